@@ -1,0 +1,1 @@
+"""Steers relay robots by shadow prices."""

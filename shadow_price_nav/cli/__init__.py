@@ -1,0 +1,1 @@
+"""The shadow-price-nav command line."""

@@ -1,0 +1,1 @@
+"""Bags, track files, metrics, reports and the paper's experiments."""

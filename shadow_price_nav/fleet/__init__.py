@@ -1,0 +1,1 @@
+"""Poses, frames, freshness, drive types, speed limits, separation and the fence."""

@@ -1,0 +1,1 @@
+"""The flow problem: its solvers and the certificates they return."""

@@ -1,0 +1,1 @@
+"""Channel models, demand and utilities."""

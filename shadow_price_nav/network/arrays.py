@@ -1,0 +1,64 @@
+"""Array types, and the checks that turn a caller's numbers into them."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from shadow_price_nav.errors import InputError
+
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+def as_floats(name: str, values: ArrayLike) -> Floats:
+    """Copy `values` into an array of finite floats, or raise InputError."""
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers in rows of equal length: {error}") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity; give finite numbers")
+    return array
+
+
+def as_positions(name: str, values: ArrayLike, dimensions: int | None = None) -> Floats:
+    """Copy `values` into an (N, 2) or (N, 3) array, or raise InputError.
+
+    With `dimensions`, the rows must have that length, and an empty list means no robots.
+    """
+    array = as_floats(name, values)
+    if array.size == 0 and dimensions is not None:
+        return np.zeros((0, dimensions))
+    allowed = (2, 3) if dimensions is None else (dimensions,)
+    if array.ndim != 2 or array.shape[1] not in allowed:
+        shapes = " or ".join(f"(N, {size})" for size in allowed)
+        raise InputError(f"{name} has shape {array.shape}; give {shapes}, one row per robot")
+    return array
+
+
+def as_positive(name: str, value: float) -> float:
+    """Return `value` as a finite float above zero, or raise InputError."""
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise InputError(f"{name} is {value!r}; give a finite number above 0")
+    return number
+
+
+def distances(first: Floats, second: Floats) -> Floats:
+    """Distance from every row of `first` to every row of `second`."""
+    offsets = first[:, None, :] - second[None, :, :]
+    return np.sqrt(np.einsum("ijd,ijd->ij", offsets, offsets))
+
+
+def clip_norms(vectors: Floats, limit: float | Floats) -> Floats:
+    """Shorten each row to at most `limit` (one value, or one per row), keeping its direction."""
+    norms = np.hypot.reduce(vectors, axis=1)
+    # Aim a hair inside the limit, so that rounding cannot leave a norm above it.
+    inside = np.asarray(limit) * (1 - 1e-14)
+    factors = np.divide(inside, norms, out=np.ones_like(norms), where=norms > inside)
+    return vectors * factors[:, None]

@@ -1,0 +1,1 @@
+"""The mobility model, scenarios and the closed loop without ROS."""
