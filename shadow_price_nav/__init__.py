@@ -1,1 +1,63 @@
-"""Steers relay robots by shadow prices."""
+"""Steer relay robots by shadow prices, to keep a robot team's radio network fast.
+
+The names in `__all__` are the public interface. Each loads on first use, so importing the package
+costs nothing and needs no ROS.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from shadow_price_nav.errors import ChoiceError, InputError, ShadowPriceError, SolverError
+    from shadow_price_nav.flow.result import Flow
+    from shadow_price_nav.flow.solve import prepare_solver, solve_flow
+    from shadow_price_nav.network.channel import Channel, ExponentialChannel, LogDistanceChannel
+    from shadow_price_nav.network.demand import Demand, DemandSchedule
+    from shadow_price_nav.network.utility import ConcaveUtility
+    from shadow_price_nav.planning.fence import Fence
+    from shadow_price_nav.planning.placement import Placement, place_relays
+    from shadow_price_nav.planning.tracker import Tracker
+
+_MODULES = {
+    "errors": ("ChoiceError", "InputError", "ShadowPriceError", "SolverError"),
+    "flow.result": ("Flow",),
+    "flow.solve": ("prepare_solver", "solve_flow"),
+    "network.channel": ("Channel", "ExponentialChannel", "LogDistanceChannel"),
+    "network.demand": ("Demand", "DemandSchedule"),
+    "network.utility": ("ConcaveUtility",),
+    "planning.fence": ("Fence",),
+    "planning.placement": ("Placement", "place_relays"),
+    "planning.tracker": ("Tracker",),
+}
+
+__all__ = [
+    "Channel",
+    "ChoiceError",
+    "ConcaveUtility",
+    "Demand",
+    "DemandSchedule",
+    "ExponentialChannel",
+    "Fence",
+    "Flow",
+    "InputError",
+    "LogDistanceChannel",
+    "Placement",
+    "ShadowPriceError",
+    "SolverError",
+    "Tracker",
+    "place_relays",
+    "prepare_solver",
+    "solve_flow",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,174 @@
+"""The flow problem as a cvxpy model, built once per fleet shape, for any of cvxpy's solvers."""
+
+import threading
+import warnings
+from functools import lru_cache
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from shadow_price_nav.errors import ChoiceError, InputError, SolverError
+from shadow_price_nav.flow.kernel.problem import MAX_MIN, THROUGHPUT, Problem
+from shadow_price_nav.flow.kernel.upper_bound import (
+    distances_to_sinks,
+    largest_drops,
+    proving_prices,
+)
+from shadow_price_nav.flow.routing import Routing
+from shadow_price_nav.flow.solution import Solution
+from shadow_price_nav.network.arrays import Bools, Floats
+from shadow_price_nav.network.demand import Demand
+from shadow_price_nav.network.utility import ConcaveUtility
+
+_ALTERNATIVES = "choose solver native (the default), highs or clarabel"
+_OPTIONS = {"HIGHS": {"highs_options": {"solver": "ipm"}}}
+"""HiGHS would choose its simplex, which is some fifty times slower here."""
+
+
+@lru_cache
+def check_solver(solver: str) -> None:
+    """Raise ChoiceError if cvxpy lacks the solver, and SolverError if it cannot be used."""
+    installed = [name.lower() for name in cp.installed_solvers()]
+    if solver == "mosek" and solver not in installed:
+        raise SolverError(f"MOSEK is not installed; install the mosek extra, or {_ALTERNATIVES}")
+    if solver not in installed:
+        raise ChoiceError("solver", solver, ["native", *installed])
+    x = cp.Variable()
+    try:
+        cp.Problem(cp.Maximize(x), [x <= 1]).solve(solver=solver.upper())
+    except Exception as error:  # MOSEK raises its own error type for a missing licence.
+        cause = "has no valid licence" if "licen" in str(error).lower() else "does not run"
+        raise SolverError(
+            f"solver {solver} {cause} ({_first_line(error)}); fix that, or {_ALTERNATIVES}"
+        ) from error
+
+
+class _Model:
+    """The program for one number of robots, set of commodities and utility."""
+
+    def __init__(self, robots: int, demand: Demand, per_source: bool) -> None:
+        commodities = np.flatnonzero(demand.weights)
+        senders = demand.sources[commodities]
+        count, tasks = senders.shape
+        self.lock = threading.Lock()
+        self.pairs: Bools = ~np.eye(robots, dtype=bool)
+        tails, heads = np.nonzero(self.pairs)
+        identity = sparse.identity(robots, format="csc")
+        self.capacity = cp.Parameter(len(tails), nonneg=True)
+        self.weights = cp.Parameter(count, nonneg=True)
+        self.scale = cp.Parameter(nonneg=True)
+        self.flows = cp.Variable((len(tails), count), nonneg=True)
+
+        columns, sources = np.nonzero(senders)
+        rates = cp.Variable(len(sources) if per_source else count, nonneg=True)
+        self.sent = rates if per_source else rates[columns]
+        self.senders = sources, columns
+        outflow = (identity[:, tails] - identity[:, heads]) @ self.flows
+        self.shared = cp.sum(self.flows, axis=1) <= self.capacity
+        constraints = [self.shared, outflow[sources, columns] == self.sent]
+        if robots > tasks:
+            constraints.append(outflow[tasks:] == 0)
+
+        if isinstance(demand.utility, ConcaveUtility):
+            everyone = np.nonzero(demand.sources)[0] if per_source else np.arange(tasks)
+            spread = sparse.identity(len(everyone), format="csc")[:, np.isin(everyone, commodities)]
+            objective = _own_objective(demand.utility, self.scale * (spread @ rates))
+        elif demand.utility == "throughput":
+            objective = self.weights[columns] @ rates
+        elif demand.utility == "max_min":
+            objective = cp.Variable()
+            constraints.append(rates >= self.weights * objective)
+        elif demand.utility == "proportional":
+            objective = self.weights @ cp.log(rates)
+        else:
+            objective = self.weights @ rates
+        self.program = cp.Problem(cp.Maximize(objective), constraints)
+
+    def solve(self, problem: Problem, capacity: Floats, solver: str) -> tuple[Floats, ...]:
+        """Dense flows (N, N, columns), supply (N, columns) and the capacities' dual values."""
+        robots, count = len(capacity), len(problem.commodities)
+        self.capacity.value = capacity[self.pairs]
+        self.weights.value = problem.weights[:count]
+        self.scale.value = problem.scale or 1.0
+        name = solver.upper()
+        try:
+            with warnings.catch_warnings():
+                # An inaccurate answer shows in the certified gap.
+                warnings.simplefilter("ignore", UserWarning)
+                self.program.solve(solver=name, warm_start=False, **_OPTIONS.get(name, {}))
+        except Exception as error:  # Solvers raise types of their own.
+            raise SolverError(
+                f"solver {solver} failed ({_first_line(error)}); choose solver native or clarabel"
+            ) from error
+        if self.flows.value is None or self.shared.dual_value is None:
+            raise SolverError(
+                f"solver {solver} ended as {self.program.status}; check that the utility is "
+                "finite at the rates within reach, or choose another solver"
+            )
+        flows, duals = np.zeros((robots, robots, count)), np.zeros((robots, robots))
+        supply = np.zeros_like(problem.sources)
+        flows[self.pairs] = self.flows.value
+        duals[self.pairs] = np.abs(self.shared.dual_value)  # Solvers differ in sign.
+        supply[self.senders] = np.maximum(self.sent.value, 0.0)
+        return flows, supply, duals, np.asarray(self.program.value)
+
+
+def _own_objective(utility: ConcaveUtility, rates: cp.Expression) -> cp.Expression:
+    objective = utility.expression(rates)
+    if not (isinstance(objective, cp.Expression) and objective.size == 1 and objective.is_concave()):
+        raise InputError(
+            "the utility is not a concave scalar by cvxpy's rules; "
+            "return one such as cvxpy.sum(cvxpy.sqrt(rates))"
+        )
+    return objective
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+
+
+_model = lru_cache(maxsize=8)(_Model)
+
+
+def _useful_capacity(problem: Problem) -> float:
+    """More than any link needs to carry: all that can cross the commodities' bottleneck cuts."""
+    behind = problem.cut_off
+    crossing = np.sum(behind * (problem.capacity @ (1 - behind)), axis=0)
+    if problem.utility == MAX_MIN:
+        crossing = np.min((crossing / np.maximum(problem.weights, 1e-300))[problem.weights > 0])
+        crossing = crossing * problem.weights
+    stranded = np.maximum(np.sum(behind * problem.sources, axis=0), 1)
+    senders = stranded if problem.utility == THROUGHPUT else problem.sources.sum(axis=0)
+    return float(np.clip(2 * np.sum(crossing * senders / stranded), 1.0, 1e9))
+
+
+def solve_with_cvxpy(problem: Problem, demand: Demand, solver: str) -> Solution:
+    """Solve to the solver's own tolerance, then certify the answer as the native solver does."""
+    check_solver(solver)
+    shape = Demand(demand.weights > 0, demand.sources, demand.utility)
+    model = _model(len(problem.capacity), shape, problem.utility == THROUGHPUT)
+    limit = _useful_capacity(problem)
+    with model.lock:
+        flows, supply, duals, value = model.solve(
+            problem, np.minimum(problem.capacity, limit), solver
+        )
+
+    flows = np.maximum(flows - flows.transpose(1, 0, 2), 0.0)
+    load = flows.sum(axis=2)
+    fits = np.divide(problem.capacity, load, out=np.ones_like(load), where=load > problem.capacity)
+    flows *= fits[:, :, None]
+    tails, heads = np.triu_indices(len(load), 1)
+    ends = np.column_stack([tails, heads])
+    signed = flows[tails, heads] - flows[heads, tails]
+    routing = Routing(problem.commodities, ends, signed, supply, problem.sinks)
+
+    # What is left of a price on a capped link is noise, which its true capacity would magnify.
+    duals[problem.capacity > limit] = 0.0
+    lengths = np.column_stack([duals[tails, heads], duals[heads, tails]])
+    potential = distances_to_sinks(problem, ends, lengths)
+    if not isinstance(demand.utility, ConcaveUtility):
+        return Solution(routing, routing.deliverable(), proving_prices(problem, potential))
+    offset = float(value - np.sum(duals * problem.capacity))
+    prices = largest_drops(potential) / (problem.scale or 1.0)
+    return Solution(routing, routing.deliverable(), prices, offset)

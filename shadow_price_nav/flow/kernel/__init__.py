@@ -1,0 +1,1 @@
+"""The compiled code: the native solver, and the certificates that every solver shares."""

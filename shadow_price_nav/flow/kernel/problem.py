@@ -1,0 +1,111 @@
+"""The flow problem as the solvers see it: scaled to its bottleneck, weighted commodities only."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shadow_price_nav.flow.kernel.jit import entry, inner
+from shadow_price_nav.flow.kernel.simd import LANES
+from shadow_price_nav.network.arrays import Bools, Floats, Indices
+
+Singles = NDArray[np.float32]
+
+WEIGHTED_MIN, THROUGHPUT, MAX_MIN, PROPORTIONAL = range(4)
+"""Positions in `UTILITIES`."""
+
+_LARGEST = 1e30
+"""Scaled capacities are capped here so that they fit a float32. No flow comes near it."""
+
+
+class Problem(NamedTuple):
+    """Arrays over commodities have one column per weighted commodity, padded to `LANES`."""
+
+    capacity: Floats
+    """(N, N), in units of `scale`."""
+    scale: float
+    """Widest-path capacity of the route that sets the utility; 0 if the utility must be 0."""
+    utility: int
+    commodities: Indices
+    """Which commodity each column is."""
+    weights: Floats
+    """Per column; the largest is 1."""
+    sources: Floats
+    """(N, columns): 1 where the robot sends the commodity."""
+    sinks: Floats
+    """(N, columns): 1 where the robot absorbs it."""
+    cut_off: Floats
+    """(N, columns): 1 where the robot lies behind the commodity's bottleneck."""
+
+
+@inner
+def _widest_paths(capacity: Floats) -> Floats:
+    """Capacity of the widest path between every two robots (Floyd and Warshall)."""
+    width = capacity.copy()
+    count = len(width)
+    onward = np.empty(count)
+    for via in range(count):
+        for j in range(count):
+            onward[j] = width[via, j]
+        for i in range(count):
+            first = width[i, via]
+            for j in range(count):
+                width[i, j] = max(width[i, j], min(first, onward[j]))
+    return width
+
+
+@entry
+def scaled_problem(capacity: Floats, weights: Floats, senders: Bools, utility: int) -> Problem:
+    """Build the problem for a capacity matrix with a zero diagonal and a demand's arrays."""
+    robots, tasks = len(capacity), len(weights)
+    commodities = np.empty(tasks, np.intp)
+    count, heaviest = 0, 0.0
+    for k in range(tasks):
+        if weights[k] > 0:
+            commodities[count] = k
+            count += 1
+            heaviest = max(heaviest, weights[k])
+    columns = -(-count // LANES) * LANES
+    relative = np.zeros(columns)
+    sources, sinks = np.zeros((robots, columns)), np.zeros((robots, columns))
+    cut_off = np.zeros((robots, columns))
+    width = _widest_paths(capacity)
+    reach = np.empty(robots)
+    additive = utility in (WEIGHTED_MIN, THROUGHPUT)
+    scale, deciding = 0.0, 0
+    for column in range(count):
+        k = commodities[column]
+        relative[column] = weights[k] / heaviest
+        for i in range(robots):
+            reach[i] = 0.0
+        for t in range(tasks):
+            if not senders[k, t]:
+                sinks[t, column] = 1.0
+                for i in range(robots):
+                    reach[i] = max(reach[i], width[i, t])
+        weakest, strongest = np.inf, 0.0
+        for i in range(tasks):
+            if senders[k, i]:
+                sources[i, column] = 1.0
+                weakest, strongest = min(weakest, reach[i]), max(strongest, reach[i])
+        bottleneck = strongest if utility == THROUGHPUT else weakest
+        for i in range(robots):
+            if reach[i] <= bottleneck and sinks[i, column] == 0:
+                cut_off[i, column] = 1.0
+        if additive:
+            decides = bottleneck * relative[column] > scale * relative[deciding]
+        else:
+            decides = bottleneck < scale
+        if column == 0 or decides:
+            scale, deciding = bottleneck, column
+    scaled = np.empty((robots, robots))
+    for i in range(robots):
+        for j in range(robots):
+            scaled[i, j] = min(capacity[i, j] / scale, _LARGEST) if scale > 0 else capacity[i, j]
+    if scale == 0 and not additive:
+        # One commodity without a route proves it, and the others' cuts would only add to the cost.
+        for column in range(count):
+            if column != deciding:
+                for i in range(robots):
+                    cut_off[i, column] = 0.0
+    return Problem(scaled, scale, utility, commodities[:count], relative, sources, sinks, cut_off)

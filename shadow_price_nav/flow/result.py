@@ -1,0 +1,92 @@
+"""What a solver returns."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.flow.routing import Routing
+from shadow_price_nav.network.arrays import Floats, Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Feasible flows and the prices that prove how good they are.
+
+    The optimum lies between `utility` and `upper_bound`. Rates and flows are in the capacities'
+    unit. For any other capacities c, the optimum is at most `offset + <prices, c>`.
+    """
+
+    utility: float
+    upper_bound: float
+    rates: Floats = field(repr=False)
+    """(K,): the rate that every source of the commodity gets."""
+    source_rates: Floats = field(repr=False)
+    """(K, K): entry [k, i] is the rate at which task robot i sends commodity k."""
+    prices: Floats = field(repr=False)
+    """(N, N): utility per unit of capacity from robot i to robot j."""
+    offset: float = field(repr=False)
+    """0 for the built-in utilities."""
+    iterations: int = field(repr=False)
+    """Steps that the native solver took; 0 for the others."""
+    _capacity: Floats = field(repr=False)
+    _routing: Routing = field(repr=False)
+    _memory: Any = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """How far the optimum can be above `utility`, as a share of it."""
+        if self.upper_bound <= self.utility:
+            return 0.0
+        worth = self.utility - self.offset
+        return (self.upper_bound - self.utility) / worth if worth > 0 else math.inf
+
+    @cached_property
+    def flows(self) -> Floats:
+        """(K, N, N): entry [k, i, j] is commodity k's flow from i to j. Built when first read."""
+        flows = np.zeros((len(self.rates), *self.prices.shape))
+        for columns in self._routing.batches():
+            flows[self._routing.commodities[columns]] = self._conserved(columns)
+        return flows
+
+    @cached_property
+    def loads(self) -> Floats:
+        """(N, N): `flows` summed over the commodities, without ever holding them all."""
+        loads = np.zeros_like(self.prices)
+        for columns in self._routing.batches():
+            loads += self._conserved(columns).sum(axis=0)
+        return loads
+
+    def next_hops(self, commodity: int) -> Floats:
+        """(N, N): the share of the commodity's traffic that robot i should pass to robot j.
+
+        A row sums to 1, or to 0 if the robot passes none on. Raises InputError for an index that
+        is no commodity's.
+        """
+        if not 0 <= commodity < len(self.rates):
+            last = len(self.rates) - 1
+            raise InputError(f"commodity is {commodity}; give an index from 0 to {last}")
+        columns = np.flatnonzero(self._routing.commodities == commodity)
+        flows = self._conserved(columns).sum(axis=0)
+        sent = flows.sum(axis=1, keepdims=True)
+        return np.asarray(np.divide(flows, sent, out=np.zeros_like(flows), where=sent > 0))
+
+    def bottlenecks(self, count: int = 5) -> list[tuple[int, int, float]]:
+        """Up to `count` links (i, j, share) with i < j, the most limiting first.
+
+        `share` is the link's part of <prices, capacity>: 1 % more capacity on it adds at most
+        about `share` % to the utility.
+        """
+        cost = self.prices * self._capacity
+        cost = np.triu(cost + cost.T)
+        order = np.argsort(-cost, axis=None, kind="stable")[:count]
+        links = zip(*np.unravel_index(order, cost.shape), strict=True)
+        return [(int(i), int(j), float(cost[i, j] / cost.sum())) for i, j in links if cost[i, j]]
+
+    def _conserved(self, columns: Indices) -> Floats:
+        rates = np.zeros((len(columns), len(self.prices)))
+        rates[:, : len(self.rates)] = self.source_rates[self._routing.commodities[columns]]
+        return self._routing.conserved(columns, rates)

@@ -1,0 +1,85 @@
+"""Solve the multi-commodity flow problem for given link capacities."""
+
+import math
+import time
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.flow.kernel.problem import PROPORTIONAL, THROUGHPUT, scaled_problem
+from shadow_price_nav.flow.native import solve_natively
+from shadow_price_nav.flow.result import Flow
+from shadow_price_nav.flow.solution import no_flow, unscaled
+from shadow_price_nav.network.arrays import Floats, as_floats, as_positive
+from shadow_price_nav.network.demand import Demand
+from shadow_price_nav.network.utility import UTILITIES, ConcaveUtility
+
+
+def solve_flow(
+    capacity: ArrayLike,
+    demand: Demand,
+    solver: str = "native",
+    gap: float = 0.01,
+    warm_start: Flow | None = None,
+    time_limit: float | None = None,
+) -> Flow:
+    """Route the demand over the links so as to maximise its utility.
+
+    `capacity` is (N, N), task robots first; entry [i, j] limits all flow from i to j. `solver` is
+    "native" or the name of a cvxpy solver. The native solver stops once `upper_bound` is within
+    `gap` of `utility`, starts from `warm_start` if that solved the same robots and commodities,
+    and returns the bounds that it has soon after `time_limit` seconds. The others solve to their
+    own tolerance. A `ConcaveUtility` needs cvxpy, so for it "native" means Clarabel.
+
+    Raises InputError for capacities that are not finite, negative or of the wrong shape, and
+    SolverError if a cvxpy solver is unavailable or fails.
+    """
+    limit = math.inf if time_limit is None else time_limit
+    if not limit >= 0:
+        raise InputError(f"time_limit is {time_limit!r}; give seconds, 0 or more, or None")
+    deadline = time.monotonic() + limit
+    gap, solver = as_positive("gap", gap), str(solver).lower()
+    links = _checked_capacity(capacity, len(demand.weights))
+    if isinstance(demand.utility, ConcaveUtility):
+        # Scaled like the built-in utility with the same variables; rates that differ must count.
+        form = THROUGHPUT if demand.utility.per_source else PROPORTIONAL
+        solver = "clarabel" if solver == "native" else solver
+    else:
+        form = UTILITIES.index(demand.utility)
+    problem = scaled_problem(links, demand.weights, demand.sources, form)
+    if problem.scale == 0 and not isinstance(demand.utility, ConcaveUtility):
+        if solver != "native":
+            prepare_solver(solver)
+        solution = no_flow(problem)
+    elif solver == "native":
+        memory = None if warm_start is None else warm_start._memory
+        solution = solve_natively(problem, len(demand.weights), gap, memory, deadline)
+    else:
+        from shadow_price_nav.flow.cvxpy_solver import solve_with_cvxpy
+
+        solution = solve_with_cvxpy(problem, demand, solver)
+    return unscaled(solution, problem, links, demand)
+
+
+def prepare_solver(solver: str = "native") -> None:
+    """Compile or load all that `solver` needs, so that no later solve waits for it.
+
+    Raises ChoiceError for an unknown name and SolverError for a solver that cannot run.
+    """
+    pair, demand = 1 - np.eye(2), Demand.ad_hoc(2)
+    solve_flow(pair, demand, solver, warm_start=solve_flow(pair, demand, solver))
+    solve_flow(0 * pair, demand) if str(solver).lower() == "native" else None
+
+
+def _checked_capacity(capacity: ArrayLike, tasks: int) -> Floats:
+    links = as_floats("capacity", capacity)
+    if links.ndim != 2 or links.shape[0] != links.shape[1] or len(links) < tasks:
+        raise InputError(
+            f"capacity has shape {links.shape}; give (N, N) with the demand's "
+            f"{tasks} task robots first"
+        )
+    if links.min() < 0:
+        raise InputError(f"capacity holds {links.min():g}; give capacities of 0 or more")
+    links.flat[:: len(links) + 1] = 0.0
+    return links

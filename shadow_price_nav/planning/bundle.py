@@ -1,0 +1,69 @@
+"""Old prices as a model of the utility.
+
+Every price matrix mu_j bounds the utility at all positions x, so min_j <mu_j, c(x)> is a model that
+is never too low, exact where it was sampled, and far cheaper than a solve.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from shadow_price_nav.network.arrays import Floats, distances
+from shadow_price_nav.planning.links import RelayLinks
+from shadow_price_nav.planning.sampler import Sample, Sampler, shifted_rate
+
+
+class Bundle:
+    """Solves through a sampler, and keeps the last `size` prices."""
+
+    def __init__(self, sampler: Sampler, size: int) -> None:
+        self.sampler = sampler
+        self.prices: deque[Floats] = deque(maxlen=size)
+        """Each summed over both directions of a link."""
+        self.offsets: deque[float] = deque(maxlen=size)
+
+    def sample(self, tasks: Floats, relays: Floats, gap: float, role: object = None) -> Sample:
+        """Solve at these positions and add the prices."""
+        sample = self.sampler(tasks, relays, gap, role)
+        self.prices.append(sample.prices + sample.prices.T)
+        self.offsets.append(sample.flow.offset)
+        return sample
+
+
+class Model:
+    """A bundle's bounds for H scenes of task positions (H, K, D), as gains over `reference`."""
+
+    def __init__(self, bundle: Bundle, tasks: Floats, reference: Sample) -> None:
+        count = tasks.shape[1]
+        prices = np.array(bundle.prices)
+        self._channel, self._tasks, self._reference = bundle.sampler.channel, tasks, reference
+        self._logarithmic = bundle.sampler.logarithmic
+        self._shift = reference.score if self._logarithmic else 0.0
+        self._worth = prices[:, count:].reshape(len(prices), -1)
+        once = prices[:, count:].copy()
+        once[:, :, count:] /= 2  # A link between relays appears in both their rows.
+        self._once = once.reshape(len(prices), -1)
+        lengths = np.array([distances(scene, scene) for scene in tasks])
+        rates = shifted_rate(self._channel, lengths, self._shift)
+        among_tasks = np.einsum("hab,jab->hj", rates, prices[:, :count, :count]) / 2
+        self._fixed = among_tasks + np.array(bundle.offsets)
+
+    def __call__(self, relays: Floats, softness: float | Floats) -> tuple[Floats, Floats]:
+        """Per scene, a soft minimum of the gains at `relays` (H, R, D), and its gradient.
+
+        Bounds within about `softness` (one value, or (H, 1)) of the least one count as well.
+        """
+        links = RelayLinks(self._channel, self._tasks, relays, self._shift)
+        bounds = self._fixed + links.rates.reshape(len(relays), -1) @ self._once.T
+        if self._logarithmic:
+            divisor = np.maximum(bounds, 1e-280)
+            gains = np.log(divisor)
+        else:
+            divisor = np.full_like(bounds, self._reference.unit)
+            gains = (bounds - self._reference.score) / divisor
+        least = gains.min(axis=1, keepdims=True)
+        shares = np.exp((least - gains) / softness)
+        total = shares.sum(axis=1, keepdims=True)
+        worth = (shares / total / divisor) @ self._worth
+        value = least - softness * np.log(total)
+        return value[:, 0], links.gradient(worth.reshape(links.rates.shape))

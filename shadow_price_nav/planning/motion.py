@@ -1,0 +1,46 @@
+"""Estimate where robots are and how they move, without being told how noisy their poses are."""
+
+import numpy as np
+
+from shadow_price_nav.network.arrays import Floats
+
+_GAINS = np.array([(0.15, 0.0), (0.25, 0.035), (0.45, 0.13), (0.7, 0.4), (0.9, 0.8), (1.0, 1.0)])
+"""Alpha-beta filters, from one that takes a robot to stand still to one that trusts every pose."""
+_MEMORY = 20
+"""Steps over which the filters' errors are averaged."""
+
+
+class MotionEstimate:
+    """A bank of filters per robot. The one that has lately predicted best speaks for it."""
+
+    def __init__(self, positions: Floats) -> None:
+        self._positions = np.repeat(positions[None], len(_GAINS), axis=0)
+        self._velocities = np.zeros_like(self._positions)
+        self._errors = np.zeros(self._positions.shape[:2])
+        self._steps = 0
+
+    def update(self, elapsed: float, positions: Floats) -> None:
+        """Take in positions measured `elapsed` seconds, above 0, after the last."""
+        self._steps += 1
+        self._positions += elapsed * self._velocities
+        surprise = positions - self._positions
+        error = np.mean(surprise[:, :, :2] ** 2, axis=2)
+        self._errors += (error - self._errors) / min(self._steps, _MEMORY)
+        alpha = np.maximum(_GAINS[:, 0], 1 / (self._steps + 1))
+        self._positions += alpha[:, None, None] * surprise
+        self._velocities += _GAINS[:, 1, None, None] * surprise / elapsed
+
+    @property
+    def settled(self) -> Floats:
+        """(N, D) positions on the assumption that the robots stand still."""
+        return self._positions[0].copy()
+
+    @property
+    def noise(self) -> Floats:
+        """(N,) metres per axis that no filter could predict."""
+        return np.asarray(np.sqrt(self._errors.min(axis=0)))
+
+    def ahead(self, seconds: Floats) -> Floats:
+        """(H, N, D) positions after each of H times at constant velocity."""
+        chosen = self._errors.argmin(axis=0), np.arange(self._errors.shape[1])
+        return self._positions[chosen] + seconds[:, None, None] * self._velocities[chosen]

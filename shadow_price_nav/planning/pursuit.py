@@ -1,0 +1,82 @@
+"""Bundle tracking while the task robots move: plan each relay's path against their prediction."""
+
+import numpy as np
+
+from shadow_price_nav.network.arrays import Floats
+from shadow_price_nav.planning.bundle import Bundle, Model
+from shadow_price_nav.planning.layouts import along_spanning_tree, matched
+from shadow_price_nav.planning.sampler import Sample
+from shadow_price_nav.planning.workspace import Workspace, maximise
+
+P = dict(h=(0.09, 0.27, 0.54), w=(1, 1, 1), soft=(0.05, 0.1, 0.2), pull=0.05, effort=0.002, steps=12, size=40, damp=1.0, slot=-1, lin=0.0, box=0, spec=0.0, sq=1)
+
+
+def horizons(crossing: float, period: float) -> Floats:
+    """Seconds ahead of each waypoint, when a relay takes `crossing` seconds to go one d0."""
+    shares = np.array(P["h"])
+    return np.maximum(shares * crossing, 3 * period * np.arange(1, len(shares) + 1))
+
+
+class Pursuit:
+    """A receding-horizon plan: one velocity per relay for each leg between the waypoints."""
+
+    def __init__(self, workspace: Workspace, relays: Floats) -> None:
+        self._workspace = workspace
+        self._controls = np.zeros((len(P["h"]), *relays.shape))
+
+    def plan(
+        self, bundle: Bundle, now: Sample, tasks: Floats, times: Floats, v_max: Floats, gap: float
+    ) -> Floats:
+        """(H, R, D) waypoints for `tasks` (H, K, D) predicted at `times`. Costs H solves."""
+        workspace, relays = self._workspace, now.relays
+        legs = np.diff(times, prepend=0.0)[:, None, None] * v_max[:, None]
+        movable = workspace.movable(self._controls)
+
+        def path(controls: Floats) -> Floats:
+            return relays + np.cumsum(legs * _throttle(controls)[0], axis=0)
+
+        for leg, waypoint in enumerate(path(self._controls)):
+            bundle.sample(tasks[leg], waypoint, gap, leg)
+        model = Model(bundle, tasks, now)
+        slots = matched(relays, along_spanning_tree(tasks[P["slot"]], len(relays)))
+        weights, softness = np.array(P["w"]) / sum(P["w"]), np.array(P["soft"])[:, None]
+        if P["spec"]:
+            from shadow_price_nav.planning.spectral import connectivity, needs_of
+            measure = connectivity(bundle.sampler.channel, tasks[-1], relays, needs_of(bundle.sampler.demand, len(relays) + tasks.shape[1]), P["sq"])
+        if P["lin"]:
+            g = model(path(self._controls), softness)[0]
+            weights = weights * np.exp(P["lin"] * np.clip(g, -2, 2)); weights /= weights.sum()
+
+        def objective(controls: Floats) -> tuple[float, Floats]:
+            throttle, along, across = _throttle(controls)
+            waypoints = relays + np.cumsum(legs * throttle, axis=0)
+            gains, slopes = model(waypoints, softness)
+            value, slopes = weights @ gains, weights[:, None, None] * slopes
+            for leg, waypoint in enumerate(waypoints):
+                cost, slope = workspace.breach(tasks[leg], waypoint)
+                value, slopes[leg] = value - weights[leg] * cost, slopes[leg] - weights[leg] * slope
+            if P["spec"]:
+                v, g = measure(waypoints[-1]); value += P["spec"] * v; slopes[-1] += P["spec"] * g
+            away = (waypoints[-1] - slots) / workspace.d0
+            far = np.sqrt(np.sum(away**2, axis=1, keepdims=True) + 0.1)
+            value -= P["pull"] * far.sum() + P["effort"] * np.sum(throttle**2)
+            slopes[-1] -= P["pull"] * away / far / workspace.d0
+            slopes = legs * np.cumsum(slopes[::-1], axis=0)[::-1] - 2 * P["effort"] * throttle
+            radial = np.sum(slopes * controls, axis=2, keepdims=True)
+            return value, across * slopes + along * radial * controls
+
+        found = maximise(objective, self._controls, 2 * movable, P["steps"])
+        throttle = _throttle(found)[0]
+        size = np.maximum(np.linalg.norm(throttle, axis=2, keepdims=True), 1e-12)
+        self._controls = throttle / size * np.arcsin(np.minimum(size, 1.0))
+        return path(self._controls)
+
+
+def _throttle(controls: Floats) -> tuple[Floats, Floats, Floats]:
+    """Map controls z smoothly onto the unit ball, as z sin|z| / |z|.
+
+    Also returns a and b of the map's Jacobian, a z z^T + b I.
+    """
+    size = np.sqrt(np.sum(controls**2, axis=2, keepdims=True) + 1e-12)
+    across = np.sin(size) / size
+    return controls * across, (np.cos(size) - across) / size**2, across

@@ -1,0 +1,87 @@
+"""Spectral measures of connectivity: the Fiedler baseline, and a source of starting points.
+
+For the capacity-weighted Laplacian L and a Laplacian M of who needs to reach whom, the measure is
+-log trace((L^+ M)^p) / p, a soft minimum of the logarithms of L's eigenvalues relative to M. When
+all robots need to reach all others and p is large, it is the log of algebraic connectivity.
+"""
+
+import numpy as np
+
+from shadow_price_nav.network.arrays import Floats, distances
+from shadow_price_nav.network.channel import Channel
+from shadow_price_nav.network.demand import Demand
+from shadow_price_nav.planning.layouts import (
+    along_spanning_tree,
+    longest_hop,
+    matched,
+    strays_recalled,
+)
+from shadow_price_nav.planning.links import RelayLinks
+from shadow_price_nav.planning.sampler import shifted_rate
+from shadow_price_nav.planning.workspace import Objective, Workspace
+
+_RANGE = 1e6
+"""Rates count only within this factor of the bottleneck's, which keeps L invertible."""
+
+
+def _laplacian(weights: Floats) -> Floats:
+    return np.diag(weights.sum(axis=1)) - weights
+
+
+def needs_of(demand: Demand, robots: int) -> Floats:
+    """M for a demand: each source is tied to its commodity's sinks by the commodity's weight."""
+    sinks = ~demand.sources
+    per_sink = demand.weights / np.maximum(sinks.sum(axis=1), 1)
+    ties = np.zeros((robots, robots))
+    ties[: len(sinks), : len(sinks)] = demand.sources.T @ (sinks * per_sink[:, None])
+    return _laplacian((ties + ties.T) / ties.max())
+
+
+def connectivity(
+    channel: Channel, tasks: Floats, near: Floats, needs: Floats, squarings: int
+) -> Objective:
+    """The measure with p = 2^squarings, as a function of relay positions around `near`."""
+    count = len(tasks)
+    shift = float(channel.log_rate(np.array([longest_hop(tasks, near)]))[0])
+    rates = np.zeros_like(needs)
+    rates[:count, :count] = shifted_rate(channel, distances(tasks, tasks), shift)
+
+    def measure(relays: Floats) -> tuple[float, Floats]:
+        links = RelayLinks(channel, tasks, relays, shift)
+        rates[count:], rates[:, count:] = links.rates, links.rates.T
+        laplacian = _laplacian(np.minimum(rates, _RANGE) + 1 / _RANGE)
+        inverse = np.linalg.inv(laplacian + 1.0)  # M removes what the constant adds.
+        power, log_size = inverse @ needs, 0.0
+        for level in range(squarings + 1):
+            power = power @ power if level else power
+            size = np.trace(power)
+            power, log_size = power / size, log_size + np.log(size) / 2**level
+        pull = power @ inverse
+        worth = pull.diagonal()[count:, None] + pull.diagonal() - 2 * pull[count:]
+        return shift - log_size, links.gradient(worth * (links.rates < _RANGE))
+
+    return measure
+
+
+def climb_fiedler(
+    channel: Channel, workspace: Workspace, tasks: Floats, relays: Floats, steps: int
+) -> tuple[float, Floats]:
+    """The nearest maximum of algebraic connectivity: its logarithm, and the relays' positions."""
+    needs = _laplacian(np.ones((len(tasks) + len(relays),) * 2))
+    for squarings in (3, 7):
+        measure = connectivity(channel, tasks, relays, needs, squarings)
+        relays = workspace.climb(measure, tasks, relays, 2.0, steps)
+    return measure(relays)[0], relays
+
+
+def fiedler_placement(
+    channel: Channel, workspace: Workspace, tasks: Floats, relays: Floats, steps: int
+) -> Floats:
+    """The better maximum of algebraic connectivity: from the given start or the spanning tree."""
+    starts = strays_recalled(tasks, relays, channel.d0), along_spanning_tree(tasks, len(relays))
+    movable = workspace.movable(relays) > 0
+    found = [
+        climb_fiedler(channel, workspace, tasks, np.where(movable, start, relays), steps)
+        for start in (starts[0], matched(relays, starts[1]))
+    ]
+    return max(found, key=lambda pair: pair[0])[1]

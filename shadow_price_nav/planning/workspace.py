@@ -1,0 +1,124 @@
+"""Where relays may be, and local maximisation over those positions."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+from threadpoolctl import ThreadpoolController
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.network.arrays import Floats
+from shadow_price_nav.planning.fence import Fence
+
+Objective = Callable[[Floats], tuple[float, Floats]]
+"""From a point to a value and its gradient."""
+
+_STIFFNESS = 300.0
+"""Utility, as a share, that a breach of one d0 costs in the quadratic penalty."""
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """Context for planning, whose matrices are so small that threads only get in the way."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def maximise(objective: Objective, start: Floats, reach: Floats, steps: int) -> Floats:
+    """Climb from `start` with L-BFGS-B, each coordinate staying within its `reach`."""
+    unit = float(reach.max())
+
+    def loss(moves: Floats) -> tuple[float, Floats]:
+        value, gradient = objective(start + unit * moves.reshape(start.shape))
+        return -value, -unit * gradient.ravel()
+
+    box = Bounds(-reach.ravel() / unit, reach.ravel() / unit)
+    options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-8, "gtol": 1e-6}
+    found = minimize(
+        loss, np.zeros(start.size), jac=True, method="L-BFGS-B", bounds=box, options=options
+    )
+    return np.asarray(start + unit * found.x.reshape(start.shape))
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """Limits on relay positions. With `planar`, altitude stays and separation is horizontal."""
+
+    d0: float
+    planar: bool = False
+    min_separation: float = 0.0
+    fence: Fence | None = None
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_separation < np.inf:
+            raise InputError(f"min_separation is {self.min_separation}; give metres, 0 or more")
+        if not isinstance(self.fence, Fence | None):
+            raise InputError("fence is not a Fence; give Fence(corners)")
+
+    def movable(self, relays: Floats) -> Floats:
+        """1 for each coordinate that may change, else 0."""
+        mask = np.ones_like(relays)
+        if self.planar:
+            mask[..., 2:] = 0.0
+        return mask
+
+    def breach(self, tasks: Floats, relays: Floats) -> tuple[float, Floats]:
+        """A penalty for crowding and for leaving the fence, and its gradient in the relays."""
+        push = np.zeros_like(relays)
+        squares = 0.0
+        if self.min_separation > 0:
+            overlap, away = self._overlaps(tasks, relays)
+            squares += np.sum(overlap**2) - np.sum(overlap[:, len(tasks) :] ** 2) / 2
+            push -= np.einsum("rn,rnd->rd", overlap, away)
+        if self.fence is not None:
+            outside = np.maximum(-self.fence.clearance(relays), 0.0)
+            squares += np.sum(outside**2)
+            push[:, :2] += outside @ self.fence.normals
+        stiffness = _STIFFNESS / self.d0**2
+        return stiffness * squares, 2 * stiffness * push
+
+    def climb(
+        self, objective: Objective, tasks: Floats, relays: Floats, radius: float, steps: int
+    ) -> Floats:
+        """Maximise `objective` over allowed positions within `radius` d0 of `relays`, per axis."""
+
+        def penalised(positions: Floats) -> tuple[float, Floats]:
+            (value, gradient), (cost, slope) = objective(positions), self.breach(tasks, positions)
+            return value - cost, gradient - slope
+
+        reach = radius * self.d0 * self.movable(relays)
+        return self.allowed(tasks, maximise(penalised, relays, reach, steps))
+
+    def allowed(self, tasks: Floats, relays: Floats) -> Floats:
+        """Nearby positions inside the fence and, if there is room, clear of every robot."""
+        for _ in range(200):
+            if self.fence is not None:
+                relays = self.fence.nearest_inside(relays)
+            if self.min_separation == 0:
+                break
+            overlap, away = self._overlaps(tasks, relays)
+            if not overlap.any():
+                return relays
+            push = np.where(overlap > 0, overlap + 1e-3 * self.min_separation, 0.0)
+            push[:, len(tasks) :] /= 2
+            # A push that is slightly askew frees a relay that is wedged between two robots.
+            askew = away.copy()
+            askew[:, :, :2] += 0.1 * away[:, :, 1::-1] * [-1, 1]
+            relays = relays + np.einsum("rn,rnd->rd", push, askew)
+        return relays if self.fence is None else self.fence.nearest_inside(relays)
+
+    def _overlaps(self, tasks: Floats, relays: Floats) -> tuple[Floats, Floats]:
+        """(R, N) metres by which each pair is too close, and (R, N, D) directions apart."""
+        offsets = (relays[:, None] - np.vstack([tasks, relays])) * self.movable(relays[:1])
+        lengths = np.linalg.norm(offsets, axis=2)
+        overlap = np.maximum(self.min_separation - lengths, 0.0)
+        np.fill_diagonal(overlap[:, len(tasks) :], 0.0)
+        rows, others = np.nonzero(lengths == 0)
+        offsets[rows, others, 0] = np.where(rows + len(tasks) > others, 1.0, -1.0)
+        return overlap, offsets / np.where(lengths > 0, lengths, 1.0)[:, :, None]
