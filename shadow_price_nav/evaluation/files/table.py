@@ -1,0 +1,204 @@
+"""The one reader of CSV and whitespace tables. It streams, and its errors name file and line."""
+
+import csv
+import math
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.evaluation.files.columns import Column, Heading, match_headings
+from shadow_price_nav.evaluation.files.numbers import NumberStyle
+from shadow_price_nav.evaluation.files.text import read_lines
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_COMMENTS = ("#", "//", "%")
+_HEADER_LINES = 200
+_STYLE_ROWS = 2000
+_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\s()\[\]]*[)\]])?)')  # keeps "x [m]" together
+_BLANKS = {"", "-", "nan", "-nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none"}
+
+Headless = Callable[[list[list[str]]], Sequence[str] | None]
+"""Given the first rows of a table without a header, its headings; None if they are unclear."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row. A column is given by its name, or by one of the table's headings."""
+
+    table: "Table"
+    line: int
+    cells: list[str]
+
+    def text(self, column: str | Heading) -> str:
+        """The cell, trimmed; empty if the table or the row lacks it."""
+        heading = self.table.heading(column) if isinstance(column, str) else column
+        return self.cells[heading.index] if heading and heading.index < len(self.cells) else ""
+
+    def number(self, column: str | Heading, blank: float | None = None) -> float:
+        """The cell as a finite number in SI units. An empty or NaN cell is `blank`, if given."""
+        heading = self.table.heading(column) if isinstance(column, str) else column
+        text = self.text(column)
+        if blank is not None and text.lower() in _BLANKS:
+            return blank
+        assert heading is not None
+        units, unit = heading.column.units, heading.unit
+        if text[-1:].isalpha() and not unit:
+            digits, _, word = re.sub(r"(?<=\d) ?(?=[^\d]+$)", "\n", text).partition("\n")
+            text, unit = (digits, word) if word in units else (text, "")
+        try:
+            number = self.table.style.parse(text) * units.get(unit, 1.0)
+        except InputError as error:
+            raise self.error(f"{heading.column.name} is {error}") from None
+        if not math.isfinite(number):
+            raise self.error(f"{heading.column.name} is {text!r}; give a finite number")
+        return number
+
+    def error(self, cause: str) -> InputError:
+        """An error that points at this row."""
+        return InputError(f"{self.table.path}, line {self.line}: {cause}")
+
+
+class Table:
+    """A file with a header that names `columns`, in any order, among any others.
+
+    The delimiter is whichever makes such a header: tab, semicolon, comma, bar or spaces. Titles
+    above it, comment lines and empty rows are passed over; the header itself may be a comment.
+    Raises InputError if there is no such header, or if it can be read in two ways.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        columns: Sequence[Column],
+        max_bytes: int,
+        headless: Headless | None = None,
+    ) -> None:
+        self.path, self._columns, self._max_bytes = path, columns, max_bytes
+        self._start, self._header, self._delimiter = self._find_header(headless)
+        self.headings = self._best(match_headings(self._header, columns))
+        """The columns found, by name and label."""
+        sample = islice(self.rows(), _STYLE_ROWS)
+        numeric = [heading for heading in self.headings.values() if heading.column.units]
+        cells = (row.text(heading) for row in sample for heading in numeric)
+        self.style = NumberStyle.of(cells, self._delimiter)
+
+    def heading(self, name: str, label: str = "") -> Heading | None:
+        return self.headings.get((name, label))
+
+    def rows(self) -> Iterator[Row]:
+        """The rows below the header, read anew from the file."""
+        width, line = len(self._header), 0
+
+        def lines() -> Iterator[str]:
+            nonlocal line
+            for line, text in read_lines(self.path, self._max_bytes):
+                if line > self._start and not text.lstrip().startswith(_COMMENTS):
+                    yield text
+
+        try:
+            first = self._start
+            for cells in _split(lines(), self._delimiter):
+                row, first = Row(self, line, cells), line
+                if len(cells) > width and any(cells[width:]):
+                    raise row.error(
+                        f"{len(cells)} cells stand under {width} headings; put quotes round a "
+                        "cell that holds the delimiter, such as a number with a decimal comma"
+                    )
+                is_note = cells and cells[0].startswith(_COMMENTS) and not any(cells[1:])
+                if any(cells) and cells != self._header and not is_note:
+                    yield row
+        except csv.Error:
+            raise InputError(
+                f"{self.path}, line {first + 1}: a quote opens and never closes; remove it"
+            ) from None
+
+    def _find_header(self, headless: Headless | None) -> tuple[int, list[str], str]:
+        """The line above the first row, the headings, and the delimiter."""
+        head = list(islice(read_lines(self.path, self._max_bytes), _HEADER_LINES))
+        filled = [(number, text) for number, text in head if text.strip(' \t,;"')]
+        body = [(n, text) for n, text in filled if not text.lstrip().startswith(_COMMENTS)]
+        if not body:
+            raise InputError(f"{self.path} holds no rows; {self._advice()}")
+        comments = [(n, text.lstrip("#/% \t")) for n, text in filled if (n, text) not in body]
+        nearest = (0, 0, [self._columns[0].name])
+        for number, text in body + comments[::-1]:
+            for delimiter in _DELIMITERS:
+                cells = _split_one(text, delimiter)
+                found = {heading.column.name for heading in match_headings(cells, self._columns)}
+                missing = [c.name for c in self._columns if c.required and c.name not in found]
+                below = next((text for n, text in body if n > number), text)
+                if not missing and (fitting := _fitting_delimiter(below, delimiter, len(cells))):
+                    return number, cells, fitting
+                if missing and len(found) > nearest[0]:
+                    nearest = len(found), number, missing
+        if headless and nearest[0] < 2 and (guess := _guess_header(body, headless)):
+            return guess
+        _, number, missing = nearest
+        if number:
+            raise InputError(
+                f"{self.path}, line {number}: no column {missing[0]}; {self._advice()}"
+            )
+        raise InputError(f"{self.path}, line {body[0][0]}: no header; {self._advice()}")
+
+    def _advice(self) -> str:
+        names = ", ".join(column.name for column in self._columns if column.required)
+        return f"start with a line that names the columns, with at least {names}"
+
+    def _best(self, headings: Iterable[Heading]) -> dict[tuple[str, str], Heading]:
+        best: dict[tuple[str, str], Heading] = {}
+        where = f"{self.path}, line {self._start}"
+        for heading in sorted(headings, key=lambda heading: heading.rank):
+            name, units = heading.column.name, heading.column.units
+            kept = best.setdefault((name, heading.label), heading)
+            if kept is not heading and kept.rank == heading.rank:
+                raise InputError(f"{where}: two columns are {name}; rename or remove one")
+            if kept is heading and not heading.label and units and heading.unit not in ("", *units):
+                known = ", ".join(units)
+                raise InputError(f"{where}: {name} is in {heading.unit!r}; give one of {known}")
+        return best
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        for line in lines:
+            yield [quoted or word for quoted, word in _WORD.findall(line.partition(" #")[0])]
+        return
+    # Spaces after a closing quote would be an error in strict mode, which finds an open one.
+    loose = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    tight = (loose.sub('"', line) if '" ' in line else line for line in lines)
+    for cells in csv.reader(tight, delimiter=delimiter, skipinitialspace=True, strict=True):
+        yield [cell.strip() for cell in cells]
+
+
+def _split_one(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(_split([line], delimiter), [])
+    except csv.Error:
+        return []
+
+
+def _fitting_delimiter(row: str, of_header: str, width: int) -> str | None:
+    """The rows' delimiter: the header's own, unless only another splits `row` to its width."""
+    if of_header == "\t" and len(_split_one(row, "\t")) != width == len(_split_one(row, " ")):
+        return " "  # tabs that only line the columns up
+    if of_header != " " and of_header in row:
+        return of_header
+    others = (d for d in (of_header, *_DELIMITERS) if len(_split_one(row, d)) == width)
+    return next(others, None if of_header == " " else of_header)
+
+
+def _guess_header(
+    body: Sequence[tuple[int, str]], headless: Headless
+) -> tuple[int, list[str], str] | None:
+    body = [(number, text) for number, text in body if len(re.findall(r"\d+", text)) > 1]
+    for delimiter in ("\t", ";", " ", ","):
+        rows = [_split_one(text, delimiter) for _, text in body]
+        width = len(rows[len(rows) // 2]) if rows else 0
+        if width > 1 and not any(cell.endswith(",") for cell in rows[-1]):
+            first = next(index for index, cells in enumerate(rows) if len(cells) == width)
+            if names := headless([cells for cells in rows if len(cells) == width]):
+                return body[first][0] - 1, [*names, *[""] * (width - len(names))], delimiter
+    return None

@@ -1,0 +1,86 @@
+"""Bytes to lines of text, whichever program saved them."""
+
+import codecs
+import logging
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from shadow_price_nav.errors import InputError
+
+MAX_LINE = 1 << 20
+"""Characters in one line."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PLAIN = str.maketrans(
+    {"\ufeff": None, "\u200b": None, "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+    | {"\u201c": '"', "\u201d": '"', "\u201e": '"'}
+)
+
+
+def read_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
+    """Each line with its number, from 1, and without its line end.
+
+    Reads UTF-8, UTF-16 and UTF-32 with or without a byte-order mark. A line that is not UTF-8 is
+    read as Windows-1252, with a warning. Raises InputError for a file that is missing, not text,
+    or larger than `max_bytes`.
+    """
+    encoding = _encoding(path, max_bytes)
+    errors = "surrogateescape" if encoding == "utf-8" else "replace"
+    guessed = False
+    with path.open(encoding=encoding, errors=errors) as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
+            if len(line) >= MAX_LINE:
+                raise InputError(
+                    f"{path}, line {number} is over {MAX_LINE} characters long; give one row a line"
+                )
+            if not line.isascii():
+                raw = line.encode("utf-8", "surrogateescape")
+                try:
+                    raw.decode("utf-8")
+                except UnicodeDecodeError:
+                    line = raw.decode("cp1252", "replace")
+                    if not guessed:
+                        _warn_of_code_page(path, number)
+                    guessed = True
+                line = line.translate(_PLAIN)
+            yield number, line.rstrip("\n\x00\x1a")
+
+
+def _encoding(path: Path, max_bytes: int) -> str:
+    if not path.is_file():
+        state = "is not a plain file" if path.exists() else "does not exist"
+        raise InputError(f"{path} {state}; check the path")
+    if (size := path.stat().st_size) > max_bytes:
+        raise InputError(
+            f"{path} has {size / 1e6:.1f} MB, and the limit is {max_bytes / 1e6:g} MB; "
+            "check that it is the right file, or split it"
+        )
+    with path.open("rb") as file:
+        head = file.read(1024)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.startswith(_WORKBOOKS):
+        raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if b"\0" in head.rstrip(b"\0"):
+        raise InputError(f"{path} is not a text file; check that it is the right one")
+    return "utf-8"
+
+
+@cache  # a file may be read more than once
+def _warn_of_code_page(path: Path, line: int) -> None:
+    logging.getLogger(__name__).warning(
+        "%s, line %d is not UTF-8 and is read as Windows-1252; if names look wrong, save as UTF-8",
+        path,
+        line,
+    )

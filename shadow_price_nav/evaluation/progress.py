@@ -1,0 +1,16 @@
+"""Progress on standard error, for work that turns out to take a while."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from typing import TypeVar
+
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+
+
+def with_progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
+    """`items`, behind a bar that is lively on a terminal and sparing in a log."""
+    pause = 0.2 if sys.stderr.isatty() else 5.0
+    with tqdm(items, label, total, leave=False, unit="", mininterval=pause, delay=pause) as bar:
+        yield from bar

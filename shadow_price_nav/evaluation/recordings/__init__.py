@@ -1,0 +1,1 @@
+"""Bags and track files, as streams of poses."""

@@ -1,0 +1,1 @@
+"""Results as text, tables, pictures and a web page."""

@@ -1,0 +1,84 @@
+"""A fleet and its links on matplotlib axes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from shadow_price_nav.evaluation.report.style import PRICE_COLOURS, RELAY_COLOUR, TASK_COLOUR
+from shadow_price_nav.evaluation.scene import Scene
+from shadow_price_nav.network.arrays import Floats
+
+_PRICES = LinearSegmentedColormap.from_list("prices", PRICE_COLOURS)
+_MOST_LABELS = 30
+_MARKS = {
+    "task robot": ("o", 7, TASK_COLOUR),
+    "access point": ("s", 9, TASK_COLOUR),
+    "relay": ("D", 7, RELAY_COLOUR),
+}
+
+
+def draw_fleet(
+    axes: Axes,
+    scene: Scene,
+    tasks: int,
+    access_point: int | None = None,
+    labels: Sequence[str] = (),
+) -> list[Artist]:
+    """Draw the scene from above: a link's width is its flow, and its colour its price.
+
+    The first `tasks` robots are task robots. Returns what was added, from back to front.
+    """
+    points = scene.positions[:, :2]
+    links = LineCollection(
+        list(points[scene.links]),
+        linewidths=0.5 + 4 * scene.flows,
+        colors=_PRICES(scene.prices),
+        capstyle="round",
+    )
+    drawn: list[Artist] = [axes.add_collection(links)]
+    for kind, rows in {
+        "task robot": [row for row in range(tasks) if row != access_point],
+        "access point": [] if access_point is None else [access_point],
+        "relay": list(range(tasks, len(points))),
+    }.items():
+        drawn.append(axes.add_line(_marks(kind, points[rows])))
+    for label, (x, y) in zip(labels if len(labels) <= _MOST_LABELS else (), points, strict=False):
+        note = axes.annotate(
+            label, (x, y), (5, 5), textcoords="offset points", size=8, parse_math=False
+        )
+        drawn.append(note)
+    return drawn
+
+
+def frame_map(axes: Axes, positions: Floats) -> None:
+    """Make the axes a square map in metres that holds all of these (..., D) positions."""
+    points = positions[..., :2].reshape(-1, 2)
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    (x, y), reach = (low + high) / 2, 0.6 * (high - low).max() or 1.0
+    axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+
+
+def add_key(figure: Figure, access_point: bool = False) -> None:
+    """Explain the marks and links below a figure with constrained layout."""
+    kinds = [kind for kind in _MARKS if access_point or kind != "access point"]
+    handles = [_marks(kind, np.zeros((0, 2))) for kind in kinds]
+    for label, colour in (("free link", PRICE_COLOURS[0]), ("dearest link", PRICE_COLOURS[-1])):
+        handles.append(Line2D([], [], color=colour, linewidth=2.5, label=label))
+    handles.append(Line2D([], [], linestyle="", label="width: flow"))
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=len(handles), frameon=False, fontsize=9
+    )
+
+
+def _marks(kind: str, points: Floats) -> Line2D:
+    marker, size, colour = _MARKS[kind]
+    line = Line2D(points[:, 0], points[:, 1], linestyle="", marker=marker, markersize=size)
+    line.set(color=colour, markeredgecolor="white", zorder=3, label=kind)
+    return line

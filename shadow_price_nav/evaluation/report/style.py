@@ -1,0 +1,26 @@
+"""Colours and labels, shared by the pictures and the web page."""
+
+from collections.abc import Sequence
+from os.path import commonprefix
+
+TASK_COLOUR = "#1f2d3d"
+RELAY_COLOUR = "#0072b2"
+PRICE_COLOURS = ("#b9c2cc", "#f0a23b", "#c8102e")
+"""From a free link to the dearest."""
+RUN_COLOURS = {
+    "recorded": TASK_COLOUR,
+    "bundle": RELAY_COLOUR,
+    "paper": "#d55e00",
+    "fiedler": "#009e73",
+    "hold": "#8d96a0",
+}
+
+
+def short_labels(names: Sequence[str]) -> list[str]:
+    """Topics without the leading and trailing parts that all of them share."""
+    parts = [name.strip("/").split("/") for name in names]
+    shortest = min(map(len, parts))
+    head = min(len(commonprefix(parts)), shortest - 1)
+    tail = min(len(commonprefix([words[::-1] for words in parts])), shortest - 1 - head)
+    labels = ["/".join(words[head : len(words) - tail]) for words in parts]
+    return labels if len(set(labels)) == len(labels) else list(names)
