@@ -67,7 +67,8 @@ class Driver:
                     velocities[row], commands[row, 0] = rotated(speed, 0, heading), speed
                 else:
                     velocities[row] = self._slide(row, aim, elapsed, around)
-                    commands[row, :2] = rotated(*velocities[row], -command_axes(relay, heading))
+                    x, y = velocities[row]
+                    commands[row, :2] = rotated(x, y, -command_axes(relay, heading))
         commands[:, :2] = clip_norms(commands[:, :2], self._speed_limits())
         commands[:, 2] = turn_rates
         broken = ~np.isfinite(commands).all(axis=1)

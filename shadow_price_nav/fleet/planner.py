@@ -51,10 +51,11 @@ class Planner:
         velocities, targets = np.zeros((len(relays), 2)), relays.copy()
         velocities[relays_in], targets[relays_in] = moving[:, :2], tracker.targets
         if self._separations.any():
-            for row in np.flatnonzero(velocities.any(axis=1)):
+            for row in np.flatnonzero(velocities.any(axis=1)).tolist():
                 velocities[row] = self._round_obstacles(
                     snapshot, row, velocities[row], targets[row]
                 )
+        assert tracker.flow
         return Plan(snapshot, velocities, targets), tracker.flow
 
     def _round_obstacles(

@@ -90,3 +90,11 @@ def to_own_frame(pose: Pose, robot: Robot) -> Pose:
     x0, y0, yaw0 = robot.origin or (0.0, 0.0, 0.0)
     x, y = rotated(pose.x - x0, pose.y - y0, -yaw0)
     return Pose(x, y, pose.z, pose.yaw - yaw0, pose.frame, pose.body_frame)
+
+
+def to_fix(pose: Pose, datum: tuple[float, ...]) -> tuple[float, float, float]:
+    """Latitude, longitude and altitude of a pose in the shared frame."""
+    from pymap3d import enu2geodetic
+
+    latitude, longitude, altitude = enu2geodetic(pose.x, pose.y, pose.z, *(*datum, 0.0)[:3])
+    return float(latitude), float(longitude), float(altitude)

@@ -213,7 +213,11 @@ def _robot(name: str, fleet: Mapping[str, Any], given: Mapping[str, Any]) -> Rob
 
 def _channel(fleet: Mapping[str, Any], given: Mapping[str, Any]) -> Channel:
     model = ExponentialChannel if fleet["channel.model"] == "exponential" else LogDistanceChannel
-    own = {key.removeprefix("channel."): given[key] for key in given if key.startswith("channel.")}
+    own = {
+        key.removeprefix("channel."): value
+        for key, value in given.items()
+        if key.startswith("channel.") and value != PARAMETERS[key].default
+    }
     own.pop("model", None)
     if foreign := sorted(own.keys() - {field.name for field in fields(model)}):
         raise InputError(

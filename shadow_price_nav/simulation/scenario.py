@@ -64,27 +64,30 @@ def relay_starts(settings: Settings, tasks: Floats) -> Floats:
     Rows of `tasks` that are NaN are left out. The result does not depend on `method`, so that
     methods can be compared from one start.
     """
+    own = [relay.start for relay in settings.relays]
+    starts = np.zeros((len(own), settings.dimensions)) if all(own) else _placed(settings, tasks)
+    for row, start in enumerate(own):
+        if start is not None:
+            starts[row] = (*start, 0.0)[: settings.dimensions]
+    return starts
+
+
+def _placed(settings: Settings, tasks: Floats) -> Floats:
     from shadow_price_nav.fleet.detours import BERTH
     from shadow_price_nav.planning.placement import place_relays
 
-    known = np.isfinite(tasks).all(axis=1)
+    known = np.isfinite(tasks.sum(axis=1))
     demand, tasks = settings.demand_among(known), tasks[known]
     if demand is None:
         raise InputError("too few task robots have a position to place relays; check their poses")
     rng = np.random.default_rng([settings.seed, 1])
     shape = (len(settings.relays), settings.dimensions)
-    starts = rng.uniform(tasks.min(axis=0), tasks.max(axis=0), shape)
-    if any(relay.start is None for relay in settings.relays):
-        starts = place_relays(
-            tasks,
-            starts,
-            settings.channel,
-            demand,
-            planar=True,
-            min_separation=BERTH * max(robot.min_separation for robot in settings.robots),
-            fence=settings.fence,
-        ).relays.copy()
-    for row, relay in enumerate(settings.relays):
-        if relay.start is not None:
-            starts[row] = (*relay.start, 0.0)[: settings.dimensions]
-    return starts
+    return place_relays(
+        tasks,
+        rng.uniform(tasks.min(axis=0), tasks.max(axis=0), shape),
+        settings.channel,
+        demand,
+        planar=True,
+        min_separation=BERTH * max(robot.min_separation for robot in settings.robots),
+        fence=settings.fence,
+    ).relays.copy()

@@ -1,0 +1,69 @@
+"""The planner, in a process of its own: no solve can hold the interpreter that sends commands."""
+
+import os
+import pickle
+import subprocess
+import sys
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+
+class SolverDied(Exception):
+    """The process ended; the next request goes to a new one."""
+
+
+class SolverProcess:
+    """Passes requests to `solver_worker`, one at a time, without ever blocking the caller.
+
+    The process starts at once, so that it loads the solver while the caller sets itself up.
+    """
+
+    def __init__(self) -> None:
+        self._courier = ThreadPoolExecutor(1)
+        self._process = self._spawn()
+
+    def ask(self, request: Any) -> Future[Any]:
+        """The worker's answer to come; or SolverDied."""
+        return self._courier.submit(self._exchange, request)
+
+    def abort(self) -> None:
+        """End the process, and with it the request that it is working on."""
+        self._process.kill()
+
+    def restart(self) -> None:
+        self._reap()
+        self._process = self._spawn()
+
+    def close(self) -> None:
+        self.abort()
+        self._courier.shutdown()
+        self._reap()
+
+    @staticmethod
+    def _spawn() -> subprocess.Popen[bytes]:
+        # In its own session it gets no Ctrl-C from the terminal; it ends when its input closes.
+        return subprocess.Popen(
+            [sys.executable, "-m", "shadow_price_nav.fleet.solver_worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"},
+        )
+
+    def _reap(self) -> None:
+        self.abort()
+        with suppress(BrokenPipeError), self._process:
+            pass
+
+    def _exchange(self, request: Any) -> Any:
+        process = self._process
+        assert process.stdin
+        assert process.stdout
+        try:
+            pickle.dump(request, process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            process.kill()
+            raise SolverDied(f"the solver process ended with status {process.wait()}") from None

@@ -1,0 +1,60 @@
+"""The far end of `SolverProcess`.
+
+A request is `Settings`, answered with None once the solver is loaded, or `(settings, snapshot,
+extras)`, answered with a `Report`. Either may be answered with one line that says what failed.
+"""
+
+import os
+import pickle
+import sys
+import time
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any
+
+from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.fleet.planner import Planner
+from shadow_price_nav.fleet.report import summarise
+from shadow_price_nav.fleet.settings import Settings
+from shadow_price_nav.flow.solve import prepare_solver
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a solver prints must stay out of the answers
+    requests: SimpleQueue[Any] = SimpleQueue()
+    Thread(target=_listen, args=[requests], daemon=True).start()
+    planner = None
+    while True:
+        request = requests.get()
+        answer: Any = None
+        try:
+            if isinstance(request, Settings):
+                prepare_solver(request.solver)
+            else:
+                settings, snapshot, extras = request
+                planner = planner or Planner(settings, time_limit=settings.plan_timeout / 5)
+                planner.settings, start = settings, time.perf_counter()
+                plan, flow = planner.plan(snapshot)
+                answer = summarise(settings, plan, flow, time.perf_counter() - start, extras)
+        except Exception as error:  # the fleet must stop and be told, whatever went wrong
+            expected, planner = isinstance(error, ShadowPriceError), None
+            answer = str(error) if expected else repr(error)
+        try:
+            pickle.dump(answer, answers)
+            answers.flush()
+        except BrokenPipeError:
+            os._exit(0)
+
+
+def _listen(requests: SimpleQueue[Any]) -> None:
+    """Queue the requests, and end the process, even in mid-solve, when the planner is gone."""
+    try:
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    serve()

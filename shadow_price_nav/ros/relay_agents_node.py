@@ -1,0 +1,20 @@
+"""The relay_agents_node program: simulated relays that obey their velocity commands."""
+
+import sys
+from typing import Any
+
+from shadow_price_nav.ros.shell import run_node
+
+
+def _build() -> Any:
+    from shadow_price_nav.ros.relay_agents import RelayAgentsNode
+
+    return RelayAgentsNode()
+
+
+def main() -> int:
+    return run_node("relay_agents_node", _build)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,20 @@
+"""The task_agents_node program: the paper's mobility model, as task robots' poses."""
+
+import sys
+from typing import Any
+
+from shadow_price_nav.ros.shell import run_node
+
+
+def _build() -> Any:
+    from shadow_price_nav.ros.task_agents import TaskAgentsNode
+
+    return TaskAgentsNode()
+
+
+def main() -> int:
+    return run_node("task_agents_node", _build)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,77 @@
+"""What the programs say when they cannot start."""
+
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pytest
+
+PLANNER = [sys.executable, "-m", "shadow_price_nav.ros.planner_node", "--ros-args"]
+
+
+def only_line(program):
+    assert program.finish() == 2
+    (line,) = program.output.splitlines()
+    return line
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({"v_max": -1}, "v_max is -1"),
+        ({"task_robots": ["a", "a"]}, "task_robots lists a twice"),
+        ({"relay_robots": ["a"]}, "a is in both task_robots and relay_robots"),
+        ({"relay_robots": []}, "relay_robots must be set"),
+        ({"weights": [0, 0]}, "weights are all zero"),
+        ({"min_seperation": 1}, "did you mean min_separation?"),
+        ({"relay_robots": ["r-1"]}, "no ROS topic name; in it and in relay_robots"),
+        ({"pose_topic": "odom"}, "pose_topic of b and pose_topic of a are both /odom"),
+        ({"pose_type": "nav_sat_fix"}, "command_frame world"),
+    ],
+)
+def test_a_wrong_parameter_is_one_line(bench, parameters, words):
+    assert words in only_line(bench.planner(**parameters))
+
+
+def test_a_solver_that_cannot_run_is_one_error_that_names_the_others(bench):
+    planner = bench.planner(solver="gurobbi")
+    assert planner.finish() == 2
+    assert all(word in planner.output.splitlines()[-1] for word in ("solver", "gurobbi", "native"))
+
+
+def test_the_required_parameters_are_all_named(bench):
+    assert "task_robots, relay_robots, v_max, channel.d0" in only_line(bench.run(*PLANNER))
+
+
+def test_a_broken_parameter_file_is_named(bench):
+    file = bench.folder / "fleet.yaml"
+    assert f"{file} does not exist" in only_line(bench.run(*PLANNER, "--params-file", file))
+    file.write_text("v_max: 1\n")
+    planner = bench.run(*PLANNER, "--params-file", file)
+    assert planner.finish() == 2
+    assert str(file) in planner.output.splitlines()[-1]
+
+
+def test_integers_pass_for_reals_and_an_empty_list_for_unset(bench):
+    *_, relay = bench.trio()
+    bench.planner(
+        "-p",
+        "robots.a.origin:=[0, 0.0, 0]",
+        robots__b__origin=[0, 0, 0.0],
+        robots__r__origin=[0, 0, 0],
+        weights=[],
+        pose_timeout=2,
+    )
+    bench.until(relay.is_moving)
+
+
+@pytest.mark.parametrize(
+    "program", ["planner_node", "task_agents_node", "relay_agents_node", "demo"]
+)
+def test_without_rclpy_one_line_says_what_to_install(program):
+    hide = "sys.modules['rclpy'] = None; " if find_spec("rclpy") else ""
+    code = f"import sys; {hide}from shadow_price_nav.ros.{program} import main; sys.exit(main())"
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert result.returncode == 2
+    (line,) = result.stderr.splitlines()
+    assert "pip install '.[ros]'" in line
