@@ -31,11 +31,20 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
 
 
 class Output:
-    """A command's files. Make it before the work, so that a refusal comes at once."""
+    """A command's files. Make it before the work, so that a refusal comes at once.
 
-    def __init__(self, arguments: argparse.Namespace, command: str, names: Iterable[str]) -> None:
+    With `--json` and no `--out`, files are written only if `always`.
+    """
+
+    def __init__(
+        self,
+        arguments: argparse.Namespace,
+        command: str,
+        names: Iterable[str],
+        always: bool = False,
+    ) -> None:
         self._folder: Path | None = arguments.out
-        self._wanted = arguments.out is not None or not arguments.json
+        self._wanted = always or arguments.out is not None or not arguments.json
         self._command = command
         if self._wanted:
             spared = () if self._folder is None or arguments.overwrite else names
@@ -48,5 +57,5 @@ class Output:
             folder = self._folder or fresh_folder(self._command)
             folder.mkdir(parents=True, exist_ok=True)
             files = [str(path) for path in write(folder)]
-        text = "\n".join([answer.text, "", *(f"wrote {name}" for name in files)])
+        text = "\n".join([answer.text, "", *(f"wrote {name}" for name in files)]).rstrip()
         return Answer({**answer.data, "files": files}, text)

@@ -5,7 +5,6 @@ Each command is a module of this package with `EXAMPLE`, `configure(parser)` and
 """
 
 import argparse
-import json
 import logging
 import os
 import re
@@ -16,6 +15,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.evaluation.report.json_text import as_json
 
 PROGRAM = "shadow-price-nav"
 COMMANDS = (
@@ -75,7 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = build_parser().parse_args(words)
         with redirect_stdout(sys.stderr):  # whatever a library prints stays out of the answer
             answer = arguments.run(arguments)
-        _print(json.dumps(answer.data, indent=2) if arguments.json else answer.text)
+        _print(as_json(answer.data) if arguments.json else answer.text)
         return 0
     except KeyboardInterrupt:
         status, message = 130, "interrupted"
@@ -86,7 +86,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     message = " ".join(message.splitlines())
     print(f"{PROGRAM}: error: {message}", file=sys.stderr)
     if "--json" in words:
-        _print(json.dumps({"error": message}))
+        _print(as_json({"error": message}))
     return status
 
 

@@ -1,6 +1,6 @@
-"""The planner's parameters out of a ROS 2 parameter file."""
+"""The planner's parameters in a ROS 2 parameter file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import yaml
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.evaluation.files.yaml_file import Entry, read_yaml
+from shadow_price_nav.fleet.parameters import FORMAT_VERSION
 from shadow_price_nav.fleet.settings import declaration_of, parse_parameters
 
 _NODE = "planner_node"
@@ -38,6 +39,14 @@ def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[
     for name in chosen:
         values |= parameters_in(sections[name])
     return values
+
+
+def parameter_text(values: Mapping[str, Any]) -> str:
+    """Flat parameters as a file's text. Empty lists, which ROS refuses, are left out."""
+    given = {"version": FORMAT_VERSION, **values}
+    listed = {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
+    document = {"/**": {_SECTION: {name: v for name, v in listed.items() if v != []}}}
+    return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
 
 
 def parameters_in(section: Entry) -> dict[str, Any]:

@@ -45,6 +45,9 @@ class Row:
             return blank
         assert heading is not None
         units, unit = heading.column.units, heading.unit
+        if unit and units and unit not in units:
+            known = ", ".join(units)
+            raise self.table.error(f"{heading.column.name} is in {unit!r}; give one of {known}")
         if text[-1:].isalpha() and not unit:
             digits, _, word = re.sub(r"(?<=\d) ?(?=[^\d]+$)", "\n", text).partition("\n")
             text, unit = (digits, word) if word in units else (text, "")
@@ -81,12 +84,15 @@ class Table:
         self.headings = self._best(match_headings(self._header, columns))
         """The columns found, by name and label."""
         sample = islice(self.rows(), _STYLE_ROWS)
-        numeric = [heading for heading in self.headings.values() if heading.column.units]
-        cells = (row.text(heading) for row in sample for heading in numeric)
+        cells = (row.text(heading) for row in sample for heading in self.headings.values())
         self.style = NumberStyle.of(cells, self._delimiter)
 
     def heading(self, name: str, label: str = "") -> Heading | None:
         return self.headings.get((name, label))
+
+    def error(self, cause: str) -> InputError:
+        """An error that points at the header."""
+        return InputError(f"{self.path}, line {max(self._start, 1)}: {cause}")
 
     def rows(self) -> Iterator[Row]:
         """The rows below the header, read anew from the file."""
@@ -149,15 +155,11 @@ class Table:
 
     def _best(self, headings: Iterable[Heading]) -> dict[tuple[str, str], Heading]:
         best: dict[tuple[str, str], Heading] = {}
-        where = f"{self.path}, line {self._start}"
         for heading in sorted(headings, key=lambda heading: heading.rank):
-            name, units = heading.column.name, heading.column.units
-            kept = best.setdefault((name, heading.label), heading)
+            column = heading.column
+            kept = best.setdefault((column.name, heading.label), heading)
             if kept is not heading and kept.rank == heading.rank:
-                raise InputError(f"{where}: two columns are {name}; rename or remove one")
-            if kept is heading and not heading.label and units and heading.unit not in ("", *units):
-                known = ", ".join(units)
-                raise InputError(f"{where}: {name} is in {heading.unit!r}; give one of {known}")
+                raise self.error(f"two columns are {column.name}; rename or remove one")
         return best
 
 

@@ -27,12 +27,17 @@ class Entry:
     where: str
     style: NumberStyle
 
+    def text(self, name: str) -> str:
+        """The value as text, or InputError that calls it `name`."""
+        if not isinstance(self.value, str | None):
+            raise self.error(f"{name} holds several values; give one")
+        return self.value or ""
+
     def number(self, name: str) -> float:
         """The value as a number, or InputError that calls it `name`."""
-        if not isinstance(self.value, str | None):
-            raise self.error(f"{name} holds several values; give one number")
+        text = re.sub(r"(?<=\d)_(?=\d)", "", self.text(name))
         try:
-            return self.style.parse(re.sub(r"(?<=\d)_(?=\d)", "", self.value or ""))
+            return self.style.parse(text)
         except InputError as error:
             raise self.error(f"{name} is {error}") from None
 

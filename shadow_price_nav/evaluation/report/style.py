@@ -1,7 +1,8 @@
 """Colours and labels, shared by the pictures and the web page."""
 
 from collections.abc import Sequence
-from os.path import commonprefix
+
+from shadow_price_nav.fleet.settings import Settings
 
 TASK_COLOUR = "#1f2d3d"
 RELAY_COLOUR = "#0072b2"
@@ -19,8 +20,13 @@ RUN_COLOURS = {
 def short_labels(names: Sequence[str]) -> list[str]:
     """Topics without the leading and trailing parts that all of them share."""
     parts = [name.strip("/").split("/") for name in names]
-    shortest = min(map(len, parts))
-    head = min(len(commonprefix(parts)), shortest - 1)
-    tail = min(len(commonprefix([words[::-1] for words in parts])), shortest - 1 - head)
-    labels = ["/".join(words[head : len(words) - tail]) for words in parts]
+    for end in (0, -1):
+        while min(map(len, parts)) > 1 and len({words[end] for words in parts}) == 1:
+            for words in parts:
+                del words[end]
+    labels = ["/".join(words) for words in parts]
     return labels if len(set(labels)) == len(labels) else list(names)
+
+
+def access_point_row(settings: Settings) -> int | None:
+    return settings.names.index(settings.access_point) if settings.access_point else None

@@ -1,0 +1,119 @@
+"""Judge a recording's network, and what other relay motion would have given.
+
+Reads ROS 2 and ROS 1 bags and CSV tracks, with no ROS installed. Name the fleet with --task and
+--relay, or with --params. Given neither, it lists the topics that have poses.
+"""
+
+import argparse
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from shadow_price_nav.cli import options
+from shadow_price_nav.cli.answer import Answer, Output, add_output_options
+from shadow_price_nav.errors import InputError
+
+if TYPE_CHECKING:
+    from shadow_price_nav.evaluation.recordings.recording import Recording
+
+EXAMPLE = """\
+shadow-price-nav evaluate my_bag --task /a/odom /b/odom --relay /r/odom --d0 30
+shadow-price-nav evaluate my_bag
+shadow-price-nav evaluate my_bag --params fleet.yaml --add-relays 2 --required-rate 0.1
+shadow-price-nav evaluate tracks.csv --task a b --relay r --d0 30"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording", nargs="+", type=Path, metavar="BAG", help="bags or tracks: files or folders"
+    )
+    for flag, role in (("--task", "task robots"), ("--relay", "relays")):
+        about = f"the {role}' pose topics, or their names in the tracks"
+        parser.add_argument(flag, action="extend", nargs="+", metavar="TOPIC", help=about)
+    parser.add_argument(
+        "--origin",
+        dest="origins",
+        action="append",
+        nargs=4,
+        default=[],
+        metavar=("TOPIC", "X", "Y", "YAW"),
+        help="where this robot's own frame lies in the shared one, in m and rad",
+    )
+    parser.add_argument(
+        "--stamps", action="store_true", help="align by header stamps instead of receive time"
+    )
+    options.add_count_option(parser, "--add-relays", "simulate this many relays more")
+    options.add_comparison_options(parser, ("bundle", "paper", "hold"))
+    add_output_options(parser)
+    names = (*options.NETWORK, "same_frame", "v_max", "pose_timeout", "plan_period")
+    options.add_parameter_options(parser, names)
+
+
+def run(arguments: argparse.Namespace) -> Answer:
+    from shadow_price_nav.evaluation.recordings.opening import open_recording
+
+    values = options.given_parameters(arguments) | _fleet_flags(arguments)
+    if "task_robots" in values:
+        options.require_channel(values)
+        return _evaluate(arguments, values)
+    if "relay_robots" in values or arguments.params:
+        raise InputError("the task robots are not named; give at least two with --task")
+    with open_recording(arguments.recording) as recording:
+        return _listing(recording, arguments.recording, values.get("channel.d0"))
+
+
+def _fleet_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    named = {"task_robots": arguments.task, "relay_robots": arguments.relay}
+    origins = {f"robots.{name}.origin": origin for name, *origin in arguments.origins}
+    return {key: names for key, names in named.items() if names} | origins
+
+
+def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
+    from shadow_price_nav.evaluation.recordings.opening import open_recording
+    from shadow_price_nav.evaluation.replay import Question, evaluate_recording
+    from shadow_price_nav.evaluation.report.results import FILES, write_results
+    from shadow_price_nav.evaluation.report.terminal import describe
+    from shadow_price_nav.evaluation.study import summarise
+    from shadow_price_nav.evaluation.timeline import FrameError
+
+    output = Output(arguments, "evaluate", FILES)
+    first, *others = arguments.recording
+    title = first.resolve().name + (f" and {len(others)} more" if others else "")
+    added = arguments.add_relays or 0
+    question = Question(title, values, arguments.compare, added, arguments.required_rate)
+    with open_recording(arguments.recording, arguments.stamps) as recording:
+        try:
+            study = evaluate_recording(recording, question)
+        except FrameError as error:
+            flags = ", --same-frame" if "same_frame" in str(error) else ""
+            raise InputError(f"{error} (as flags: --origin TOPIC X Y YAW{flags})") from None
+    answer = Answer(summarise(study), describe(study))
+    return output.deliver(answer, lambda folder: write_results(study, folder))
+
+
+def _listing(recording: "Recording", paths: list[Path], d0: float | None) -> Answer:
+    from shadow_price_nav.evaluation.recordings.matching import pose_streams, suggest_fleet
+    from shadow_price_nav.evaluation.report.terminal import printable, tabulate
+
+    streams = {name: stream for name, stream in recording.streams.items() if stream.pose_type}
+    if len(usable := pose_streams(streams)) < 2:
+        found = f"only {usable[0]} has" if usable else "no topic has"
+        raise InputError(
+            f"in {paths[0]}, {found} poses; record Odometry, PoseStamped, "
+            "PoseWithCovarianceStamped or NavSatFix of at least two robots"
+        )
+    tasks, relays = suggest_fleet(streams)
+    words = ["shadow-price-nav", "evaluate", *map(str, paths), "--task", *tasks]
+    words += [*(["--relay", *relays] if relays else []), "--d0", f"{d0 or 10:g}"]
+    command = shlex.join(words)
+    topics = {name: {"type": s.kind, "messages": s.count} for name, s in streams.items()}
+    rows = [[name, stream.kind, stream.count] for name, stream in streams.items()]
+    lines = [
+        tabulate([["topic", "type", "messages"], *rows]),
+        *(f"note: {printable(note)}" for note in recording.notes),
+        "",
+        "Start from this, with the roles put right and your radios' range in metres as d0:",
+        f"  {printable(command)}",
+    ]
+    data = {"topics": topics, "command": command, "notes": recording.notes}
+    return Answer(data, "\n".join(lines))

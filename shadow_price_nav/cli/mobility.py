@@ -1,0 +1,80 @@
+"""Run the paper's mobility experiment in one process, repeatably from a seed.
+
+Task robots accelerate at random in a walled square while the relays are steered. The defaults are
+the paper's: an access point, d0 = 1000 m, 90 m/s, and 20 s in steps of 0.2 s.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from shadow_price_nav.cli import options
+from shadow_price_nav.cli.answer import Answer, Output, add_output_options
+
+EXAMPLE = """\
+shadow-price-nav mobility --seed 3
+shadow-price-nav mobility --tasks 12 --relays 6 --duration 60 --compare paper fiedler
+shadow-price-nav mobility --record --out trial"""
+
+_RECORDS = ("bag", "parameters.yaml")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_count_option(
+        parser, "--tasks", "task robots, the access point included (default: 8)"
+    )
+    options.add_count_option(parser, "--relays", "relays (default: 4)")
+    options.add_comparison_options(parser, ("paper", "hold"))
+    parser.add_argument(
+        "--record", action="store_true", help="also write a ROS 2 bag and its parameter file"
+    )
+    add_output_options(parser)
+    options.add_parameter_options(parser, ("seed", "duration", "method", "v_max", *options.NETWORK))
+
+
+def run(arguments: argparse.Namespace) -> Answer:
+    from shadow_price_nav.evaluation.files.parameter_file import parameter_text
+    from shadow_price_nav.evaluation.mobility import simulate_mobility
+    from shadow_price_nav.evaluation.report.results import FILES, PICTURES, write_results
+    from shadow_price_nav.evaluation.report.terminal import describe
+    from shadow_price_nav.evaluation.study import summarise
+    from shadow_price_nav.fleet.settings import read_settings
+
+    settings = read_settings(_parameters(arguments))
+    names = FILES + PICTURES + (_RECORDS if arguments.record else ())
+    output = Output(arguments, "mobility", names, always=arguments.record)
+    study, positions = simulate_mobility(settings, arguments.compare, arguments.required_rate)
+
+    def write(folder: Path) -> Iterator[Path]:
+        yield from write_results(study, folder, pictures=True)
+        if arguments.record:
+            from shadow_price_nav.evaluation.recordings.writing import write_bag
+
+            bag, parameters = (folder / name for name in _RECORDS)
+            write_bag(bag, settings, study.runs[0].times, positions)
+            # The bag holds every robot's odometry in the shared frame, whatever the real ones send.
+            as_sent = (".origin", "pose_topic", "pose_type")
+            given = {k: v for k, v in settings.given.items() if not k.endswith(as_sent)}
+            parameters.write_text(parameter_text(given), encoding="utf-8")
+            yield from (bag, parameters)
+
+    return output.deliver(Answer(summarise(study), describe(study)), write)
+
+
+def _parameters(arguments: argparse.Namespace) -> dict[str, Any]:
+    """What was given, over those of the paper's values that do not contradict it."""
+    from shadow_price_nav.simulation.scenario import mobility_parameters
+
+    given, sizes = options.given_parameters(arguments), options.fleet_sizes(arguments)
+    paper = mobility_parameters(**sizes)
+    for role, key in (("tasks", "task_robots"), ("relays", "relay_robots")):
+        if role in sizes:
+            given[key] = paper[key]
+    if arguments.params or "weights" in given:
+        del paper["access_point"]
+    if arguments.params and "task_robots" in given:
+        paper["relay_robots"] = []
+    if given.get("channel.model") == "log_distance":
+        del paper["channel.d0"]
+    return paper | given | ({} if given.get("duration") else {"duration": paper["duration"]})

@@ -1,0 +1,126 @@
+"""Flags that set the planner's parameters, made from their declarations."""
+
+import argparse
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.fleet.declaration import Parameter
+from shadow_price_nav.fleet.parameters import PARAMETERS
+from shadow_price_nav.planning.methods import TRACKING_METHODS
+
+NETWORK = ("channel.d0", "access_point", "utility", "solver")
+"""The parameters that every planning command has a flag for."""
+
+
+def add_parameter_options(parser: argparse.ArgumentParser, names: Sequence[str]) -> None:
+    """Add `--params`, `--set`, and a flag for each of these parameters."""
+    group = parser.add_argument_group("parameters (flags override the file)")
+    group.add_argument("--params", type=Path, metavar="FILE", help="the planner's parameter file")
+    for name in names:
+        add_parameter_flag(group, name)
+    group.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other parameter, such as channel.exponent=3 or weights=1,0,2",
+    )
+
+
+def add_parameter_flag(parser: Any, name: str) -> None:
+    """Add to a parser or a group the flag of one parameter: `--v-max` for v_max."""
+    parameter = PARAMETERS[name]
+    about = f"{parameter.description[0].lower()}{parameter.description[1:]}"
+    about += f": {parameter.range}" if parameter.choices else ""
+    options: dict[str, Any] = {"dest": name, "help": about.replace("%", "%%"), "default": None}
+    if parameter.kind == "flag":
+        options["action"] = "store_true"
+    else:
+        options["metavar"] = parameter.unit.upper() or ("NAME" if parameter.kind == "text" else "N")
+    parser.add_argument(_flag(name), **options)
+
+
+def add_comparison_options(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
+    """Add `--compare`, by default with these methods, and `--required-rate`."""
+    parser.add_argument(
+        "--compare",
+        nargs="*",
+        choices=TRACKING_METHODS,
+        default=list(methods),
+        metavar="METHOD",
+        help=f"methods to simulate, of {', '.join(TRACKING_METHODS)}; none if the list is empty "
+        f"(default: {' '.join(methods)})",
+    )
+    parser.add_argument(
+        "--required-rate",
+        type=checked(Parameter("--required-rate", "real", least=0)),
+        metavar="RATE",
+        help="also report the time that the utility, and each robot's rate, is under this",
+    )
+
+
+def add_count_option(parser: argparse.ArgumentParser, flag: str, about: str) -> None:
+    """Add a flag for a number of robots; unset, it is None."""
+    count = Parameter(flag, "integer", least=0, most=1000)
+    parser.add_argument(flag, type=checked(count), metavar="N", help=about)
+
+
+def fleet_sizes(arguments: argparse.Namespace) -> dict[str, int]:
+    """Those of `--tasks` and `--relays` that were given."""
+    sizes = {"tasks": arguments.tasks, "relays": arguments.relays}
+    return {role: size for role, size in sizes.items() if size is not None}
+
+
+def checked(parameter: Parameter) -> Callable[[str], Any]:
+    """An argparse type that reports as a declaration does."""
+
+    def parse(text: str) -> Any:
+        try:
+            return parameter.parse(text, "it")
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The parameters of `--params`, then `--set`, then the flags, each checked on its own."""
+    from shadow_price_nav.evaluation.files.parameter_file import read_parameter_file
+    from shadow_price_nav.fleet.settings import declaration_of
+
+    values = read_parameter_file(arguments.params) if arguments.params else {}
+    for assignment in arguments.set:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set has {assignment!r}; give NAME=VALUE")
+        parameter = declaration_of(name := name.removesuffix(":"))
+        is_list = parameter.kind in ("reals", "names")
+        value = re.findall(r"[^\s,\[\]\"']+", text) if is_list else text
+        values[name] = parameter.parse(value, name)
+    return values | flag_values(arguments)
+
+
+def flag_values(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The parameters whose own flags were given."""
+    return {
+        name: PARAMETERS[name].parse(value, _flag(name))
+        for name, value in vars(arguments).items()
+        if name in PARAMETERS and value is not None
+    }
+
+
+def _flag(name: str) -> str:
+    return "--" + name.rpartition(".")[2].replace("_", "-")
+
+
+def require_channel(values: Mapping[str, Any]) -> None:
+    """Raise InputError, in the command line's words, if the channel lacks its d0."""
+    if "channel.d0" not in values and values.get("channel.model") != "log_distance":
+        raise InputError(
+            "the radios' range is not given; give --d0 M, the link length at which the rate is "
+            "37 % of its peak (`calibrate` finds it from measurements)"
+        )

@@ -1,0 +1,70 @@
+"""Find where the relays should stand for task robots at rest.
+
+FLEET is a CSV file with the columns name, role (task or relay), x and y in metres, or the same in
+YAML. Without it, the fleet is drawn at random from the seed, and d0 is 1000 m unless given.
+"""
+
+import argparse
+from pathlib import Path
+
+from shadow_price_nav.cli import options
+from shadow_price_nav.cli.answer import Answer, Output, add_output_options
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.planning.methods import PLACEMENT_METHODS
+
+EXAMPLE = """\
+shadow-price-nav place fleet.csv --d0 30
+shadow-price-nav place fleet.yaml --add-relays 2 --access-point base
+shadow-price-nav place --tasks 10 --relays 5 --seed 1"""
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("fleet", nargs="?", type=Path, metavar="FLEET", help="CSV or YAML file")
+    options.add_count_option(parser, "--add-relays", "place this many relays more")
+    options.add_count_option(parser, "--tasks", "task robots of a random fleet (default: 8)")
+    options.add_count_option(parser, "--relays", "relays of a random fleet (default: 4)")
+    parser.add_argument(
+        "--method",
+        dest="placement_method",
+        choices=PLACEMENT_METHODS,
+        default=PLACEMENT_METHODS[0],
+        help="how prices become positions (default: %(default)s)",
+    )
+    add_output_options(parser)
+    options.add_parameter_options(parser, (*options.NETWORK, "min_separation", "seed"))
+
+
+def run(arguments: argparse.Namespace) -> Answer:
+    from shadow_price_nav.evaluation.files.fleet_file import read_fleet
+    from shadow_price_nav.evaluation.layout import lay_out, summarise_layout
+    from shadow_price_nav.evaluation.report import layout_report
+    from shadow_price_nav.evaluation.what_if import with_added_relays
+    from shadow_price_nav.fleet.settings import read_settings
+    from shadow_price_nav.simulation.scenario import mobility_parameters
+
+    given, sizes = options.given_parameters(arguments), options.fleet_sizes(arguments)
+    if arguments.fleet is None:
+        known, own = None, mobility_parameters(**sizes)
+        del own["access_point"]
+        if given.get("channel.model") == "log_distance":
+            del own["channel.d0"]
+    elif sizes:
+        raise InputError("--tasks and --relays size a random fleet; with a file, use --add-relays")
+    else:
+        fleet = read_fleet(arguments.fleet)
+        known, own = fleet.positions, fleet.parameters
+    names = {key: own[key] for key in ("task_robots", "relay_robots")}
+    if (
+        "weights" in given
+        and given.get("task_robots", names["task_robots"]) != names["task_robots"]
+    ):
+        raise InputError(
+            "weights follow other task_robots than the fleet's; list them in one order"
+        )
+    values = {"v_max": 1.0, **own, **given, **names}  # relays are placed, not driven
+    options.require_channel(values)
+    settings = read_settings(with_added_relays(values, arguments.add_relays or 0))
+    output = Output(arguments, "place", layout_report.FILES)
+    layout = lay_out(settings, known, arguments.placement_method)
+    answer = Answer(summarise_layout(layout), layout_report.describe_layout(layout))
+    return output.deliver(answer, lambda folder: layout_report.write_layout(layout, folder))

@@ -1,0 +1,53 @@
+"""A recording's network as it was, and as it would have been."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from shadow_price_nav.evaluation.recordings.matching import match_streams
+from shadow_price_nav.evaluation.recordings.recording import Recording
+from shadow_price_nav.evaluation.scoring import score
+from shadow_price_nav.evaluation.study import Study
+from shadow_price_nav.evaluation.timeline import read_timeline
+from shadow_price_nav.evaluation.what_if import likely_speed, what_if, with_added_relays
+from shadow_price_nav.fleet.settings import read_settings
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to find out about a recording."""
+
+    title: str
+    parameters: Mapping[str, Any]
+    """The planner's. Pose types come from the recording, and so may v_max."""
+    methods: Sequence[str] = ()
+    added_relays: int = 0
+    required_rate: float | None = None
+
+
+def evaluate_recording(recording: Recording, question: Question) -> Study:
+    """The recorded run, then one per method if there is a relay to steer.
+
+    Raises InputError for a fleet that the recording does not hold, or not in one frame and time.
+    """
+    given = {name: value for name, value in question.parameters.items() if "pose_type" not in name}
+    settings = read_settings({"relay_robots": [], "v_max": 1.0, **given})
+    streams = match_streams(settings, recording.streams)
+    kinds = {
+        f"robots.{name}.pose_type": recording.streams[streams[name]].pose_type for name in streams
+    }
+    settings = settings.changed(kinds)
+    simulated = settings.changed(with_added_relays(settings.given, question.added_relays))
+    robots = {stream: name for name, stream in streams.items()}
+    timeline = read_timeline(recording.poses(robots, settings), robots, settings)
+    runs = [score("recorded", settings, timeline.times, timeline.positions)]
+    notes = [*recording.notes, *timeline.notes]
+    if question.methods and not simulated.relays:
+        notes.append("there is no relay to steer; to try some, give --add-relays N")
+    elif question.methods:
+        if "v_max" not in given:
+            speed, origin = likely_speed(timeline, settings)
+            simulated = simulated.changed({"v_max": speed})
+            notes.append(f"simulated relays drive at up to {speed:g} m/s, {origin}; see --v-max")
+        runs += what_if(timeline, simulated, list(dict.fromkeys(question.methods)))
+    return Study(question.title, tuple(runs), tuple(notes), question.required_rate, timeline.start)

@@ -1,0 +1,76 @@
+"""A study's utility plot, and its first run as a GIF."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from shadow_price_nav.evaluation.progress import with_progress
+from shadow_price_nav.evaluation.report.drawing import add_key, draw_fleet, frame_map
+from shadow_price_nav.evaluation.report.style import RUN_COLOURS, access_point_row
+from shadow_price_nav.evaluation.study import Study
+
+_MOST_FRAMES = 150
+_FRAME_MS = 100
+
+
+def write_utility_plot(study: Study, path: Path) -> None:
+    """Every run's utility over time."""
+    figure = Figure(figsize=(8, 3.6), dpi=130, layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(study.title, parse_math=False)
+    _plot_utility(axes, study)
+    figure.savefig(path)
+
+
+def write_animation(study: Study, path: Path) -> None:
+    """The first run's map, beside the utility plot with a cursor."""
+    indices = list(study.runs[0].scenes)
+    indices = indices[:: -(-len(indices) // _MOST_FRAMES)]
+    frames = with_progress(_frames(study, indices), "animating", len(indices))
+    first = next(frames).quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    rest = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in frames)
+    first.save(path, save_all=True, append_images=rest, duration=_FRAME_MS, loop=0, optimize=False)
+
+
+def _plot_utility(axes: Axes, study: Study) -> None:
+    for rank, run in enumerate(study.runs):
+        label = f"{run.label} (mean {run.utility[run.counted].mean():.3g})"
+        (curve,) = axes.plot(run.times, run.utility, color=RUN_COLOURS[run.label], label=label)
+        curve.set(linewidth=1.3 if rank else 2, zorder=10 - rank)
+    if study.required_rate is not None:
+        axes.axhline(study.required_rate, color="black", linestyle=":", label="required")
+    axes.set(xlabel="time (s)", ylabel="utility", ylim=(0, None))
+    axes.margins(x=0)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    axes.legend(fontsize=9)
+
+
+def _frames(study: Study, indices: list[int]) -> Iterator[Image.Image]:
+    """Only what moves is drawn for each frame, over a copy of the rest."""
+    run, access_point = study.runs[0], access_point_row(study.runs[0].settings)
+    figure = Figure(figsize=(9.6, 4.6), dpi=90, layout="constrained")
+    canvas = FigureCanvasAgg(figure)
+    fleet, plot = figure.subplots(1, 2)
+    frame_map(fleet, np.array([scene.positions for scene in run.scenes.values()]))
+    _plot_utility(plot, study)
+    add_key(figure, access_point is not None)
+    canvas.draw()
+    backdrop = canvas.copy_from_bbox(figure.bbox)
+    cursor = plot.axvline(run.times[0], color="black", linewidth=0.8)
+    caption = fleet.text(0.02, 0.98, "", transform=fleet.transAxes, va="top")
+    for index in indices:
+        canvas.restore_region(backdrop)
+        cursor.set_xdata([run.times[index]] * 2)
+        caption.set_text(f"{run.label}, {run.times[index]:.1f} s")
+        drawn = draw_fleet(fleet, run.scenes[index], len(run.settings.tasks), access_point)
+        for artist in (*drawn, cursor, caption):
+            figure.draw_artist(artist)
+        for artist in drawn:
+            artist.remove()
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -1,0 +1,161 @@
+// The map and the curves. Text only ever enters the page through textContent.
+
+function add(parent, tag, attributes = {}, text = "") {
+  const element = document.createElementNS(parent.namespaceURI, tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.textContent = text;
+  return parent.appendChild(element);
+}
+
+function digits(value, count = 4) {
+  if (value === null) return "";
+  return Math.abs(value) >= 10 ** count ? value.toFixed(0) : value.toPrecision(count);
+}
+
+// Round values between low and high, about five of them.
+function ticks(low, high) {
+  const rough = (high - low) / 6;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.ceil(low / step);
+  const count = Math.floor(high / step) - first + 1;
+  return Array.from({ length: count }, (_, n) => Number(((first + n) * step).toPrecision(12)));
+}
+
+function priceColour(stops, price) {
+  const place = Math.min(price, 0.9999) * (stops.length - 1);
+  const [from, to] = stops.slice(Math.floor(place));
+  const mixed = [1, 3, 5].map((at) => {
+    const [a, b] = [from, to].map((hex) => parseInt(hex.slice(at, at + 2), 16));
+    return Math.round(a + (b - a) * (place % 1));
+  });
+  return `rgb(${mixed})`;
+}
+
+// Returns a function that draws one scene of one run.
+function makeMap(svg, runs, colours) {
+  const size = svg.viewBox.baseVal.width;
+  const low = [Infinity, Infinity];
+  const high = [-Infinity, -Infinity];
+  for (const point of runs.flatMap((run) => run.scenes.flatMap((scene) => scene.points))) {
+    point?.forEach((value, axis) => {
+      low[axis] = Math.min(low[axis], value);
+      high[axis] = Math.max(high[axis], value);
+    });
+  }
+  const span = 1.25 * Math.max(high[0] - low[0], high[1] - low[1]) || 1;
+  const [left, bottom] = low.map((value, axis) => (value + high[axis] - span) / 2);
+  const toX = (x) => ((x - left) / span) * size;
+  const toY = (y) => size - ((y - bottom) / span) * size;
+  for (const x of ticks(left + 0.08 * span, left + 0.92 * span)) {
+    add(svg, "path", { d: `M${toX(x)} 0V${size}`, stroke: "#eef1f4" });
+    add(svg, "text", { x: toX(x) + 3, y: size - 4 }, `${x} m`);
+  }
+  for (const y of ticks(bottom + 0.08 * span, bottom + 0.95 * span)) {
+    add(svg, "path", { d: `M0 ${toY(y)}H${size}`, stroke: "#eef1f4" });
+    add(svg, "text", { x: 3, y: toY(y) - 3 }, `${y} m`);
+  }
+  const layer = add(svg, "g");
+
+  return (run, scene) => {
+    layer.replaceChildren();
+    const spots = scene.points.map((point) => point && [toX(point[0]), toY(point[1])]);
+    for (let at = 0; at < scene.links.length; at += 4) {
+      const [i, j, flow, price] = scene.links.slice(at, at + 4);
+      const link = add(layer, "path", {
+        class: "link",
+        d: `M${spots[i]}L${spots[j]}`,
+        stroke: priceColour(colours.prices, price / 100),
+        "stroke-width": 0.8 + flow / 16,
+        "stroke-linecap": "round",
+      });
+      const figures = `flow ${flow} % of the busiest, price ${price} % of the dearest`;
+      add(link, "title", {}, `${run.names[i]} \u2013 ${run.names[j]}: ${figures}`);
+    }
+    spots.forEach((spot, row) => {
+      if (!spot) return;
+      let shape = "m-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0";
+      if (row === run.accessPoint) shape = "m-7-7h14v14h-14z";
+      if (row >= run.tasks) shape = "m0-9l9 9l-9 9l-9-9z";
+      const fill = row < run.tasks ? colours.task : colours.relay;
+      const mark = add(layer, "path", { class: "robot", d: `M${spot}${shape}`, fill, stroke: "#fff" });
+      add(mark, "title", {}, run.names[row]);
+      if (spots.length > 30) return;
+      const x = spot[0] + (spot[0] > 0.75 * size ? -9 : 9);
+      const anchor = x < spot[0] ? "end" : "start";
+      add(layer, "text", { class: "label", x, y: spot[1] - 9, "text-anchor": anchor }, run.labels[row]);
+    });
+  };
+}
+
+// Returns functions that move the cursor and that show a run's bottlenecks below the curves.
+function makeCurves(svg, runs, summary, seek) {
+  const [left, right, top, bottom] = [56, 610, 26, 330];
+  const start = runs[0].times[0];
+  const span = runs[0].times.at(-1) - start || 1;
+  const peaks = runs.map((run) => Math.max(...run.utility));
+  const peak = 1.05 * Math.max(...peaks, summary.required_rate);
+  const ceiling = peak > 1e-290 ? peak : 1;
+  const toX = (time) => left + ((time - start) / span) * (right - left);
+  const toY = (value) => bottom - (value / ceiling) * (bottom - top);
+  const band = (parent, from, to, attributes) =>
+    add(parent, "rect", { x: toX(from), width: Math.max(toX(to) - toX(from), 0.5), ...attributes });
+
+  for (const [name, gaps] of Object.entries(summary.missing)) {
+    for (const [from, to] of gaps) {
+      const shade = band(svg, from, to, { class: "gap", y: top, height: bottom - top, fill: "#fff6e0" });
+      add(shade, "title", {}, `${name} is missing: left out of the figures`);
+    }
+  }
+  for (const value of ticks(0, ceiling)) {
+    add(svg, "path", { d: `M${left} ${toY(value)}H${right}`, stroke: "#e3e7eb" });
+    add(svg, "text", { x: left - 6, y: toY(value) + 4, "text-anchor": "end" }, value);
+  }
+  for (const time of ticks(start, start + 0.98 * span)) {
+    add(svg, "text", { x: toX(time), y: bottom + 16, "text-anchor": "middle" }, `${time} s`);
+  }
+  add(svg, "text", { x: 4, y: 12 }, "utility");
+  if (summary.required_rate !== null) {
+    const d = `M${left} ${toY(summary.required_rate)}H${right}`;
+    add(svg, "path", { d, stroke: "#1f2d3d", "stroke-dasharray": "2 4" });
+  }
+  [...runs.entries()].reverse().forEach(([rank, run]) => {
+    const steps = run.utility.map((value, n) => {
+      if (value === null) return "";
+      const spot = `${toX(run.times[n]).toFixed(1)} ${toY(value).toFixed(1)}`;
+      return n && run.utility[n - 1] !== null ? `L${spot}` : `M${spot}h0`;
+    });
+    const look = { stroke: run.colour, "stroke-width": 1.8, "stroke-linecap": "round", fill: "none" };
+    add(svg, "path", { class: "curve", d: steps.join(""), ...look });
+    add(svg, "path", { d: `M${left + 20 + 100 * rank} 8h18`, ...look });
+    add(svg, "text", { x: left + 44 + 100 * rank, y: 12 }, run.label);
+  });
+  const lanes = add(svg, "g");
+  const cursor = add(svg, "path", { id: "cursor", stroke: "#1f2d3d" });
+
+  const follow = (event) => {
+    if (!event.buttons) return;
+    const point = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
+    seek(start + ((point.x - left) / (right - left)) * span);
+  };
+  svg.addEventListener("pointerdown", follow);
+  svg.addEventListener("pointermove", follow);
+
+  return {
+    moveCursor: (time) => cursor.setAttribute("d", `M${toX(time)} ${top}V470`),
+    showBottlenecks(run, colour) {
+      lanes.replaceChildren();
+      const { bottlenecks, bottleneck_episodes: episodes } = summary[run.label];
+      bottlenecks.slice(0, 4).forEach(({ link }, rank) => {
+        const y = bottom + 40 + 28 * rank;
+        const ends = link.map((name) => run.labels[run.names.indexOf(name)]);
+        add(lanes, "text", { x: left, y }, `bottleneck: ${ends.join(" \u2013 ")}`);
+        add(lanes, "rect", { x: left, y: y + 4, width: right - left, height: 7, fill: "#eef1f4" });
+        for (const episode of episodes) {
+          if (episode.link.some((name, end) => name !== link[end])) continue;
+          band(lanes, episode.from, episode.to, { y: y + 4, height: 7, fill: colour });
+        }
+      });
+    },
+  };
+}

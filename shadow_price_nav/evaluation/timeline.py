@@ -1,0 +1,191 @@
+"""A recording's poses on one clock and in one frame, sampled every plan_period."""
+
+from array import array
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.fleet.board import PoseBoard
+from shadow_price_nav.fleet.poses import Pose
+from shadow_price_nav.fleet.settings import Robot, Settings
+from shadow_price_nav.network.arrays import Floats
+
+MAX_POSITIONS = 20_000_000
+"""Samples times robots."""
+
+_SLACK = 1e-6  # seconds; above the rounding of a time since 1970
+
+
+class FrameError(InputError):
+    """The robots' poses are not in one frame."""
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The fleet at each sample. Stretches in which no robot reports are left out."""
+
+    start: float
+    """The recording's own time at the first sample, in seconds."""
+    times: Floats
+    """(T,): seconds since the first sample."""
+    positions: Floats
+    """(T, N, D); NaN while a robot has no pose."""
+    yaws: Floats
+    """(N,): headings when all robots first report together; NaN if unknown."""
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Track:
+    times: Floats
+    states: Floats
+    """Rows of x, y, z and yaw."""
+    longest_step: float
+    """Poses further apart in time than this have a gap between them."""
+
+    def at(self, times: Floats) -> Floats:
+        """Rows of x, y and z, interpolated; NaN in gaps and beyond the ends."""
+        before = np.searchsorted(self.times, times + _SLACK) - 1
+        after = np.searchsorted(self.times, times - _SLACK)
+        edged = np.append(self.times, np.nan)  # the index beyond either end
+        known = edged[after] - edged[before] <= self.longest_step + _SLACK
+        points = np.transpose([np.interp(times, self.times, axis) for axis in self.states.T[:3]])
+        return np.where(known[:, None], points, np.nan)
+
+
+def read_timeline(
+    poses: Iterable[tuple[str, float, Pose]], robots: Mapping[str, str], settings: Settings
+) -> Timeline:
+    """Sample `poses`, whose streams `robots` names, from when the last robot first reports.
+
+    Raises FrameError if the poses share no frame, and InputError if they share no time.
+    """
+    collected = _collect(poses, robots, settings)
+    tracks: dict[int, _Track] = {}
+    fixed: dict[int, Iterable[float]] = {}
+    notes = []
+    for row, robot in enumerate(settings.robots):
+        if robot.position is not None:
+            fixed[row] = robot.position
+            continue
+        track = _track(robot, collected.pop(robot.name), settings)
+        if len(track.times) == 1 and row < len(settings.tasks):
+            fixed[row] = track.states[0, :3]
+            notes.append(f"{robot.name} has one pose only, and is taken to stay there")
+            continue
+        tracks[row] = track
+        if (
+            track.longest_step > robot.pose_timeout
+            and np.diff(track.times).max() > robot.pose_timeout
+        ):
+            usual = np.median(np.diff(track.times))
+            notes.append(
+                f"{robot.name} reports only every {usual:.3g} s, and is interpolated over up to "
+                f"{track.longest_step:.3g} s; set pose_timeout to choose another limit"
+            )
+    if not tracks:
+        raise InputError("no robot has more than one pose; for a fleet at rest, use `place`")
+    anchor, ticks = _ticks(list(tracks.values()), settings)
+    times = anchor + ticks * settings.plan_period
+    positions = np.empty((len(times), len(settings.robots), settings.dimensions))
+    for row, point in fixed.items():
+        positions[:, row] = (*point, 0.0)[: settings.dimensions]
+    for row, track in tracks.items():
+        positions[:, row] = track.at(times)[:, : settings.dimensions]
+    complete = np.flatnonzero(np.isfinite(positions).all(axis=(1, 2)))
+    if not complete.size:
+        raise _never_together({settings.names[row]: track for row, track in tracks.items()})
+    yaws = np.full(len(settings.robots), np.nan)
+    for row, track in tracks.items():
+        yaws[row] = track.states[np.argmin(np.abs(track.times - times[complete[0]])), 3]
+    kept = _worth_keeping(times, np.isnan(positions[:, list(tracks), 0]), settings)
+    since = (ticks[kept] - ticks[kept][0]) * settings.plan_period
+    return Timeline(float(times[kept][0]), since, positions[kept], yaws, tuple(notes))
+
+
+def _collect(
+    poses: Iterable[tuple[str, float, Pose]], robots: Mapping[str, str], settings: Settings
+) -> dict[str, "array[float]"]:
+    """Time, x, y, z and yaw of each robot's usable poses, through the live planner's board."""
+    board = PoseBoard(settings)
+    collected = {name: array("d") for name in robots.values()}
+    frames: dict[str, str | None] = {}
+    count = 0
+    for stream, time, pose in poses:
+        if not pose.is_usable(settings.use_altitude):
+            continue
+        name = robots[stream]
+        board.put(name, pose, time)
+        shared = board.poses[name]
+        collected[name].extend((time, shared.x, shared.y, shared.z, shared.yaw))
+        if name not in frames or frames[name] != pose.frame:
+            frames[name] = pose.frame
+            if len(frames) == len(collected) and (problem := board.snapshot(time).problem):
+                raise FrameError(problem)
+        if (count := count + 1) > 2 * MAX_POSITIONS:
+            raise _too_long()
+    return collected
+
+
+def _track(robot: Robot, values: "array[float]", settings: Settings) -> _Track:
+    rows = np.frombuffer(values).reshape(-1, 5) if values else np.zeros((0, 5))
+    if not len(rows):
+        raise InputError(
+            f"{robot.name} has no usable pose: each is void, unreadable or not finite; "
+            "leave it out, or give another topic"
+        )
+    times, first = np.unique(rows[:, 0], return_index=True)
+    longest = robot.pose_timeout
+    chosen = {"pose_timeout", f"robots.{robot.name}.pose_timeout"} & settings.given.keys()
+    if len(times) > 1 and not chosen:
+        longest = max(longest, 2.5 * float(np.median(np.diff(times))))
+    # Thinning alone leaves poses up to a period apart.
+    return _Track(times, rows[first, 1:], max(longest, settings.plan_period))
+
+
+def _ticks(tracks: list[_Track], settings: Settings) -> tuple[float, Floats]:
+    """A time, and whole numbers of periods from it that cover every track but not its gaps."""
+    anchor, period = max(track.times[0] for track in tracks), settings.plan_period
+    spans: list[tuple[float, float]] = []
+    for track in tracks:
+        breaks = np.flatnonzero(np.diff(track.times) > track.longest_step + _SLACK)
+        starts, ends = track.times[np.append(0, breaks + 1)], track.times[np.append(breaks, -1)]
+        spans += zip((starts - anchor) // period - 1, (ends - anchor) // period + 2, strict=True)
+    pieces, reached, total = [], -np.inf, 0.0
+    for start, end in sorted(spans):
+        start, reached = max(start, reached + 1), max(end, reached)
+        total += reached + 1 - start
+        if total * len(settings.robots) > MAX_POSITIONS:
+            raise _too_long()
+        pieces.append(np.arange(start, reached + 1))
+    return float(anchor), np.concatenate(pieces)
+
+
+def _worth_keeping(times: Floats, absent: Floats, settings: Settings) -> slice:
+    """The samples but for the ragged ends: no two topics start or stop at the same instant."""
+    some, complete = np.flatnonzero(~absent.all(axis=1)), np.flatnonzero(~absent.any(axis=1))
+    ragged = min(robot.pose_timeout for robot in settings.robots)
+    first = complete[0] if times[complete[0]] - times[some[0]] <= ragged else some[0]
+    last = complete[-1] if times[some[-1]] - times[complete[-1]] <= ragged else some[-1]
+    return slice(first, last + 1)
+
+
+def _never_together(tracks: Mapping[str, _Track]) -> InputError:
+    late = max(tracks, key=lambda name: tracks[name].times[0])
+    early = min(tracks, key=lambda name: tracks[name].times[-1])
+    apart = tracks[late].times[0] - tracks[early].times[-1]
+    if apart > 0:
+        return InputError(
+            f"the robots never all report at once: {early} ends {apart:.6g} s before {late} "
+            "starts; leave one out, or time them by one clock"
+        )
+    return InputError("the robots never all report at once between their gaps; raise pose_timeout")
+
+
+def _too_long() -> InputError:
+    return InputError(
+        f"the recording has over {MAX_POSITIONS:,} samples times robots, the limit; "
+        "give a longer --plan-period or fewer files, and check that its times are in seconds"
+    )
