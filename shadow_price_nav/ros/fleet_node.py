@@ -25,8 +25,8 @@ LATEST_RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
 class FleetNode(Node):
     """A node that reads the fleet's parameters. Raises InputError if they cannot be used."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name, allow_undeclared_parameters=True)
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, allow_undeclared_parameters=True, **options)
         self.finished = False
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         # rclpy's public way to see all given names declares them, and fails on an empty list.

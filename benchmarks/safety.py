@@ -1,0 +1,117 @@
+"""Separation and the fence in seeded closed-loop runs: python benchmarks/safety.py [--runs N]
+
+In a small arena, task robots wander without regard for anyone, then stand still. Relays start at
+random, so they must cross the crowd. Runs alternate between the drives, and half of each have an
+acceleration limit. Every command period is checked, on the true positions.
+"""
+
+import argparse
+import sys
+from dataclasses import dataclass
+
+import numpy as np
+from tqdm import tqdm
+
+from shadow_price_nav.fleet.settings import read_settings
+from shadow_price_nav.network.arrays import clip_norms, distances
+from shadow_price_nav.simulation.loop import ClosedLoop
+from shadow_price_nav.simulation.mobility import RandomAcceleration
+from shadow_price_nav.simulation.scenario import fleet_names
+
+TASKS, RELAYS, SIDE, SEPARATION = 5, 4, 8.0, 0.7
+V_MAX, TASK_SPEED = 0.6, 0.3
+WANDER, REST = 20.0, 25.0
+FENCE = [1, 0.5, 7, 0.5, 7.5, 6, 4, 7.5, 0.5, 6]
+DRIVES = ("holonomic", "differential")
+
+
+@dataclass
+class Outcome:
+    caused: int = 0
+    """Periods in which a relay moved towards a robot that was, or came, too close."""
+    suffered: int = 0
+    """Periods in which a robot was too close for any reason."""
+    outside: int = 0
+    closest: float = np.inf
+    stuck: int = 0
+    """Relays that end far from their target, having hardly moved in the last 5 s."""
+
+
+class WatchedLoop(ClosedLoop):
+    """Keeps the true positions at every command."""
+
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.history = []
+
+    def _command(self, snapshot):
+        self.history.append(snapshot.positions)
+        super()._command(snapshot)
+
+
+def spawn(rng, fence):
+    while True:
+        points = rng.uniform(0, SIDE, (TASKS + RELAYS, 2))
+        apart = distances(points, points) + SIDE * np.eye(len(points))
+        if apart.min() > 1.5 * SEPARATION and fence.clearance(points[TASKS:]).min() > 0:
+            return points
+
+
+def wander(rng, start, step):
+    model = RandomAcceleration(start, SIDE, 0.3, np.zeros(TASKS, dtype=bool), rng)
+    for time in np.arange(0, WANDER + REST, step):
+        yield time, model.positions
+        if time < WANDER:
+            model.advance(step)
+            model.velocities = clip_norms(model.velocities, TASK_SPEED)
+
+
+def run(seed):
+    values = {"channel.d0": 3, "v_max": V_MAX, "min_separation": SEPARATION, "fence": FENCE}
+    values |= {"drive": DRIVES[seed % 2], "w_max": 1.8, "a_max": 0.8 if seed % 4 > 1 else None}
+    settings, rng = read_settings(fleet_names(TASKS, RELAYS) | values), np.random.default_rng(seed)
+    start = spawn(rng, settings.fence)
+    loop = WatchedLoop(settings, start[TASKS:], rng.uniform(-np.pi, np.pi, RELAYS))
+    for _ in loop.run(wander(rng, start[:TASKS], settings.plan_period)):
+        pass
+    everyone = np.array(loop.history)
+    relays = everyone[:, TASKS:]
+    offsets = everyone[:, None] - relays[:, :, None]
+    apart = np.linalg.norm(offsets, axis=3) + SIDE * np.eye(RELAYS, TASKS + RELAYS, TASKS)
+    closing = np.einsum("trd,trnd->trn", np.diff(relays, axis=0), offsets[:-1]) > 1e-9
+    too_close = apart[1:] < SEPARATION
+    recent = relays[-round(5 / settings.command_period) :]
+    far = np.linalg.norm(loop.plan.targets - relays[-1], axis=1) > SEPARATION / 2
+    return Outcome(
+        caused=int((too_close & closing).any(axis=(1, 2)).sum()),
+        suffered=int(too_close.any(axis=(1, 2)).sum()),
+        outside=int((settings.fence.clearance(relays.reshape(-1, 2)) < 0).any(axis=1).sum()),
+        closest=float(apart.min()),
+        stuck=int(np.sum(far & (np.ptp(recent, axis=0).max(axis=1) < SEPARATION / 2))),
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=100)
+    outcomes = [run(seed) for seed in tqdm(range(parser.parse_args().runs), disable=None)]
+    print(
+        "drive          runs  relay caused a breach  left the fence  deadlock  any breach  closest"
+    )
+    for index, drive in enumerate(DRIVES):
+        own = outcomes[index::2]
+        caused, outside, stuck, suffered = (
+            sum(bool(getattr(outcome, name)) for outcome in own)
+            for name in ("caused", "outside", "stuck", "suffered")
+        )
+        closest = min((outcome.closest for outcome in own), default=np.inf) / SEPARATION
+        print(f"{drive:13}{len(own):6}{caused:23}{outside:16}{stuck:10}{suffered:12}{closest:9.2f}")
+    failed = [n for n, o in enumerate(outcomes) if o.caused or o.outside or o.stuck]
+    print(
+        "Counts are of runs; closest is in units of min_separation. Failed seeds:", failed or None
+    )
+    return bool(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

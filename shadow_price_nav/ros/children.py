@@ -1,0 +1,52 @@
+"""Starts and ends a launch's nodes where there is no ros2 launch."""
+
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.evaluation.files.parameter_file import parameter_text
+from shadow_price_nav.ros.processes import Processes
+
+_GRACE = 10.0  # seconds
+
+
+class Children:
+    """One process per executable, for as long as the `with` block lasts."""
+
+    def __init__(self, processes: Processes) -> None:
+        self._folder = TemporaryDirectory()
+        self._running: dict[str, subprocess.Popen[bytes]] = {}
+        file = Path(self._folder.name, "parameters.yaml")
+        file.write_text(parameter_text(processes.parameters), "utf-8")
+        arguments = ["--ros-args", "--params-file", str(file), "-r", f"__ns:={processes.namespace}"]
+        for name in processes.executables:
+            with self._log(name).open("w") as log:
+                command = [sys.executable, "-m", f"shadow_price_nav.ros.{name}", *arguments]
+                self._running[name] = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def __enter__(self) -> "Children":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self._running.values():
+            process.terminate()
+        for process in self._running.values():
+            try:
+                process.wait(_GRACE)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+        self._folder.cleanup()
+
+    def any_ended(self) -> bool:
+        """Whether one has ended. Raises ShadowPriceError, with its last words, if it failed."""
+        for name, process in self._running.items():
+            if status := process.poll():
+                lines = self._log(name).read_text(errors="replace").splitlines()
+                raise ShadowPriceError(lines[-1] if status > 0 and lines else f"{name} was killed")
+        return any(process.returncode == 0 for process in self._running.values())
+
+    def _log(self, name: str) -> Path:
+        return Path(self._folder.name, f"{name}.log")

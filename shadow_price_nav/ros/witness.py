@@ -1,0 +1,59 @@
+"""Watches the demo's fleet over its topics: shows progress, and keeps the positions."""
+
+import math
+
+from rclpy.parameter import Parameter
+from std_msgs.msg import Float64
+from tqdm import tqdm
+
+from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.fleet.board import PoseBoard
+from shadow_price_nav.network.arrays import Floats
+from shadow_price_nav.ros.children import Children
+from shadow_price_nav.ros.fleet_node import FleetNode
+from shadow_price_nav.ros.processes import Processes
+
+
+class WitnessNode(FleetNode):
+    def __init__(self, processes: Processes, children: Children) -> None:
+        given = [Parameter(name, value=value) for name, value in processes.parameters.items()]
+        super().__init__("demo", namespace=processes.namespace, parameter_overrides=given)
+        if not self.settings.duration:
+            raise InputError("duration is 0, so the demo would never end; give it in seconds")
+        self.times: list[float] = []
+        self.positions: list[Floats] = []
+        self._children, self._board = children, PoseBoard(self.settings)
+        self._bar: tqdm | None = None
+        self._utility = math.nan
+        self.listen_to_poses(self.settings.robots, self._board.receive)
+        self.create_subscription(Float64, "task_agents_node/elapsed", self._sample, 10)
+        self.create_subscription(Float64, "planner_node/utility", self._note_utility, 10)
+        self.every(0.2, self._watch)
+        print(f"Starting {', '.join(processes.executables)}.")
+        print("The first run ever compiles the solver, which takes about a minute.", flush=True)
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.close()
+
+    def _note_utility(self, message: Float64) -> None:
+        self._utility = message.data
+
+    def _sample(self, message: Float64) -> None:
+        settings, elapsed = self.settings, message.data
+        step = round(elapsed / settings.plan_period)
+        snapshot = self._board.snapshot(self.now())
+        is_due = elapsed >= step * settings.plan_period - settings.command_period / 2
+        is_new = not self.times or step * settings.plan_period > self.times[-1]
+        if is_due and is_new and snapshot.fresh.all():
+            self.times.append(step * settings.plan_period)
+            self.positions.append(snapshot.positions)
+        layout = "{percentage:3.0f}%|{bar:30}| {n:.1f} of {total:g} s{postfix}"
+        self._bar = self._bar or tqdm(total=settings.duration, bar_format=layout, mininterval=0.5)
+        self._bar.set_postfix_str(f"utility {self._utility:.3f}", refresh=False)
+        self._bar.update(elapsed - self._bar.n)
+
+    def _watch(self) -> None:
+        self.finished = self._children.any_ended()
+        if self.finished and len(self.times) < 2:
+            raise ShadowPriceError("the run was over before two samples; give a longer duration")

@@ -1,0 +1,146 @@
+"""The nodes together: the mobility experiment, the demo and a replay."""
+
+import json
+import math
+import re
+import shutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from shadow_price_nav.ros.processes import MOBILITY, REPLAY
+
+DEMO = [sys.executable, "-m", "shadow_price_nav.ros.demo", "--tasks", 3, "--relays", 1]
+
+
+def place_of(odometry):
+    return odometry.pose.pose.position.x, odometry.pose.pose.position.y
+
+
+def test_the_clock_of_the_experiment_waits_for_the_planner(bench):
+    from nav_msgs.msg import Odometry
+    from std_msgs.msg import Float64
+
+    parameters = MOBILITY.processes({"tasks": 3, "relays": 1, "duration": 1.5}).parameters
+    fixed, free, relay = (
+        bench.listen(Odometry, f"{n}/odom") for n in ("task_0", "task_1", "relay_0")
+    )
+    elapsed = bench.listen(Float64, "task_agents_node/elapsed")
+    tasks, relays = (bench.start(f"{kind}_agents_node", parameters) for kind in ("task", "relay"))
+    bench.next_of(relay, 10), bench.next_of(free, 10), bench.next_of(fixed)
+    assert not elapsed
+    assert len(set(map(place_of, free))) == 1
+
+    planner = bench.start("planner_node", parameters)
+    assert tasks.finish() == 0
+    assert float(re.search(r"Summary of 1.5 s .* mean utility ([\d.]+)", tasks.output)[1]) > 0
+    assert len(set(map(place_of, fixed))) == 1
+    assert math.dist(place_of(free[0]), place_of(free[-1])) > 1
+    assert planner.finish(signal.SIGINT) == relays.finish(signal.SIGINT) == 0
+
+
+def test_a_simulated_relay_obeys_and_stops_when_commands_stop(bench):
+    from geometry_msgs.msg import Twist, Vector3
+    from nav_msgs.msg import Odometry
+
+    fleet = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 2, "channel.d0": 3}
+    poses = bench.listen(Odometry, "r/odom")
+    commands = bench.node.create_publisher(Twist, "r/cmd_vel", 1)
+    bench.start("relay_agents_node", fleet | {"robots.r.start": [1, 2]})
+    assert place_of(bench.next_of(poses)[0]) == (1, 2)
+    while place_of(bench.next_of(poses)[0]) == (1, 2):
+        commands.publish(Twist(linear=Vector3(y=1.0)))
+    bench.until(lambda: len(poses) > 5 and len(set(map(place_of, poses[-5:]))) == 1)
+    x, y = place_of(poses[-1])
+    assert x == 1
+    assert y >= 2.5 - 1e-6
+
+
+def test_the_demo_leaves_its_pictures_and_report(bench):
+    demo = bench.run(*DEMO, "--duration", 1.2, cwd=bench.folder)
+    assert demo.finish() == 0, demo.output
+    assert "100%" in demo.output
+    results = bench.folder / "results" / "demo"
+    for name in ("animation.gif", "utility.png", "report.html"):
+        assert (results / name).stat().st_size > 1000
+    assert json.loads((results / "summary.json").read_text())
+
+
+def test_ctrl_c_leaves_no_process_of_the_demo(bench):
+    from support.dds import is_running
+
+    demo = bench.run(*DEMO, "--duration", 600, cwd=bench.folder)
+    bench.until(lambda: "utility" in demo.output)
+    family = demo.descendants()
+    assert len(family) == 4
+    assert demo.finish(signal.SIGINT) == 130
+    assert not any(map(is_running, family))
+
+
+def test_a_replayed_bag_steers_simulated_relays_and_no_real_one(bench):
+    from geometry_msgs.msg import PoseStamped, Twist
+    from nav_msgs.msg import Odometry
+    from rclpy.serialization import deserialize_message, serialize_message
+    from rclpy.time import Time
+    from rosbags.rosbag2 import Reader, Writer
+    from rosbags.typesys import Stores, get_typestore
+    from rosgraph_msgs.msg import Clock
+
+    bag, start = bench.folder / "bag", 1_700_000_000 * 10**9
+    with Writer(bag, version=8) as writer:
+        store, kind = get_typestore(Stores.ROS2_JAZZY), "geometry_msgs/msg/PoseStamped"
+        topics = [writer.add_connection(f"/mocap/{n}", kind, typestore=store) for n in "ab"]
+        for tick in range(80):  # four seconds, in which both move 2 m north and stay there
+            for topic, x in zip(topics, (1.0, 7.0), strict=True):
+                pose = PoseStamped()
+                pose.header.frame_id = "world"
+                pose.pose.position.x, pose.pose.position.y = x, min(max(tick / 10 - 2, 0.0), 2.0)
+                writer.write(topic, start + tick * 50_000_000, serialize_message(pose))
+    file = bench.folder / "fleet.yaml"
+    file.write_text(
+        "/**: {ros__parameters: {task_robots: [a, b], relay_robots: [r], v_max: 2, channel.d0: 3,"
+        " command_topic: '/{robot}/cmd_vel', robots: {"
+        " a: {pose_type: pose, pose_topic: /mocap/a}, b: {pose_type: pose, pose_topic: /mocap/b}}}}"
+    )
+    processes = REPLAY.processes({"params_file": str(file), "bag": str(bag)})
+    remaps = dict(word.split(":=") for word in processes.player if ":=" in word)
+    players = {
+        old: bench.node.create_publisher(PoseStamped, new, 10) for old, new in remaps.items()
+    }
+    clock = bench.node.create_publisher(Clock, "/clock", 1)
+    real, relay = bench.listen(Twist, "/r/cmd_vel"), bench.listen(Odometry, "/replay/r/odom")
+    for name in processes.executables:
+        bench.start(name, processes.parameters, "-r", f"__ns:={processes.namespace}")
+    bench.until(lambda: all(player.get_subscription_count() == 2 for player in players.values()))
+
+    def arrived():
+        return relay and math.dist(place_of(relay[-1]), (4, 2)) < 0.4
+
+    def play():
+        """Once through the bag; another round makes the clock jump back, as --loop does."""
+        with Reader(bag) as reader:
+            for connection, nanoseconds, data in reader.messages():
+                clock.publish(Clock(clock=Time(nanoseconds=nanoseconds).to_msg()))
+                players[connection.topic].publish(deserialize_message(bytes(data), PoseStamped))
+                time.sleep(0.025)
+        return arrived()
+
+    bench.until(play)
+    assert relay[-1].header.frame_id == "world"
+    assert relay[-1].header.stamp.sec - 1_700_000_000 in range(4)
+    assert not real
+    assert bench.node.count_publishers("/r/cmd_vel") == 0
+
+
+def test_ros2_launch_runs_the_mobility_experiment(bench):
+    pytest.importorskip("launch_ros")
+    if not shutil.which("ros2"):
+        pytest.skip("needs launch_ros with its ros2 command")
+    file = Path(__file__).parents[2] / "launch" / "mobility.launch.py"
+    launch = bench.run("ros2", "launch", file, "tasks:=3", "duration:=1", "namespace:=lab")
+    assert launch.finish() == 0, launch.output
+    assert "Summary of 1 s with 3 task robots" in launch.output
+    assert launch.output.count("finished cleanly") == 3

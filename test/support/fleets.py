@@ -1,0 +1,21 @@
+"""Small fleets for the tests of the fleet and simulation layers."""
+
+from shadow_price_nav.fleet.board import PoseBoard
+from shadow_price_nav.fleet.poses import Pose
+from shadow_price_nav.fleet.settings import read_settings
+
+TRIO = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 1, "channel.d0": 3}
+
+
+def trio(**changes):
+    """Settings for task robots a and b and relay r; `robots__r__drive` has dots for __."""
+    return read_settings(TRIO | {name.replace("__", "."): v for name, v in changes.items()})
+
+
+def board_with(settings, time=0.0, frame="map", **places):
+    """A board that has heard these robots at (x, y) or (x, y, yaw)."""
+    board = PoseBoard(settings, steering=True)
+    for name, place in places.items():
+        x, y, yaw = (*place, 0.0)[:3]
+        board.put(name, Pose(x, y, 0.0, yaw, frame), time)
+    return board
