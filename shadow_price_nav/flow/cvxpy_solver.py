@@ -16,7 +16,7 @@ from shadow_price_nav.flow.kernel.upper_bound import (
     proving_prices,
 )
 from shadow_price_nav.flow.routing import Routing
-from shadow_price_nav.flow.solution import Solution
+from shadow_price_nav.flow.solution import Solution, no_flow
 from shadow_price_nav.network.arrays import Bools, Floats
 from shadow_price_nav.network.demand import Demand
 from shadow_price_nav.network.utility import ConcaveUtility
@@ -116,7 +116,9 @@ class _Model:
 
 def _own_objective(utility: ConcaveUtility, rates: cp.Expression) -> cp.Expression:
     objective = utility.expression(rates)
-    if not (isinstance(objective, cp.Expression) and objective.size == 1 and objective.is_concave()):
+    if not (
+        isinstance(objective, cp.Expression) and objective.size == 1 and objective.is_concave()
+    ):
         raise InputError(
             "the utility is not a concave scalar by cvxpy's rules; "
             "return one such as cvxpy.sum(cvxpy.sqrt(rates))"
@@ -146,6 +148,8 @@ def _useful_capacity(problem: Problem) -> float:
 def solve_with_cvxpy(problem: Problem, demand: Demand, solver: str) -> Solution:
     """Solve to the solver's own tolerance, then certify the answer as the native solver does."""
     check_solver(solver)
+    if problem.scale == 0 and not isinstance(demand.utility, ConcaveUtility):
+        return no_flow(problem)
     shape = Demand(demand.weights > 0, demand.sources, demand.utility)
     model = _model(len(problem.capacity), shape, problem.utility == THROUGHPUT)
     limit = _useful_capacity(problem)

@@ -1,30 +1,23 @@
 """Drive the compiled search: choose the links, start warm, and watch the clock."""
 
+import math
 import time
 from dataclasses import dataclass
 
 import numpy as np
 
+from shadow_price_nav.flow.kernel.best import LOWER, UPPER, Best
 from shadow_price_nav.flow.kernel.graph import build_graph
 from shadow_price_nav.flow.kernel.problem import Problem
-from shadow_price_nav.flow.kernel.search import (
-    CERTIFIED,
-    ITERATIONS,
-    LOWER,
-    RUNNING,
-    UPPER,
-    Memory,
-    resume,
-    search,
-    start,
-)
+from shadow_price_nav.flow.kernel.search import CERTIFIED, RUNNING, Memory, resume, search, start
 from shadow_price_nav.flow.routing import Routing
 from shadow_price_nav.flow.solution import Solution
+from shadow_price_nav.network.arrays import Indices
 
-T = np.array([30, 1, 3, 1, 0.02, 0.5, 0.3, 0.1, 1, 5, 0.3, 10, 0.25, 1, 0.5, 0.5, 0.3, 0, 1, 1, 0.8, 10, 0.1, 10000.0])
-
-_WORK_PER_CALL = 20_000_000
-"""Link-commodity updates between looks at the clock: some tens of milliseconds."""
+_WORK_PER_CALL = 10_000_000
+"""Link-commodity updates between looks at the clock: of the order of ten milliseconds."""
+_MOST_STEPS = 50_000
+"""Ends the search for a gap that float32 cannot reach."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,35 +31,40 @@ class WarmStart:
 def solve_natively(
     problem: Problem, tasks: int, gap: float, warm_start: WarmStart | None, deadline: float
 ) -> Solution:
-    """Search until the bounds are within `gap`, or `time.monotonic()` passes `deadline`."""
+    """Search until the bounds are within `gap`, or `time.monotonic()` passes `deadline`.
+
+    The search starts over with more links if those left out keep the bounds apart. If it stalls,
+    it starts over from no flow with the penalties that it learnt: the usual cause is flow that an
+    early overshoot left going round in circles.
+    """
     shape = (problem.utility, len(problem.capacity), problem.sources.tobytes())
     memory = warm_start.memory if warm_start is not None and warm_start.shape == shape else None
-    weakest = gap * T[22]
-    iterations = 0
-    best_flows = best_prices = None
+    gap = min(gap, 1.0) * (1 - 1e-9)  # Rounding on the way back must not widen it past the request.
+    weakest, patience, iterations = gap / 20, 40 / math.sqrt(gap), 0
+    attempts: list[tuple[Best, Indices]] = []
     while True:
-        graph = build_graph(problem, tasks, weakest, T)
-        state, best = start(problem, graph, T)
+        graph = build_graph(problem, tasks, max(weakest, 1e-9))
+        state, best = start(problem, graph)
         if memory is not None:
-            resume(problem, graph, state, memory, T)
-        steps = min(max(_WORK_PER_CALL // state.iterate.flows.size, 10), 1000)
-        status = RUNNING
-        while status == RUNNING:
-            status = search(problem, graph, state, best, gap, steps, T)
-            spent = iterations + best.counters[ITERATIONS] >= T[23] or time.monotonic() >= deadline
-            if spent:
-                break
-        iterations += int(best.counters[ITERATIONS])
-        memory = Memory(graph.ends, graph.conductance, state.iterate, state.penalty)
-        if best_flows is None or best.bounds[LOWER] > best_flows[0].bounds[LOWER]:
-            best_flows = best, graph.ends[: len(best.flows)]
-        if best_prices is None or best.bounds[UPPER] < best_prices.bounds[UPPER]:
-            best_prices = best
+            resume(problem, graph, state, memory)
+        steps = 10 * min(max(_WORK_PER_CALL // state.iterate.flows.size // 10, 1), 10)
+        count = np.zeros(2, dtype=np.intp)
+        status, spent = RUNNING, False
+        while status == RUNNING and not spent and count[0] < patience:
+            status = search(problem, graph, state, best, gap, count, steps)
+            spent = iterations + count[0] >= _MOST_STEPS or time.monotonic() >= deadline
+        iterations += int(count[0])
+        attempts.append((best, graph.ends[: len(best.flows)]))
+        flows, rates, _ = state.iterate
+        memory = Memory(graph.ends, graph.conductance, flows, rates, state.penalty)
         if status == CERTIFIED or spent:
             break
-        weakest /= 10
-    best, ends = best_flows
+        if status == RUNNING:
+            patience *= 2
+            flows[:], rates[:] = 0, 0
+        else:
+            weakest /= 10
+    best, ends = max(attempts, key=lambda attempt: attempt[0].bounds[LOWER])
+    prices = min(attempts, key=lambda attempt: attempt[0].bounds[UPPER])[0].prices
     routing = Routing(problem.commodities, ends, best.flows, best.supply, problem.sinks)
-    return Solution(
-        routing, best.rates, best_prices.prices, 0.0, iterations, WarmStart(shape, memory)
-    )
+    return Solution(routing, best.rates, prices, 0.0, iterations, WarmStart(shape, memory))

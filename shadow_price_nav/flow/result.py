@@ -33,7 +33,7 @@ class Flow:
     iterations: int = field(repr=False)
     """Steps that the native solver took; 0 for the others."""
     _capacity: Floats = field(repr=False)
-    _routing: Routing = field(repr=False)
+    _routings: tuple[Routing, ...] = field(repr=False)
     _memory: Any = field(repr=False)
 
     @property
@@ -48,16 +48,18 @@ class Flow:
     def flows(self) -> Floats:
         """(K, N, N): entry [k, i, j] is commodity k's flow from i to j. Built when first read."""
         flows = np.zeros((len(self.rates), *self.prices.shape))
-        for columns in self._routing.batches():
-            flows[self._routing.commodities[columns]] = self._conserved(columns)
+        for routing in self._routings:
+            for columns in routing.batches():
+                flows[routing.commodities[columns]] = self._conserved(routing, columns)
         return flows
 
     @cached_property
     def loads(self) -> Floats:
         """(N, N): `flows` summed over the commodities, without ever holding them all."""
         loads = np.zeros_like(self.prices)
-        for columns in self._routing.batches():
-            loads += self._conserved(columns).sum(axis=0)
+        for routing in self._routings:
+            for columns in routing.batches():
+                loads += self._conserved(routing, columns).sum(axis=0)
         return loads
 
     def next_hops(self, commodity: int) -> Floats:
@@ -69,8 +71,10 @@ class Flow:
         if not 0 <= commodity < len(self.rates):
             last = len(self.rates) - 1
             raise InputError(f"commodity is {commodity}; give an index from 0 to {last}")
-        columns = np.flatnonzero(self._routing.commodities == commodity)
-        flows = self._conserved(columns).sum(axis=0)
+        flows = np.zeros_like(self.prices)
+        for routing in self._routings:
+            columns = np.flatnonzero(routing.commodities == commodity)
+            flows += self._conserved(routing, columns).sum(axis=0)
         sent = flows.sum(axis=1, keepdims=True)
         return np.asarray(np.divide(flows, sent, out=np.zeros_like(flows), where=sent > 0))
 
@@ -86,7 +90,7 @@ class Flow:
         links = zip(*np.unravel_index(order, cost.shape), strict=True)
         return [(int(i), int(j), float(cost[i, j] / cost.sum())) for i, j in links if cost[i, j]]
 
-    def _conserved(self, columns: Indices) -> Floats:
+    def _conserved(self, routing: Routing, columns: Indices) -> Floats:
         rates = np.zeros((len(columns), len(self.prices)))
-        rates[:, : len(self.rates)] = self.source_rates[self._routing.commodities[columns]]
-        return self._routing.conserved(columns, rates)
+        rates[:, : len(self.rates)] = self.source_rates[routing.commodities[columns]]
+        return routing.conserved(columns, rates)

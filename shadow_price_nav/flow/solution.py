@@ -66,6 +66,6 @@ def unscaled(solution: Solution, problem: Problem, capacity: Floats, demand: Dem
         solution.offset,
         solution.iterations,
         capacity,
-        solution.routing,
+        (solution.routing,),
         solution.memory,
     )

@@ -2,15 +2,22 @@
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.flow.kernel.problem import PROPORTIONAL, THROUGHPUT, scaled_problem
+from shadow_price_nav.flow.kernel.problem import (
+    PROPORTIONAL,
+    THROUGHPUT,
+    WEIGHTED_MIN,
+    scaled_problem,
+)
 from shadow_price_nav.flow.native import solve_natively
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solution import no_flow, unscaled
+from shadow_price_nav.flow.tiers import solve_in_tiers, weak_tier
 from shadow_price_nav.network.arrays import Floats, as_floats, as_positive
 from shadow_price_nav.network.demand import Demand
 from shadow_price_nav.network.utility import UTILITIES, ConcaveUtility
@@ -40,26 +47,40 @@ def solve_flow(
         raise InputError(f"time_limit is {time_limit!r}; give seconds, 0 or more, or None")
     deadline = time.monotonic() + limit
     gap, solver = as_positive("gap", gap), str(solver).lower()
+    if not isinstance(demand, Demand):
+        raise InputError(f"demand is a {type(demand).__name__}; give Demand(weights)")
     links = _checked_capacity(capacity, len(demand.weights))
+    return _solve(links, demand, solver, gap, warm_start, deadline)
+
+
+def _solve(
+    capacity: Floats,
+    demand: Demand,
+    solver: str,
+    gap: float,
+    warm_start: Flow | None,
+    deadline: float,
+) -> Flow:
     if isinstance(demand.utility, ConcaveUtility):
-        # Scaled like the built-in utility with the same variables; rates that differ must count.
-        form = THROUGHPUT if demand.utility.per_source else PROPORTIONAL
+        # Scaled like the built-in utility that has the same variables.
+        form = THROUGHPUT if demand.utility.per_source else WEIGHTED_MIN
         solver = "clarabel" if solver == "native" else solver
     else:
         form = UTILITIES.index(demand.utility)
-    problem = scaled_problem(links, demand.weights, demand.sources, form)
-    if problem.scale == 0 and not isinstance(demand.utility, ConcaveUtility):
-        if solver != "native":
-            prepare_solver(solver)
-        solution = no_flow(problem)
-    elif solver == "native":
-        memory = None if warm_start is None else warm_start._memory
-        solution = solve_natively(problem, len(demand.weights), gap, memory, deadline)
-    else:
+    problem = scaled_problem(capacity, demand.weights, demand.sources, form)
+    if form == PROPORTIONAL and problem.scale > 0 and len(weak := weak_tier(problem)):
+        solve = partial(_solve, solver=solver, gap=gap / 2, warm_start=None, deadline=deadline)
+        return solve_in_tiers(capacity, demand, weak, solve)
+    if solver != "native":
         from shadow_price_nav.flow.cvxpy_solver import solve_with_cvxpy
 
         solution = solve_with_cvxpy(problem, demand, solver)
-    return unscaled(solution, problem, links, demand)
+    elif problem.scale == 0:
+        solution = no_flow(problem)
+    else:
+        memory = None if warm_start is None else warm_start._memory
+        solution = solve_natively(problem, len(demand.weights), gap, memory, deadline)
+    return unscaled(solution, problem, capacity, demand)
 
 
 def prepare_solver(solver: str = "native") -> None:
@@ -69,7 +90,7 @@ def prepare_solver(solver: str = "native") -> None:
     """
     pair, demand = 1 - np.eye(2), Demand.ad_hoc(2)
     solve_flow(pair, demand, solver, warm_start=solve_flow(pair, demand, solver))
-    solve_flow(0 * pair, demand) if str(solver).lower() == "native" else None
+    solve_flow(0 * pair, demand, solver)
 
 
 def _checked_capacity(capacity: ArrayLike, tasks: int) -> Floats:

@@ -8,7 +8,7 @@ Several sinks, or a rate per source, need a hub: an extra robot, numbered N and 
 whose link to each task robot stands for what the robot absorbs or sends.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,12 @@ from shadow_price_nav.network.arrays import Floats, Indices
 
 _BLOCK = 4
 """Rows of the inverse Laplacian that are multiplied at a time."""
+_STRONG = 30.0
+"""Conductance is capacity up to this many bottlenecks; more would only hurt the conditioning."""
+_HUB = 3.0
+"""Conductance to the hub, unless it carries all that a robot's links can."""
+_RATE_MOBILITY = 4.0
+"""How readily a rate gives way in the projection, compared with the flows that carry it."""
 
 
 class Graph(NamedTuple):
@@ -80,7 +86,7 @@ def _invert(matrix: Floats) -> None:
 
 
 @entry
-def build_graph(problem: Problem, tasks: int, weakest: float, T: Floats) -> Graph:
+def build_graph(problem: Problem, tasks: int, weakest: float) -> Graph:
     """Keep the links above `weakest` (in units of the bottleneck) and factor their Laplacian."""
     capacity = problem.capacity
     robots, columns = problem.sinks.shape
@@ -104,15 +110,15 @@ def build_graph(problem: Problem, tasks: int, weakest: float, T: Floats) -> Grap
                 ends[link, 0], ends[link, 1] = i, j
                 kept[link, 0] = forward if forward > weakest else 0.0
                 kept[link, 1] = backward if backward > weakest else 0.0
-                mean = T[15] * max(forward, backward) + (1 - T[15]) * min(forward, backward)
-                conductance[link] = min(mean, T[0]) ** T[1]
+                conductance[link] = min((forward + backward) / 2, _STRONG)
                 laplacian[i, i] += conductance[link]
                 laplacian[j, j] += conductance[link]
                 laplacian[i, j] = laplacian[j, i] = -conductance[link]
                 link += 1
     for i in range(links - radio):
         ends[radio + i, 0], ends[radio + i, 1] = i, robots
-        conductance[radio + i] = T[2] if problem.utility != THROUGHPUT else T[16] * laplacian[i, i] + 1e-3
+        wide = 0.6 * laplacian[i, i] + 1e-3
+        conductance[radio + i] = wide if problem.utility == THROUGHPUT else _HUB
         laplacian[i, i] += conductance[radio + i]
     if not hub:
         laplacian[0, 0] += 1.0
@@ -133,13 +139,13 @@ def build_graph(problem: Problem, tasks: int, weakest: float, T: Floats) -> Grap
         resistance = 0.0
         for i in range(tasks):
             resistance += supply[i, k] * response[i, k]
-        mobility[0, k] = T[3] / resistance
-        coupling[0, k] = mobility[0, k] / (1 + T[3])
+        mobility[0, k] = _RATE_MOBILITY / resistance
+        coupling[0, k] = mobility[0, k] / (1 + _RATE_MOBILITY)
     return Graph(ends, conductance, kept, inverse, supply, response, mobility, coupling)
 
 
 @inner
-def supplied(supply: Singles, potential: Singles, k: int):  # type: ignore[no-untyped-def]
+def supplied(supply: Singles, potential: Singles, k: int) -> Any:
     """sum_i supply[i] * potential[i], for the lanes from column k on."""
     product = single(0)
     for i in range(len(supply)):

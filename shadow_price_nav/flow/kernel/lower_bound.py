@@ -11,8 +11,24 @@ import math
 import numpy as np
 
 from shadow_price_nav.flow.kernel.jit import inner
-from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem, Singles
-from shadow_price_nav.flow.kernel.simd import LANES, double, larger, load, smaller, store, widen
+from shadow_price_nav.flow.kernel.problem import (
+    MAX_MIN,
+    PROPORTIONAL,
+    THROUGHPUT,
+    WEIGHTED_MIN,
+    Problem,
+    Singles,
+)
+from shadow_price_nav.flow.kernel.simd import (
+    LANES,
+    double,
+    larger,
+    load,
+    smaller,
+    store,
+    total,
+    widen,
+)
 from shadow_price_nav.network.arrays import Floats, Indices
 
 
@@ -83,19 +99,27 @@ def delivered(
     handled = _handled(ends, flows, supply)
     arriving = problem.sinks.copy()
     onward, rates = np.zeros((robots, columns)), np.zeros((robots, columns))
-    before, quiet = 0.0, 0
-    for sweep in range(50 + 4 * robots):
+    stakes = np.ones((1, columns))
+    if problem.utility in (WEIGHTED_MIN, THROUGHPUT):
+        offered = worth(problem, supply) + 1e-300
+        for k in range(columns):
+            most = 0.0
+            for i in range(robots):
+                most = max(most, supply[i, k])
+            stakes[0, k] = problem.weights[k] * most / offered
+    for _ in range(50 + 4 * robots):
         _carry(ends, flows, arriving, onward)
-        for i in range(robots):
-            for k in range(0, columns, LANES):
+        change = 0.0
+        for k in range(0, columns, LANES):
+            growth = double(0)
+            for i in range(robots):
                 share = larger(load(onward, i, k) / load(handled, i, k), load(problem.sinks, i, k))
-                store(arriving, i, k, smaller(share, double(1)))
-                store(rates, i, k, load(arriving, i, k) * load(supply, i, k))
+                share = smaller(share, double(1))
+                growth = larger(growth, share - load(arriving, i, k))
+                store(arriving, i, k, share)
+                store(rates, i, k, share * load(supply, i, k))
                 store(onward, i, k, double(0))
-        if sweep % 2:
-            value = worth(problem, rates)
-            quiet = quiet + 1 if value <= before * (1 + tolerance) else 0
-            if quiet > (0 if value > 1e-100 else robots // 2):
-                break
-            before = value
+            change += total(growth * load(stakes, 0, k))
+        if change < tolerance:
+            break
     return rates

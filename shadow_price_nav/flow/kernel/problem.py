@@ -30,6 +30,8 @@ class Problem(NamedTuple):
     """Which commodity each column is."""
     weights: Floats
     """Per column; the largest is 1."""
+    bottlenecks: Floats
+    """Per column: the widest-path capacity of its decisive route, in units of `scale`."""
     sources: Floats
     """(N, columns): 1 where the robot sends the commodity."""
     sinks: Floats
@@ -66,7 +68,7 @@ def scaled_problem(capacity: Floats, weights: Floats, senders: Bools, utility: i
             count += 1
             heaviest = max(heaviest, weights[k])
     columns = -(-count // LANES) * LANES
-    relative = np.zeros(columns)
+    relative, bottlenecks = np.zeros(columns), np.zeros(columns)
     sources, sinks = np.zeros((robots, columns)), np.zeros((robots, columns))
     cut_off = np.zeros((robots, columns))
     width = _widest_paths(capacity)
@@ -89,6 +91,7 @@ def scaled_problem(capacity: Floats, weights: Floats, senders: Bools, utility: i
                 sources[i, column] = 1.0
                 weakest, strongest = min(weakest, reach[i]), max(strongest, reach[i])
         bottleneck = strongest if utility == THROUGHPUT else weakest
+        bottlenecks[column] = bottleneck
         for i in range(robots):
             if reach[i] <= bottleneck and sinks[i, column] == 0:
                 cut_off[i, column] = 1.0
@@ -102,10 +105,12 @@ def scaled_problem(capacity: Floats, weights: Floats, senders: Bools, utility: i
     for i in range(robots):
         for j in range(robots):
             scaled[i, j] = min(capacity[i, j] / scale, _LARGEST) if scale > 0 else capacity[i, j]
-    if scale == 0 and not additive:
-        # One commodity without a route proves it, and the others' cuts would only add to the cost.
-        for column in range(count):
-            if column != deciding:
-                for i in range(robots):
-                    cut_off[i, column] = 0.0
-    return Problem(scaled, scale, utility, commodities[:count], relative, sources, sinks, cut_off)
+    for column in range(count):
+        bottlenecks[column] = min(bottlenecks[column] / scale, _LARGEST) if scale > 0 else 0.0
+        if column != deciding and not additive and (scale == 0 or utility == MAX_MIN):
+            # The deciding commodity's cut proves a bound alone; others would only add to its cost.
+            for i in range(robots):
+                cut_off[i, column] = 0.0
+    return Problem(
+        scaled, scale, utility, commodities[:count], relative, bottlenecks, sources, sinks, cut_off
+    )

@@ -7,7 +7,7 @@ has its own penalty, the number of units of potential per unit of price.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,6 @@ from shadow_price_nav.flow.kernel.simd import (
     total,
     where_positive,
 )
-from shadow_price_nav.network.arrays import Floats
 
 
 class Point(NamedTuple):
@@ -51,20 +50,27 @@ class State(NamedTuple):
 
 
 @inner
-def _newton(threshold: float, overload: float, slope: float) -> float:
-    """Next threshold on the convex, piecewise linear load; 0 if the last was above every flow."""
-    return max(threshold + overload / slope, np.float32(0)) if slope > 0 else np.float32(0)
+def _newton(
+    threshold: Any, carried: Any, slope: Any, capacity: Any, tolerance: Any
+) -> tuple[Any, bool]:
+    """Next threshold on the convex, piecewise linear load, and whether it is near enough."""
+    zero = np.float32(0)
+    if slope == 0:  # The threshold was above every flow.
+        return zero, False
+    over = carried - capacity
+    rounding = np.float32(1e-6) * threshold * slope
+    near = abs(over) < tolerance * capacity + rounding
+    return max(threshold + (over - rounding / np.float32(2)) / slope, zero), near
 
 
 @inner
-def _fit_links(graph: Graph, state: State, T: Floats) -> None:
+def _fit_links(graph: Graph, state: State, tolerance: Any) -> None:
     """Shave each direction's flows by one threshold, scaled by their penalties, until they fit."""
     flows, fitted = state.iterate.flows, state.fitted.flows
     capacity, thresholds, penalty = graph.capacity, state.thresholds, state.penalty
     columns, zero = flows.shape[1], single(0)
     for link in range(len(capacity)):
         forward, backward = thresholds[link, 0], thresholds[link, 1]
-        tolerance = np.float32(T[4]) * graph.conductance[link]
         for _ in range(12):
             ahead = behind = ahead_slope = behind_slope = zero
             for k in range(0, columns, LANES):
@@ -74,17 +80,14 @@ def _fit_links(graph: Graph, state: State, T: Floats) -> None:
                 ahead, behind = ahead + above, behind + below
                 ahead_slope = ahead_slope + where_positive(above, scale)
                 behind_slope = behind_slope + where_positive(below, scale)
-            over_ahead = total(ahead) - capacity[link, 0]
-            over_behind = total(behind) - capacity[link, 1]
             settled = True
-            if over_ahead > 0 or forward > 0:
-                slope = total(ahead_slope)
-                settled &= abs(over_ahead) < tolerance and slope > 0
-                forward = _newton(forward, over_ahead, slope)
-            if over_behind > 0 or backward > 0:
-                slope = total(behind_slope)
-                settled &= abs(over_behind) < tolerance and slope > 0
-                backward = _newton(backward, over_behind, slope)
+            room, carried = capacity[link, 0], total(ahead)
+            if carried > room or (forward > 0 and room > 0):
+                forward, settled = _newton(forward, carried, total(ahead_slope), room, tolerance)
+            room, carried = capacity[link, 1], total(behind)
+            if carried > room or (backward > 0 and room > 0):
+                backward, near = _newton(backward, carried, total(behind_slope), room, tolerance)
+                settled &= near
             if settled:
                 break
         thresholds[link, 0], thresholds[link, 1] = forward, backward
@@ -132,9 +135,12 @@ def _fit_rates(problem: Problem, graph: Graph, state: State) -> None:
 
 
 @inner
-def fit(problem: Problem, graph: Graph, state: State, T: Floats) -> None:
-    """First half of a step: work out `state.fitted` and the thresholds from the iterate."""
-    _fit_links(graph, state, T)
+def fit(problem: Problem, graph: Graph, state: State, tolerance: float) -> None:
+    """First half of a step: work out `state.fitted` and the thresholds from the iterate.
+
+    `tolerance` is the share of its capacity by which a link may be off.
+    """
+    _fit_links(graph, state, np.float32(tolerance))
     _fit_hub(problem, graph, state)
     _fit_rates(problem, graph, state)
     fitted = state.fitted
@@ -195,49 +201,3 @@ def drop_anchor(state: State) -> None:
     copy_rows(state.iterate.flows, state.anchor.flows)
     copy_rows(state.iterate.rates, state.anchor.rates)
     copy_rows(state.iterate.potential, state.anchor.potential)
-
-
-@inner
-def _movement(graph: Graph, state: State) -> Singles:
-    """(2, columns): squared distance from the anchor, of the conserved flows and the currents."""
-    now, then, ends = state.iterate, state.anchor, graph.ends
-    columns, change = now.flows.shape[1], state.excess
-    for i in range(len(change)):
-        for k in range(0, columns, LANES):
-            store(change, i, k, load(now.potential, i, k) - load(then.potential, i, k))
-    moved = np.zeros((2, columns), np.float32)
-    for link in range(len(ends)):
-        i, j = ends[link, 0], ends[link, 1]
-        weight, resistance = single(graph.conductance[link]), single(1 / graph.conductance[link])
-        for k in range(0, columns, LANES):
-            drop = load(change, i, k) - load(change, j, k)
-            flow = load(now.flows, link, k) - load(then.flows, link, k) - weight * drop
-            store(moved, 0, k, load(moved, 0, k) + flow * flow * resistance)
-            store(moved, 1, k, load(moved, 1, k) + drop * drop * weight)
-    return moved
-
-
-@inner
-def restart(problem: Problem, graph: Graph, state: State, T: Floats, age: int) -> None:
-    """Move the penalties towards the ratio at which flows and prices moved, and anchor anew."""
-    count, penalty, potential = len(problem.commodities), state.penalty, state.iterate.potential
-    moved = _movement(graph, state)
-    flows = prices = 1e-30
-    for k in range(count):
-        flows += moved[0, k] / penalty[0, k]
-        prices += moved[1, k] / penalty[0, k]
-    growth = np.zeros(penalty.shape, np.float32)
-    damp = 1 / (1 + age * T[17])
-    for k in range(count):
-        own = (moved[0, k] / penalty[0, k] + T[7] * flows / count) / (
-            moved[1, k] / penalty[0, k] + T[7] * prices / count
-        )
-        factor = (T[8] * flows / prices) ** (T[5] * damp / 2) * (own * prices / flows) ** (T[6] * damp / 2)
-        factor = min(max(factor, 1 / T[9]), T[9])
-        growth[0, k] = min(max(factor * penalty[0, k], 1e-9), 1e9) / penalty[0, k] - 1
-    add_currents(graph, state.iterate, potential, growth)
-    for k in range(count):
-        penalty[0, k] *= 1 + growth[0, k]
-        for i in range(len(potential)):
-            potential[i, k] *= 1 + growth[0, k]
-    drop_anchor(state)

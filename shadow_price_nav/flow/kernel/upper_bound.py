@@ -74,8 +74,9 @@ def _scale_to_utility(problem: Problem, potential: Floats) -> None:
         if cost[k] < 1e-100 and problem.scale > 0 and problem.utility != MAX_MIN:
             # No price lies on this commodity's routes yet: charge it at its bottleneck.
             cost[k] = 0.0
+            height = weights[k] / problem.bottlenecks[k] if problem.utility == PROPORTIONAL else 1.0
             for i in range(robots):
-                potential[i, k] = problem.cut_off[i, k]
+                potential[i, k] = height * problem.cut_off[i, k]
                 cost[k] += potential[i, k] * problem.sources[i, k]
         if cost[k] > 0:
             share = weights[k] / weight_sum
