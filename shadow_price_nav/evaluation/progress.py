@@ -12,5 +12,7 @@ Item = TypeVar("Item")
 def with_progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
     """`items`, behind a bar that is lively on a terminal and sparing in a log."""
     pause = 0.2 if sys.stderr.isatty() else 5.0
-    with tqdm(items, label, total, leave=False, unit="", mininterval=pause, delay=pause) as bar:
+    size = {"ncols": 79, "nrows": 24}  # on a terminal that reports no size, tqdm shows nothing
+    pace = {"mininterval": pause, "delay": pause}
+    with tqdm(items, label, total, leave=False, unit="", **size, **pace) as bar:
         yield from bar

@@ -49,5 +49,9 @@ def evaluate_recording(recording: Recording, question: Question) -> Study:
             speed, origin = likely_speed(timeline, settings)
             simulated = simulated.changed({"v_max": speed})
             notes.append(f"simulated relays drive at up to {speed:g} m/s, {origin}; see --v-max")
+        if question.added_relays:
+            notes.append(
+                f"the simulated runs have {question.added_relays} more relay(s), well placed"
+            )
         runs += what_if(timeline, simulated, list(dict.fromkeys(question.methods)))
     return Study(question.title, tuple(runs), tuple(notes), question.required_rate, timeline.start)

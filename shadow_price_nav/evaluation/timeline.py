@@ -101,6 +101,8 @@ def read_timeline(
     for row, track in tracks.items():
         yaws[row] = track.states[np.argmin(np.abs(track.times - times[complete[0]])), 3]
     kept = _worth_keeping(times, np.isnan(positions[:, list(tracks), 0]), settings)
+    if complete.size == 1:
+        notes.append("all robots report together at one sample only; check that times are seconds")
     since = (ticks[kept] - ticks[kept][0]) * settings.plan_period
     return Timeline(float(times[kept][0]), since, positions[kept], yaws, tuple(notes))
 
@@ -141,8 +143,7 @@ def _track(robot: Robot, values: "array[float]", settings: Settings) -> _Track:
     chosen = {"pose_timeout", f"robots.{robot.name}.pose_timeout"} & settings.given.keys()
     if len(times) > 1 and not chosen:
         longest = max(longest, 2.5 * float(np.median(np.diff(times))))
-    # Thinning alone leaves poses up to a period apart.
-    return _Track(times, rows[first, 1:], max(longest, settings.plan_period))
+    return _Track(times, rows[first, 1:], longest)
 
 
 def _ticks(tracks: list[_Track], settings: Settings) -> tuple[float, Floats]:

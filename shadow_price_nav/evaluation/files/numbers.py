@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets spell them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -57,4 +58,5 @@ class NumberStyle:
 
 def _bare(cell: str) -> str:
     """Without the quotes that make a spreadsheet keep a number as text."""
-    return (cell if cell.isascii() else cell.translate(_ASCII)).removeprefix("=").strip("'\" ")
+    plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_ASCII)
+    return plain.removeprefix("=").strip("'\" ")

@@ -24,6 +24,8 @@ def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[
     """
     root = read_yaml(Path(path))
     sections = dict(_sections(root, "")) or {"": root}
+    if stray := next(_strays(root), None) if "" not in sections else None:
+        raise stray.error(f"this stands outside {_SECTION}; indent it under that line")
     shared = [name for name in sections if name.endswith("*")]
     own = [name for name in sections if name.rpartition("/")[2] == _NODE]
     placed = [name for name in own if name != _NODE and "*" not in name]
@@ -71,6 +73,15 @@ def _sections(entry: Entry, name: str) -> Iterator[tuple[str, Entry]]:
         else:
             key = key.lower() if key.lower().endswith(_NODE) else key
             yield from _sections(child, f"{name}/{key.strip('/')}".strip("/"))
+
+
+def _strays(entry: Entry) -> Iterator[Entry]:
+    """Values that are in no section."""
+    if isinstance(entry.value, dict):
+        for key, child in entry.value.items():
+            yield from () if key.lower() == _SECTION else _strays(child)
+    elif entry.value is not None:
+        yield entry
 
 
 def _flattened(entry: Entry, name: str) -> Iterator[tuple[str, Entry]]:

@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from shadow_price_nav.evaluation.files.numbers import NumberStyle
 from shadow_price_nav.evaluation.files.text import read_lines
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_COMMENTS = ("#", "//", "%")
+_COMMENT = re.compile(r"\s*(//|%|#(?!N/A|NAME\?|[A-Z/0]+!))")  # but no spreadsheet's #DIV/0!
 _HEADER_LINES = 200
 _STYLE_ROWS = 2000
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\s()\[\]]*[)\]])?)')  # keeps "x [m]" together
@@ -33,9 +33,10 @@ class Row:
     cells: list[str]
 
     def text(self, column: str | Heading) -> str:
-        """The cell, trimmed; empty if the table or the row lacks it."""
+        """The cell, without the ' that marks text; empty if the table or the row lacks it."""
         heading = self.table.heading(column) if isinstance(column, str) else column
-        return self.cells[heading.index] if heading and heading.index < len(self.cells) else ""
+        cell = self.cells[heading.index] if heading and heading.index < len(self.cells) else ""
+        return cell[1:].removesuffix("'") if cell.startswith("'") else cell
 
     def number(self, column: str | Heading, blank: float | None = None) -> float:
         """The cell as a finite number in SI units. An empty or NaN cell is `blank`, if given."""
@@ -50,7 +51,7 @@ class Row:
             raise self.table.error(f"{heading.column.name} is in {unit!r}; give one of {known}")
         if text[-1:].isalpha() and not unit:
             digits, _, word = re.sub(r"(?<=\d) ?(?=[^\d]+$)", "\n", text).partition("\n")
-            text, unit = (digits, word) if word in units else (text, "")
+            text, unit = (digits, word.lower()) if word.lower() in units else (text, "")
         try:
             number = self.table.style.parse(text) * units.get(unit, 1.0)
         except InputError as error:
@@ -81,8 +82,10 @@ class Table:
     ) -> None:
         self.path, self._columns, self._max_bytes = path, columns, max_bytes
         self._start, self._header, self._delimiter = self._find_header(headless)
+        self._skipped = self._start
         self.headings = self._best(match_headings(self._header, columns))
         """The columns found, by name and label."""
+        self._take_units_row()
         sample = islice(self.rows(), _STYLE_ROWS)
         cells = (row.text(heading) for row in sample for heading in self.headings.values())
         self.style = NumberStyle.of(cells, self._delimiter)
@@ -101,11 +104,11 @@ class Table:
         def lines() -> Iterator[str]:
             nonlocal line
             for line, text in read_lines(self.path, self._max_bytes):
-                if line > self._start and not text.lstrip().startswith(_COMMENTS):
-                    yield text
+                if line > self._skipped and not _COMMENT.match(text):
+                    yield text + "\n"
 
         try:
-            first = self._start
+            first = self._skipped
             for cells in _split(lines(), self._delimiter):
                 row, first = Row(self, line, cells), line
                 if len(cells) > width and any(cells[width:]):
@@ -113,7 +116,7 @@ class Table:
                         f"{len(cells)} cells stand under {width} headings; put quotes round a "
                         "cell that holds the delimiter, such as a number with a decimal comma"
                     )
-                is_note = cells and cells[0].startswith(_COMMENTS) and not any(cells[1:])
+                is_note = cells and _COMMENT.match(cells[0]) and not any(cells[1:])
                 if any(cells) and cells != self._header and not is_note:
                     yield row
         except csv.Error:
@@ -125,7 +128,7 @@ class Table:
         """The line above the first row, the headings, and the delimiter."""
         head = list(islice(read_lines(self.path, self._max_bytes), _HEADER_LINES))
         filled = [(number, text) for number, text in head if text.strip(' \t,;"')]
-        body = [(n, text) for n, text in filled if not text.lstrip().startswith(_COMMENTS)]
+        body = [(n, text) for n, text in filled if not _COMMENT.match(text)]
         if not body:
             raise InputError(f"{self.path} holds no rows; {self._advice()}")
         comments = [(n, text.lstrip("#/% \t")) for n, text in filled if (n, text) not in body]
@@ -136,8 +139,8 @@ class Table:
                 found = {heading.column.name for heading in match_headings(cells, self._columns)}
                 missing = [c.name for c in self._columns if c.required and c.name not in found]
                 below = next((text for n, text in body if n > number), text)
-                if not missing and (fitting := _fitting_delimiter(below, delimiter, len(cells))):
-                    return number, cells, fitting
+                if not missing and (layout := _layout(cells, delimiter, below)):
+                    return number, *layout
                 if missing and len(found) > nearest[0]:
                     nearest = len(found), number, missing
         if headless and nearest[0] < 2 and (guess := _guess_header(body, headless)):
@@ -148,6 +151,19 @@ class Table:
                 f"{self.path}, line {number}: no column {missing[0]}; {self._advice()}"
             )
         raise InputError(f"{self.path}, line {body[0][0]}: no header; {self._advice()}")
+
+    def _take_units_row(self) -> None:
+        """Loggers put units in a row of their own below the header."""
+        row = next(self.rows(), None)
+        if row is None or any(letter.isdigit() for cell in row.cells for letter in cell):
+            return
+        units = {key: row.text(h).strip("()[] -").lower() for key, h in self.headings.items()}
+        measured = {key: h for key, h in self.headings.items() if h.column.units}
+        if all(units[key] in ("", *h.column.units) for key, h in measured.items()):
+            self._skipped = row.line
+            self.headings |= {
+                key: replace(h, unit=units[key] or h.unit) for key, h in measured.items()
+            }
 
     def _advice(self) -> str:
         names = ", ".join(column.name for column in self._columns if column.required)
@@ -182,14 +198,16 @@ def _split_one(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _fitting_delimiter(row: str, of_header: str, width: int) -> str | None:
-    """The rows' delimiter: the header's own, unless only another splits `row` to its width."""
-    if of_header == "\t" and len(_split_one(row, "\t")) != width == len(_split_one(row, " ")):
-        return " "  # tabs that only line the columns up
-    if of_header != " " and of_header in row:
-        return of_header
-    others = (d for d in (of_header, *_DELIMITERS) if len(_split_one(row, d)) == width)
-    return next(others, None if of_header == " " else of_header)
+def _layout(header: list[str], delimiter: str, row: str) -> tuple[list[str], str] | None:
+    """The headings and the rows' delimiter: the header's own, unless only another fits `row`."""
+    named = [heading for heading in header if heading]
+    is_regular = "" not in header[: len(named)] and len(_split_one(row, "\t")) == len(header)
+    if delimiter == "\t" and not is_regular and len(_split_one(row, " ")) == len(named):
+        return named, " "  # the tabs only line the columns up
+    if delimiter != " " and delimiter in row:
+        return header, delimiter
+    fitting = [d for d in (delimiter, *_DELIMITERS) if len(_split_one(row, d)) == len(header)]
+    return (header, [*fitting, delimiter][0]) if fitting or delimiter != " " else None
 
 
 def _guess_header(

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import unicodedata
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _PLAIN = str.maketrans(
     {"\ufeff": None, "\u200b": None, "\u00a0": " ", "\u202f": " ", "\u2009": " "}
     | {"\u201c": '"', "\u201d": '"', "\u201e": '"'}
@@ -27,9 +29,8 @@ _PLAIN = str.maketrans(
 def read_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
     """Each line with its number, from 1, and without its line end.
 
-    Reads UTF-8, UTF-16 and UTF-32 with or without a byte-order mark. A line that is not UTF-8 is
-    read as Windows-1252, with a warning. Raises InputError for a file that is missing, not text,
-    or larger than `max_bytes`.
+    Reads UTF-8, UTF-16 and UTF-32, and takes bytes that are not UTF-8 as Windows-1252, with a
+    warning. Raises InputError for a file that is missing, not text, or larger than `max_bytes`.
     """
     encoding = _encoding(path, max_bytes)
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
@@ -41,16 +42,12 @@ def read_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
                     f"{path}, line {number} is over {MAX_LINE} characters long; give one row a line"
                 )
             if not line.isascii():
-                raw = line.encode("utf-8", "surrogateescape")
-                try:
-                    raw.decode("utf-8")
-                except UnicodeDecodeError:
-                    line = raw.decode("cp1252", "replace")
-                    if not guessed:
-                        _warn_of_code_page(path, number)
+                if not guessed and not _WINDOWS.keys().isdisjoint(map(ord, line)):
                     guessed = True
-                line = line.translate(_PLAIN)
-            yield number, line.rstrip("\n\x00\x1a")
+                    _warn_of_code_page(path, number)
+                line = unicodedata.normalize("NFC", line.translate(_WINDOWS).translate(_PLAIN))
+            is_fence = line.startswith("```")  # pasted from a web page along with the text
+            yield number, "" if is_fence else line.rstrip("\n\x00\x1a")
 
 
 def _encoding(path: Path, max_bytes: int) -> str:

@@ -14,6 +14,7 @@ TIME_COLUMNS = (
     Column("nanosec", ("nsec", "nsecs", "nanoseconds"), required=False),
 )
 
+_LATEST = 1e11  # seconds since 1970 stay below it, and milliseconds passed it in 1973
 _CLOCK = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+|(\d\d?)\.(\d\d?)\.(\d{4}),? +)?"
     r"(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
@@ -32,9 +33,9 @@ def read_time(row: Row) -> float:
     if ":" in text:
         return _clock_time(row, text)
     time = row.number(heading)
-    if row.table.heading("nanosec"):
+    if row.table.heading("nanosec") and text.isdigit() and time < _LATEST:
         return time + row.number("nanosec", 0.0) / 1e9
-    while abs(time) > 1e11 and not heading.unit:
+    while abs(time) > _LATEST and not heading.unit:
         time /= 1e3
     return time
 
@@ -53,4 +54,6 @@ def _clock_time(row: Row, text: str) -> float:
         except ValueError as error:
             raise row.error(f"time is {text!r}, where {error}; correct it") from None
         return midnight + since_midnight + float(seconds.replace(",", "."))
-    raise row.error(f"time is {text!r}; give seconds, or a date such as 2024-01-31 12:00:00.5")
+    raise row.error(
+        f"time is {text!r}; give seconds, or a date with the year first: 2024-01-31 12:00:00.5"
+    )

@@ -51,7 +51,24 @@ def read_yaml(path: Path) -> Entry:
 
     Raises InputError, with the line, for broken syntax and for a key that is given twice.
     """
-    lines = [_untabbed(text) for _, text in read_lines(path, MAX_BYTES)]
+    lines = [text for _, text in read_lines(path, MAX_BYTES)]
+    tabbed = [number for number, line in enumerate(lines, 1) if re.match(r" *\t\s*[^#\s]", line)]
+    readings, errors = [], []
+    for width in (4, 8, 2) if tabbed else (4,):
+        try:
+            readings.append(_parsed(path, [_untabbed(line, width) for line in lines]))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    if any(reading != readings[0] for reading in readings):
+        raise InputError(
+            f"{path}, line {tabbed[0]}: the nesting depends on a tab's width; indent with spaces"
+        )
+    return readings[0]
+
+
+def _parsed(path: Path, lines: list[str]) -> Entry:
     body = list(dropwhile(lambda line: not _STRUCTURE.match(line), lines))
     text = "\n" * (len(lines) - len(body)) + "\n".join(body)
     try:
@@ -75,9 +92,9 @@ def read_yaml(path: Path) -> Entry:
     return _entry(nodes[0], path, style, count(), 0)
 
 
-def _untabbed(line: str) -> str:
+def _untabbed(line: str, width: int) -> str:
     rest = line.lstrip(" \t")
-    return line[: len(line) - len(rest)].expandtabs(8) + rest.replace("\t", " ")
+    return line[: len(line) - len(rest)].expandtabs(width) + rest.replace("\t", " ")
 
 
 def _check_depth(path: Path, text: str) -> None:
@@ -108,6 +125,8 @@ def _entry(
         entry = Entry(entry.value, f"{path}, line {key.start_mark.line + 1}", style)
         if not isinstance(key, yaml.ScalarNode):
             raise entry.error("a list or mapping stands where a name should; check the brackets")
+        if node.flow_style and entry.value is None and key.value[:1].isdigit():
+            raise entry.error(f"the comma before {key.value} splits a number; write a point")
         if key.tag.endswith(":merge"):
             for base in entry.value if isinstance(entry.value, list) else [entry]:
                 if not isinstance(base.value, dict):

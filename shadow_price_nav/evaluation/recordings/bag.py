@@ -7,7 +7,7 @@ import re
 import shlex
 import struct
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -32,11 +32,14 @@ _ZSTD = b"\x28\xb5\x2f\xfd"
 _SUFFIXES = (".db3", ".mcap", ".bag", ".active", ".zstd", ".zst")
 _POSE_TYPE_OF = {kind: pose_type for pose_type, kind in POSE_TYPES.items()}
 _UNREADABLE = (SerdeError, AssertionError, struct.error, ValueError, zstandard.ZstdError)
+_types = cache(get_typestore)
+_Item = tuple[str, float, Any]
 
 
 def is_bag_file(path: Path) -> bool:
     """Whether the name, or else the first bytes, are those of a bag's storage file."""
-    return path.suffix.lower() in _SUFFIXES or _storage_of(path) is not None
+    marks = (_ZSTD, *(storage.MAGIC for storage in _STORAGES))
+    return path.suffix.lower() in _SUFFIXES or _head(path).startswith(marks)
 
 
 class Bag:
@@ -78,26 +81,24 @@ class Bag:
             for topic, time, data in with_progress(messages, "reading", total)
             if _pose_type(topic)
         )
+        if self._stamps:
+            timed = thinned(_by_stamp(self._decoded(items)), settings)
+        else:
+            timed = self._decoded(thinned(items, settings))
+        return ((name, time, reader.read(message)) for name, time, message in timed)
+
+    def _decoded(self, items: Iterable[tuple[str, float, tuple[Topic, bytes]]]) -> Iterator[_Item]:
         unreadable: Counter[str] = Counter()
-        stamped: dict[str, bool] = {}
-        for name, time, packed in items if self._stamps else thinned(items, settings.plan_period):
+        for name, time, packed in items:
             try:
-                message = _decoded(*packed)
+                yield name, time, _decode(*packed)
             except _UNREADABLE:
                 unreadable[name] += 1
-                continue
-            if self._stamps:
-                time = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
-                stamped[name] = stamped.get(name) or time != 0
-            if time or not self._stamps:
-                yield name, time, reader.read(message)
         self.notes += [
             f"at least {count} messages of {name} are not a valid {self.streams[name].kind}, "
             "and are left out"
             for name, count in unreadable.items()
         ]
-        if never := [name for name, ever in stamped.items() if not ever]:
-            raise InputError(f"{never[0]} has only zero stamps; align by receive time instead")
 
     def _messages(self, path: Path, names: Collection[str] | None) -> Iterator[Message]:
         plain = self._files[path]
@@ -117,20 +118,32 @@ class Bag:
             self.notes.append(note)
 
 
-def _storage_of(path: Path) -> ModuleType | None:
+def _by_stamp(items: Iterable[_Item]) -> Iterator[_Item]:
+    stamped: dict[str, bool] = {}
+    for name, _, message in items:
+        time = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+        stamped[name] = stamped.get(name) or time != 0
+        if time:
+            yield name, time, message
+    if never := [name for name, ever in stamped.items() if not ever]:
+        raise InputError(f"{never[0]} has only zero stamps; align by receive time instead")
+
+
+def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        head = file.read(16)
-    return next((storage for storage in _STORAGES if head.startswith(storage.MAGIC)), None)
+        return file.read(16)
+
+
+def _storage_of(path: Path) -> ModuleType | None:
+    return next((storage for storage in _STORAGES if _head(path).startswith(storage.MAGIC)), None)
 
 
 def _unpacked(path: Path, target: Path) -> Path:
-    with path.open("rb") as packed:
-        if packed.read(len(_ZSTD)) != _ZSTD:
-            return path
-        packed.seek(0)
-        # If the stream breaks off, the storage's reader finds that what came before is cut short.
-        with target.open("wb") as plain, suppress(zstandard.ZstdError):
-            zstandard.ZstdDecompressor().copy_stream(packed, plain)
+    if not _head(path).startswith(_ZSTD):
+        return path
+    # If the stream breaks off, the storage's reader finds that what came before is cut short.
+    with path.open("rb") as packed, target.open("wb") as plain, suppress(zstandard.ZstdError):
+        zstandard.ZstdDecompressor().copy_stream(packed, plain)
     return target
 
 
@@ -145,13 +158,10 @@ def _pose_type(topic: Topic) -> str | None:
     return _POSE_TYPE_OF.get(_kind(topic)) if topic.encoding in ("cdr", "ros1", "") else None
 
 
-def _decoded(topic: Topic, data: bytes) -> Any:
+def _decode(topic: Topic, data: bytes) -> Any:
     """The pose types are the same in every distribution, so the bag needs no definitions."""
     if topic.encoding == "ros1":
         return _types(Stores.ROS1_NOETIC).deserialize_ros1(data, _kind(topic))
     if data.startswith(_ZSTD):
         data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
     return _types(Stores.ROS2_HUMBLE).deserialize_cdr(data, _kind(topic))
-
-
-_types = cache(get_typestore)

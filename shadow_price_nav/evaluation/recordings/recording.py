@@ -32,13 +32,17 @@ class Recording(Protocol):
     def poses(
         self, names: Collection[str], settings: Settings
     ) -> Iterator[tuple[str, float, Pose]]:
-        """Stream, time in seconds and pose, in any order; thinned to about two per plan_period."""
+        """Stream, time in seconds and pose, in any order, `thinned`."""
 
 
 def thinned(
-    items: Iterable[tuple[str, float, Payload]], period: float
+    items: Iterable[tuple[str, float, Payload]], settings: Settings
 ) -> Iterator[tuple[str, float, Payload]]:
-    """Of each stream, only the first and the last item in every `period` of time."""
+    """Of each stream, only the first and the last item in every slot of time.
+
+    A slot is too short to hold two samples, or to pass for a gap.
+    """
+    period = min(settings.plan_period, *(robot.pose_timeout / 4 for robot in settings.robots))
     slots: dict[str, int] = {}
     held: dict[str, tuple[str, float, Payload]] = {}
     for item in items:

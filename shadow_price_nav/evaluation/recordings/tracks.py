@@ -30,11 +30,10 @@ _COLUMNS = (
     Column("latitude", ("lat",), required=False, labelled=True),
     Column("longitude", ("lon", "lng", "long"), required=False, labelled=True),
 )
-_NO_POSITION = re.compile(
-    r"(^|[\W_])(q|quat\w*|orientation|rot\w*|v|vel\w*|twist|speed|w|angular|a|acc\w*|b|std|cov\w*)"
-    r"([\W_]|$)",
-    re.IGNORECASE,
-)
+_FIXED = SimpleNamespace(status=0)
+_POSITION = re.compile(r"(^|[\W_])(p|pos|position)([\W_]|$)", re.IGNORECASE)
+_NO_POSITION = re.compile(r"quat|orientation|velocity|twist|angular|accel", re.IGNORECASE)
+_FIELD_PATH = re.compile(r"([\W_](pose|pos|position))+$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -85,25 +84,44 @@ class Tracks:
     def poses(
         self, names: Collection[str], settings: Settings
     ) -> Iterator[tuple[str, float, Pose]]:
-        """Robot, time and pose; NaN for a row with blank coordinates."""
-        reader, total = PoseReader(settings.datum), sum(self.streams[name].count for name in names)
-        items = (
-            (name, read_time(row), (place, _coordinates(row, place, settings.use_altitude), table))
-            for table in self._tables
-            if not self._holds[table.path].keys().isdisjoint(names)
-            for name, row, place in self._entries(table)
-            if name in names
-        )
-        counted = with_progress(items, "reading", total)
-        filled = (item for item in counted if not math.isnan(item[2][1][0] + item[2][1][1]))
-        for name, time, (place, (x, y, z), table) in thinned(filled, settings.plan_period):
-            if place.is_fix:
-                status = SimpleNamespace(status=0)
-                fix = SimpleNamespace(latitude=x, longitude=y, altitude=z, status=status)
-                yield name, time, reader.read(fix)
-            else:  # a robot's own log may well count from where it was switched on
-                frame = "" if len(self._holds[table.path]) == 1 else "tracks"
-                yield name, time, Pose(x, y, z, frame=frame)
+        """Robot, time and pose of each row whose coordinates are not blank."""
+        reader = PoseReader(settings.datum)
+        spans: dict[str, list[tuple[float, float, Path]]] = {name: [] for name in names}
+        for table in self._tables:
+            held = self._holds[table.path]
+            total = sum(held[name] for name in names)
+            # A robot's own log may well count from where it was switched on.
+            frame, times = "" if len(held) == 1 else "tracks", dict[str, tuple[float, float]]()
+            rows = with_progress(
+                self._located(table, names, settings), f"reading {table.path.name}", total
+            )
+            for name, time, (place, x, y, z) in thinned(rows, settings) if total else ():
+                first, last = times.get(name, (time, time))
+                times[name] = min(first, time), max(last, time)
+                fix = SimpleNamespace(latitude=x, longitude=y, altitude=z, status=_FIXED)
+                yield name, time, reader.read(fix) if place.is_fix else Pose(x, y, z, frame=frame)
+            for name, (first, last) in times.items():
+                if twins := [p for start, end, p in spans[name] if start < last and first < end]:
+                    raise InputError(
+                        f"{twins[0]} and {table.path} both track {name} at the same time; "
+                        "give each robot its own name, or leave one file out"
+                    )
+                spans[name].append((first, last, table.path))
+
+    def _located(
+        self, table: Table, names: Collection[str], settings: Settings
+    ) -> Iterator[tuple[str, float, tuple[_Place, float, float, float]]]:
+        for name, row, place in self._entries(table):
+            if name not in names:
+                continue
+            x, y = row.number(place.first, math.nan), row.number(place.second, math.nan)
+            if not math.isnan(x + y):
+                height = place.height if settings.use_altitude else None
+                yield (
+                    name,
+                    read_time(row),
+                    (place, x, y, row.number(height, math.nan) if height else 0.0),
+                )
 
     def _entries(self, table: Table) -> Iterator[tuple[str, Row, _Place]]:
         places, named = _places(table), table.heading("name")
@@ -115,26 +133,26 @@ class Tracks:
                     yield self._stems[table.path], row, place
                 elif name := row.text(named):
                     yield name, row, place
-                elif len(row.cells) > named.index:
+                elif row.text(place.first):
                     raise row.error("name is empty; give the robot's name in every row")
 
 
 def _places(table: Table) -> dict[str, _Place]:
-    for first, second in (("x", "y"), ("latitude", "longitude")):
-        places = {
-            label: _Place(heading, other, table.heading("z", label))
-            for (name, label), heading in table.headings.items()
-            if name == first and (other := table.heading(second, label))
-        }
-        kept = {label: place for label, place in places.items() if not _NO_POSITION.search(label)}
+    """The position of the file's one robot, or that of each robot that has columns of its own."""
+    for pair in (("x", "y"), ("latitude", "longitude")):
+        labels = [label for name, label in table.headings if name in pair]
+        labels = [label for label in labels if not _NO_POSITION.search(label)]
+        labels = [""] if "" in labels else [*filter(_POSITION.search, labels)] or labels
+        places = {}
+        for label in labels:
+            first, second = (table.heading(name, label) for name in pair)
+            if not (first and second):
+                lacking = f"{label} {pair[first is not None]}".strip()
+                raise table.error(f"no column {lacking}; give both {pair[0]} and {pair[1]}")
+            places[_FIELD_PATH.sub("", label)] = _Place(first, second, table.heading("z", label))
         if places:
-            return {"": places[""]} if "" in places else kept or places
+            return places
     raise table.error("no columns x and y; name them so, or latitude and longitude")
-
-
-def _coordinates(row: Row, place: _Place, altitude: bool) -> tuple[float, float, float]:
-    z = row.number(place.height, math.nan) if altitude and place.height else 0.0
-    return row.number(place.first, math.nan), row.number(place.second, math.nan), z
 
 
 def _headless(rows: list[list[str]]) -> list[str] | None:

@@ -1,5 +1,6 @@
 """Tracks as a standard ROS 2 bag."""
 
+import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -20,11 +21,10 @@ def write_bag(folder: Path, settings: Settings, times: Floats, positions: Floats
 
     The files of an earlier bag in `folder` are replaced.
     """
-    with TemporaryDirectory(dir=folder.parent) as scratch:
+    # rosbags takes the path for a URI, so one with # or ? in it would land elsewhere.
+    with TemporaryDirectory() as scratch:
         _write(Path(scratch, folder.name), settings, times, positions)
-        folder.mkdir(exist_ok=True)
-        for file in Path(scratch, folder.name).iterdir():
-            file.replace(folder / file.name)
+        shutil.copytree(Path(scratch, folder.name), folder, dirs_exist_ok=True)
 
 
 def _write(folder: Path, settings: Settings, times: Floats, positions: Floats) -> None:

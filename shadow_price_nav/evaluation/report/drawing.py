@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from shadow_price_nav.evaluation.report.style import PRICE_COLOURS, RELAY_COLOUR, TASK_COLOUR
 from shadow_price_nav.evaluation.scene import Scene
@@ -52,6 +53,7 @@ def draw_fleet(
         note = axes.annotate(
             label, (x, y), (5, 5), textcoords="offset points", size=8, parse_math=False
         )
+        note.set_path_effects([withStroke(linewidth=2, foreground="white")])
         drawn.append(note)
     return drawn
 

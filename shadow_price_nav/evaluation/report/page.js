@@ -88,10 +88,11 @@ function play() {
 }
 
 const first = summary[runs[0].label];
+const relays = runs[0].names.length - runs[0].tasks;
 document.title = byId("title").textContent = summary.title;
 byId("about").textContent =
-  `${runs[0].tasks} task robots, ${runs[0].names.length - runs[0].tasks} relay(s), ` +
-  `${first.duration.toFixed(1)} s, d0 = ${digits(summary.channel.d0)} m. ` +
+  `${runs[0].tasks} task robots, ${relays} relay${relays === 1 ? "" : "s"}, ` +
+  `${first.duration.toFixed(1)} s, d0 = ${Number(digits(summary.channel.d0))} m. ` +
   "Rates are shares of a short link's rate.";
 summary.notes.forEach((note) => add(byId("notes"), "li", {}, note));
 byId("relay-key").style.color = colours.relay;

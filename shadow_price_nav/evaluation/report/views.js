@@ -90,7 +90,7 @@ function makeMap(svg, runs, colours) {
 
 // Returns functions that move the cursor and that show a run's bottlenecks below the curves.
 function makeCurves(svg, runs, summary, seek) {
-  const [left, right, top, bottom] = [56, 610, 26, 330];
+  const [left, right, top, bottom] = [56, 610, 26, 374];
   const start = runs[0].times[0];
   const span = runs[0].times.at(-1) - start || 1;
   const peaks = runs.map((run) => Math.max(...run.utility));
@@ -142,7 +142,7 @@ function makeCurves(svg, runs, summary, seek) {
   svg.addEventListener("pointermove", follow);
 
   return {
-    moveCursor: (time) => cursor.setAttribute("d", `M${toX(time)} ${top}V470`),
+    moveCursor: (time) => cursor.setAttribute("d", `M${toX(time)} ${top}V520`),
     showBottlenecks(run, colour) {
       lanes.replaceChildren();
       const { bottlenecks, bottleneck_episodes: episodes } = summary[run.label];
