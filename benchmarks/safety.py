@@ -10,8 +10,10 @@ import sys
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import label
 from tqdm import tqdm
 
+from shadow_price_nav.fleet.safety import MARGIN
 from shadow_price_nav.fleet.settings import read_settings
 from shadow_price_nav.network.arrays import clip_norms, distances
 from shadow_price_nav.simulation.loop import ClosedLoop
@@ -23,6 +25,13 @@ V_MAX, TASK_SPEED = 0.6, 0.3
 WANDER, REST = 20.0, 25.0
 FENCE = [1, 0.5, 7, 0.5, 7.5, 6, 4, 7.5, 0.5, 6]
 DRIVES = ("holonomic", "differential")
+COLUMNS = {
+    "caused": "a relay caused a breach",
+    "outside": "a relay left the fence",
+    "stuck": "a relay deadlocked",
+    "suffered": "a task robot came too close",
+    "walled_off": "task robots walled a target off",
+}
 
 
 @dataclass
@@ -34,7 +43,9 @@ class Outcome:
     outside: int = 0
     closest: float = np.inf
     stuck: int = 0
-    """Relays that end far from their target, having hardly moved in the last 5 s."""
+    """Relays that end far from a target that they could reach, and hardly moved for 5 s."""
+    walled_off: int = 0
+    """The same, where standing task robots and the fence leave no way."""
 
 
 class WatchedLoop(ClosedLoop):
@@ -66,6 +77,17 @@ def wander(rng, start, step):
             model.velocities = clip_norms(model.velocities, TASK_SPEED)
 
 
+def has_way(start, goal, tasks, fence):
+    """Whether free floor joins two points, on a grid. Other relays do not count as obstacles."""
+    axis = np.linspace(0, SIDE, 400)
+    cells = np.stack(np.meshgrid(axis, axis), axis=2).reshape(-1, 2)
+    free = distances(cells, tasks).min(axis=1) > MARGIN * SEPARATION
+    free &= fence.clearance(cells).min(axis=1) > 0
+    regions = label(free.reshape(len(axis), -1))[0].ravel()[free]
+    first, second = regions[distances(np.array([start, goal]), cells[free]).argmin(axis=1)]
+    return first == second
+
+
 def run(seed):
     values = {"channel.d0": 3, "v_max": V_MAX, "min_separation": SEPARATION, "fence": FENCE}
     values |= {"drive": DRIVES[seed % 2], "w_max": 1.8, "a_max": 0.8 if seed % 4 > 1 else None}
@@ -82,12 +104,16 @@ def run(seed):
     too_close = apart[1:] < SEPARATION
     recent = relays[-round(5 / settings.command_period) :]
     far = np.linalg.norm(loop.plan.targets - relays[-1], axis=1) > SEPARATION / 2
+    stalled = np.flatnonzero(far & (np.ptp(recent, axis=0).max(axis=1) < SEPARATION / 2))
+    tasks, targets = everyone[-1, :TASKS], loop.plan.targets
+    ways = [has_way(relays[-1, n], targets[n], tasks, settings.fence) for n in stalled]
     return Outcome(
         caused=int((too_close & closing).any(axis=(1, 2)).sum()),
         suffered=int(too_close.any(axis=(1, 2)).sum()),
         outside=int((settings.fence.clearance(relays.reshape(-1, 2)) < 0).any(axis=1).sum()),
         closest=float(apart.min()),
-        stuck=int(np.sum(far & (np.ptp(recent, axis=0).max(axis=1) < SEPARATION / 2))),
+        stuck=int(sum(ways)),
+        walled_off=len(ways) - int(sum(ways)),
     )
 
 
@@ -95,21 +121,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
     outcomes = [run(seed) for seed in tqdm(range(parser.parse_args().runs), disable=None)]
-    print(
-        "drive          runs  relay caused a breach  left the fence  deadlock  any breach  closest"
-    )
-    for index, drive in enumerate(DRIVES):
-        own = outcomes[index::2]
-        caused, outside, stuck, suffered = (
-            sum(bool(getattr(outcome, name)) for outcome in own)
-            for name in ("caused", "outside", "stuck", "suffered")
-        )
-        closest = min((outcome.closest for outcome in own), default=np.inf) / SEPARATION
-        print(f"{drive:13}{len(own):6}{caused:23}{outside:16}{stuck:10}{suffered:12}{closest:9.2f}")
-    failed = [n for n, o in enumerate(outcomes) if o.caused or o.outside or o.stuck]
-    print(
-        "Counts are of runs; closest is in units of min_separation. Failed seeds:", failed or None
-    )
+    print(f"{'runs in which':40}" + "".join(f"{drive:>14}" for drive in DRIVES))
+    for name, words in COLUMNS.items():
+        counts = (sum(bool(getattr(o, name)) for o in outcomes[n::2]) for n in range(2))
+        print(f"{words:40}" + "".join(f"{count:14}" for count in counts))
+    closest = min(outcome.closest for outcome in outcomes) / SEPARATION
+    failed = [seed for seed, o in enumerate(outcomes) if o.caused or o.outside or o.stuck]
+    print(f"{len(outcomes)} runs; closest approach {closest:.2f} of min_separation")
+    print(f"failed seeds: {failed or 'none'}")
     return bool(failed)
 
 

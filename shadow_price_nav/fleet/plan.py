@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from shadow_price_nav.fleet.board import Snapshot
 from shadow_price_nav.fleet.settings import Settings
-from shadow_price_nav.network.arrays import Floats
+from shadow_price_nav.network.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,6 +13,8 @@ class Plan:
 
     snapshot: Snapshot
     """What the plan was made from."""
+    members: Indices
+    """The snapshot's row for each row of the flow problem."""
     velocities: Floats
     """(R, 2), in the shared frame."""
     targets: Floats

@@ -8,8 +8,10 @@ from shadow_price_nav.fleet.plan import Plan
 from shadow_price_nav.fleet.safety import separations
 from shadow_price_nav.fleet.settings import Settings
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.network.arrays import Floats
+from shadow_price_nav.network.arrays import Bools, Floats, distances
 from shadow_price_nav.planning.tracker import Tracker
+
+_PATIENCE = 1.0  # seconds before a relay that found no way looks again
 
 
 class Planner:
@@ -22,6 +24,8 @@ class Planner:
         self.settings = settings
         self._separations = separations(settings)
         self._present = np.ones(len(settings.robots), dtype=bool)
+        self._posts = np.arange(len(settings.relays))  # which relay fills each row of the tracker
+        self._blocked_since: dict[int, float] = {}
         self._tracker = Tracker(
             settings.channel,
             settings.demand,
@@ -36,35 +40,69 @@ class Planner:
         )
 
     def plan(self, snapshot: Snapshot) -> tuple[Plan, Flow]:
-        """The plan, and the flow among the present robots. `reason_not_to_plan` must be None."""
+        """The plan, and the flow among its `members`. `reason_not_to_plan` must be None."""
         settings, tracker, count = self.settings, self._tracker, len(self.settings.tasks)
-        if not np.array_equal(snapshot.present, self._present):
-            tracker.reset()
-            self._present = snapshot.present
         tasks, relays = np.split(snapshot.positions, [count])
         tasks_in, relays_in = np.split(snapshot.present, [count])
-        demand = settings.demand_among(tasks_in)
+        if not np.array_equal(snapshot.present, self._present):
+            tracker.reset()
+            self._present, self._posts = snapshot.present, np.flatnonzero(relays_in)
+            self._blocked_since = {}
+        demand, posts = settings.demand_among(tasks_in), self._posts.copy()
         assert demand is not None
         tracker.demand = demand
-        tracker.v_max = np.array([relay.v_max for relay in settings.relays])[relays_in]
-        moving = tracker.step(snapshot.time, tasks[tasks_in], relays[relays_in])
+        tracker.v_max = np.array([relay.v_max for relay in settings.relays])[posts]
+        moving = tracker.step(snapshot.time, tasks[tasks_in], relays[posts])
         velocities, targets = np.zeros((len(relays), 2)), relays.copy()
-        velocities[relays_in], targets[relays_in] = moving[:, :2], tracker.targets
+        velocities[posts], targets[posts] = moving[:, :2], tracker.targets
+        plan = Plan(
+            snapshot, np.append(np.flatnonzero(tasks_in), count + posts), velocities, targets
+        )
         if self._separations.any():
-            for row in np.flatnonzero(velocities.any(axis=1)).tolist():
-                velocities[row] = self._round_obstacles(
-                    snapshot, row, velocities[row], targets[row]
-                )
+            self._take_detours(plan)
         assert tracker.flow
-        return Plan(snapshot, velocities, targets), tracker.flow
+        return plan, tracker.flow
 
-    def _round_obstacles(
-        self, snapshot: Snapshot, row: int, velocity: Floats, target: Floats
-    ) -> Floats:
-        points, radii = snapshot.positions[:, :2], self._separations[row]
-        here = points[len(self.settings.tasks) + row]
-        known = (radii > 0) & np.isfinite(points[:, 0])
-        waypoint = next_waypoint(here, target[:2], points[known], radii[known], self.settings.fence)
-        if waypoint is None:
-            return velocity
-        return (waypoint - here) * np.hypot(*velocity) / np.hypot(*(waypoint - here))
+    def _take_detours(self, plan: Plan) -> None:
+        """Turn the plan's velocities towards the way round whatever is in the way."""
+        time, count = plan.snapshot.time, len(self.settings.tasks)
+        everyone = np.isfinite(plan.snapshot.positions[:, 0])
+        earlier, traded = self._blocked_since, set()
+        self._blocked_since = {r: t for r, t in earlier.items() if 0 <= time - t < _PATIENCE}
+        for row in np.flatnonzero(plan.velocities.any(axis=1)).tolist():
+            if row in self._blocked_since or row in traded:
+                continue
+            waypoint = self._waypoint(plan, row, everyone)
+            if waypoint is None:
+                other = self._relay_in_the_way(plan, row, everyone) if row in earlier else None
+                if other is None or other in traded:
+                    self._blocked_since[row] = time
+                else:  # relays are interchangeable, so the other goes there in its stead
+                    mine, theirs = self._posts == row, self._posts == other
+                    self._posts[mine], self._posts[theirs] = other, row
+                    self._blocked_since.pop(other, None)
+                    traded |= {row, other}
+            elif not np.array_equal(waypoint, plan.targets[row, :2]):
+                way = waypoint - plan.snapshot.positions[count + row, :2]
+                plan.velocities[row] = way * np.hypot(*plan.velocities[row]) / np.hypot(*way)
+
+    def _relay_in_the_way(self, plan: Plan, row: int, everyone: Bools) -> int | None:
+        """If only other relays bar this one's way, one that does."""
+        count = len(self.settings.tasks)
+        others, rest = self._posts[self._posts != row], everyone.copy()
+        rest[count + others] = False
+        if self._waypoint(plan, row, rest) is None:
+            return None
+        points = plan.snapshot.positions[count:, :2]
+        ends = np.array([points[row], plan.targets[row, :2]])
+        for other in others[np.argsort(distances(points[others], ends).sum(axis=1))].tolist():
+            rest[count + other] = True
+            if self._waypoint(plan, row, rest) is None:
+                return other
+        return None
+
+    def _waypoint(self, plan: Plan, row: int, obstacles: Bools) -> Floats | None:
+        points, radii = plan.snapshot.positions[:, :2], self._separations[row]
+        start, goal = points[len(self.settings.tasks) + row], plan.targets[row, :2]
+        counted = obstacles & (radii > 0)
+        return next_waypoint(start, goal, points[counted], radii[counted], self.settings.fence)

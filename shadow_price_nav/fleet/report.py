@@ -48,7 +48,7 @@ def summarise(
     settings: Settings, plan: Plan, flow: "Flow", seconds: float, extras: Extras
 ) -> Report:
     """The report of a plan that took `seconds` to make."""
-    rows = np.flatnonzero(plan.snapshot.present).tolist()
+    rows = plan.members.tolist()
     rates = np.full(len(settings.tasks), np.nan)
     rates[rows[: len(flow.rates)]] = flow.rates
     priced = flow.bottlenecks(_MOST_LINKS if extras.links else 1)

@@ -11,12 +11,14 @@ import numpy as np
 
 from shadow_price_nav.fleet.board import Snapshot
 from shadow_price_nav.fleet.settings import Robot, Settings
-from shadow_price_nav.network.arrays import Bools, Floats
+from shadow_price_nav.network.arrays import Bools, Floats, clip_norms
 
 BASE_TIMEOUT = 0.5
 """Seconds for which a base may keep its last command; simulated relays keep it for this long."""
 
-_MARGIN = 1.02
+MARGIN = 1.02
+"""Multiple of min_separation at which a relay stops closing in."""
+
 _DODGING = 1.4  # multiple of the separation that a dodge aims for
 _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _COMPASS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
@@ -64,10 +66,18 @@ class Surroundings:
             return wanted
         # Slides point a little away from the obstacle, or a turning base would never get going.
         cuts = 1.1 * excess[excess > 0, None] * self.towards[excess > 0]
-        options = np.vstack([wanted, wanted - cuts, self.relay.v_max * _DODGES])
+        options = np.vstack([wanted, wanted - cuts, self._vertices(), self.relay.v_max * _DODGES])
         options *= self.permitted_share(options)[:, None]
         change = np.hypot(*(options - wanted).T) / self.relay.v_max
         return options[np.argmin(change**2 + 40 * self._intrusion(options))]
+
+    def _vertices(self) -> Floats:
+        """Velocities at the limit of two obstacles at once, which lead through narrow gaps."""
+        tightest = np.argsort(self.allowed)[:4]
+        pairs = tightest[np.column_stack(np.triu_indices(len(tightest), 1))]
+        pairs = pairs[np.abs(np.linalg.det(self.towards[pairs])) > 1e-9]
+        vertices = np.linalg.solve(self.towards[pairs], self.allowed[pairs][..., None])[..., 0]
+        return clip_norms(vertices, self.relay.v_max)
 
     def _intrusion(self, options: Floats) -> Floats:
         """How deeply each velocity leads into other robots' radii, as a sum of squared shares."""
@@ -134,7 +144,7 @@ class Guard:
         towards = offsets / lengths[:, None]
         reaction = BASE_TIMEOUT + 2 * settings.command_period
         oncoming = np.maximum(-np.sum(towards * velocities, axis=1), 0)
-        gaps = lengths - _MARGIN * kept - own - self._doubt[others] - oncoming * reaction
+        gaps = lengths - MARGIN * kept - own - self._doubt[others] - oncoming * reaction
         gaps[steered] /= 2  # the other relay may use up its half
 
         sides, room = np.zeros((0, 2)), np.zeros(0)

@@ -17,22 +17,22 @@ class Children:
 
     def __init__(self, processes: Processes) -> None:
         self._folder = TemporaryDirectory()
-        self._running: dict[str, subprocess.Popen[bytes]] = {}
+        self.running: dict[str, subprocess.Popen[bytes]] = {}
         file = Path(self._folder.name, "parameters.yaml")
         file.write_text(parameter_text(processes.parameters), "utf-8")
         arguments = ["--ros-args", "--params-file", str(file), "-r", f"__ns:={processes.namespace}"]
         for name in processes.executables:
             with self._log(name).open("w") as log:
                 command = [sys.executable, "-m", f"shadow_price_nav.ros.{name}", *arguments]
-                self._running[name] = subprocess.Popen(command, stdout=log, stderr=log)
+                self.running[name] = subprocess.Popen(command, stdout=log, stderr=log)
 
     def __enter__(self) -> "Children":
         return self
 
     def __exit__(self, *_: object) -> None:
-        for process in self._running.values():
+        for process in self.running.values():
             process.terminate()
-        for process in self._running.values():
+        for process in self.running.values():
             try:
                 process.wait(_GRACE)
             except subprocess.TimeoutExpired:
@@ -42,11 +42,11 @@ class Children:
 
     def any_ended(self) -> bool:
         """Whether one has ended. Raises ShadowPriceError, with its last words, if it failed."""
-        for name, process in self._running.items():
+        for name, process in self.running.items():
             if status := process.poll():
                 lines = self._log(name).read_text(errors="replace").splitlines()
                 raise ShadowPriceError(lines[-1] if status > 0 and lines else f"{name} was killed")
-        return any(process.returncode == 0 for process in self._running.values())
+        return any(process.returncode == 0 for process in self.running.values())
 
     def _log(self, name: str) -> Path:
         return Path(self._folder.name, f"{name}.log")

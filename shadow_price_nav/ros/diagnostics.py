@@ -1,5 +1,7 @@
 """Tells how the planner is doing, on /diagnostics and in the log."""
 
+from time import monotonic
+
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from shadow_price_nav.fleet.frames import listed
@@ -22,6 +24,7 @@ class Diagnostics:
 
     def __init__(self, node: FleetNode, pilot: Pilot) -> None:
         self._node, self._pilot, self._logged = node, pilot, ""
+        self._quiet_until = monotonic() + 5  # an ordinary start is nothing to warn of
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         settings, resolve = pilot.settings, node.resolve_topic_name
         # Each topic, the parameter that sets its type, that one's value, and its value per type.
@@ -48,7 +51,8 @@ class Diagnostics:
         message = DiagnosticArray(status=[status])
         message.header.stamp = node.stamp()
         self._publisher.publish(message)
-        if health.message != self._logged:
+        starting = not self._pilot.loaded and monotonic() < self._quiet_until
+        if health.message != self._logged and not starting:
             self._logged = health.message
             # rclpy ties each logging call in the source to one severity.
             if health.level == "ok":

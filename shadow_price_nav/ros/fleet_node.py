@@ -11,7 +11,7 @@ from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from shadow_price_nav.errors import InputError
+from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.fleet.parameters import PARAMETERS
 from shadow_price_nav.fleet.settings import Robot, declaration_of, read_settings
 from shadow_price_nav.ros.messages import POSE_MESSAGES
@@ -28,6 +28,7 @@ class FleetNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, allow_undeclared_parameters=True, **options)
         self.finished = False
+        self.failure: ShadowPriceError | None = None
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         # rclpy's public way to see all given names declares them, and fails on an empty list.
         given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
@@ -48,7 +49,14 @@ class FleetNode(Node):
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer on the steady clock, which runs on when simulated time stops or jumps."""
-        self.create_timer(period, callback, clock=self._steady_clock)
+
+        def tick() -> None:
+            try:
+                callback()
+            except ShadowPriceError as error:  # the executor would log a traceback
+                self.finished, self.failure = True, error
+
+        self.create_timer(period, tick, clock=self._steady_clock)
 
     def listen_to_poses(
         self, robots: Iterable[Robot], receive: Callable[[str, Any, float], None]

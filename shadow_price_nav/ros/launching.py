@@ -18,7 +18,9 @@ def describe(launch: Launch, launch_file: str, params_file: str = "") -> LaunchD
 
     def start(context: Any) -> list[Any]:
         plan = launch.processes(context.launch_configurations)
-        shared = {"namespace": plan.namespace, "output": "screen"}
+        # A relative namespace nests in that of an including file; a bag's remappings cannot.
+        namespace = plan.namespace if plan.player else plan.namespace.lstrip("/") or None
+        shared = {"namespace": namespace, "output": "screen"}
         actions = [
             Node(
                 package="shadow_price_nav",

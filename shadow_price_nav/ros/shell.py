@@ -81,6 +81,8 @@ def _spin(build: Callable[[], "FleetNode"], arguments: Sequence[str], signals: _
             node.close()
         executor.shutdown()
         node.destroy_node()
+        if node.failure:
+            raise node.failure
     finally:
         rclpy.try_shutdown()
 

@@ -13,7 +13,7 @@ from shadow_price_nav.fleet.planner import Planner
 from shadow_price_nav.fleet.poses import Pose
 from shadow_price_nav.fleet.settings import Settings
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.network.arrays import Bools, Floats
+from shadow_price_nav.network.arrays import Floats, Indices
 from shadow_price_nav.simulation.relays import SimulatedRelays
 from shadow_price_nav.simulation.scenario import relay_starts, task_model, task_tracks
 
@@ -25,8 +25,8 @@ class Frame:
     time: float
     positions: Floats
     """(N, D); NaN for a robot not yet seen."""
-    present: Bools
-    """(N,): the robots in the network. `flow` has rows for these alone."""
+    members: Indices
+    """The robot in each row of `flow`."""
     flow: Flow | None
     """None while too few task robots are present for any traffic."""
 
@@ -59,7 +59,8 @@ class ClosedLoop:
             else:
                 self.plan, flow = self._planner.plan(snapshot)
             self._command(snapshot)
-            yield Frame(time, snapshot.positions, snapshot.present, flow)
+            members = self.plan.members if self.plan else np.zeros(0, dtype=np.intp)
+            yield Frame(time, snapshot.positions, members, flow)
 
     def _drive_between(self, start: float, before: Floats, end: float, after: Floats) -> None:
         ticks = math.ceil((end - start) / self._settings.command_period - 1e-6)

@@ -22,7 +22,7 @@ FAR = np.array([[50.0, 50], [60, 50]])
 def one_command(settings, velocity, yaw=0.0, age=0.0):
     snapshot = board_with(settings, a=(9, 9), b=(9, 0), r=(0, 0, yaw)).snapshot(0)
     later = board_with(settings, age, a=(9, 9), b=(9, 0), r=(0, 0, yaw)).snapshot(age)
-    plan = Plan(snapshot, np.array([velocity], dtype=float), np.array([[5.0, 5]]))
+    plan = Plan(snapshot, np.arange(3), np.array([velocity], dtype=float), np.array([[5.0, 5]]))
     return Driver(settings).commands(later, plan)[0]
 
 
@@ -48,8 +48,12 @@ def drive(settings, starts, goals, seconds, tasks=lambda t: FAR, pose_every=1, d
                     np.delete(snapshot.positions, 2 + row, 0),
                 )
                 corner = next_waypoint(here, goals[row], others, np.ones(len(others)), None)
-                ways[row] = ways[row] if corner is None else 5 * (corner - here)
-            plan = Plan(snapshot, clip_norms(2 * ways, 1.0), goals)
+                ways[row] = (
+                    ways[row]
+                    if corner is None or all(corner == goals[row])
+                    else 5 * (corner - here)
+                )
+            plan = Plan(snapshot, np.arange(2 + len(goals)), clip_norms(2 * ways, 1.0), goals)
         commands.append(driver.commands(snapshot, plan))
         for row, twist in enumerate(commands[-1]):
             relays.command(row, twist, time)
@@ -123,7 +127,9 @@ def test_a_detour_takes_the_side_that_the_fence_leaves_open():
         np.zeros((1, 2)),
         np.ones(1),
     )
-    assert next_waypoint(start, goal, centre + 5, radius, None) is None
+    assert next_waypoint(start, goal, centre + 5, radius, None).tolist() == [3, 0]
     assert next_waypoint(start, goal, centre, radius, None)[1] < 0
     fence = Fence([[-5, -0.5], [5, -0.5], [5, 5], [-5, 5]])
     assert next_waypoint(start, goal, centre, radius, fence)[1] > 0
+    corridor = Fence([[-5, -0.5], [5, -0.5], [5, 0.5], [-5, 0.5]])
+    assert next_waypoint(start, goal, centre, radius, corridor) is None
