@@ -43,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--stamps", action="store_true", help="align by header stamps instead of receive time"
     )
     options.add_count_option(parser, "--add-relays", "simulate this many relays more")
-    options.add_comparison_options(parser, ("bundle", "paper", "hold"))
+    options.add_comparison_options(parser, "bundle paper hold, unless the recording is long")
     add_output_options(parser)
     names = (*options.NETWORK, "same_frame", "v_max", "pose_timeout", "plan_period")
     options.add_parameter_options(parser, names)

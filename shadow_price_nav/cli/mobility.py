@@ -17,6 +17,7 @@ shadow-price-nav mobility --seed 3
 shadow-price-nav mobility --tasks 12 --relays 6 --duration 60 --compare paper fiedler
 shadow-price-nav mobility --record --out trial"""
 
+_USUAL_METHODS = ("paper", "hold")
 _RECORDS = ("bag", "parameters.yaml")
 
 
@@ -25,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         parser, "--tasks", "task robots, the access point included (default: 8)"
     )
     options.add_count_option(parser, "--relays", "relays (default: 4)")
-    options.add_comparison_options(parser, ("paper", "hold"))
+    options.add_comparison_options(parser, " ".join(_USUAL_METHODS))
     parser.add_argument(
         "--record", action="store_true", help="also write a ROS 2 bag and its parameter file"
     )
@@ -44,7 +45,8 @@ def run(arguments: argparse.Namespace) -> Answer:
     settings = read_settings(_parameters(arguments))
     names = FILES + PICTURES + (_RECORDS if arguments.record else ())
     output = Output(arguments, "mobility", names, always=arguments.record)
-    study, positions = simulate_mobility(settings, arguments.compare, arguments.required_rate)
+    others = _USUAL_METHODS if arguments.compare is None else arguments.compare
+    study, positions = simulate_mobility(settings, others, arguments.required_rate)
 
     def write(folder: Path) -> Iterator[Path]:
         yield from write_results(study, folder, pictures=True)

@@ -44,16 +44,15 @@ def add_parameter_flag(parser: Any, name: str) -> None:
     parser.add_argument(_flag(name), **options)
 
 
-def add_comparison_options(parser: argparse.ArgumentParser, methods: Sequence[str]) -> None:
-    """Add `--compare`, by default with these methods, and `--required-rate`."""
+def add_comparison_options(parser: argparse.ArgumentParser, default: str) -> None:
+    """Add `--compare`, which is None if unset and then means `default`, and `--required-rate`."""
     parser.add_argument(
         "--compare",
         nargs="*",
         choices=TRACKING_METHODS,
-        default=list(methods),
         metavar="METHOD",
         help=f"methods to simulate, of {', '.join(TRACKING_METHODS)}; none if the list is empty "
-        f"(default: {' '.join(methods)})",
+        f"(default: {default})",
     )
     parser.add_argument(
         "--required-rate",

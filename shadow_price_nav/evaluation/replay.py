@@ -12,6 +12,9 @@ from shadow_price_nav.evaluation.timeline import read_timeline
 from shadow_price_nav.evaluation.what_if import likely_speed, what_if, with_added_relays
 from shadow_price_nav.fleet.settings import read_settings
 
+_USUAL_METHODS = ("bundle", "paper", "hold")
+QUICK = 40_000  # samples times robots that simulate in about a minute
+
 
 @dataclass(frozen=True)
 class Question:
@@ -20,7 +23,8 @@ class Question:
     title: str
     parameters: Mapping[str, Any]
     """The planner's. Pose types come from the recording, and so may v_max."""
-    methods: Sequence[str] = ()
+    methods: Sequence[str] | None = None
+    """To simulate. Unset, the usual ones, unless that would take minutes."""
     added_relays: int = 0
     required_rate: float | None = None
 
@@ -42,16 +46,21 @@ def evaluate_recording(recording: Recording, question: Question) -> Study:
     timeline = read_timeline(recording.poses(robots, settings), robots, settings)
     runs = [score("recorded", settings, timeline.times, timeline.positions)]
     notes = [*recording.notes, *timeline.notes]
-    if question.methods and not simulated.relays:
+    methods = list(dict.fromkeys(_USUAL_METHODS if question.methods is None else question.methods))
+    is_asked = question.methods is not None or question.added_relays > 0
+    if methods and not simulated.relays:
         notes.append("there is no relay to steer; to try some, give --add-relays N")
-    elif question.methods:
+    elif not is_asked and runs[0].counted.sum() * len(settings.robots) > QUICK:
+        notes.append(
+            "simulating other relay motion takes minutes for a recording of this size; "
+            f"to do so, give --compare {' '.join(methods)}"
+        )
+    elif methods:
         if "v_max" not in given:
             speed, origin = likely_speed(timeline, settings)
             simulated = simulated.changed({"v_max": speed})
             notes.append(f"simulated relays drive at up to {speed:g} m/s, {origin}; see --v-max")
         if question.added_relays:
-            notes.append(
-                f"the simulated runs have {question.added_relays} more relay(s), well placed"
-            )
-        runs += what_if(timeline, simulated, list(dict.fromkeys(question.methods)))
+            notes.append(f"the simulated runs have {question.added_relays} more relay(s)")
+        runs += what_if(timeline, simulated, methods)
     return Study(question.title, tuple(runs), tuple(notes), question.required_rate, timeline.start)

@@ -51,8 +51,11 @@ def what_if(timeline: Timeline, settings: Settings, methods: Sequence[str]) -> I
     yaws = np.append(timeline.yaws[tasks:], np.zeros(len(settings.robots) - len(timeline.yaws)))
     for method in methods:
         own = settings.changed({"method": method})
-        frames = ClosedLoop(own, starts, yaws).run(zip(times, recorded[:, :tasks], strict=True))
-        positions = driven(frames, own, len(times))
+        if method == "hold":
+            positions = np.tile(np.vstack([recorded[0, :tasks], starts]), (len(times), 1, 1))
+        else:
+            tracks = zip(times, recorded[:, :tasks], strict=True)
+            positions = driven(ClosedLoop(own, starts, yaws).run(tracks), own, len(times))
         positions[:, :tasks] = recorded[:, :tasks]
         yield score(method, own, times, positions, complete[first : last + 1])
 

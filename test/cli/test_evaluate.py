@@ -8,6 +8,8 @@ import pytest
 from support.bags import line_fleet, line_utility, poses, write_bag
 from support.commands import LINE_FLEET, answer, recorded, refusal, run
 
+from shadow_price_nav.evaluation import replay
+
 UTILITY = line_utility(np.arange(21) / 5)
 
 
@@ -43,6 +45,14 @@ def test_without_v_max_the_recorded_speed_serves_and_is_stated(bag):
     result = answer("evaluate", bag, *LINE_FLEET, "--compare", "paper")
     assert "up to 2 m/s" in result["notes"][0]
     assert result["paper"]["relay_distance"] <= 8.0001
+
+
+def test_a_long_recording_is_simulated_only_when_asked(bag, monkeypatch):
+    monkeypatch.setattr(replay, "QUICK", 50)
+    unasked = answer("evaluate", bag, *LINE_FLEET)
+    assert unasked["runs"] == ["recorded"]
+    assert "--compare bundle paper hold" in unasked["notes"][0]
+    assert answer("evaluate", bag, *LINE_FLEET, "--compare", "hold")["runs"] == ["recorded", "hold"]
 
 
 def test_added_relays_start_well_placed(bag):

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 from PIL import Image, ImageSequence
@@ -37,9 +39,9 @@ def test_it_leaves_an_animation_that_moves_and_a_plot(trial):
         assert np.asarray(plot).std() > 10
 
 
-def test_its_bag_is_standard_and_reads_back_to_the_same_utility(trial):
+def test_its_bag_is_standard_and_reads_back_to_the_same_utility(trial, tmp_path):
     result, folder = trial
-    with AnyReader([folder / "bag"]) as reader:
+    with AnyReader([shutil.copytree(folder / "bag", tmp_path / "bag")]) as reader:
         connection, _, data = next(reader.messages())
         assert reader.message_count == 16 * 6
         assert reader.deserialize(data, connection.msgtype).header.frame_id == "map"

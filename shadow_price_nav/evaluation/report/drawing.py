@@ -68,15 +68,17 @@ def frame_map(axes: Axes, positions: Floats) -> None:
 
 
 def add_key(figure: Figure, access_point: bool = False) -> None:
-    """Explain the marks and links below a figure with constrained layout."""
+    """Explain the marks and links below a figure, which gets constrained layout."""
     kinds = [kind for kind in _MARKS if access_point or kind != "access point"]
     handles = [_marks(kind, np.zeros((0, 2))) for kind in kinds]
     for label, colour in (("free link", PRICE_COLOURS[0]), ("dearest link", PRICE_COLOURS[-1])):
         handles.append(Line2D([], [], color=colour, linewidth=2.5, label=label))
     handles.append(Line2D([], [], linestyle="", label="width: flow"))
     figure.legend(
-        handles=handles, loc="outside lower center", ncols=len(handles), frameon=False, fontsize=9
+        handles=handles, loc="lower center", ncols=len(handles), frameon=False, fontsize=9
     )
+    strip = 0.35 / figure.get_figheight()  # by hand: matplotlib 3.6 makes no room for a legend
+    figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
 
 
 def _marks(kind: str, points: Floats) -> Line2D:

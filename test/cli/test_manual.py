@@ -1,0 +1,42 @@
+"""The examples and limits in docs/evaluation.md and docs/files.md."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from support.commands import run
+
+from shadow_price_nav.evaluation import replay, timeline
+from shadow_price_nav.evaluation.files import measurements, yaml_file
+from shadow_price_nav.evaluation.recordings import opening, tracks
+from shadow_price_nav.fleet.settings import MAX_ROBOTS
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+
+@pytest.mark.parametrize("page", ["evaluation.md", "files.md"])
+def test_every_example_runs_on_the_files_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (DOCS / page).read_text("utf-8")
+    for name, content in re.findall(r"^`(\S+)`:\n\n```\w+\n(.*?)```", text, re.M | re.S):
+        Path(name).write_text(content)
+    commands = re.findall(r"^shadow-price-nav (.*)", text, re.M)
+    assert len(commands) >= 3
+    for command in commands:
+        status, _, errors = run(*shlex.split(command))
+        assert status == 0, errors
+    assert Path("results/evaluate/report.html").is_file()
+
+
+def test_the_stated_limits_are_those_of_the_code():
+    table = (DOCS / "files.md").read_text("utf-8").partition("## Limits")[2]
+    sizes = (yaml_file.MAX_BYTES, measurements.MAX_BYTES, tracks.MAX_BYTES)
+    limits = [
+        MAX_ROBOTS,
+        *(size // 10**6 for size in sizes),
+        opening.MAX_FILES,
+        timeline.MAX_POSITIONS,
+    ]
+    assert re.findall(r"\| (\d+(?:,\d+)*)", table) == [f"{limit:,}" for limit in limits]
+    assert f"Beyond {replay.QUICK:,} samples" in (DOCS / "evaluation.md").read_text("utf-8")
