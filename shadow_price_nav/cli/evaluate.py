@@ -85,7 +85,7 @@ def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
         try:
             study = evaluate_recording(recording, question)
         except FrameError as error:
-            flags = ", --same-frame" if "same_frame" in str(error) else ""
+            flags = "" if values.get("same_frame") else ", --same-frame"
             raise InputError(f"{error} (as flags: --origin TOPIC X Y YAW{flags})") from None
     answer = Answer(summarise(study), describe(study))
     return output.deliver(answer, lambda folder: write_results(study, folder))

@@ -7,7 +7,6 @@ the paper's: an access point, d0 = 1000 m, 90 m/s, and 20 s in steps of 0.2 s.
 import argparse
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
@@ -22,10 +21,7 @@ _RECORDS = ("bag", "parameters.yaml")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    options.add_count_option(
-        parser, "--tasks", "task robots, the access point included (default: 8)"
-    )
-    options.add_count_option(parser, "--relays", "relays (default: 4)")
+    options.add_size_options(parser)
     options.add_comparison_options(parser, " ".join(_USUAL_METHODS))
     parser.add_argument(
         "--record", action="store_true", help="also write a ROS 2 bag and its parameter file"
@@ -42,7 +38,7 @@ def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.evaluation.study import summarise
     from shadow_price_nav.fleet.settings import read_settings
 
-    settings = read_settings(_parameters(arguments))
+    settings = read_settings(options.random_fleet(arguments, access_point=True))
     names = FILES + PICTURES + (_RECORDS if arguments.record else ())
     output = Output(arguments, "mobility", names, always=arguments.record)
     others = _USUAL_METHODS if arguments.compare is None else arguments.compare
@@ -62,21 +58,3 @@ def run(arguments: argparse.Namespace) -> Answer:
             yield from (bag, parameters)
 
     return output.deliver(Answer(summarise(study), describe(study)), write)
-
-
-def _parameters(arguments: argparse.Namespace) -> dict[str, Any]:
-    """What was given, over those of the paper's values that do not contradict it."""
-    from shadow_price_nav.simulation.scenario import mobility_parameters
-
-    given, sizes = options.given_parameters(arguments), options.fleet_sizes(arguments)
-    paper = mobility_parameters(**sizes)
-    for role, key in (("tasks", "task_robots"), ("relays", "relay_robots")):
-        if role in sizes:
-            given[key] = paper[key]
-    if arguments.params or "weights" in given:
-        del paper["access_point"]
-    if arguments.params and "task_robots" in given:
-        paper["relay_robots"] = []
-    if given.get("channel.model") == "log_distance":
-        del paper["channel.d0"]
-    return paper | given | ({} if given.get("duration") else {"duration": paper["duration"]})

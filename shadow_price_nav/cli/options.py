@@ -14,6 +14,8 @@ from shadow_price_nav.planning.methods import TRACKING_METHODS
 NETWORK = ("channel.d0", "access_point", "utility", "solver")
 """The parameters that every planning command has a flag for."""
 
+_ROLES = ("task_robots", "relay_robots")
+
 
 def add_parameter_options(parser: argparse.ArgumentParser, names: Sequence[str]) -> None:
     """Add `--params`, `--set`, and a flag for each of these parameters."""
@@ -68,10 +70,33 @@ def add_count_option(parser: argparse.ArgumentParser, flag: str, about: str) -> 
     parser.add_argument(flag, type=checked(count), metavar="N", help=about)
 
 
-def fleet_sizes(arguments: argparse.Namespace) -> dict[str, int]:
-    """Those of `--tasks` and `--relays` that were given."""
+def add_size_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--tasks` and `--relays`, for a fleet that is drawn at random."""
+    add_count_option(parser, "--tasks", "task robots of the random fleet (default: 8)")
+    add_count_option(parser, "--relays", "relays of the random fleet (default: 4)")
+
+
+def random_fleet(arguments: argparse.Namespace, access_point: bool) -> dict[str, Any]:
+    """The given parameters, over those of the paper's values that do not contradict them."""
+    from shadow_price_nav.simulation.scenario import mobility_parameters
+
+    given = given_parameters(arguments)
     sizes = {"tasks": arguments.tasks, "relays": arguments.relays}
-    return {role: size for role, size in sizes.items() if size is not None}
+    paper = mobility_parameters(**{role: size for role, size in sizes.items() if size is not None})
+    named = {
+        key: paper[key]
+        for key, size in zip(_ROLES, sizes.values(), strict=True)
+        if size is not None
+    }
+    if not access_point or given.keys() & {"task_robots", "weights"}:
+        del paper["access_point"]
+    if "task_robots" in given:
+        paper["relay_robots"] = []
+    if given.get("channel.model") == "log_distance":
+        del paper["channel.d0"]
+    if not given.get("duration"):  # to a node, 0 means without end
+        given.pop("duration", None)
+    return paper | given | named
 
 
 def checked(parameter: Parameter) -> Callable[[str], Any]:

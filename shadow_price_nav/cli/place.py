@@ -6,6 +6,7 @@ YAML. Without it, the fleet is drawn at random from the seed, and d0 is 1000 m u
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
@@ -21,8 +22,7 @@ shadow-price-nav place --tasks 10 --relays 5 --seed 1"""
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fleet", nargs="?", type=Path, metavar="FLEET", help="CSV or YAML file")
     options.add_count_option(parser, "--add-relays", "place this many relays more")
-    options.add_count_option(parser, "--tasks", "task robots of a random fleet (default: 8)")
-    options.add_count_option(parser, "--relays", "relays of a random fleet (default: 4)")
+    options.add_size_options(parser)
     parser.add_argument(
         "--method",
         dest="placement_method",
@@ -40,31 +40,26 @@ def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.evaluation.report import layout_report
     from shadow_price_nav.evaluation.what_if import with_added_relays
     from shadow_price_nav.fleet.settings import read_settings
-    from shadow_price_nav.simulation.scenario import mobility_parameters
 
-    given, sizes = options.given_parameters(arguments), options.fleet_sizes(arguments)
     if arguments.fleet is None:
-        known, own = None, mobility_parameters(**sizes)
-        del own["access_point"]
-        if given.get("channel.model") == "log_distance":
-            del own["channel.d0"]
-    elif sizes:
-        raise InputError("--tasks and --relays size a random fleet; with a file, use --add-relays")
+        known, values = None, options.random_fleet(arguments, access_point=False)
     else:
         fleet = read_fleet(arguments.fleet)
-        known, own = fleet.positions, fleet.parameters
-    names = {key: own[key] for key in ("task_robots", "relay_robots")}
-    if (
-        "weights" in given
-        and given.get("task_robots", names["task_robots"]) != names["task_robots"]
-    ):
-        raise InputError(
-            "weights follow other task_robots than the fleet's; list them in one order"
-        )
-    values = {"v_max": 1.0, **own, **given, **names}  # relays are placed, not driven
+        known, values = fleet.positions, _merged(fleet.parameters, arguments)
     options.require_channel(values)
     settings = read_settings(with_added_relays(values, arguments.add_relays or 0))
     output = Output(arguments, "place", layout_report.FILES)
     layout = lay_out(settings, known, arguments.placement_method)
     answer = Answer(summarise_layout(layout), layout_report.describe_layout(layout))
     return output.deliver(answer, lambda folder: layout_report.write_layout(layout, folder))
+
+
+def _merged(own: dict[str, Any], arguments: argparse.Namespace) -> dict[str, Any]:
+    """The given parameters over a fleet file's own; the robots are always the file's."""
+    if arguments.tasks is not None or arguments.relays is not None:
+        raise InputError("--tasks and --relays size a random fleet; with a file, use --add-relays")
+    given, tasks = options.given_parameters(arguments), own["task_robots"]
+    if "weights" in given and list(given.get("task_robots", tasks)) != tasks:
+        raise InputError("weights are for other task_robots than the fleet's; list them alike")
+    robots = {"task_robots": tasks, "relay_robots": own["relay_robots"]}
+    return {"v_max": 1.0} | own | given | robots  # v_max is required, and does not matter here

@@ -34,7 +34,9 @@ def evaluate_recording(recording: Recording, question: Question) -> Study:
 
     Raises InputError for a fleet that the recording does not hold, or not in one frame and time.
     """
-    given = {name: value for name, value in question.parameters.items() if "pose_type" not in name}
+    given = {
+        name: value for name, value in question.parameters.items() if not name.endswith("pose_type")
+    }
     settings = read_settings({"relay_robots": [], "v_max": 1.0, **given})
     streams = match_streams(settings, recording.streams)
     kinds = {

@@ -71,20 +71,12 @@ def read_timeline(
             fixed[row] = robot.position
             continue
         track = _track(robot, collected.pop(robot.name), settings)
-        if len(track.times) == 1 and row < len(settings.tasks):
+        if len(track.times) == 1:
             fixed[row] = track.states[0, :3]
             notes.append(f"{robot.name} has one pose only, and is taken to stay there")
             continue
         tracks[row] = track
-        if (
-            track.longest_step > robot.pose_timeout
-            and np.diff(track.times).max() > robot.pose_timeout
-        ):
-            usual = np.median(np.diff(track.times))
-            notes.append(
-                f"{robot.name} reports only every {usual:.3g} s, and is interpolated over up to "
-                f"{track.longest_step:.3g} s; set pose_timeout to choose another limit"
-            )
+        notes += _slowness(robot, track)
     if not tracks:
         raise InputError("no robot has more than one pose; for a fleet at rest, use `place`")
     anchor, ticks = _ticks(list(tracks.values()), settings)
@@ -114,7 +106,7 @@ def _collect(
     board = PoseBoard(settings)
     collected = {name: array("d") for name in robots.values()}
     frames: dict[str, str | None] = {}
-    count = 0
+    count, problem = 0, None
     for stream, time, pose in poses:
         if not pose.is_usable(settings.use_altitude):
             continue
@@ -124,10 +116,14 @@ def _collect(
         collected[name].extend((time, shared.x, shared.y, shared.z, shared.yaw))
         if name not in frames or frames[name] != pose.frame:
             frames[name] = pose.frame
-            if len(frames) == len(collected) and (problem := board.snapshot(time).problem):
+            problem = board.snapshot(time).problem if len(frames) == len(collected) else None
+            if problem and not settings.same_frame:
                 raise FrameError(problem)
         if (count := count + 1) > 2 * MAX_POSITIONS:
             raise _too_long()
+    # In a frame that the user vouches for, robots may well start on one spot and then part.
+    if problem and board.snapshot(0.0).problem:
+        raise FrameError(problem)
     return collected
 
 
@@ -144,6 +140,17 @@ def _track(robot: Robot, values: "array[float]", settings: Settings) -> _Track:
     if len(times) > 1 and not chosen:
         longest = max(longest, 2.5 * float(np.median(np.diff(times))))
     return _Track(times, rows[first, 1:], longest)
+
+
+def _slowness(robot: Robot, track: _Track) -> list[str]:
+    """A note if more than pose_timeout is bridged."""
+    steps = np.diff(track.times)
+    if not np.any((steps > robot.pose_timeout + _SLACK) & (steps <= track.longest_step)):
+        return []
+    return [
+        f"{robot.name} reports only every {np.median(steps):.3g} s, and is interpolated over up to "
+        f"{track.longest_step:.3g} s; set pose_timeout to choose another limit"
+    ]
 
 
 def _ticks(tracks: list[_Track], settings: Settings) -> tuple[float, Floats]:

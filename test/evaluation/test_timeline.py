@@ -122,6 +122,17 @@ def test_odometry_that_starts_at_zero_asks_for_origins(evaluate):
     assert "--origin" in message
 
 
+def test_robots_may_leave_one_pad_if_the_user_vouches_for_the_frame(evaluate):
+    ways = {"/a/odom": -1, "/b/odom": 1, "/r/odom": 0}
+    entries = [
+        e for n, way in ways.items() for e in poses(n, lambda t, v=2.5 * way: (5 + v * t, 5))
+    ]
+    assert "all report the same spot" in evaluate(entries, how=refused)
+    assert evaluate(entries, "--same-frame")["recorded"]["min"] == pytest.approx(MIDWAY, rel=0.003)
+    stuck = [entry for topic in ways for entry in poses(topic, (5, 5))]
+    assert "all report the same spot" in evaluate(stuck, "--same-frame", how=refused)
+
+
 def test_fixes_become_metres_and_void_ones_are_left_out(evaluate):
     fixes = [
         (time, topic, pymap3d.enu2geodetic(*point, 0, -33, 179.9999, 0), {"kind": "nav_sat_fix"})

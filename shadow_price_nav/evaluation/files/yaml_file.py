@@ -118,6 +118,7 @@ def _entry(
     if isinstance(node, yaml.SequenceNode):
         items = [_entry(item, path, style, tally, depth + 1) for item in node.value]
         return Entry(items, where, style)
+    assert isinstance(node, yaml.MappingNode)
     merged: dict[str, Entry] = {}
     own: dict[str, Entry] = {}
     for key, value in node.value:

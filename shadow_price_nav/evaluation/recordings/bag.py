@@ -63,7 +63,7 @@ class Bag:
             for topic, count in index or ():
                 counts[topic] += count
         if self.notes and not any(counts.values()):
-            raise InputError(self.notes[0].replace("is used", "holds no message"))
+            raise InputError(f"no message can be read: {self.notes[0]}")
         self.streams: dict[str, Stream] = {}
         for topic in sorted(counts, key=lambda topic: (topic.name, _pose_type(topic) is not None)):
             earlier, pose_type = self.streams.get(topic.name), _pose_type(topic)
@@ -103,17 +103,15 @@ class Bag:
     def _messages(self, path: Path, names: Collection[str] | None) -> Iterator[Message]:
         plain = self._files[path]
         if (storage := _storage_of(plain)) is None:
-            note = f"{path} is empty or no bag, and is left out; copy it from the robot again"
+            note = f"{path} is empty or no bag; copy it from the robot again"
         else:
             with suppress(DamageError):
                 yield from storage.read_messages(plain, names)
                 return
             first = "" if plain == path else f"zstd -d {shlex.quote(str(path))}; "
             unpacked = shlex.quote(str(path if plain == path else path.with_suffix("")))
-            note = (
-                f"{path} is truncated or damaged, and what can be read of it is used; to recover "
-                f"more, run: {first}{storage.RECOVERY.format(path=unpacked)}"
-            )
+            recovery = first + storage.RECOVERY.format(path=unpacked)
+            note = f"{path} is truncated or damaged; to recover more of it, try: {recovery}"
         if note not in self.notes:
             self.notes.append(note)
 

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -24,13 +24,12 @@ _NAMES = ("robot", "robot name", "robot id", "agent", "agent id", "vehicle", "to
 _COLUMNS = (
     *TIME_COLUMNS,
     Column("name", _NAMES, required=False),
-    Column("x", ("tx", "px", "east"), False, LENGTHS, labelled=True),
-    Column("y", ("ty", "py", "north"), False, LENGTHS, labelled=True),
+    Column("x", ("tx", "px", "east", "easting"), False, LENGTHS, labelled=True),
+    Column("y", ("ty", "py", "north", "northing"), False, LENGTHS, labelled=True),
     Column("z", ("tz", "pz", "up", "altitude", "alt"), False, LENGTHS, labelled=True),
     Column("latitude", ("lat",), required=False, labelled=True),
     Column("longitude", ("lon", "lng", "long"), required=False, labelled=True),
 )
-_FIXED = SimpleNamespace(status=0)
 _POSITION = re.compile(r"(^|[\W_])(p|pos|position)([\W_]|$)", re.IGNORECASE)
 _NO_POSITION = re.compile(r"quat|orientation|velocity|twist|angular|accel", re.IGNORECASE)
 _FIELD_PATH = re.compile(r"([\W_](pose|pos|position))+$", re.IGNORECASE)
@@ -44,97 +43,94 @@ class _Place:
     second: Heading
     height: Heading | None
 
-    @property
-    def is_fix(self) -> bool:
-        return self.first.column.name == "latitude"
+
+class _TrackFile:
+    """A robot is named by its row's `name`, by its columns' label, or else by `own_name`."""
+
+    def __init__(self, path: Path, own_name: str) -> None:
+        self.path, self._own_name = path, own_name
+        self._table = Table(path, _COLUMNS, MAX_BYTES, _headless)
+        self._places = _places(self._table)
+        self.has_fixes = next(iter(self._places.values())).first.column.name == "latitude"
+        self.counts: Counter[str] = Counter()
+        for name, _, _ in with_progress(self._entries(), f"indexing {path.name}"):
+            self.counts[name] += 1
+            if len(self.counts) > MAX_ROBOTS:
+                raise InputError(
+                    f"{path} names over {MAX_ROBOTS} robots, the limit; "
+                    "check which column is called name or id"
+                )
+
+    def points(
+        self, names: Collection[str], altitude: bool
+    ) -> Iterator[tuple[str, float, tuple[float, float, float]]]:
+        """Robot, time and coordinates of each of these robots' rows that is not blank."""
+        if not any(self.counts[name] for name in names):
+            return
+        entries = with_progress(self._entries(), f"reading {self.path.name}", self.counts.total())
+        for name, row, place in (entry for entry in entries if entry[0] in names):
+            x, y = row.number(place.first, math.nan), row.number(place.second, math.nan)
+            z = row.number(place.height, math.nan) if altitude and place.height else 0.0
+            if not math.isnan(x + y):
+                yield name, read_time(row), (x, y, z)
+
+    def _entries(self) -> Iterator[tuple[str, Row, _Place]]:
+        named = self._table.heading("name")
+        for row in self._table.rows():
+            for label, place in self._places.items():
+                if len(self._places) > 1:
+                    yield label, row, place
+                elif name := row.text(named) if named else self._own_name:
+                    yield name, row, place
+                elif row.text(place.first):
+                    raise row.error("name is empty; give the robot's name in every row")
 
 
 class Tracks:
-    """A robot is named by its row's `name`, by its columns' label, or else by its file.
+    """Track files as one recording. Raises InputError, with file and line, for any other table."""
 
-    Raises InputError, with the file and the line, for a table that is not a track.
-    """
-
-    def __init__(self, files: Sequence[Path]) -> None:
+    def __init__(self, paths: Sequence[Path]) -> None:
+        stems = Counter(path.stem for path in paths)
+        self._files = [
+            _TrackFile(path, path.stem if stems[path.stem] == 1 else str(path.with_suffix("")))
+            for path in paths
+        ]
+        counts = sum((file.counts for file in self._files), Counter[str]())
         self.notes: list[str] = []
-        self.streams: dict[str, Stream] = {}
-        self._tables = [Table(path, _COLUMNS, MAX_BYTES, _headless) for path in files]
-        stems = Counter(path.stem for path in files)
-        self._stems = {p: p.stem if stems[p.stem] == 1 else str(p.with_suffix("")) for p in files}
-        self._holds: dict[Path, Counter[str]] = {}
-        for table in self._tables:
-            counts = self._holds[table.path] = Counter()
-            for name, _, place in with_progress(
-                self._entries(table), f"indexing {table.path.name}"
-            ):
-                counts[name] += 1
-                if len(counts) > MAX_ROBOTS:
-                    raise InputError(
-                        f"{table.path} names over {MAX_ROBOTS} robots, the limit; "
-                        "check which column is called name or id"
-                    )
-                if counts[name] == 1 and name not in self.streams:
-                    self.streams[name] = Stream(
-                        "track", 0, "nav_sat_fix" if place.is_fix else "pose"
-                    )
-            for name, count in counts.items():
-                stream = self.streams[name]
-                self.streams[name] = replace(stream, count=stream.count + count)
+        self.streams = {
+            name: Stream("track", counts[name], "nav_sat_fix" if file.has_fixes else "pose")
+            for file in self._files
+            for name in file.counts
+        }
 
     def poses(
         self, names: Collection[str], settings: Settings
     ) -> Iterator[tuple[str, float, Pose]]:
-        """Robot, time and pose of each row whose coordinates are not blank."""
+        """Robot, time and pose. Raises InputError if two files track one robot at the same time."""
         reader = PoseReader(settings.datum)
-        spans: dict[str, list[tuple[float, float, Path]]] = {name: [] for name in names}
-        for table in self._tables:
-            held = self._holds[table.path]
-            total = sum(held[name] for name in names)
-            # A robot's own log may well count from where it was switched on.
-            frame, times = "" if len(held) == 1 else "tracks", dict[str, tuple[float, float]]()
-            rows = with_progress(
-                self._located(table, names, settings), f"reading {table.path.name}", total
-            )
-            for name, time, (place, x, y, z) in thinned(rows, settings) if total else ():
-                first, last = times.get(name, (time, time))
-                times[name] = min(first, time), max(last, time)
-                fix = SimpleNamespace(latitude=x, longitude=y, altitude=z, status=_FIXED)
-                yield name, time, reader.read(fix) if place.is_fix else Pose(x, y, z, frame=frame)
-            for name, (first, last) in times.items():
-                if twins := [p for start, end, p in spans[name] if start < last and first < end]:
+        earlier: dict[str, list[tuple[float, float, Path]]] = {name: [] for name in names}
+        for file in self._files:
+            # A robot's own log may count from where it was switched on, as odometry does.
+            frame = "" if len(file.counts) == 1 else "tracks"
+            spans: dict[str, tuple[float, float]] = {}
+            for name, time, point in thinned(file.points(names, settings.use_altitude), settings):
+                first, last = spans.get(name, (time, time))
+                spans[name] = min(first, time), max(last, time)
+                pose = reader.read(_fix(*point)) if file.has_fixes else Pose(*point, frame=frame)
+                yield name, time, pose
+            for name, (first, last) in spans.items():
+                if twins := [p for start, end, p in earlier[name] if start < last and first < end]:
                     raise InputError(
-                        f"{twins[0]} and {table.path} both track {name} at the same time; "
+                        f"{twins[0]} and {file.path} both track {name} at the same time; "
                         "give each robot its own name, or leave one file out"
                     )
-                spans[name].append((first, last, table.path))
+                earlier[name].append((first, last, file.path))
 
-    def _located(
-        self, table: Table, names: Collection[str], settings: Settings
-    ) -> Iterator[tuple[str, float, tuple[_Place, float, float, float]]]:
-        for name, row, place in self._entries(table):
-            if name not in names:
-                continue
-            x, y = row.number(place.first, math.nan), row.number(place.second, math.nan)
-            if not math.isnan(x + y):
-                height = place.height if settings.use_altitude else None
-                yield (
-                    name,
-                    read_time(row),
-                    (place, x, y, row.number(height, math.nan) if height else 0.0),
-                )
 
-    def _entries(self, table: Table) -> Iterator[tuple[str, Row, _Place]]:
-        places, named = _places(table), table.heading("name")
-        for row in table.rows():
-            for label, place in places.items():
-                if len(places) > 1:
-                    yield label, row, place
-                elif named is None:
-                    yield self._stems[table.path], row, place
-                elif name := row.text(named):
-                    yield name, row, place
-                elif row.text(place.first):
-                    raise row.error("name is empty; give the robot's name in every row")
+def _fix(latitude: float, longitude: float, altitude: float) -> SimpleNamespace:
+    """With the fields of a NavSatFix."""
+    status = SimpleNamespace(status=0)
+    return SimpleNamespace(latitude=latitude, longitude=longitude, altitude=altitude, status=status)
 
 
 def _places(table: Table) -> dict[str, _Place]:
@@ -169,6 +165,6 @@ def _headless(rows: list[list[str]]) -> list[str] | None:
 
 
 def _has_numbered_robots(rows: list[list[str]]) -> bool:
-    """Whether one of the first two columns may be robots' numbers, not a time or a coordinate."""
+    """Whether the second column may be robots' numbers, not a coordinate."""
     whole = [all(row[column].isdigit() for row in rows) for column in range(len(rows[0]))]
     return len(whole) in (4, 5, 6) and whole[1] and not all(whole[2:4])

@@ -41,6 +41,7 @@ def describe_calibration(fit: Calibration, measured: Measurements) -> str:
 def write_calibration(fit: Calibration, measured: Measurements, folder: Path) -> list[Path]:
     """Write `FILES` into `folder`."""
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     plot, parameters = paths = [folder / name for name in FILES]
     parameters.write_text(parameter_text(fit.parameters), encoding="utf-8")
@@ -53,6 +54,9 @@ def write_calibration(fit: Calibration, measured: Measurements, folder: Path) ->
     if measured.quantity == "rssi":
         lengths = np.geomspace(0.9 * distances.min(), reach, 200)
         axes.set(xscale="log", ylabel="RSSI (dBm)")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
     else:
         lengths = np.linspace(0, reach, 200)
         axes.set(ylabel="throughput")

@@ -65,6 +65,7 @@ def frame_map(axes: Axes, positions: Floats) -> None:
     (x, y), reach = (low + high) / 2, 0.6 * (high - low).max() or 1.0
     axes.set(xlim=(x - reach, x + reach), ylim=(y - reach, y + reach), aspect="equal")
     axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.locator_params(nbins=5)
 
 
 def add_key(figure: Figure, access_point: bool = False) -> None:

@@ -150,6 +150,15 @@ def test_a_bag_with_nothing_left_says_how_to_recover_it(tmp_path, storage, advic
     assert advice in refusal("evaluate", file, *LINE_FLEET)
 
 
+def test_a_database_that_lost_its_inner_pages_still_gives_its_messages(tmp_path):
+    data = serialised(0, (1, 1), {})[1]
+    chatter = [(2 + n / 4000, "/other", None, {"data": data}) for n in range(4000)]
+    file = storage_file(write_bag(tmp_path / "b", line_fleet() + chatter))
+    os.truncate(file, 4096 * 100)
+    result = recorded(file, *LINE_FLEET)["recorded"]
+    assert result["mean"] == pytest.approx(line_utility(np.arange(11) / 5).mean(), rel=0.003)
+
+
 def test_messages_in_the_log_of_a_killed_recorder_count_and_the_bag_is_untouched(tmp_path):
     live = storage_file(write_bag(tmp_path / "live", [e for e in line_fleet() if e[0] < 1]))
     (left := tmp_path / "left").mkdir()

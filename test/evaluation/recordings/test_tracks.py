@@ -35,6 +35,7 @@ def fix(t, name, x, y):
 
 ONE_FILE = {
     "long": long_table("time,name,x,y", plain),
+    "metadata": "Date,2024-01-31\nTime,12:00:00\n" + long_table("time,name,x,y", plain),
     "newest first": long_table("t,robot,x,y", plain, TIMES[::-1]),
     "no header": long_table("", lambda t, n, x, y: f"{t} {n} {x} {y}"),
     "name first": long_table("", lambda t, n, x, y: f"{n},{t},{x},{y}"),
@@ -108,6 +109,7 @@ def test_one_file_per_robot(tmp_path, header, row):
         (long_table("time,name,x,y", plain) + "\n12:30,a,1,0", "may be hours or minutes"),
         (long_table("time (days),name,x,y", plain), "line 1: time is in 'days'"),
         (long_table("time,name,u,v", plain), "line 1: no columns x and y"),
+        ("u,v,elapsed\n1,2,0\n2,2,1\n", "line 1: no header"),
         ("time,a_x,a_y,b_x\n0,1,2,3", "line 1: no column b y"),
         ("time,id,x,y\n" + "".join(f"0,{n},0,0\n" for n in range(1001)), "over 1000 robots"),
     ],
