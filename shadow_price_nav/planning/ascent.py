@@ -6,7 +6,12 @@ from shadow_price_nav.network.arrays import Floats
 from shadow_price_nav.planning.bundle import Bundle, Model
 from shadow_price_nav.planning.workspace import Workspace
 
-P = dict(r0=0.25, grow=1.5, shrink=0.7, soft=0.15, steps=30, r1=0.15)
+_FIRST_RADIUS, _WIDEST_RADIUS = 0.25, 4.0
+"""Of the trust region, in d0."""
+_GROWTH, _SHRINKAGE = 1.5, 0.7
+_SOFTNESS = 0.15
+"""Of the model's minimum, as a share of the gain that is still in sight."""
+_MODEL_STEPS = 30
 _CONVERGED = 1e-3
 """The ascent ends when the model promises less than this gain."""
 
@@ -21,7 +26,7 @@ class Ascent:
         self.best = bundle.sample(tasks, workspace.allowed(tasks, relays), max(gap, 0.005))
         self.promise = 0.3
         """The gain that the model last saw within the trust region."""
-        self._radius = P["r0"]
+        self._radius = _FIRST_RADIUS
 
     @property
     def converged(self) -> bool:
@@ -32,7 +37,7 @@ class Ascent:
         """Take one step, which costs one solve unless the ascent turns out to have converged."""
         model = Model(self._bundle, self._tasks[None], self.best)
         here = model(self.best.relays[None], 1e-9)[0][0]
-        softness = P["soft"] * min(self.promise, 0.3)
+        softness = _SOFTNESS * min(self.promise, 0.3)
         for sharpening in (1, 5):
             trial = self._proposal(model, softness / sharpening)
             self.promise = float(model(trial[None], 1e-9)[0][0] - here)
@@ -46,9 +51,9 @@ class Ascent:
         if gain > 0:
             self.best = sample
         if gain > self.promise / 2:
-            self._radius = min(self._radius * P["grow"], 4.0)
+            self._radius = min(self._radius * _GROWTH, _WIDEST_RADIUS)
         elif gain < 0:
-            self._radius *= P["shrink"]
+            self._radius *= _SHRINKAGE
 
     def _proposal(self, model: Model, softness: float) -> Floats:
         def objective(relays: Floats) -> tuple[float, Floats]:
@@ -56,4 +61,4 @@ class Ascent:
             return value[0], gradient[0]
 
         start = self.best.relays
-        return self._workspace.climb(objective, self._tasks, start, self._radius, P["steps"])
+        return self._workspace.climb(objective, self._tasks, start, self._radius, _MODEL_STEPS)

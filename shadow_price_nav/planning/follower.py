@@ -9,8 +9,8 @@ import numpy as np
 from shadow_price_nav.network.arrays import Floats
 from shadow_price_nav.planning import search
 from shadow_price_nav.planning.bundle import Bundle
-from shadow_price_nav.planning.motion import MotionEstimate
-from shadow_price_nav.planning.pursuit import P, Pursuit, horizons
+from shadow_price_nav.planning.motion import MotionEstimate, Territory
+from shadow_price_nav.planning.pursuit import Pursuit, horizons
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.workspace import Workspace
 
@@ -21,6 +21,7 @@ _ARRIVED = 0.002
 _CALM = 0.2
 """The fleet is calm if no task robot moved in the time that a relay needs for this many d0."""
 _INERTIA = 0.05
+_PRICES = 40
 _WORK_PER_STEP = 3
 
 
@@ -30,13 +31,14 @@ class Follower:
     def __init__(self, sampler: Sampler, workspace: Workspace, tasks: Floats, relays: Floats):
         self._workspace, self._count = workspace, len(tasks)
         self._pursuit = Pursuit(workspace, relays)
+        self._territory = Territory(tasks, workspace.d0)
         self._anchors, self._quiet, self._calm = tasks, 0.0, True
         self._goals, self._parked = relays, np.zeros(len(relays), dtype=bool)
         self.serve(sampler)
 
     def serve(self, sampler: Sampler) -> None:
         """Plan for another demand from now on. Prices hold only for the one they came from."""
-        self.bundle = Bundle(sampler, P["size"])
+        self.bundle = Bundle(sampler, _PRICES)
         self._search: Iterator[Sample] | None = None
 
     def steer(
@@ -52,12 +54,12 @@ class Follower:
         """Each relay's target, and its velocity before clipping."""
         crossing = self._workspace.d0 / v_max.max()
         self._watch(tasks, motion, elapsed, max(_CALM * crossing, 5 * period))
+        self._territory.update(elapsed, tasks)
         if self._calm:
             goals = self._settle(now.relays, motion.noise[self._count :], gap)
             return goals, (goals - now.relays) / (3 * period)
         times = horizons(crossing, period)
-        ahead = P["damp"] * crossing * -np.expm1(-times / (P["damp"] * crossing))
-        predicted = motion.ahead(ahead)[:, : self._count]
+        predicted = self._territory.confined(motion.ahead(times)[:, : self._count], times)
         waypoints = self._pursuit.plan(self.bundle, now, predicted, times, v_max, gap)
         self._goals, self._search = waypoints[0], None
         self._parked[:] = False

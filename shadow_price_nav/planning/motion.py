@@ -8,6 +8,9 @@ _GAINS = np.array([(0.15, 0.0), (0.25, 0.035), (0.45, 0.13), (0.7, 0.4), (0.9, 0
 """Alpha-beta filters, from one that takes a robot to stand still to one that trusts every pose."""
 _MEMORY = 20
 """Steps over which the filters' errors are averaged."""
+_PACE_MEMORY = 20
+_MARGIN = 0.25
+"""How far, in d0, a robot is expected to go beyond where any has been."""
 
 
 class MotionEstimate:
@@ -44,3 +47,32 @@ class MotionEstimate:
         """(H, N, D) positions after each of H times at constant velocity."""
         chosen = self._errors.argmin(axis=0), np.arange(self._errors.shape[1])
         return self._positions[chosen] + seconds[:, None, None] * self._velocities[chosen]
+
+
+class Territory:
+    """The box that robots have kept to. They tend to turn at its sides, as at walls.
+
+    A side that is being pushed out, as by a convoy, is expected to go on at that pace.
+    """
+
+    def __init__(self, positions: Floats, d0: float) -> None:
+        self._sides = _extent(positions)
+        self._pace = np.zeros_like(self._sides)
+        self._margin = _MARGIN * d0
+
+    def update(self, elapsed: float, positions: Floats) -> None:
+        """Take in positions measured `elapsed` seconds after the last."""
+        growth = np.maximum(_extent(positions) - self._sides, 0.0)
+        self._sides += growth
+        if elapsed > 0:
+            self._pace += (growth / elapsed - self._pace) / _PACE_MEMORY
+
+    def confined(self, predicted: Floats, seconds: Floats) -> Floats:
+        """(H, N, D) positions, predicted for H times, kept to where the box will be by then."""
+        sides = self._sides + self._margin + seconds[:, None, None] * self._pace
+        return np.clip(predicted, -sides[:, :1], sides[:, 1:])
+
+
+def _extent(positions: Floats) -> Floats:
+    """(2, D): how far the positions reach against and along each axis."""
+    return np.array([-positions.min(axis=0), positions.max(axis=0)])

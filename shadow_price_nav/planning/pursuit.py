@@ -4,17 +4,24 @@ import numpy as np
 
 from shadow_price_nav.network.arrays import Floats
 from shadow_price_nav.planning.bundle import Bundle, Model
-from shadow_price_nav.planning.layouts import along_spanning_tree, matched
+from shadow_price_nav.planning.layouts import along_spanning_tree
 from shadow_price_nav.planning.sampler import Sample
 from shadow_price_nav.planning.workspace import Workspace, maximise
 
-P = dict(h=(0.09, 0.27, 0.54), w=(1, 1, 1), soft=(0.05, 0.1, 0.2), pull=0.05, effort=0.002, steps=12, size=40, damp=1.0, slot=-1, lin=0.0, box=0, spec=0.0, sq=1)
+_HORIZONS = np.array([0.09, 0.27, 0.54])
+"""Time to each waypoint, as the d0 that a relay can go in it."""
+_SOFTNESS = np.array([[0.05], [0.1], [0.2]])
+"""Of the model's minimum at each waypoint: the less sure the prediction, the more cuts count."""
+_PULL = 0.06
+"""Gain per d0 that draws each relay to a slot on the spanning tree, and so occupies idle ones."""
+_EFFORT = 0.0003
+"""Cost of a leg at full speed."""
+_STEPS = 12
 
 
 def horizons(crossing: float, period: float) -> Floats:
     """Seconds ahead of each waypoint, when a relay takes `crossing` seconds to go one d0."""
-    shares = np.array(P["h"])
-    return np.maximum(shares * crossing, 3 * period * np.arange(1, len(shares) + 1))
+    return np.maximum(_HORIZONS * crossing, 3 * period * np.arange(1, len(_HORIZONS) + 1))
 
 
 class Pursuit:
@@ -22,7 +29,7 @@ class Pursuit:
 
     def __init__(self, workspace: Workspace, relays: Floats) -> None:
         self._workspace = workspace
-        self._controls = np.zeros((len(P["h"]), *relays.shape))
+        self._controls = np.zeros((len(_HORIZONS), *relays.shape))
 
     def plan(
         self, bundle: Bundle, now: Sample, tasks: Floats, times: Floats, v_max: Floats, gap: float
@@ -38,34 +45,28 @@ class Pursuit:
         for leg, waypoint in enumerate(path(self._controls)):
             bundle.sample(tasks[leg], waypoint, gap, leg)
         model = Model(bundle, tasks, now)
-        slots = matched(relays, along_spanning_tree(tasks[P["slot"]], len(relays)))
-        weights, softness = np.array(P["w"]) / sum(P["w"]), np.array(P["soft"])[:, None]
-        if P["spec"]:
-            from shadow_price_nav.planning.spectral import connectivity, needs_of
-            measure = connectivity(bundle.sampler.channel, tasks[-1], relays, needs_of(bundle.sampler.demand, len(relays) + tasks.shape[1]), P["sq"])
-        if P["lin"]:
-            g = model(path(self._controls), softness)[0]
-            weights = weights * np.exp(P["lin"] * np.clip(g, -2, 2)); weights /= weights.sum()
+        slots = workspace.assigned(relays, along_spanning_tree(tasks[-1], len(relays)))
+        # Gains are relative. Weighted by its level, each waypoint counts as it does in a mean.
+        weights = np.exp(np.clip(model(path(self._controls), _SOFTNESS)[0], -2, 2))
+        weights /= weights.sum()
 
         def objective(controls: Floats) -> tuple[float, Floats]:
             throttle, along, across = _throttle(controls)
             waypoints = relays + np.cumsum(legs * throttle, axis=0)
-            gains, slopes = model(waypoints, softness)
+            gains, slopes = model(waypoints, _SOFTNESS)
             value, slopes = weights @ gains, weights[:, None, None] * slopes
             for leg, waypoint in enumerate(waypoints):
                 cost, slope = workspace.breach(tasks[leg], waypoint)
                 value, slopes[leg] = value - weights[leg] * cost, slopes[leg] - weights[leg] * slope
-            if P["spec"]:
-                v, g = measure(waypoints[-1]); value += P["spec"] * v; slopes[-1] += P["spec"] * g
             away = (waypoints[-1] - slots) / workspace.d0
             far = np.sqrt(np.sum(away**2, axis=1, keepdims=True) + 0.1)
-            value -= P["pull"] * far.sum() + P["effort"] * np.sum(throttle**2)
-            slopes[-1] -= P["pull"] * away / far / workspace.d0
-            slopes = legs * np.cumsum(slopes[::-1], axis=0)[::-1] - 2 * P["effort"] * throttle
+            value -= _PULL * far.sum() + _EFFORT * np.sum(throttle**2)
+            slopes[-1] -= _PULL * away / far / workspace.d0
+            slopes = legs * np.cumsum(slopes[::-1], axis=0)[::-1] - 2 * _EFFORT * throttle
             radial = np.sum(slopes * controls, axis=2, keepdims=True)
             return value, across * slopes + along * radial * controls
 
-        found = maximise(objective, self._controls, 2 * movable, P["steps"])
+        found = maximise(objective, self._controls, 2 * movable, _STEPS)
         throttle = _throttle(found)[0]
         size = np.maximum(np.linalg.norm(throttle, axis=2, keepdims=True), 1e-12)
         self._controls = throttle / size * np.arcsin(np.minimum(size, 1.0))

@@ -4,16 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shadow_price_nav.network.arrays import Floats, distances
+from shadow_price_nav.network.arrays import Floats
 from shadow_price_nav.planning.ascent import Ascent
 from shadow_price_nav.planning.bundle import Bundle
-from shadow_price_nav.planning.layouts import along_spanning_tree, matched, strays_recalled
+from shadow_price_nav.planning.layouts import matched
 from shadow_price_nav.planning.sampler import Sample, Sampler
-from shadow_price_nav.planning.spectral import connectivity, needs_of
+from shadow_price_nav.planning.starts import Starts
 from shadow_price_nav.planning.workspace import Workspace
 
-P = dict(first=5, starts=12, sq=(1, 2, 3), race=((4, 3), (2, 5)), tries=1, steps=30)
 SOLVES = 60
+"""The usual budget."""
+
+_FIRST_STEPS = 5
+"""From the given start, before any other is tried."""
+_HEATS = ((4, 3), (2, 5), (1, SOLVES), (4, 10), (1, SOLVES))
+"""How many of the leading ascents go on, and by how many steps."""
+_DISTINCT = 0.1
+"""Starts count as one unless some relay is this many d0 apart."""
 
 
 class Search:
@@ -33,43 +40,39 @@ class Search:
     ) -> None:
         self._bundle, self._workspace = Bundle(sampler, SOLVES), workspace
         self._tasks, self._gap, self._inertia = tasks, gap, inertia
-        self._channel = sampler.channel
-        self._needs = needs_of(sampler.demand, len(tasks) + len(relays))
-        self._movable = workspace.movable(relays) > 0
-        self._home = np.where(self._movable, strays_recalled(tasks, relays, workspace.d0), relays)
-        self._random = np.random.default_rng(0)
+        self._home = workspace.recalled(tasks, relays)
+        self._starts = Starts(sampler, workspace, tasks, self._home)
+        self._tried: list[Floats] = []
         self._ascents: list[Ascent] = []
 
     def run(self, solves: int) -> Iterator[Sample]:
         """Yield the best placement so far after each piece of work, until `solves` are spent."""
-        sampler = self._bundle.sampler
-        last = sampler.solves + solves
-        for _ in self._work(solves / SOLVES):
+        sampler, spent = self._bundle.sampler, 0
+        before = sampler.solves
+        for _ in self._work(variations=solves // 2):
+            spent += sampler.solves - before
             yield self._ranked()[0].best
-            if sampler.solves >= last:
+            before = sampler.solves  # The caller may have solved in the meantime.
+            if spent >= solves:
                 return
 
-    def _work(self, effort: float) -> Iterator[None]:
+    def _work(self, variations: int) -> Iterator[None]:
+        starts = self._starts
         self._begin(self._home)
         yield
-        yield from self._advance(self._ascents[0], P["first"])
-        spread = along_spanning_tree(self._tasks, len(self._home))
-        self._begin(spread)
+        yield from self._advance(self._ascents[0], _FIRST_STEPS)
+        self._begin(starts.spread())
         yield
-        while True:
-            for number in range(round(P["starts"] * effort)):
-                base = self._ranked()[0].best.relays
-                start = (base, spread)[number] if number < 2 else self._shaken(base)
-                self._begin(self._relaxed(start, P["sq"][number % len(P["sq"])]))
-                yield
-            for field, steps in P["race"]:
-                for ascent in self._ranked()[: round(field * effort)]:
-                    yield from self._advance(ascent, steps)
-            yield from self._advance(self._ranked()[0], SOLVES)
-            for ascent in self._ranked()[1:4]:
-                yield from self._advance(ascent, 10)
-            yield from self._advance(self._ranked()[0], SOLVES)
-            return
+        self._begin(starts.relaxed(self._ascents[0].best.relays))
+        yield
+        self._begin(starts.relaxed(starts.spread()))
+        yield
+        for _ in range(variations):
+            self._begin(starts.relaxed(starts.shaken(self._ranked()[0].best.relays)))
+            yield
+        for leaders, steps in _HEATS:
+            for ascent in self._ranked()[:leaders]:
+                yield from self._advance(ascent, steps)
 
     def _advance(self, ascent: Ascent, steps: int) -> Iterator[None]:
         for _ in range(steps):
@@ -78,11 +81,12 @@ class Search:
             ascent.step()
             yield
 
-    def _begin(self, spots: Floats) -> None:
-        """Start an ascent, unless one is already there."""
-        start = np.where(self._movable, matched(self._home, spots), self._home)
-        near = 0.1 * self._workspace.d0
-        if all(np.abs(matched(start, a.best.relays) - start).max() > near for a in self._ascents):
+    def _begin(self, start: Floats) -> None:
+        """Start an ascent, unless one is or has been there."""
+        near = _DISTINCT * self._workspace.d0
+        visited = self._tried + [ascent.best.relays for ascent in self._ascents]
+        if all(np.abs(matched(start, spots) - start).max() > near for spots in visited):
+            self._tried.append(start)
             self._ascents.append(
                 Ascent(self._bundle, self._workspace, self._tasks, start, self._gap)
             )
@@ -95,21 +99,3 @@ class Search:
             return ascent.best.gain_over(first) - self._inertia * move / self._workspace.d0**2
 
         return sorted(self._ascents, key=merit, reverse=True)
-
-    def _relaxed(self, spots: Floats, squarings: int) -> Floats:
-        """The nearest maximum of a spectral stand-in for the utility, which costs no solve."""
-        start = np.where(self._movable, matched(self._home, spots), self._home)
-        measure = connectivity(self._channel, self._tasks, start, self._needs, squarings)
-        return self._workspace.climb(measure, self._tasks, start, 2.0, P["steps"])
-
-    def _shaken(self, relays: Floats) -> Floats:
-        """Some of the relays moved to between a robot and one of its neighbours."""
-        random, robots = self._random, np.vstack([self._tasks, relays])
-        moved = random.choice(len(relays), min(random.integers(1, 4), len(relays)), replace=False)
-        nearest = np.argsort(distances(robots, robots), axis=1, kind="stable")[:, 1:]
-        result = relays.copy()
-        for relay in moved:
-            robot = random.integers(len(robots))
-            other = random.choice(nearest[robot, : max(len(robots) // 2, 2)])
-            result[relay] = robots[robot] + random.uniform(0.3, 0.7) * (robots[other] - robots[robot])
-        return result

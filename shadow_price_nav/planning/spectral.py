@@ -10,12 +10,7 @@ import numpy as np
 from shadow_price_nav.network.arrays import Floats, distances
 from shadow_price_nav.network.channel import Channel
 from shadow_price_nav.network.demand import Demand
-from shadow_price_nav.planning.layouts import (
-    along_spanning_tree,
-    longest_hop,
-    matched,
-    strays_recalled,
-)
+from shadow_price_nav.planning.layouts import along_spanning_tree, longest_hop
 from shadow_price_nav.planning.links import RelayLinks
 from shadow_price_nav.planning.sampler import shifted_rate
 from shadow_price_nav.planning.workspace import Objective, Workspace
@@ -78,10 +73,7 @@ def fiedler_placement(
     channel: Channel, workspace: Workspace, tasks: Floats, relays: Floats, steps: int
 ) -> Floats:
     """The better maximum of algebraic connectivity: from the given start or the spanning tree."""
-    starts = strays_recalled(tasks, relays, channel.d0), along_spanning_tree(tasks, len(relays))
-    movable = workspace.movable(relays) > 0
-    found = [
-        climb_fiedler(channel, workspace, tasks, np.where(movable, start, relays), steps)
-        for start in (starts[0], matched(relays, starts[1]))
-    ]
+    spread = workspace.assigned(relays, along_spanning_tree(tasks, len(relays)))
+    starts = workspace.recalled(tasks, relays), spread
+    found = [climb_fiedler(channel, workspace, tasks, start, steps) for start in starts]
     return max(found, key=lambda pair: pair[0])[1]

@@ -14,7 +14,6 @@ from shadow_price_nav.network.channel import Channel
 from shadow_price_nav.network.demand import Demand
 from shadow_price_nav.planning.fence import Fence
 from shadow_price_nav.planning.follower import Follower
-from shadow_price_nav.planning.layouts import strays_recalled
 from shadow_price_nav.planning.methods import TRACKING_METHODS
 from shadow_price_nav.planning.motion import MotionEstimate
 from shadow_price_nav.planning.paper import ascent_direction
@@ -125,8 +124,7 @@ class Tracker:
             return now, workspace.allowed(tasks, relays + velocities), velocities
         times = horizons(workspace.d0 / speeds.max(), period)
         ahead = self._motion.ahead(times[1:2])[0, : len(tasks)]
-        recalled = strays_recalled(ahead, relays, workspace.d0)
-        start = np.where(workspace.movable(relays) > 0, recalled, relays)
+        start = workspace.recalled(ahead, relays)
         targets = climb_fiedler(self._channel, workspace, ahead, start, 10)[1]
         return now, targets, (targets - relays) / times[0]
 

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.network.arrays import Floats
 from shadow_price_nav.planning.fence import Fence
+from shadow_price_nav.planning.layouts import matched, strays_recalled
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 """From a point to a value and its gradient."""
@@ -67,6 +68,14 @@ class Workspace:
         if self.planar:
             mask[..., 2:] = 0.0
         return mask
+
+    def assigned(self, relays: Floats, spots: Floats) -> Floats:
+        """Where each relay goes if they share out the spots so as to travel least."""
+        return np.where(self.movable(relays) > 0, matched(relays, spots), relays)
+
+    def recalled(self, tasks: Floats, relays: Floats) -> Floats:
+        """The relays, but with those out of everyone's range brought back into the fleet."""
+        return np.where(self.movable(relays) > 0, strays_recalled(tasks, relays, self.d0), relays)
 
     def breach(self, tasks: Floats, relays: Floats) -> tuple[float, Floats]:
         """A penalty for crowding and for leaving the fence, and its gradient in the relays."""
