@@ -7,7 +7,7 @@ import numpy as np
 from shadow_price_nav.fleet.board import Snapshot
 from shadow_price_nav.fleet.plan import Plan
 from shadow_price_nav.fleet.poses import rotated
-from shadow_price_nav.fleet.safety import Guard, Surroundings, separations
+from shadow_price_nav.fleet.safety import Guard, separations
 from shadow_price_nav.fleet.settings import Robot, Settings
 from shadow_price_nav.network.arrays import Floats, clip_norms
 
@@ -49,31 +49,31 @@ class Driver:
         settings, count = self.settings, len(self.settings.tasks)
         elapsed = min(max(snapshot.time - self._time, 0.0), 2 * settings.command_period)
         self._reckon(snapshot, elapsed)
-        headings = snapshot.yaws[count:] + self._turned
-        velocities, turn_rates = np.zeros_like(self._velocities), np.zeros_like(self._turn_rates)
         commands = np.zeros((len(settings.relays), 3))
-        usable = plan and not snapshot.problem and not is_expired(plan, settings, snapshot.time)
-        if plan and usable and settings.method != "hold":
-            guarded = settings.fence is not None or self._kept.any()
-            guard = Guard(settings, self._kept, snapshot, self._driven) if guarded else None
-            wanted = self._wanted(snapshot, plan)
-            steered = (snapshot.fresh & plan.snapshot.present)[count:]
-            for row in np.flatnonzero(steered & np.isfinite(wanted).all(axis=1)).tolist():
+        velocities = np.zeros_like(self._velocities)
+        if plan and not (snapshot.problem or is_expired(plan, settings, snapshot.time)):
+            headings, aims = snapshot.yaws[count:] + self._turned, self._wanted(snapshot, plan)
+            steered = (snapshot.fresh & plan.snapshot.present)[count:] & (settings.method != "hold")
+            steered &= np.isfinite(aims).all(axis=1)
+            aims[~steered], guard = 0.0, None
+            if settings.fence is not None or self._kept.any():
+                guard = Guard(settings, self._kept, snapshot, self._driven, headings)
+                aims = guard.best_velocities(aims)
+            for row in np.flatnonzero(steered).tolist():
                 relay, heading = settings.relays[row], headings[row]
-                around = guard.surroundings(row, heading) if guard else None
-                aim = around.best_velocity(wanted[row]) if around else wanted[row]
                 if relay.drive == "differential":
-                    speed, turn_rates[row] = self._steer(row, aim, heading, elapsed, around)
-                    velocities[row], commands[row, 0] = rotated(speed, 0, heading), speed
+                    speed, turn_rate = self._steer(row, aims[row], heading, elapsed, guard)
+                    velocities[row], commands[row] = (
+                        rotated(speed, 0, heading),
+                        (speed, 0, turn_rate),
+                    )
                 else:
-                    velocities[row] = self._slide(row, aim, elapsed, around)
-                    x, y = velocities[row]
+                    x, y = velocities[row] = self._slide(row, aims[row], elapsed, guard)
                     commands[row, :2] = rotated(x, y, -command_axes(relay, heading))
         commands[:, :2] = clip_norms(commands[:, :2], self._speed_limits())
-        commands[:, 2] = turn_rates
         broken = ~np.isfinite(commands).all(axis=1)
-        commands[broken] = velocities[broken] = turn_rates[broken] = 0.0
-        self._velocities, self._turn_rates = velocities, turn_rates
+        commands[broken] = velocities[broken] = 0.0
+        self._velocities, self._turn_rates = velocities, commands[:, 2].copy()
         return commands
 
     def _speed_limits(self) -> Floats:
@@ -104,15 +104,15 @@ class Driver:
                 limits[row] = min(limits[row], math.sqrt(relay.a_max * left[row]))
         return clip_norms(plan.velocities, np.nan_to_num(limits))
 
-    def _slide(self, row: int, aim: Floats, elapsed: float, around: Surroundings | None) -> Floats:
+    def _slide(self, row: int, aim: Floats, elapsed: float, guard: Guard | None) -> Floats:
         """Velocity of a holonomic base."""
         if a_max := self.settings.relays[row].a_max:
             last = self._velocities[row]
             aim = last + clip_norms((aim - last)[None], a_max * elapsed)[0]
-        return aim * around.permitted_share(aim[None])[0] if around else aim
+        return aim * guard.permitted_share(row, aim[None])[0] if guard else aim
 
     def _steer(
-        self, row: int, aim: Floats, heading: float, elapsed: float, around: Surroundings | None
+        self, row: int, aim: Floats, heading: float, elapsed: float, guard: Guard | None
     ) -> tuple[float, float]:
         """Speed and turn rate of a differential base, which only drives forwards."""
         settings, relay = self.settings, self.settings.relays[row]
@@ -126,8 +126,8 @@ class Driver:
         if relay.a_max:
             last, change = math.hypot(*self._velocities[row]), relay.a_max * elapsed
             speed = min(max(speed, last - change), last + change)
-        if around:
+        if guard:
             sweep = 2 * settings.command_period * turn_rate
             arc = np.array([rotated(speed, 0, heading), rotated(speed, 0, heading + sweep)])
-            speed *= around.permitted_share(arc).min()
+            speed *= guard.permitted_share(row, arc).min()
         return speed, turn_rate
