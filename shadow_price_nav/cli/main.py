@@ -23,6 +23,7 @@ COMMANDS = (
     "evaluate",
     "mobility",
     "calibrate",
+    "reproduce",
 )
 
 

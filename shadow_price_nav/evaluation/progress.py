@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
+from multiprocessing import parent_process
 from typing import TypeVar
 
 from tqdm import tqdm
@@ -10,9 +11,12 @@ Item = TypeVar("Item")
 
 
 def with_progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
-    """`items`, behind a bar that is lively on a terminal and sparing in a log."""
+    """`items`, behind a bar that is lively on a terminal and sparing in a log.
+
+    A worker process shows none, since it shares the terminal with its parent's.
+    """
     pause = 0.2 if sys.stderr.isatty() else 5.0
     size = {"ncols": 79, "nrows": 24}  # on a terminal that reports no size, tqdm shows nothing
-    pace = {"mininterval": pause, "delay": pause}
+    pace = {"mininterval": pause, "delay": pause, "disable": parent_process() is not None}
     with tqdm(items, label, total, leave=False, unit="", **size, **pace) as bar:
         yield from bar

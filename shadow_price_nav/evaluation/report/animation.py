@@ -11,7 +11,7 @@ from PIL import Image
 
 from shadow_price_nav.evaluation.progress import with_progress
 from shadow_price_nav.evaluation.report.drawing import add_key, draw_fleet, frame_map
-from shadow_price_nav.evaluation.report.style import RUN_COLOURS, access_point_row
+from shadow_price_nav.evaluation.report.style import RUN_COLOURS, access_point_rows
 from shadow_price_nav.evaluation.study import Study
 
 _MOST_FRAMES = 150
@@ -23,7 +23,7 @@ def write_utility_plot(study: Study, path: Path) -> None:
     figure = Figure(figsize=(8, 3.6), dpi=130, layout="constrained")
     axes = figure.subplots()
     axes.set_title(study.title, parse_math=False)
-    _plot_utility(axes, study)
+    plot_utility(axes, study)
     figure.savefig(path)
 
 
@@ -37,11 +37,13 @@ def write_animation(study: Study, path: Path) -> None:
     first.save(path, save_all=True, append_images=rest, duration=_FRAME_MS, loop=0, optimize=False)
 
 
-def _plot_utility(axes: Axes, study: Study) -> None:
-    for rank, run in enumerate(study.runs):
+def plot_utility(axes: Axes, study: Study, leader: str = "") -> None:
+    """Every run's curve. That of `leader`, by default the first, is bold and on top."""
+    for run in study.runs:
+        leads = run.label == (leader or study.runs[0].label)
         label = f"{run.label} (mean {run.utility[run.counted].mean():.3g})"
         (curve,) = axes.plot(run.times, run.utility, color=RUN_COLOURS[run.label], label=label)
-        curve.set(linewidth=1.3 if rank else 2, zorder=10 - rank)
+        curve.set(linewidth=2 if leads else 1.3, zorder=3 + leads)
     if study.required_rate is not None:
         axes.axhline(study.required_rate, color="black", linestyle=":", label="required")
     axes.set(xlabel="time (s)", ylabel="utility", ylim=(0, None))
@@ -53,13 +55,13 @@ def _plot_utility(axes: Axes, study: Study) -> None:
 
 def _frames(study: Study, indices: list[int]) -> Iterator[Image.Image]:
     """Only what moves is drawn for each frame, over a copy of the rest."""
-    run, access_point = study.runs[0], access_point_row(study.runs[0].settings)
+    run, access_point = study.runs[0], access_point_rows(study.runs[0].settings)
     figure = Figure(figsize=(9.6, 4.6), dpi=90, layout="constrained")
     canvas = FigureCanvasAgg(figure)
     fleet, plot = figure.subplots(1, 2)
     frame_map(fleet, np.array([scene.positions for scene in run.scenes.values()]))
-    _plot_utility(plot, study)
-    add_key(figure, access_point is not None)
+    plot_utility(plot, study)
+    add_key(figure, "access point" if access_point else "")
     canvas.draw()
     backdrop = canvas.copy_from_bbox(figure.bbox)
     cursor = plot.axvline(run.times[0], color="black", linewidth=0.8)

@@ -11,7 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from shadow_price_nav.evaluation.report.style import PRICE_COLOURS, RELAY_COLOUR, TASK_COLOUR
+from shadow_price_nav.evaluation.report.style import (
+    PRICE_COLOURS,
+    RELAY_COLOUR,
+    SINK_COLOUR,
+    TASK_COLOUR,
+)
 from shadow_price_nav.evaluation.scene import Scene
 from shadow_price_nav.network.arrays import Floats
 
@@ -19,7 +24,7 @@ _PRICES = LinearSegmentedColormap.from_list("prices", PRICE_COLOURS)
 _MOST_LABELS = 30
 _MARKS = {
     "task robot": ("o", 7, TASK_COLOUR),
-    "access point": ("s", 9, TASK_COLOUR),
+    "sink": ("s", 9, SINK_COLOUR),
     "relay": ("D", 7, RELAY_COLOUR),
 }
 
@@ -28,12 +33,13 @@ def draw_fleet(
     axes: Axes,
     scene: Scene,
     tasks: int,
-    access_point: int | None = None,
+    sinks: Sequence[int] = (),
     labels: Sequence[str] = (),
 ) -> list[Artist]:
     """Draw the scene from above: a link's width is its flow, and its colour its price.
 
-    The first `tasks` robots are task robots. Returns what was added, from back to front.
+    The first `tasks` robots are task robots, among which `sinks` stand out. Returns what was added,
+    from back to front.
     """
     points = scene.positions[:, :2]
     links = LineCollection(
@@ -44,8 +50,8 @@ def draw_fleet(
     )
     drawn: list[Artist] = [axes.add_collection(links)]
     for kind, rows in {
-        "task robot": [row for row in range(tasks) if row != access_point],
-        "access point": [] if access_point is None else [access_point],
+        "task robot": [row for row in range(tasks) if row not in sinks],
+        "sink": list(sinks),
         "relay": list(range(tasks, len(points))),
     }.items():
         drawn.append(axes.add_line(_marks(kind, points[rows])))
@@ -68,10 +74,23 @@ def frame_map(axes: Axes, positions: Floats) -> None:
     axes.locator_params(nbins=5)
 
 
-def add_key(figure: Figure, access_point: bool = False) -> None:
-    """Explain the marks and links below a figure, which gets constrained layout."""
-    kinds = [kind for kind in _MARKS if access_point or kind != "access point"]
-    handles = [_marks(kind, np.zeros((0, 2))) for kind in kinds]
+def frame_panel(axes: Axes, positions: Floats, d0: float) -> None:
+    """As `frame_map`, for one of many small maps: a bar as long as d0 stands for the axes."""
+    frame_map(axes, positions)
+    axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
+    axes.spines[:].set_color(PRICE_COLOURS[0])
+    share = d0 / np.ptp(axes.get_xlim())
+    axes.plot([0, share], [-0.04] * 2, "k", transform=axes.transAxes, clip_on=False, linewidth=1)
+    axes.text(share + 0.02, -0.04, f"{d0:g} m", transform=axes.transAxes, size=7, va="center")
+
+
+def add_key(figure: Figure, sink: str = "") -> None:
+    """Explain the marks and links below a figure, which gets constrained layout.
+
+    `sink` is what to call the sinks, if any stand out.
+    """
+    labels = {kind: kind for kind in _MARKS} | {"sink": sink}
+    handles = [_marks(kind, np.zeros((0, 2)), label) for kind, label in labels.items() if label]
     for label, colour in (("free link", PRICE_COLOURS[0]), ("dearest link", PRICE_COLOURS[-1])):
         handles.append(Line2D([], [], color=colour, linewidth=2.5, label=label))
     handles.append(Line2D([], [], linestyle="", label="width: flow"))
@@ -82,8 +101,8 @@ def add_key(figure: Figure, access_point: bool = False) -> None:
     figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
 
 
-def _marks(kind: str, points: Floats) -> Line2D:
+def _marks(kind: str, points: Floats, label: str = "") -> Line2D:
     marker, size, colour = _MARKS[kind]
     line = Line2D(points[:, 0], points[:, 1], linestyle="", marker=marker, markersize=size)
-    line.set(color=colour, markeredgecolor="white", zorder=3, label=kind)
+    line.set(color=colour, markeredgecolor="white", zorder=3, label=label)
     return line

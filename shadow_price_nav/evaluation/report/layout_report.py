@@ -8,7 +8,7 @@ import numpy as np
 
 from shadow_price_nav.evaluation.layout import Layout, summarise_layout
 from shadow_price_nav.evaluation.report.spreadsheets import write_csv
-from shadow_price_nav.evaluation.report.style import access_point_row
+from shadow_price_nav.evaluation.report.style import access_point_rows
 from shadow_price_nav.evaluation.report.terminal import tabulate
 from shadow_price_nav.evaluation.scene import Scene
 
@@ -66,7 +66,7 @@ def _draw(layout: Layout, path: Path) -> None:
 
     from shadow_price_nav.evaluation.report.drawing import add_key, draw_fleet, frame_map
 
-    settings, access_point = layout.settings, access_point_row(layout.settings)
+    settings, access_point = layout.settings, access_point_rows(layout.settings)
     figure = Figure(figsize=(10, 5.4), dpi=120, layout="constrained")
     states = {
         "Before": (layout.start, layout.start_flow),
@@ -76,7 +76,7 @@ def _draw(layout: Layout, path: Path) -> None:
         frame_map(axes, np.array([layout.start, layout.end]))
         draw_fleet(axes, Scene.of(points, flow), len(settings.tasks), access_point, settings.names)
         axes.set_title(f"{title}: utility {flow.utility:.4g}")
-    add_key(figure, access_point is not None)
+    add_key(figure, "access point" if access_point else "")
     with warnings.catch_warnings():  # a name in a script that the font lacks is drawn as boxes
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(path)

@@ -6,6 +6,7 @@ from shadow_price_nav.fleet.settings import Settings
 
 TASK_COLOUR = "#1f2d3d"
 RELAY_COLOUR = "#0072b2"
+SINK_COLOUR = "#7b3294"
 PRICE_COLOURS = ("#b9c2cc", "#f0a23b", "#c8102e")
 """From a free link to the dearest."""
 RUN_COLOURS = {
@@ -28,5 +29,6 @@ def short_labels(names: Sequence[str]) -> list[str]:
     return labels if len(set(labels)) == len(labels) else list(names)
 
 
-def access_point_row(settings: Settings) -> int | None:
-    return settings.names.index(settings.access_point) if settings.access_point else None
+def access_point_rows(settings: Settings) -> list[int]:
+    """The access point's row, if there is one."""
+    return [settings.names.index(settings.access_point)] if settings.access_point else []

@@ -46,7 +46,7 @@ def _run(run: Run) -> dict[str, Any]:
         "names": settings.names,
         "labels": _labels(run),
         "tasks": len(settings.tasks),
-        "accessPoint": style.access_point_row(settings),
+        "accessPoint": next(iter(style.access_point_rows(settings)), None),
         "times": run.times[shown].round(3).tolist(),
         "utility": _plain(run.utility[shown]),
         "scenes": [

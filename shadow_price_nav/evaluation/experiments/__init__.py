@@ -1,0 +1,1 @@
+"""The experiments of the paper, each with its method, ours and the baseline."""

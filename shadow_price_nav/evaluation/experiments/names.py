@@ -1,0 +1,12 @@
+"""Names of the experiments, apart from their code so that `--help` loads no solver."""
+
+TITLES = {
+    "small": "Three small scenes",
+    "access-point": "Ad hoc against access point",
+    "subsets": "Subsets of commodities",
+    "large": "30 to 45 robots",
+    "timing": "Time per flow solve",
+    "mobility": "Task robots on the move",
+}
+METHODS = ("paper", "bundle", "fiedler")
+"""Side by side in every experiment; ratios are to the first."""
