@@ -52,7 +52,9 @@ def awkward_problem(seed, most_tasks=20):
     capacity = channel.capacity(channel.d0 * _layout(layout, robots, random))
     symmetry = random.choice(["symmetric", "asymmetric", "one-way links"], p=[0.7, 0.2, 0.1])
     if symmetry == "asymmetric":
-        capacity *= 10 ** random.uniform(-1, 0, (robots, 1)) * random.uniform(0.2, 1, capacity.shape)
+        capacity *= 10 ** random.uniform(-1, 0, (robots, 1)) * random.uniform(
+            0.2, 1, capacity.shape
+        )
     elif symmetry == "one-way links":
         capacity *= random.random(capacity.shape) > 0.2
     kind, weights = _weights(tasks, random)

@@ -85,7 +85,9 @@ def tracking(seeds):
     for kind in DEMANDS:
         scenes = (mobility_scene(kind, s) for s in tqdm(range(seeds), leave=False, disable=None))
         runs = np.array([[tracked(method, *scene) for method in methods] for scene in scenes])
-        for method, ratios in zip(methods[1:], (runs[:, 1:] / runs[:, :1]).transpose(1, 2, 0), strict=True):
+        for method, ratios in zip(
+            methods[1:], (runs[:, 1:] / runs[:, :1]).transpose(1, 2, 0), strict=True
+        ):
             cells = [f"{gmean(ratio):.3f} ({ratio.min():.3f})" for ratio in ratios]
             print(f"| {kind} | {method} | {' | '.join(cells)} |")
 

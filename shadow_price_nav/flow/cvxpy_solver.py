@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from dataclasses import dataclass
 from functools import lru_cache
 
 import cvxpy as cp
@@ -12,7 +13,6 @@ from shadow_price_nav.errors import ChoiceError, InputError, SolverError
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, THROUGHPUT, Problem
 from shadow_price_nav.flow.kernel.upper_bound import (
     distances_to_sinks,
-    largest_drops,
     proving_prices,
 )
 from shadow_price_nav.flow.routing import Routing
@@ -22,6 +22,7 @@ from shadow_price_nav.network.demand import Demand
 from shadow_price_nav.network.utility import ConcaveUtility
 
 _ALTERNATIVES = "choose solver native (the default), highs or clarabel"
+_FIX = "check that the utility is finite at the rates within reach, or choose another solver"
 _OPTIONS = {"HIGHS": {"highs_options": {"solver": "ipm"}}}
 """HiGHS would choose its simplex, which is some fifty times slower here."""
 
@@ -85,27 +86,24 @@ class _Model:
             objective = self.weights @ rates
         self.program = cp.Problem(cp.Maximize(objective), constraints)
 
-    def solve(self, problem: Problem, capacity: Floats, solver: str) -> tuple[Floats, ...]:
+    def solve(
+        self, problem: Problem, capacity: Floats, solver: str, scale: float
+    ) -> tuple[Floats, ...]:
         """Dense flows (N, N, columns), supply (N, columns) and the capacities' dual values."""
         robots, count = len(capacity), len(problem.commodities)
         self.capacity.value = capacity[self.pairs]
         self.weights.value = problem.weights[:count]
-        self.scale.value = problem.scale or 1.0
+        self.scale.value = scale
         name = solver.upper()
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
                 # An inaccurate answer shows in the certified gap.
                 warnings.simplefilter("ignore", UserWarning)
                 self.program.solve(solver=name, warm_start=False, **_OPTIONS.get(name, {}))
         except Exception as error:  # Solvers raise types of their own.
-            raise SolverError(
-                f"solver {solver} failed ({_first_line(error)}); choose solver native or clarabel"
-            ) from error
+            raise SolverError(f"solver {solver} failed ({_first_line(error)}); {_FIX}") from error
         if self.flows.value is None or self.shared.dual_value is None:
-            raise SolverError(
-                f"solver {solver} ended as {self.program.status}; check that the utility is "
-                "finite at the rates within reach, or choose another solver"
-            )
+            raise SolverError(f"solver {solver} ended as {self.program.status}; {_FIX}")
         flows, duals = np.zeros((robots, robots, count)), np.zeros((robots, robots))
         supply = np.zeros_like(problem.sources)
         flows[self.pairs] = self.flows.value
@@ -137,25 +135,45 @@ def _useful_capacity(problem: Problem) -> float:
     """More than any link needs to carry: all that can cross the commodities' bottleneck cuts."""
     behind = problem.cut_off
     crossing = np.sum(behind * (problem.capacity @ (1 - behind)), axis=0)
-    if problem.utility == MAX_MIN:
-        crossing = np.min((crossing / np.maximum(problem.weights, 1e-300))[problem.weights > 0])
-        crossing = crossing * problem.weights
     stranded = np.maximum(np.sum(behind * problem.sources, axis=0), 1)
     senders = stranded if problem.utility == THROUGHPUT else problem.sources.sum(axis=0)
-    return float(np.clip(2 * np.sum(crossing * senders / stranded), 1.0, 1e9))
+    rates = crossing / stranded
+    if problem.utility == MAX_MIN:  # Only the deciding commodity has a cut; it limits them all.
+        deciding = np.argmax(behind.any(axis=0))
+        rates = rates[deciding] / problem.weights[deciding] * problem.weights
+    return float(np.clip(2 * rates @ senders, 1.0, 1e9))
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A solver's flows, made feasible, and its dual values, made into distances."""
+
+    routing: Routing
+    rates: Floats
+    potential: Floats
+    """(N, columns): the price of sending from each robot to the commodity's sinks."""
+    offset: float
+    """The solver's optimum, less what the capacities are worth."""
 
 
 def solve_with_cvxpy(problem: Problem, demand: Demand, solver: str) -> Solution:
-    """Solve to the solver's own tolerance, then certify the answer as the native solver does."""
-    check_solver(solver)
-    if problem.scale == 0 and not isinstance(demand.utility, ConcaveUtility):
+    """Solve for a built-in utility, then certify the answer as the native solver does."""
+    if problem.scale == 0:
         return no_flow(problem)
+    answer = solve_scaled(problem, demand, solver, problem.scale)
+    # Throughput caps potentials at the weight. One a hair under it would price a strong link.
+    prices = proving_prices(problem, answer.potential * (1 + 1e-5))
+    return Solution(answer.routing, answer.rates, prices)
+
+
+def solve_scaled(problem: Problem, demand: Demand, solver: str, scale: float) -> Answer:
+    """Solve to the solver's own tolerance. A user's utility sees the rates times `scale`."""
     shape = Demand(demand.weights > 0, demand.sources, demand.utility)
     model = _model(len(problem.capacity), shape, problem.utility == THROUGHPUT)
     limit = _useful_capacity(problem)
     with model.lock:
         flows, supply, duals, value = model.solve(
-            problem, np.minimum(problem.capacity, limit), solver
+            problem, np.minimum(problem.capacity, limit), solver, scale
         )
 
     flows = np.maximum(flows - flows.transpose(1, 0, 2), 0.0)
@@ -171,8 +189,5 @@ def solve_with_cvxpy(problem: Problem, demand: Demand, solver: str) -> Solution:
     duals[problem.capacity > limit] = 0.0
     lengths = np.column_stack([duals[tails, heads], duals[heads, tails]])
     potential = distances_to_sinks(problem, ends, lengths)
-    if not isinstance(demand.utility, ConcaveUtility):
-        return Solution(routing, routing.deliverable(), proving_prices(problem, potential))
     offset = float(value - np.sum(duals * problem.capacity))
-    prices = largest_drops(potential) / (problem.scale or 1.0)
-    return Solution(routing, routing.deliverable(), prices, offset)
+    return Answer(routing, routing.deliverable(), potential, offset)

@@ -17,7 +17,8 @@ class Flow:
     """Feasible flows and the prices that prove how good they are.
 
     The optimum lies between `utility` and `upper_bound`. Rates and flows are in the capacities'
-    unit. For any other capacities c, the optimum is at most `offset + <prices, c>`.
+    unit. For any other capacities c, the optimum is at most `offset + <prices, c>`. The one
+    exception is proportional fairness with no route for a source: its prices only mark the cut.
     """
 
     utility: float

@@ -35,21 +35,21 @@ def no_flow(problem: Problem) -> Solution:
     return Solution(routing, nothing, proving_prices(problem, problem.cut_off.copy()))
 
 
+def delivered(scaled: Floats, problem: Problem, demand: Demand) -> tuple[Floats, Floats]:
+    """`Flow.rates` and `Flow.source_rates` from a solution's rates."""
+    weights, senders, commodities = demand.weights, demand.sources, problem.commodities
+    source_rates = np.zeros(senders.shape)
+    source_rates[commodities] = problem.scale * scaled[: len(weights), : len(commodities)].T
+    rates = np.where(weights > 0, np.where(senders, source_rates, np.inf).min(axis=1), 0.0)
+    return rates, source_rates if problem.utility == THROUGHPUT else senders * rates[:, None]
+
+
 def unscaled(solution: Solution, problem: Problem, capacity: Floats, demand: Demand) -> Flow:
     """Undo the scaling of capacities and weights, and work out both bounds from their proofs."""
-    weights, senders, utility = demand.weights, demand.sources, demand.utility
-    tasks, commodities = len(weights), problem.commodities
-    source_rates = np.zeros((tasks, tasks))
-    source_rates[commodities] = problem.scale * solution.rates[:tasks, : len(commodities)].T
-    rates = np.where(weights > 0, np.where(senders, source_rates, np.inf).min(axis=1), 0.0)
-    if problem.utility != THROUGHPUT:
-        source_rates = senders * rates[:, None]
-    prices = solution.prices
+    weights, utility, prices = demand.weights, demand.utility, solution.prices
+    rates, source_rates = delivered(solution.rates, problem, demand)
     if isinstance(utility, ConcaveUtility):
-        import cvxpy
-
-        argument = source_rates[senders] if utility.per_source else rates
-        value = float(utility.expression(cvxpy.Constant(argument)).value)
+        value = utility.value(rates, source_rates, demand.sources)
     else:
         value = built_in_value(utility, weights, rates, source_rates.sum(axis=1))
         if problem.utility == MAX_MIN:

@@ -19,7 +19,7 @@ from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solution import no_flow, unscaled
 from shadow_price_nav.flow.tiers import solve_in_tiers, weak_tier
 from shadow_price_nav.network.arrays import Floats, as_floats, as_positive
-from shadow_price_nav.network.demand import Demand
+from shadow_price_nav.network.demand import Demand, checked_demand
 from shadow_price_nav.network.utility import UTILITIES, ConcaveUtility
 
 
@@ -47,9 +47,9 @@ def solve_flow(
         raise InputError(f"time_limit is {time_limit!r}; give seconds, 0 or more, or None")
     deadline = time.monotonic() + limit
     gap, solver = as_positive("gap", gap), str(solver).lower()
-    if not isinstance(demand, Demand):
-        raise InputError(f"demand is a {type(demand).__name__}; give Demand(weights)")
-    links = _checked_capacity(capacity, len(demand.weights))
+    if not isinstance(warm_start, Flow | None):
+        raise InputError(f"warm_start is a {type(warm_start).__name__}; give an earlier result")
+    links = _checked_capacity(capacity, len(checked_demand(demand).weights))
     return _solve(links, demand, solver, gap, warm_start, deadline)
 
 
@@ -72,9 +72,14 @@ def _solve(
         solve = partial(_solve, solver=solver, gap=gap / 2, warm_start=None, deadline=deadline)
         return solve_in_tiers(capacity, demand, weak, solve)
     if solver != "native":
-        from shadow_price_nav.flow.cvxpy_solver import solve_with_cvxpy
+        from shadow_price_nav.flow.concave import solve_concave
+        from shadow_price_nav.flow.cvxpy_solver import check_solver, solve_with_cvxpy
 
-        solution = solve_with_cvxpy(problem, demand, solver)
+        check_solver(solver)
+        if isinstance(demand.utility, ConcaveUtility):
+            solution = solve_concave(problem, demand, demand.utility, solver)
+        else:
+            solution = solve_with_cvxpy(problem, demand, solver)
     elif problem.scale == 0:
         solution = no_flow(problem)
     else:

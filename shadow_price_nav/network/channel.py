@@ -60,6 +60,14 @@ class Channel(ABC):
         return pull[:, :, None] * (points[:, None, :] - points[None, :, :])
 
 
+def length_scale(channel: object) -> float:
+    """The channel's d0. Raises InputError if it has none, or is no channel."""
+    if not isinstance(channel, Channel):
+        kind = type(channel).__name__
+        raise InputError(f"channel is a {kind}; give a Channel, such as ExponentialChannel(d0)")
+    return as_positive("channel.d0", getattr(channel, "d0", math.nan))
+
+
 @dataclass(frozen=True)
 class ExponentialChannel(Channel):
     """The paper's channel: rate = exp(-(d / d0)^exponent), with d and d0 in metres."""

@@ -103,6 +103,13 @@ class DemandSchedule:
         return self.demands[max(bisect_right(self.times, phase) - 1, 0)]
 
 
+def checked_demand(demand: object) -> Demand:
+    """Return `demand`, or raise InputError if it is something else."""
+    if not isinstance(demand, Demand):
+        raise InputError(f"demand is a {type(demand).__name__}; give Demand(weights)")
+    return demand
+
+
 def _checked_weights(weights: ArrayLike) -> Floats:
     values = as_floats("weights", weights)
     if values.ndim != 1 or len(values) < 2:

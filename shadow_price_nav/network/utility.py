@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from shadow_price_nav.network.arrays import Floats
+from shadow_price_nav.network.arrays import Bools, Floats
 
 UTILITIES = ("weighted_min", "throughput", "max_min", "proportional")
 
@@ -26,6 +26,18 @@ class ConcaveUtility:
 
     expression: Callable[[Any], Any]
     per_source: bool = False
+
+    def argument(self, rates: Floats, source_rates: Floats, sources: Bools) -> Floats:
+        """The vector that `expression` is given."""
+        return source_rates[sources] if self.per_source else rates
+
+    def value(self, rates: Floats, source_rates: Floats, sources: Bools) -> float:
+        """What these rates are worth; -inf, say, for the logarithm of no rate at all."""
+        import cvxpy
+
+        argument = cvxpy.Constant(self.argument(rates, source_rates, sources))
+        with np.errstate(divide="ignore", over="ignore"):
+            return float(self.expression(argument).value)
 
 
 def built_in_value(utility: str, weights: Floats, rates: Floats, totals: Floats) -> float:

@@ -18,16 +18,23 @@ class Bundle:
 
     def __init__(self, sampler: Sampler, size: int) -> None:
         self.sampler = sampler
-        self.prices: deque[Floats] = deque(maxlen=size)
-        """Each summed over both directions of a link."""
-        self.offsets: deque[float] = deque(maxlen=size)
+        self._cuts: deque[tuple[bool, Floats, float]] = deque(maxlen=size)
 
     def sample(self, tasks: Floats, relays: Floats, gap: float, role: object = None) -> Sample:
         """Solve at these positions and add the prices."""
         sample = self.sampler(tasks, relays, gap, role)
-        self.prices.append(sample.prices + sample.prices.T)
-        self.offsets.append(sample.flow.offset)
+        self._cuts.append(_cut(sample))
         return sample
+
+    def cuts(self, like: Sample) -> tuple[Floats, Floats]:
+        """Prices (J, N, N) and offsets (J,) that bound what `like` is scored by."""
+        cuts = [cut for cut in self._cuts if cut[0] == like.logarithmic] or [_cut(like)]
+        return np.array([cut[1] for cut in cuts]), np.array([cut[2] for cut in cuts])
+
+
+def _cut(sample: Sample) -> tuple[bool, Floats, float]:
+    """A link has one rate, so its price is that of both directions together."""
+    return sample.logarithmic, sample.prices + sample.prices.T, sample.offset
 
 
 class Model:
@@ -35,9 +42,9 @@ class Model:
 
     def __init__(self, bundle: Bundle, tasks: Floats, reference: Sample) -> None:
         count = tasks.shape[1]
-        prices = np.array(bundle.prices)
+        prices, offsets = bundle.cuts(reference)
         self._channel, self._tasks, self._reference = bundle.sampler.channel, tasks, reference
-        self._logarithmic = bundle.sampler.logarithmic
+        self._logarithmic = reference.logarithmic
         self._shift = reference.score if self._logarithmic else 0.0
         self._worth = prices[:, count:].reshape(len(prices), -1)
         once = prices[:, count:].copy()
@@ -46,7 +53,7 @@ class Model:
         lengths = np.array([distances(scene, scene) for scene in tasks])
         rates = shifted_rate(self._channel, lengths, self._shift)
         among_tasks = np.einsum("hab,jab->hj", rates, prices[:, :count, :count]) / 2
-        self._fixed = among_tasks + np.array(bundle.offsets)
+        self._fixed = among_tasks + offsets
 
     def __call__(self, relays: Floats, softness: float | Floats) -> tuple[Floats, Floats]:
         """Per scene, a soft minimum of the gains at `relays` (H, R, D), and its gradient.

@@ -63,18 +63,27 @@ class Follower:
         waypoints = self._pursuit.plan(self.bundle, now, predicted, times, v_max, gap)
         self._goals, self._search = waypoints[0], None
         self._parked[:] = False
-        return self._workspace.allowed(predicted[0], waypoints[0]), (waypoints[0] - now.relays) / times[0]
+        return self._workspace.allowed(predicted[0], waypoints[0]), (
+            waypoints[0] - now.relays
+        ) / times[0]
 
-    def _watch(self, tasks: Floats, motion: MotionEstimate, elapsed: float, patience: float) -> None:
+    def _watch(
+        self, tasks: Floats, motion: MotionEstimate, elapsed: float, patience: float
+    ) -> None:
         """Decide whether the fleet is calm. A slow drift keeps it so, but renews the search."""
         settled, noise = motion.settled[: self._count], motion.noise[: self._count]
         slack = _MOVED * self._workspace.d0
+        patience *= (
+            1 + 2 * noise.max() / slack
+        )  # Through noise, the same speed takes longer to see.
         jumped = np.linalg.norm(tasks - self._anchors, axis=1) > slack + 6 * noise
         drifted = np.linalg.norm(settled - self._anchors, axis=1) > slack + 2 * noise
         self._quiet += elapsed
         if jumped.any() or (drifted & (noise > slack / 4)).any():
             self._calm &= self._quiet > patience / 2
-            self._anchors = np.where((noise > slack / 4)[:, None] & ~jumped[:, None], settled, tasks)
+            self._anchors = np.where(
+                (noise > slack / 4)[:, None] & ~jumped[:, None], settled, tasks
+            )
             self._quiet, self._search = 0.0, None
         elif self._quiet > patience and not self._calm:
             self._calm, self._anchors = True, np.where((noise > slack / 4)[:, None], settled, tasks)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from shadow_price_nav.errors import ChoiceError, InputError
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.network.arrays import Floats, as_positions, as_positive
-from shadow_price_nav.network.channel import Channel
+from shadow_price_nav.network.channel import Channel, length_scale
 from shadow_price_nav.network.demand import Demand
 from shadow_price_nav.planning import paper, search
 from shadow_price_nav.planning.fence import Fence
@@ -68,7 +68,7 @@ def place_relays(
     fixed = as_positions("tasks", tasks)
     start = as_positions("relays", relays, fixed.shape[1])
     gap = as_positive("gap", gap)
-    workspace = Workspace(as_positive("channel.d0", channel.d0), planar, min_separation, fence)
+    workspace = Workspace(length_scale(channel), planar, min_separation, fence)
     sampler = Sampler(channel, demand, solver)
     sampler.check(fixed)
     history: list[float] = []
@@ -81,7 +81,9 @@ def place_relays(
         if not len(start):
             found = note(sampler(fixed, start, gap))
         elif method == "fiedler":
-            found = note(sampler(fixed, fiedler_placement(channel, workspace, fixed, start, 100), gap))
+            found = note(
+                sampler(fixed, fiedler_placement(channel, workspace, fixed, start, 100), gap)
+            )
         elif method == "paper":
             steps = paper.STEPS if max_solves is None else max_solves - 1
             for sample in paper.shadow_price_ascent(sampler, workspace, fixed, start, gap, steps):
@@ -92,13 +94,12 @@ def place_relays(
                 found = note(sample)
             if found.flow.gap > gap:
                 found = note(sampler(fixed, found.relays, gap))
-    warning = _unbridged(channel, fixed, found.relays)
+    warning = _unbridged(channel, longest_hop(fixed, found.relays, demand))
     flow = found.flow
     return Placement(found.relays, flow.utility, sampler.solves, flow, tuple(history), warning)
 
 
-def _unbridged(channel: Channel, tasks: Floats, relays: Floats) -> str | None:
-    hop = longest_hop(tasks, relays)
+def _unbridged(channel: Channel, hop: float) -> str | None:
     peak, rate = channel.log_rate(np.array([1e-3 * channel.d0, max(hop, 1e-3 * channel.d0)]))
     if rate - peak >= np.log(_USABLE):
         return None

@@ -4,7 +4,7 @@ import numpy as np
 
 from shadow_price_nav.network.arrays import Floats
 from shadow_price_nav.planning.bundle import Bundle, Model
-from shadow_price_nav.planning.layouts import along_spanning_tree
+from shadow_price_nav.planning.layouts import along_spanning_tree, involved
 from shadow_price_nav.planning.sampler import Sample
 from shadow_price_nav.planning.workspace import Workspace, maximise
 
@@ -45,7 +45,8 @@ class Pursuit:
         for leg, waypoint in enumerate(path(self._controls)):
             bundle.sample(tasks[leg], waypoint, gap, leg)
         model = Model(bundle, tasks, now)
-        slots = workspace.assigned(relays, along_spanning_tree(tasks[-1], len(relays)))
+        ends = involved(tasks[-1], bundle.sampler.demand)
+        slots = workspace.assigned(relays, along_spanning_tree(ends, len(relays)))
         # Gains are relative. Weighted by its level, each waypoint counts as it does in a mean.
         weights = np.exp(np.clip(model(path(self._controls), _SOFTNESS)[0], -2, 2))
         weights /= weights.sum()

@@ -12,11 +12,13 @@ from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import solve_flow
 from shadow_price_nav.network.arrays import Floats, distances
 from shadow_price_nav.network.channel import Channel
-from shadow_price_nav.network.demand import Demand
+from shadow_price_nav.network.demand import Demand, checked_demand
 from shadow_price_nav.planning.layouts import longest_hop
 
 _FAINT = -300.0
 """Below this log rate, capacities come near underflow and are solved on a shifted scale."""
+_NOTHING = 1e-12
+"""Share of the best link's rate under which a fleet counts as split."""
 
 
 def shifted_rate(channel: Channel, lengths: Floats, shift: float) -> Floats:
@@ -26,19 +28,28 @@ def shifted_rate(channel: Channel, lengths: Floats, shift: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Relay positions and what the flow problem says of them."""
+    """Relay positions and what the flow problem says of them.
+
+    A built-in utility scales with the capacities, and is scored by its logarithm. A
+    `ConcaveUtility` is scored by its value; but where next to nothing is delivered, that gives no
+    lead, and the logarithm of the least rate stands in for it.
+    """
 
     relays: Floats
     flow: Flow
+    logarithmic: bool
     score: float
-    """The utility's logarithm, right even where it underflows; for a `ConcaveUtility`, itself."""
+    """Right even where the utility underflows."""
     unit: float
     """The change in `score` that 100 % more capacity is worth, to first order."""
     prices: Floats
-    """Those of `flow`, unless its capacities underflowed."""
+    offset: float
+    """With `prices`, the bound on what is scored."""
 
     def gain_over(self, other: "Sample") -> float:
         """How much better this is: 0.01 for about 1 %."""
+        if self.logarithmic != other.logarithmic:
+            return math.inf if other.logarithmic else -math.inf
         return (self.score - other.score) / other.unit
 
 
@@ -53,36 +64,42 @@ class Sampler:
     solves: int = 0
     _last: dict[Hashable, Flow] = field(default_factory=dict)
 
-    @property
-    def logarithmic(self) -> bool:
-        """Whether scores are logarithms, which needs a utility that scales with the capacities."""
-        return isinstance(self.demand.utility, str)
-
     def check(self, tasks: Floats) -> None:
         """Raise InputError unless the demand has one weight per task robot."""
-        if len(tasks) != len(self.demand.weights):
+        if len(tasks) != len(checked_demand(self.demand).weights):
             raise InputError(
                 f"there are {len(tasks)} task robots but {len(self.demand.weights)} weights; "
                 "give the demand one weight per task robot"
             )
 
     def __call__(self, tasks: Floats, relays: Floats, gap: float, role: Hashable = None) -> Sample:
-        positions = np.vstack([tasks, relays])
-        flow = self._solve(self.channel.capacity(positions), gap, role)
-        if not self.logarithmic:
+        positions, demand = np.vstack([tasks, relays]), self.demand
+        capacity = self.channel.capacity(positions)
+        flow = self._solve(capacity, demand, self.solver, gap, role)
+        if isinstance(demand.utility, str):
+            if flow.upper_bound > math.exp(_FAINT):
+                return Sample(relays, flow, True, _log_level(flow), 1.0, flow.prices, 0.0)
+        elif (
+            math.isfinite(flow.utility + flow.offset)
+            and flow.source_rates.max() > _NOTHING * capacity.max()
+        ):
             unit = max(flow.upper_bound - flow.offset, 1e-6 * abs(flow.utility), 1e-300)
-            return Sample(relays, flow, flow.utility, unit, flow.prices)
-        shift, shifted = 0.0, flow
-        if flow.upper_bound < math.exp(_FAINT):
-            shift = float(self.channel.log_rate(np.array([longest_hop(tasks, relays)]))[0])
-            capacity = shifted_rate(self.channel, distances(positions, positions), shift)
-            shifted = self._solve(capacity, gap, (role, "shifted"))
-        score = shift + math.log(max((shifted.utility + shifted.upper_bound) / 2, 1e-300))
-        return Sample(relays, flow, score, 1.0, shifted.prices)
+            return Sample(relays, flow, False, flow.utility, unit, flow.prices, flow.offset)
+        else:
+            demand = Demand(demand.weights > 0, demand.sources, "max_min")
+        shift = float(self.channel.log_rate(np.array([longest_hop(tasks, relays, demand)]))[0])
+        capacity = shifted_rate(self.channel, distances(positions, positions), shift)
+        shifted = self._solve(capacity, demand, "native", gap, (role, "shifted"))
+        return Sample(relays, flow, True, shift + _log_level(shifted), 1.0, shifted.prices, 0.0)
 
-    def _solve(self, capacity: Floats, gap: float, role: Hashable) -> Flow:
+    def _solve(
+        self, capacity: Floats, demand: Demand, solver: str, gap: float, role: Hashable
+    ) -> Flow:
         limit = max(self.deadline - time.monotonic(), 0.0)
-        flow = solve_flow(capacity, self.demand, self.solver, gap, self._last.get(role), limit)
-        self._last[role] = flow
+        self._last[role] = solve_flow(capacity, demand, solver, gap, self._last.get(role), limit)
         self.solves += 1
-        return flow
+        return self._last[role]
+
+
+def _log_level(flow: Flow) -> float:
+    return math.log(max((flow.utility + flow.upper_bound) / 2, 1e-300))

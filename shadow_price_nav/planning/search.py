@@ -92,10 +92,10 @@ class Search:
             )
 
     def _ranked(self) -> list[Ascent]:
-        first = self._ascents[0].best
+        top = max((a.best for a in self._ascents), key=lambda s: (not s.logarithmic, s.score))
 
         def merit(ascent: Ascent) -> float:
             move = np.sum((ascent.best.relays - self._home) ** 2, axis=1).max()
-            return ascent.best.gain_over(first) - self._inertia * move / self._workspace.d0**2
+            return ascent.best.gain_over(top) - self._inertia * move / self._workspace.d0**2
 
         return sorted(self._ascents, key=merit, reverse=True)

@@ -23,7 +23,7 @@ def _laplacian(weights: Floats) -> Floats:
     return np.diag(weights.sum(axis=1)) - weights
 
 
-def needs_of(demand: Demand, robots: int) -> Floats:
+def _needs(demand: Demand, robots: int) -> Floats:
     """M for a demand: each source is tied to its commodity's sinks by the commodity's weight."""
     sinks = ~demand.sources
     per_sink = demand.weights / np.maximum(sinks.sum(axis=1), 1)
@@ -33,11 +33,16 @@ def needs_of(demand: Demand, robots: int) -> Floats:
 
 
 def connectivity(
-    channel: Channel, tasks: Floats, near: Floats, needs: Floats, squarings: int
+    channel: Channel, tasks: Floats, near: Floats, demand: Demand | None, squarings: int
 ) -> Objective:
-    """The measure with p = 2^squarings, as a function of relay positions around `near`."""
-    count = len(tasks)
-    shift = float(channel.log_rate(np.array([longest_hop(tasks, near)]))[0])
+    """The measure with p = 2^squarings, as a function of relay positions around `near`.
+
+    Without a demand, all robots need to reach all others, the relays too.
+    """
+    count, robots = len(tasks), len(tasks) + len(near)
+    needs = _needs(demand, robots) if demand else _laplacian(np.ones((robots, robots)))
+    hop = longest_hop(tasks, near, demand or Demand.access_point(count))
+    shift = float(channel.log_rate(np.array([hop]))[0])
     rates = np.zeros_like(needs)
     rates[:count, :count] = shifted_rate(channel, distances(tasks, tasks), shift)
 
@@ -62,9 +67,8 @@ def climb_fiedler(
     channel: Channel, workspace: Workspace, tasks: Floats, relays: Floats, steps: int
 ) -> tuple[float, Floats]:
     """The nearest maximum of algebraic connectivity: its logarithm, and the relays' positions."""
-    needs = _laplacian(np.ones((len(tasks) + len(relays),) * 2))
     for squarings in (3, 7):
-        measure = connectivity(channel, tasks, relays, needs, squarings)
+        measure = connectivity(channel, tasks, relays, None, squarings)
         relays = workspace.climb(measure, tasks, relays, 2.0, steps)
     return measure(relays)[0], relays
 

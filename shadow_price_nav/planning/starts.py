@@ -4,15 +4,14 @@ The utility has many local maxima, roughly one for each way of sharing the relay
 A spectral stand-in has much the same ones, and costs far less to climb.
 """
 
-from collections.abc import Iterator
-from itertools import count
+from itertools import cycle
 
 import numpy as np
 
 from shadow_price_nav.network.arrays import Floats, distances
-from shadow_price_nav.planning.layouts import along_spanning_tree
+from shadow_price_nav.planning.layouts import along_spanning_tree, involved
 from shadow_price_nav.planning.sampler import Sampler
-from shadow_price_nav.planning.spectral import connectivity, needs_of
+from shadow_price_nav.planning.spectral import connectivity
 from shadow_price_nav.planning.workspace import Workspace
 
 _SQUARINGS = (1, 2, 3)
@@ -26,19 +25,19 @@ class Starts:
     def __init__(self, sampler: Sampler, workspace: Workspace, tasks: Floats, home: Floats) -> None:
         self._channel, self._workspace = sampler.channel, workspace
         self._tasks, self._home = tasks, home
-        self._needs = needs_of(sampler.demand, len(tasks) + len(home))
+        self._demand = sampler.demand
         self._random = np.random.default_rng(0)
-        self._turns: Iterator[int] = count()
+        self._squarings = cycle(_SQUARINGS)
 
     def spread(self) -> Floats:
         """The relays along the task robots' minimum spanning tree."""
-        spots = along_spanning_tree(self._tasks, len(self._home))
+        spots = along_spanning_tree(involved(self._tasks, self._demand), len(self._home))
         return self._workspace.assigned(self._home, spots)
 
     def relaxed(self, relays: Floats) -> Floats:
         """The stand-in's nearest maximum."""
-        squarings = _SQUARINGS[next(self._turns) % len(_SQUARINGS)]
-        measure = connectivity(self._channel, self._tasks, relays, self._needs, squarings)
+        squarings = next(self._squarings)
+        measure = connectivity(self._channel, self._tasks, relays, self._demand, squarings)
         found = self._workspace.climb(measure, self._tasks, relays, 2.0, _STEPS)
         return self._workspace.assigned(self._home, found)
 

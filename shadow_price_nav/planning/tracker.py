@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from shadow_price_nav.errors import ChoiceError, InputError
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.network.arrays import Floats, as_floats, as_positions, as_positive, clip_norms
-from shadow_price_nav.network.channel import Channel
+from shadow_price_nav.network.channel import Channel, length_scale
 from shadow_price_nav.network.demand import Demand
 from shadow_price_nav.planning.fence import Fence
 from shadow_price_nav.planning.follower import Follower
@@ -61,8 +62,7 @@ class Tracker:
         self._channel, self._method, self._solver = channel, method, solver
         self._gap = as_positive("gap", gap)
         self._time_limit = math.inf if time_limit is None else as_positive("time_limit", time_limit)
-        d0 = as_positive("channel.d0", channel.d0)
-        self._workspace = Workspace(d0, planar, min_separation, fence)
+        self._workspace = Workspace(length_scale(channel), planar, min_separation, fence)
         self.reset()
 
     def reset(self) -> None:
@@ -91,6 +91,8 @@ class Tracker:
         speeds = self._speeds(len(moving))
         if t < self._time or self._shape != (len(fixed), *moving.shape):
             self.reset()
+        if (pinned := tuple(np.flatnonzero(speeds == 0).tolist())) != self._workspace.pinned:
+            self._workspace, self._follower = replace(self._workspace, pinned=pinned), None
         sampler = self._sampler_at(t)
         sampler.check(fixed)
         sampler.deadline = time.monotonic() + self._time_limit
@@ -116,7 +118,9 @@ class Tracker:
         if self._method == "bundle":
             self._follower = self._follower or Follower(sampler, workspace, tasks, relays)
             now = self._follower.bundle.sample(tasks, relays, gap, "now")
-            return now, *self._follower.steer(now, tasks, self._motion, elapsed, period, speeds, gap)
+            return now, *self._follower.steer(
+                now, tasks, self._motion, elapsed, period, speeds, gap
+            )
         now = sampler(tasks, relays, gap, "now")
         if self._method == "paper":
             direction = ascent_direction(self._channel, tasks, now) * workspace.movable(relays)

@@ -55,6 +55,8 @@ class Workspace:
     planar: bool = False
     min_separation: float = 0.0
     fence: Fence | None = None
+    pinned: tuple[int, ...] = ()
+    """Relays that cannot move."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_separation < np.inf:
@@ -67,6 +69,7 @@ class Workspace:
         mask = np.ones_like(relays)
         if self.planar:
             mask[..., 2:] = 0.0
+        mask[..., list(self.pinned), :] = 0.0
         return mask
 
     def assigned(self, relays: Floats, spots: Floats) -> Floats:
@@ -107,11 +110,11 @@ class Workspace:
     def allowed(self, tasks: Floats, relays: Floats) -> Floats:
         """Nearby positions inside the fence and, if there is room, clear of every robot."""
         for _ in range(200):
-            if self.fence is not None:
-                relays = self.fence.nearest_inside(relays)
+            relays = self._fenced(relays)
             if self.min_separation == 0:
                 break
             overlap, away = self._overlaps(tasks, relays)
+            overlap[list(self.pinned)] = 0.0
             if not overlap.any():
                 return relays
             push = np.where(overlap > 0, overlap + 1e-3 * self.min_separation, 0.0)
@@ -120,11 +123,18 @@ class Workspace:
             askew = away.copy()
             askew[:, :, :2] += 0.1 * away[:, :, 1::-1] * [-1, 1]
             relays = relays + np.einsum("rn,rnd->rd", push, askew)
-        return relays if self.fence is None else self.fence.nearest_inside(relays)
+        return self._fenced(relays)
+
+    def _fenced(self, relays: Floats) -> Floats:
+        if self.fence is None:
+            return relays
+        return np.where(self.movable(relays) > 0, self.fence.nearest_inside(relays), relays)
 
     def _overlaps(self, tasks: Floats, relays: Floats) -> tuple[Floats, Floats]:
         """(R, N) metres by which each pair is too close, and (R, N, D) directions apart."""
-        offsets = (relays[:, None] - np.vstack([tasks, relays])) * self.movable(relays[:1])
+        offsets = relays[:, None] - np.vstack([tasks, relays])
+        if self.planar:
+            offsets[:, :, 2:] = 0.0
         lengths = np.linalg.norm(offsets, axis=2)
         overlap = np.maximum(self.min_separation - lengths, 0.0)
         np.fill_diagonal(overlap[:, len(tasks) :], 0.0)

@@ -67,11 +67,13 @@ def _scale_to_utility(problem: Problem, potential: Floats) -> None:
     for i in range(robots):
         for k in range(count):
             cost[k] += potential[i, k] * problem.sources[i, k]
-    weighted_cost = log_factor = weight_sum = 0.0
+    weighted_cost = log_factor = weight_sum = dearest = 0.0
     for k in range(count):
         weight_sum += weights[k]
+        dearest = max(dearest, cost[k])
     for k in range(count):
-        if cost[k] < 1e-100 and problem.scale > 0 and problem.utility != MAX_MIN:
+        # For max-min fairness it is enough that one commodity pays.
+        if (dearest if problem.utility == MAX_MIN else cost[k]) < 1e-100 and problem.scale > 0:
             # No price lies on this commodity's routes yet: charge it at its bottleneck.
             cost[k] = 0.0
             height = weights[k] / problem.bottlenecks[k] if problem.utility == PROPORTIONAL else 1.0
