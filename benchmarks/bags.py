@@ -18,10 +18,10 @@ from tempfile import TemporaryDirectory
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 from support.bags import serialised, write_bag
+from support.commands import PROGRAM
 
 ROBOTS, RELAYS, RATE, D0 = 10, 3, 20, 30.0
 TOPICS = [f"/robot_{n}/odom" for n in range(ROBOTS)]
-PROGRAM = [sys.executable, "-c", "import sys, shadow_price_nav.cli.main as m; sys.exit(m.main())"]
 
 
 def messages(minutes: float, ros1: bool):

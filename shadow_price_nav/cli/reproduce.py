@@ -42,6 +42,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     ):
         kind = options.checked(Parameter(flag, "integer", least=least, most=most))
         parser.add_argument(flag, type=kind, metavar="N", help=about)
+    parser.add_argument(
+        "--step-factor",
+        type=options.checked(Parameter("--step-factor", "real", least=1e-6, most=1e6)),
+        default=1.0,
+        metavar="X",
+        help="multiply the step of the paper's placement by this",
+    )
     options.add_parameter_flag(parser, "solver")
     add_output_options(parser)
 
@@ -61,6 +68,7 @@ def run(arguments: argparse.Namespace) -> Answer:
         range(first, first + (arguments.seeds or count)),
         _QUICK_TIMED_FLEETS if arguments.quick else _TIMED_FLEETS,
         arguments.solver or "native",
+        arguments.step_factor,
     )
     done = reproduce(names, effort, arguments.jobs or usable_cores())
     return output.deliver(Answer(done.summary, done.describe()), done.write)

@@ -18,5 +18,6 @@ def with_progress(items: Iterable[Item], label: str, total: int | None = None) -
     pause = 0.2 if sys.stderr.isatty() else 5.0
     size = {"ncols": 79, "nrows": 24}  # on a terminal that reports no size, tqdm shows nothing
     pace = {"mininterval": pause, "delay": pause, "disable": parent_process() is not None}
-    with tqdm(items, label, total, leave=False, unit="", **size, **pace) as bar:
+    layout = "{l_bar}{bar}| {n}/{total} [{remaining} left]" if total else "{desc}: {n} [{elapsed}]"
+    with tqdm(items, label, total, leave=False, bar_format=layout, **size, **pace) as bar:
         yield from bar

@@ -8,11 +8,9 @@ import sys
 from importlib import import_module
 
 import pytest
-from support.commands import answer, refusal, run
+from support.commands import PROGRAM, answer, refusal, run
 
 from shadow_price_nav.cli.main import COMMANDS, build_parser, main
-
-PROGRAM = [sys.executable, "-c", "import sys, shadow_price_nav.cli.main as m; sys.exit(m.main())"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)

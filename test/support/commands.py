@@ -1,11 +1,14 @@
 """The command line, run in this process."""
 
 import json
+import sys
 from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 
 from shadow_price_nav.cli.main import main
 
+PROGRAM = [sys.executable, "-c", "import sys, shadow_price_nav.cli.main as m; sys.exit(m.main())"]
+"""To run it as a process of its own."""
 LINE_FLEET = ("--task", "/a/odom", "/b/odom", "--relay", "/r/odom", "--d0", "10")
 """The flags for `support.bags.line_fleet`."""
 

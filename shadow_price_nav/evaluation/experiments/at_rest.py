@@ -53,7 +53,7 @@ class AtRest:
 
     def jobs(self, effort: Effort) -> list[Job]:
         fleets = (fleet for seed in effort.seeds for fleet in self.fleets(seed))
-        return [partial(_place, fleet, effort.solver) for fleet in fleets]
+        return [partial(_place, fleet, effort) for fleet in fleets]
 
     def summarise(self, results: Sequence[list[_Case]]) -> Summary:
         return [
@@ -94,22 +94,31 @@ class AtRest:
         figure.savefig(path)
 
 
-def _place(fleet: Fleet, solver: str) -> list[_Case]:
+def _place(fleet: Fleet, effort: Effort) -> list[_Case]:
     """The ad hoc case comes first. Every stage is scored afresh, in the same way."""
     cases, rows = [], np.arange(len(fleet.tasks))
     for label, sinks in {"ad hoc": [], **fleet.sinks}.items():
         demand, stages = Demand(np.isin(rows, sinks or rows)), {}
         for name in _STAGES:
-            relays, history = fleet.relays, tuple[float, ...]()
-            if name in METHODS:
-                placed = place_relays(fleet.tasks, relays, CHANNEL, demand, name, solver=solver)
-                relays, history = placed.relays, placed.history
+            relays, history = _moved(fleet, demand, name, effort)
             positions = np.vstack([fleet.tasks, relays])
-            flow = solve_flow(CHANNEL.capacity(positions), demand, solver, GAP)
+            flow = solve_flow(CHANNEL.capacity(positions), demand, effort.solver, GAP)
             stages[name] = _Stage(relays, Scene.of(positions, flow), flow.utility, history)
         title = f"{fleet.label}, {label}" if fleet.sinks else fleet.label
         cases.append(_Case(title, fleet.tasks, sinks, stages))
     return cases
+
+
+def _moved(
+    fleet: Fleet, demand: Demand, stage: str, effort: Effort
+) -> tuple[Floats, tuple[float, ...]]:
+    """The relays, and the utility after each solve. Weights scale the prices, and so the step."""
+    if stage not in METHODS:
+        return fleet.relays, ()
+    factor = effort.step_factor if stage == "paper" else 1.0
+    scaled = Demand(factor * demand.weights)
+    placed = place_relays(fleet.tasks, fleet.relays, CHANNEL, scaled, stage, solver=effort.solver)
+    return placed.relays, tuple(utility / factor for utility in placed.history)
 
 
 def _by_label(results: Sequence[list[_Case]]) -> dict[str, list[tuple[_Case, _Case]]]:

@@ -14,12 +14,14 @@ Summary = list[dict[str, Any]]
 
 @dataclass(frozen=True)
 class Effort:
-    """How often an experiment is repeated, and with which solver."""
+    """How often an experiment is repeated, and with what settings."""
 
     seeds: range
     """The pictures show the first."""
     timed_fleets: int
-    solver: str = "native"
+    solver: str
+    step_factor: float
+    """Multiplies the step of the paper's Algorithm 1."""
 
 
 class Experiment(Protocol):

@@ -1,7 +1,7 @@
 """Run experiments by name, and present their results."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from itertools import chain, islice
 from pathlib import Path
@@ -45,7 +45,7 @@ class Reproduction:
     def summary(self) -> dict[str, Any]:
         """Ready for JSON."""
         found = {name: _EXPERIMENTS[name].summarise(own) for name, own in self.results.items()}
-        return {"seeds": [*self.effort.seeds], "solver": self.effort.solver, "experiments": found}
+        return asdict(self.effort) | {"seeds": [*self.effort.seeds], "experiments": found}
 
     def describe(self) -> str:
         """One table per experiment."""

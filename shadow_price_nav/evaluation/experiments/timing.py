@@ -67,7 +67,7 @@ class Timing:
         figure = Figure(figsize=(10, 4), dpi=100, layout="constrained")
         solve, whole = figure.subplots(1, 2, sharey=True)
         for key, label, method in (
-            ("reported", "reported in the paper (MOSEK, another machine)", "paper"),
+            ("reported", "in the paper (MOSEK, another machine)", "paper"),
             ("mean", "here, from cold", "bundle"),
         ):
             solve.plot(sizes, [c[key] for c in summary], "-o", c=RUN_COLOURS[method], label=label)
@@ -75,7 +75,7 @@ class Timing:
             seconds = [case["placement"][method] for case in summary]
             whole.plot(sizes, seconds, "-o", color=RUN_COLOURS[method], label=method)
         solve.set(title="one flow solve", ylabel="seconds", yscale="log")
-        whole.set(title="a whole placement, every method with this run's solver")
+        whole.set(title="a whole placement, here")
         for axes in (solve, whole):
             axes.set(xlabel="task robots, with half as many relays", xticks=sizes)
             axes.spines[["top", "right"]].set_visible(False)

@@ -80,8 +80,8 @@ def frame_panel(axes: Axes, positions: Floats, d0: float) -> None:
     axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
     axes.spines[:].set_color(PRICE_COLOURS[0])
     share = d0 / np.ptp(axes.get_xlim())
-    axes.plot([0, share], [-0.04] * 2, "k", transform=axes.transAxes, clip_on=False, linewidth=1)
-    axes.text(share + 0.02, -0.04, f"{d0:g} m", transform=axes.transAxes, size=7, va="center")
+    axes.plot([0.03, 0.03 + share], [0.035] * 2, "k", transform=axes.transAxes, linewidth=1)
+    axes.text(share + 0.05, 0.035, f"{d0:g} m", transform=axes.transAxes, size=7, va="center")
 
 
 def add_key(figure: Figure, sink: str = "") -> None:
