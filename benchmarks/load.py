@@ -1,4 +1,4 @@
-"""The planner under load, on loopback DDS: python benchmarks/load.py [--robots N ...] [--seconds S]
+"""The planner under load, on loopback DDS: python -m benchmarks.load [--robots N ...] [--seconds S]
 
 The simulated robots, two task robots to each relay, publish at 20 Hz with ad hoc demand. Gaps are
 between commands as a subscriber receives them. CPU and memory are read from /proc, so Linux only.

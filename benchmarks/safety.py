@@ -1,4 +1,4 @@
-"""Separation and the fence in seeded closed-loop runs: python benchmarks/safety.py [--runs N]
+"""Separation and the fence in seeded closed-loop runs: python -m benchmarks.safety [--runs N]
 
 In a small arena, task robots wander without regard for anyone, then stand still. Relays start at
 random, so they must cross the crowd. Runs alternate between the drives, and half of each have an

@@ -74,7 +74,7 @@ class Planner:
                 continue
             waypoint = self._waypoint(plan, row, everyone)
             if waypoint is None:
-                other = self._relay_in_the_way(plan, row, everyone) if row in earlier else None
+                other = self._partner(plan, row, everyone) if row in earlier else None
                 if other is None or other in traded:
                     self._blocked_since[row] = time
                 else:  # relays are interchangeable, so the other goes there in its stead
@@ -86,14 +86,20 @@ class Planner:
                 way = waypoint - plan.snapshot.positions[count + row, :2]
                 plan.velocities[row] = way * np.hypot(*plan.velocities[row]) / np.hypot(*way)
 
-    def _relay_in_the_way(self, plan: Plan, row: int, everyone: Bools) -> int | None:
-        """If only other relays bar this one's way, one that does."""
+    def _partner(self, plan: Plan, row: int, everyone: Bools) -> int | None:
+        """A relay that this blocked one should trade targets with, if any.
+
+        That is one that bars its way or, if task robots do, one whose target it stands on.
+        """
         count = len(self.settings.tasks)
         others, rest = self._posts[self._posts != row], everyone.copy()
         rest[count + others] = False
-        if self._waypoint(plan, row, rest) is None:
-            return None
         points = plan.snapshot.positions[count:, :2]
+        if self._waypoint(plan, row, rest) is None:
+            targets = plan.targets[others, :2]
+            mine, theirs = (np.hypot(*(targets - points[who]).T) for who in (row, others))
+            taken = mine < np.minimum(theirs, self._separations[row, count + others])
+            return next(iter(others[taken].tolist()), None)
         ends = np.array([points[row], plan.targets[row, :2]])
         for other in others[np.argsort(distances(points[others], ends).sum(axis=1))].tolist():
             rest[count + other] = True

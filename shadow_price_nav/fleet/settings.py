@@ -205,7 +205,7 @@ def _robot(name: str, fleet: Mapping[str, Any], given: Mapping[str, Any]) -> Rob
     keys = [key for key, parameter in PARAMETERS.items() if parameter.scope != "fleet"]
     own = {key: given.get(f"robots.{name}.{key}", fleet[key]) for key in keys}
     for key in ("pose_topic", "command_topic", "target_topic"):
-        own[key] = own[key].replace("{robot}", name)
+        own[key] = own[key].replace("/{robot}", f"/{name.lstrip('/')}").replace("{robot}", name)
     implied = {"differential": "body", "external": "world"}
     own["command_frame"] = implied.get(own["drive"], own["command_frame"])
     return Robot(name, **own)

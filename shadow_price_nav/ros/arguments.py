@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,6 +11,8 @@ import yaml
 from rclpy.signals import SignalHandlerOptions
 
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.evaluation.files.text import read_lines
+from shadow_price_nav.evaluation.files.yaml_file import MAX_BYTES
 
 _INTEGER = re.compile(r"[-+]?\d+")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -28,9 +29,10 @@ def start_ros(arguments: Sequence[str]) -> None:
             elif flag == "--params-file":
                 if not Path(value).exists():
                     raise InputError(f"the parameter file {value} does not exist; check its path")
-                with suppress(OSError, UnicodeError):
+                if Path(value).is_file():  # else a pipe, which rcl reads for itself
+                    text = "".join(f"{line}\n" for _, line in read_lines(Path(value), MAX_BYTES))
                     copy = Path(folder, f"{index}.yaml")
-                    copy.write_text(with_real_lists(Path(value).read_text("utf-8-sig")), "utf-8")
+                    copy.write_text(with_real_lists(text), "utf-8")
                     mended[index], originals[str(copy)] = str(copy), value
         try:
             rclpy.init(args=mended, signal_handler_options=SignalHandlerOptions.NO)

@@ -1,16 +1,22 @@
-"""Runs the mobility experiment as separate ROS 2 processes, on loopback, and draws the result."""
+"""Runs the mobility experiment as separate ROS 2 processes, on loopback, and draws the result.
+
+Where ROS 2 is missing, the same closed loop runs in this process.
+"""
 
 import argparse
 import os
 import signal
 import sys
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.ros.isolation import isolate
-from shadow_price_nav.ros.processes import ARGUMENTS, MOBILITY
-from shadow_price_nav.ros.shell import run_node
+from shadow_price_nav.ros.processes import ARGUMENTS, MOBILITY, Processes
+from shadow_price_nav.ros.shell import missing_ros, run_node
+
+if TYPE_CHECKING:
+    from shadow_price_nav.evaluation.study import Study
 
 _OPTIONS = ("params_file", "tasks", "relays", "seed", "duration", "method", "solver")
 _INTERRUPTED = 130
@@ -25,46 +31,57 @@ def main() -> int:
     for name in _OPTIONS:
         parser.add_argument(f"--{name.replace('_', '-')}", help=ARGUMENTS[name].description)
     given = vars(parser.parse_args()) | {"namespace": f"demo_{os.getpid()}"}
+    try:
+        processes = MOBILITY.processes(given)
+        if not processes.parameters.get("duration"):
+            raise InputError("duration is 0, so the demo would never end; give --duration")
+        print("The first run ever compiles the solver, which takes about a minute.", flush=True)
+        if missing := missing_ros():
+            print(f"{missing}.\nRunning the same closed loop in one process instead.", flush=True)
+            _write_results(_in_one_process(processes))
+            return 0
+        return _on_ros(processes)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except (ShadowPriceError, OSError) as error:
+        print(f"demo: error: {error}", file=sys.stderr)
+        return 2
+
+
+def _in_one_process(processes: Processes) -> "Study":
+    from shadow_price_nav.evaluation.mobility import simulate_mobility
+    from shadow_price_nav.fleet.settings import read_settings
+
+    return simulate_mobility(read_settings(processes.parameters))[0]
+
+
+def _on_ros(processes: Processes) -> int:
     isolate(domain=20 + os.getpid() % 20)
     witnesses = []
-
     with ExitStack() as stack:
 
         def build() -> Any:
             from shadow_price_nav.ros.children import Children
             from shadow_price_nav.ros.witness import WitnessNode
 
-            processes = MOBILITY.processes(given)
+            print(f"Starting {', '.join(processes.executables)}.", flush=True)
             witnesses.append(WitnessNode(processes, stack.enter_context(Children(processes))))
             return witnesses[0]
 
         status = run_node("demo", build, arguments=[])
     if status or not witnesses or not witnesses[0].finished:
         return status or _INTERRUPTED
-    try:
-        _write_results(witnesses[0])
-    except KeyboardInterrupt:
-        return _INTERRUPTED
-    except (ShadowPriceError, OSError) as error:
-        print(f"demo: error: {error}", file=sys.stderr)
-        return 2
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    _write_results(witnesses[0].study())
     return 0
 
 
-def _write_results(witness: Any) -> None:
-    import numpy as np
-
+def _write_results(study: "Study") -> None:
     from shadow_price_nav.evaluation.report.folder import fresh_folder
     from shadow_price_nav.evaluation.report.results import write_results
     from shadow_price_nav.evaluation.report.terminal import describe
-    from shadow_price_nav.evaluation.scoring import score
-    from shadow_price_nav.evaluation.study import Study
 
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    settings, times, positions = witness.settings, witness.times, witness.positions
-    run = score(settings.method, settings, np.array(times), np.array(positions))
-    study = Study("Mobility experiment on ROS 2", (run,))
     print(describe(study), flush=True)
     for path in write_results(study, fresh_folder("demo"), pictures=True):
         print(f"Wrote {path}")

@@ -1,5 +1,6 @@
 """What all the nodes share: settings from parameters, a clock, and the robots' topics."""
 
+import sys
 from collections.abc import Callable, Iterable
 from time import monotonic
 from typing import Any
@@ -32,6 +33,11 @@ class FleetNode(Node):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         # rclpy's public way to see all given names declares them, and fails on an empty list.
         given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
+        if "--params-file" in sys.argv and given.keys() <= {"use_sim_time"}:
+            raise InputError(
+                f"the parameter file has no section for {self.get_fully_qualified_name()}, so "
+                "task_robots, relay_robots, v_max and channel.d0 are unset; name its section /**"
+            )
         self.settings = read_settings(given)
         self._declare()
         self._check_topics()
@@ -107,6 +113,11 @@ class FleetNode(Node):
                     f"{use} is {topic!r}, which is no ROS topic name; in it and in {names}, "
                     "use letters, digits and underscores, starting with a letter"
                 ) from None
+            if key == "command_topic" and resolved.endswith("/cmd_vel_legacy"):
+                raise InputError(
+                    f"{use} is {resolved}, which Crazyswarm2 reads as roll, pitch and thrust; "
+                    "give a topic that takes velocities"
+                )
             if owners.setdefault(resolved, use) != use:
                 raise InputError(
                     f"{use} and {owners[resolved]} are both {resolved}; give each its own"

@@ -32,6 +32,9 @@ def describe(launch: Launch, launch_file: str, params_file: str = "") -> LaunchD
             for executable in plan.executables
         ]
         if plan.player:
+            from shadow_price_nav.flow.solve import prepare_solver
+
+            prepare_solver()  # or the bag would play while the first run ever compiles it
             actions.append(ExecuteProcess(cmd=plan.player, output="screen", on_exit=_end_all))
         if plan.rviz:
             layout = ["-d", str(config / "network.rviz")]
@@ -59,6 +62,6 @@ def describe(launch: Launch, launch_file: str, params_file: str = "") -> LaunchD
 def _end_all(event: Any, context: Any) -> list[Any]:
     if context.is_shutdown:
         return []
-    if event.returncode > 0:  # only an exception makes ros2 launch exit with a failure
+    if event.returncode:  # only an exception makes ros2 launch exit with a failure
         raise ShadowPriceError(f"{event.process_name} failed; see its message above")
     return [Shutdown(reason=f"{event.process_name} has ended")]

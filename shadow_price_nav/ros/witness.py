@@ -1,27 +1,30 @@
 """Watches the demo's fleet over its topics: shows progress, and keeps the positions."""
 
 import math
+from typing import TYPE_CHECKING
 
+import numpy as np
 from rclpy.parameter import Parameter
 from std_msgs.msg import Float64
 from tqdm import tqdm
 
-from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.fleet.board import PoseBoard
 from shadow_price_nav.network.arrays import Floats
 from shadow_price_nav.ros.children import Children
 from shadow_price_nav.ros.fleet_node import FleetNode
 from shadow_price_nav.ros.processes import Processes
 
+if TYPE_CHECKING:
+    from shadow_price_nav.evaluation.study import Study
+
 
 class WitnessNode(FleetNode):
     def __init__(self, processes: Processes, children: Children) -> None:
         given = [Parameter(name, value=value) for name, value in processes.parameters.items()]
         super().__init__("demo", namespace=processes.namespace, parameter_overrides=given)
-        if not self.settings.duration:
-            raise InputError("duration is 0, so the demo would never end; give it in seconds")
-        self.times: list[float] = []
-        self.positions: list[Floats] = []
+        self._times: list[float] = []
+        self._positions: list[Floats] = []
         self._children, self._board = children, PoseBoard(self.settings)
         self._bar: tqdm | None = None
         self._utility = math.nan
@@ -29,8 +32,15 @@ class WitnessNode(FleetNode):
         self.create_subscription(Float64, "task_agents_node/elapsed", self._sample, 10)
         self.create_subscription(Float64, "planner_node/utility", self._note_utility, 10)
         self.every(0.2, self._watch)
-        print(f"Starting {', '.join(processes.executables)}.")
-        print("The first run ever compiles the solver, which takes about a minute.", flush=True)
+
+    def study(self) -> "Study":
+        """The run as witnessed, scored as a recording is."""
+        from shadow_price_nav.evaluation.scoring import score
+        from shadow_price_nav.evaluation.study import Study
+
+        times, positions = np.array(self._times), np.array(self._positions)
+        run = score(self.settings.method, self.settings, times, positions)
+        return Study("Mobility experiment on ROS 2", (run,))
 
     def close(self) -> None:
         if self._bar:
@@ -44,10 +54,10 @@ class WitnessNode(FleetNode):
         step = round(elapsed / settings.plan_period)
         snapshot = self._board.snapshot(self.now())
         is_due = elapsed >= step * settings.plan_period - settings.command_period / 2
-        is_new = not self.times or step * settings.plan_period > self.times[-1]
+        is_new = not self._times or step * settings.plan_period > self._times[-1]
         if is_due and is_new and snapshot.fresh.all():
-            self.times.append(step * settings.plan_period)
-            self.positions.append(snapshot.positions)
+            self._times.append(step * settings.plan_period)
+            self._positions.append(snapshot.positions)
         layout = "{percentage:3.0f}%|{bar:30}| {n:.1f} of {total:g} s{postfix}"
         self._bar = self._bar or tqdm(total=settings.duration, bar_format=layout, mininterval=0.5)
         self._bar.set_postfix_str(f"utility {self._utility:.3f}", refresh=False)
@@ -55,5 +65,5 @@ class WitnessNode(FleetNode):
 
     def _watch(self) -> None:
         self.finished = self._children.any_ended()
-        if self.finished and len(self.times) < 2:
+        if self.finished and len(self._times) < 2:
             raise ShadowPriceError("the run was over before two samples; give a longer duration")

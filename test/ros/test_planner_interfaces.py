@@ -50,7 +50,7 @@ def test_outputs_give_the_known_utility_rates_routing_and_markers(bench):
 
 def test_a_differential_base_with_stamped_commands_keeps_its_own_limits(bench):
     from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
-    from support.dds import seconds
+    from support.dds import stamp_of
 
     bench.robot("b", 7, 1, kind=PoseStamped, topics=("/mocap/b", "unused"))
     relay = bench.robot("r", 2.5, 2.5, 1.5, kind=PoseWithCovarianceStamped, command=TwistStamped)
@@ -63,7 +63,7 @@ def test_a_differential_base_with_stamped_commands_keeps_its_own_limits(bench):
     assert 0.5 < forward.max() <= 1
     assert not sideways.any()
     assert np.abs(turn).max() == 2
-    stamps = [seconds(command.header.stamp) for command in relay.commands]
+    stamps = [stamp_of(command) for command in relay.commands]
     assert all(earlier < later for earlier, later in pairwise(stamps))
     assert stamps[-1] == pytest.approx(relay.last_pose_at, abs=10)
     assert np.diff(forward).max() <= 2 * 0.1 + 1e-9  # a_max over two periods, the most it counts
@@ -161,6 +161,24 @@ def test_live_parameters_change_the_motion_and_bad_ones_are_refused(bench):
     for name, value in [("access_point", ""), ("weights", [0.5, 1.0]), ("utility", "max_min")]:
         assert bench.set(name, value).successful
     bench.until(lambda: rates[-1].data[1] > 0 < rates[-1].data[0])
+
+
+def test_the_channel_and_every_utility_come_from_parameters(bench):
+    from std_msgs.msg import Float64
+
+    bench.robot("a", 0, 0), bench.robot("b", 20, 0), bench.robot("r", 10, 0, held=True)
+    utility = bench.listen(Float64, "/planner_node/utility")
+    fleet = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 2, "weights": [1, 3]}
+    bench.start("planner_node", fleet | {"channel": {"model": "log_distance", "tx_power": 3}})
+    rate = sum(math.erf(math.sqrt(100 * length**-2.52)) for length in (10, 20))
+    for name, worth in [
+        ("throughput", 4 * rate),
+        ("max_min", rate / 3),
+        ("proportional", rate),
+        ("weighted_min", 4 * rate),
+    ]:
+        assert bench.set("utility", name).successful
+        bench.until(lambda worth=worth: utility and abs(utility[-1].data / worth - 1) < 0.011)
 
 
 def test_a_type_that_the_other_end_does_not_use_is_named(bench):

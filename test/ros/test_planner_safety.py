@@ -9,13 +9,9 @@ import pytest
 MIDPOINT = (4, 1)
 
 
-def stamp_of(command):
-    return command.header.stamp.sec + command.header.stamp.nanosec / 1e9
-
-
 def test_a_relay_with_no_usable_pose_stops_and_rejoins_while_the_rest_carry_on(bench):
     from geometry_msgs.msg import TwistStamped
-    from support.dds import twist_of
+    from support.dds import stamp_of, twist_of
 
     *_, relay = bench.trio(held=True, command=TwistStamped)
     other = bench.robot("s", 6, 4, held=True, command=TwistStamped)
@@ -159,6 +155,7 @@ def test_simulated_time_may_start_late_pause_and_jump_back(bench):
     from geometry_msgs.msg import TwistStamped
     from rclpy.time import Time
     from rosgraph_msgs.msg import Clock
+    from support.dds import stamp_of
 
     *_, relay = bench.trio(held=True, command=TwistStamped)
     publisher, clock = bench.node.create_publisher(Clock, "/clock", 1), {"now": 0.0, "step": 0.0}

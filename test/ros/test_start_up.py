@@ -1,12 +1,18 @@
 """What the programs say when they cannot start."""
 
+import signal
 import subprocess
 import sys
-from importlib.util import find_spec
 
 import pytest
 
 PLANNER = [sys.executable, "-m", "shadow_price_nav.ros.planner_node", "--ros-args"]
+
+
+def without(module, program):
+    """The command that runs a program as though `module` were not installed."""
+    start = f"from shadow_price_nav.ros.{program} import main; sys.exit(main())"
+    return [sys.executable, "-c", f"import sys; sys.modules['{module}'] = None; {start}"]
 
 
 def only_line(program):
@@ -26,6 +32,7 @@ def only_line(program):
         ({"min_seperation": 1}, "did you mean min_separation?"),
         ({"relay_robots": ["r-1"]}, "no ROS topic name; in it and in relay_robots"),
         ({"pose_topic": "odom"}, "pose_topic of b and pose_topic of a are both /odom"),
+        ({"command_topic": "cf1/cmd_vel_legacy"}, "roll, pitch and thrust"),
         ({"pose_type": "nav_sat_fix"}, "command_frame world"),
     ],
 )
@@ -46,6 +53,8 @@ def test_the_required_parameters_are_all_named(bench):
 def test_a_broken_parameter_file_is_named(bench):
     file = bench.folder / "fleet.yaml"
     assert f"{file} does not exist" in only_line(bench.run(*PLANNER, "--params-file", file))
+    file.write_text("other_node: {ros__parameters: {v_max: 1}}", "utf-16")
+    assert "no section for /planner_node" in only_line(bench.run(*PLANNER, "--params-file", file))
     file.write_text("v_max: 1\n")
     planner = bench.run(*PLANNER, "--params-file", file)
     assert planner.finish() == 2
@@ -65,13 +74,29 @@ def test_integers_pass_for_reals_and_an_empty_list_for_unset(bench):
     bench.until(relay.is_moving)
 
 
-@pytest.mark.parametrize(
-    "program", ["planner_node", "task_agents_node", "relay_agents_node", "demo"]
-)
+def test_the_planner_runs_on_the_executor_that_humble_has(bench):
+    *_, relay = bench.trio()
+    fleet = ["task_robots:=[a, b]", "relay_robots:=[/r]", "v_max:=1", "channel.d0:=3e0"]
+    words = [word for parameter in fleet for word in ("-p", parameter)]
+    planner = bench.run(*without("rclpy.experimental", "planner_node"), "--ros-args", *words)
+    bench.until(relay.is_moving)
+    assert planner.finish(signal.SIGINT) == 0
+    bench.until(relay.is_stopped)
+
+
+@pytest.mark.parametrize("program", ["planner_node", "task_agents_node", "relay_agents_node"])
 def test_without_rclpy_one_line_says_what_to_install(program):
-    hide = "sys.modules['rclpy'] = None; " if find_spec("rclpy") else ""
-    code = f"import sys; {hide}from shadow_price_nav.ros.{program} import main; sys.exit(main())"
-    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    result = subprocess.run(without("rclpy", program), capture_output=True, text=True)
     assert result.returncode == 2
     (line,) = result.stderr.splitlines()
     assert "pip install '.[ros]'" in line
+
+
+def test_without_rclpy_the_demo_says_so_and_runs_in_one_process(tmp_path):
+    command = [*without("rclpy", "demo"), "--tasks", "3", "--relays", "1", "--duration", "0.4"]
+    result = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    assert "no rclpy" in result.stdout
+    assert "in one process" in result.stdout
+    for name in ("animation.gif", "utility.png"):
+        assert (tmp_path / "results" / "demo" / name).stat().st_size > 1000

@@ -1,11 +1,10 @@
 import math
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
 from support.fleets import trio
 
+from benchmarks import safety
 from shadow_price_nav.fleet.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop, run_mobility
 from shadow_price_nav.simulation.relays import SimulatedRelays
@@ -74,5 +73,5 @@ def test_a_simulated_relay_stops_on_silence_and_on_nan():
 
 @pytest.mark.parametrize("seed", [100, 103])
 def test_a_slice_of_the_safety_benchmark(seed):
-    outcome = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks/safety.py"))["run"](seed)
+    outcome = safety.run(seed)
     assert (outcome.caused, outcome.outside, outcome.stuck) == (0, 0, 0)

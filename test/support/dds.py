@@ -234,5 +234,5 @@ def twist_of(message):
     return twist.linear.x, twist.linear.y, twist.angular.z
 
 
-def seconds(stamp):
-    return stamp.sec + stamp.nanosec / 1e9
+def stamp_of(message):
+    return message.header.stamp.sec + message.header.stamp.nanosec / 1e9

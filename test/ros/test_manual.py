@@ -1,0 +1,125 @@
+"""docs/parameters.md and docs/fleet.md, held to the code and to the real planner."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from shadow_price_nav.fleet.parameters import GROUPS
+from shadow_price_nav.ros.processes import ARGUMENTS, FLEET, MOBILITY, REPLAY
+
+DOCS = Path(__file__).parents[2] / "docs"
+LAUNCHES = {"mobility": MOBILITY, "fleet": FLEET, "replay": REPLAY}
+
+
+def section(page, heading):
+    text = (DOCS / page).read_text("utf-8")
+    return re.search(rf"^#+ {heading}\n(.*?)(?=^##|\Z)", text, re.M | re.S)[1]
+
+
+def table(heading):
+    rows = re.findall(r"^\|(.*)\|$", section("parameters.md", heading), re.M)[2:]
+    return [[cell.strip().replace("`", "") for cell in row.split("|")] for row in rows]
+
+
+def row_of(parameter):
+    default = {None: "unset", "": "unset"}.get(parameter.default, str(parameter.default).lower())
+    name = f"robots.<name>.{parameter.name}" if parameter.scope == "robot" else parameter.name
+    notes = ["required"] * parameter.required + ["live"] * parameter.live
+    notes += ["per robot"] * (parameter.scope == "both")
+    values = [parameter.kind] * (not parameter.choices) + [parameter.range] * bool(parameter.range)
+    details = [default, parameter.unit, ", ".join(values), ", ".join(notes)]
+    return [name, *details, parameter.description]
+
+
+def example(heading, folder):
+    file = folder / "fleet.yaml"
+    file.write_text(re.search(r"```yaml\n(.*?)```", section("fleet.md", heading), re.S)[1])
+    return file
+
+
+def start_as_launch_would(bench, file):
+    from std_srvs.srv import SetBool
+
+    bench.start("planner_node", FLEET.processes({"params_file": str(file)}).parameters)
+    assert bench.call(SetBool, "/planner_node/enable", data=True).success
+
+
+@pytest.mark.parametrize("group", GROUPS)
+def test_the_parameter_tables_are_the_declarations(group):
+    assert table(group) == [row_of(parameter) for parameter in GROUPS[group]]
+
+
+def test_the_launch_arguments_are_those_of_the_launch_files():
+    assert table("Launch arguments") == [
+        [name, ", ".join(n for n in LAUNCHES if name in LAUNCHES[n].arguments), value.description]
+        for name, value in ARGUMENTS.items()
+    ]
+
+
+def test_the_manuals_launch_commands_are_accepted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example("Differential-drive robots", tmp_path)
+    (tmp_path / "field_day").mkdir()
+    text = "".join((DOCS / page).read_text("utf-8") for page in ("fleet.md", "parameters.md"))
+    commands = re.findall(r"^ros2 launch shadow_price_nav (\w+)\.launch\.py(.*)", text, re.M)
+    assert {name for name, _ in commands} == LAUNCHES.keys()
+    for name, words in commands:
+        given = dict(word.split(":=") for word in words.split())
+        assert given.keys() <= set(LAUNCHES[name].arguments)
+        assert "planner_node" in LAUNCHES[name].processes(given).executables
+
+
+def test_the_topic_table_is_the_planners_graph(bench):
+    bench.planner()
+    bench.diagnosis()
+
+    def graph():
+        node, ros = bench.node, ("rcl_interfaces/", "type_description_interfaces/")
+        return {
+            (name.replace("/planner_node/", "~/").replace("/b/", "/a/"), direction, kinds[0])
+            for direction, query in [
+                ("in", node.get_subscriber_names_and_types_by_node),
+                ("out", node.get_publisher_names_and_types_by_node),
+                ("service", node.get_service_names_and_types_by_node),
+            ]
+            for name, kinds in query("planner_node", "/")
+            if not kinds[0].startswith(ros)
+        }
+
+    rows = [
+        (re.sub("^<", "/<", name), way, kind)
+        for name, way, kind, _ in table("The planner's topics")
+    ]
+    written = {
+        (name.replace("<robot>", robot).replace("<relay>", "r"), way, kind)
+        for name, way, kind in rows
+        for robot in "ar"
+    }
+    bench.until(lambda: "planner_node" in bench.node.get_node_names() and len(graph()) >= len(rows))
+    bench.until(lambda: graph() == written)
+
+
+def test_the_differential_drive_example_steers_its_relay(bench):
+    from geometry_msgs.msg import TwistStamped
+
+    bench.robot("scout", 0, 0, frame="odom")
+    relay = bench.robot("relay", 0, 0, frame="odom", command=TwistStamped)
+    start_as_launch_would(bench, example("Differential-drive robots", bench.folder))
+    bench.until(lambda: relay.x > 0.25 and abs(relay.y) < 0.1)  # it starts out facing its goal
+    assert max(forward for forward, _, _ in relay.twists) == pytest.approx(0.22)
+
+
+def test_the_drone_example_steers_its_relays(bench):
+    from geometry_msgs.msg import PoseStamped, TwistStamped
+
+    def drone(name, x, y, z):
+        topics = (f"/vrpn_mocap/{name}/pose", f"/{name}/mavros/setpoint_velocity/cmd_vel")
+        kinds = {"kind": PoseStamped, "command": TwistStamped}
+        return bench.robot(name, x, y, 2.0, z=z, frame="world", world=True, topics=topics, **kinds)
+
+    drone("survey", 3.5, 0, 1)
+    relays = drone("uav1", -1.5, 2, 1.5), drone("uav2", 1.5, -2, 1.5)
+    start_as_launch_would(bench, example("Drones", bench.folder))
+    bench.until(lambda: all(abs(relay.y) < 1.5 for relay in relays))
+    assert {relay.commands[-1].header.frame_id for relay in relays} == {"world"}
