@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+ifdef ROS_DISTRO
+# A sourced ROS 2 is used as it is. Its packages were built for the system's major NumPy version.
+VENV_FLAGS := --system-site-packages
+PIP_FLAGS += "numpy==$(shell $(PYTHON) -c 'import numpy; print(numpy.__version__[0])').*"
+else ifeq ($(shell uname -sm) $(shell $(PYTHON) -c 'import sys; print(sys.version_info < (3, 14))'),Linux x86_64 True)
+ROS ?= ros
+endif
+
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PIP_FLAGS)
+
+.PHONY: demo test lint pytest test-install test-network test-oldest
+
+demo: $(VENV)/.demo
+	@$(BIN)/python -m shadow_price_nav.ros.demo $(ARGS)
+
+test: lint pytest
+
+lint: $(VENV)/.test
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+pytest: $(VENV)/.test
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+test-install: $(VENV)/.test
+	$(BIN)/python -m pytest --numprocesses 2 test/install/installs.py $(ARGS)
+
+test-network: $(VENV)/.test
+	$(BIN)/python -m pytest -s test/ros/faulty_network.py
+
+test-oldest:
+	mkdir -p .venv-oldest
+	sed -n 's/^ *"\(.*\)>=\([0-9.]*\)",$$/\1==\2/p' setup.py > .venv-oldest/bounds.txt
+	$(MAKE) pytest VENV=.venv-oldest PIP_FLAGS="--constraint .venv-oldest/bounds.txt"
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10))' || \
+		{ echo "$(PYTHON) is older than 3.10; name a newer one: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
+
+$(VENV)/.demo: setup.py | $(BIN)/pip
+	@echo "Installing into $(VENV), which takes a minute or two."
+	$(INSTALL) --editable ".$(ROS:%=[%])"
+	@touch $@
+
+$(VENV)/.test: setup.py | $(BIN)/pip
+	@echo "Installing into $(VENV), which takes a minute or two."
+	$(INSTALL) --editable ".[$(ROS:%=%,)test,dev]"
+	@touch $@ $(VENV)/.demo
