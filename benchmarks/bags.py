@@ -1,6 +1,6 @@
 """Time and peak memory of `evaluate` on a short and a long bag of 10 robots at 20 Hz.
 
-    python benchmarks/bags.py [--minutes 10 100] [--storage sqlite3 mcap ros1] [--compare bundle]
+    python -m benchmarks.bags [--minutes 10 100] [--storage sqlite3 mcap ros1] [--compare bundle]
 
 Each run is a process of its own, and includes start-up and writing the report.
 """
