@@ -108,7 +108,7 @@ class _Model:
         supply = np.zeros_like(problem.sources)
         flows[self.pairs] = self.flows.value
         duals[self.pairs] = np.abs(self.shared.dual_value)  # Solvers differ in sign.
-        supply[self.senders] = np.maximum(self.sent.value, 0.0)
+        supply[self.senders] = np.maximum(np.asarray(self.sent.value), 0.0)
         return flows, supply, duals, np.asarray(self.program.value)
 
 

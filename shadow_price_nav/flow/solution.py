@@ -41,7 +41,9 @@ def delivered(scaled: Floats, problem: Problem, demand: Demand) -> tuple[Floats,
     source_rates = np.zeros(senders.shape)
     source_rates[commodities] = problem.scale * scaled[: len(weights), : len(commodities)].T
     rates = np.where(weights > 0, np.where(senders, source_rates, np.inf).min(axis=1), 0.0)
-    return rates, source_rates if problem.utility == THROUGHPUT else senders * rates[:, None]
+    if problem.utility != THROUGHPUT:
+        source_rates[:] = senders * rates[:, None]
+    return rates, source_rates
 
 
 def unscaled(solution: Solution, problem: Problem, capacity: Floats, demand: Demand) -> Flow:

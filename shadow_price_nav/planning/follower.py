@@ -12,27 +12,28 @@ from shadow_price_nav.planning.bundle import Bundle
 from shadow_price_nav.planning.motion import MotionEstimate, Territory
 from shadow_price_nav.planning.pursuit import Pursuit, horizons
 from shadow_price_nav.planning.sampler import Sample, Sampler
+from shadow_price_nav.planning.stillness import MOVED, Stillness
 from shadow_price_nav.planning.workspace import Workspace
 
-_MOVED = 0.01
-"""A robot has moved once it is this many d0 from where it was, beyond what its noise explains."""
 _ARRIVED = 0.002
 """A relay parks within this many d0 of its goal, beyond what its noise explains."""
 _CALM = 0.2
 """The fleet is calm if no task robot moved in the time that a relay needs for this many d0."""
 _INERTIA = 0.05
+"""Gain that is worth a move of one d0 to another local maximum."""
 _PRICES = 40
 _WORK_PER_STEP = 3
+"""Pieces of the placement search, of at most one solve each."""
 
 
 class Follower:
     """In a calm fleet, relays go to the goals of a placement search and park; else they pursue."""
 
     def __init__(self, sampler: Sampler, workspace: Workspace, tasks: Floats, relays: Floats):
-        self._workspace, self._count = workspace, len(tasks)
+        self._workspace = workspace
         self._pursuit = Pursuit(workspace, relays)
         self._territory = Territory(tasks, workspace.d0)
-        self._anchors, self._quiet, self._calm = tasks, 0.0, True
+        self._stillness = Stillness(tasks, workspace.d0)
         self._goals, self._parked = relays, np.zeros(len(relays), dtype=bool)
         self.serve(sampler)
 
@@ -53,40 +54,19 @@ class Follower:
     ) -> tuple[Floats, Floats]:
         """Each relay's target, and its velocity before clipping."""
         crossing = self._workspace.d0 / v_max.max()
-        self._watch(tasks, motion, elapsed, max(_CALM * crossing, 5 * period))
+        count, noise, patience = len(tasks), motion.noise, max(_CALM * crossing, 5 * period)
+        if self._stillness.update(elapsed, tasks, motion.settled[:count], noise[:count], patience):
+            self._search = None
         self._territory.update(elapsed, tasks)
-        if self._calm:
-            goals = self._settle(now.relays, motion.noise[self._count :], gap)
+        if self._stillness.calm:
+            goals = self._settle(now.relays, noise[count:], gap)
             return goals, (goals - now.relays) / (3 * period)
         times = horizons(crossing, period)
-        predicted = self._territory.confined(motion.ahead(times)[:, : self._count], times)
-        waypoints = self._pursuit.plan(self.bundle, now, predicted, times, v_max, gap)
-        self._goals, self._search = waypoints[0], None
+        predicted = self._territory.confined(motion.ahead(times)[:, :count], times)
+        self._goals = self._pursuit.plan(self.bundle, now, predicted, times, v_max, gap)[0]
         self._parked[:] = False
-        return self._workspace.allowed(predicted[0], waypoints[0]), (
-            waypoints[0] - now.relays
-        ) / times[0]
-
-    def _watch(
-        self, tasks: Floats, motion: MotionEstimate, elapsed: float, patience: float
-    ) -> None:
-        """Decide whether the fleet is calm. A slow drift keeps it so, but renews the search."""
-        settled, noise = motion.settled[: self._count], motion.noise[: self._count]
-        slack = _MOVED * self._workspace.d0
-        patience *= (
-            1 + 2 * noise.max() / slack
-        )  # Through noise, the same speed takes longer to see.
-        jumped = np.linalg.norm(tasks - self._anchors, axis=1) > slack + 6 * noise
-        drifted = np.linalg.norm(settled - self._anchors, axis=1) > slack + 2 * noise
-        self._quiet += elapsed
-        if jumped.any() or (drifted & (noise > slack / 4)).any():
-            self._calm &= self._quiet > patience / 2
-            self._anchors = np.where(
-                (noise > slack / 4)[:, None] & ~jumped[:, None], settled, tasks
-            )
-            self._quiet, self._search = 0.0, None
-        elif self._quiet > patience and not self._calm:
-            self._calm, self._anchors = True, np.where((noise > slack / 4)[:, None], settled, tasks)
+        targets = self._workspace.allowed(predicted[0], self._goals)
+        return targets, (self._goals - now.relays) / times[0]
 
     def _settle(self, relays: Floats, noise: Floats, gap: float) -> Floats:
         """Search a little further, and return the goals; a parked relay's is where it is."""
@@ -95,7 +75,7 @@ class Follower:
         before = np.where(movable, self._goals, relays)
         if self._search is None:
             self._search = search.Search(
-                sampler, self._workspace, self._anchors, before, gap / 3, _INERTIA
+                sampler, self._workspace, self._stillness.anchors, before, gap / 3, _INERTIA
             ).run(search.SOLVES)
         for sample in itertools.islice(self._search, _WORK_PER_STEP):
             self._goals = sample.relays
@@ -104,6 +84,6 @@ class Follower:
         goals = np.where(movable, self._goals, relays)
         left = np.linalg.norm(goals - relays, axis=1)
         self._parked &= np.linalg.norm(goals - before, axis=1) < _ARRIVED * d0
-        self._parked &= left < _MOVED * d0 + 6 * noise
+        self._parked &= left < MOVED * d0 + 6 * noise
         self._parked |= left < _ARRIVED * d0 + noise
         return np.where(self._parked[:, None], relays, goals)

@@ -48,7 +48,7 @@ def along_spanning_tree(points: Floats, count: int) -> Floats:
 
 def involved(tasks: Floats, demand: Demand) -> Floats:
     """Positions of the task robots that send, or that are the nearest sink of one that does."""
-    mask = demand.sources[demand.weights > 0].any(axis=0)
+    mask = np.array(demand.sources[demand.weights > 0].any(axis=0))
     if not mask.all():
         for sinks, lengths in _to_sinks(distances(tasks, tasks), demand):
             mask[sinks[lengths.argmin(axis=1)]] = True

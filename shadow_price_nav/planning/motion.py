@@ -1,5 +1,7 @@
 """Estimate where robots are and how they move, without being told how noisy their poses are."""
 
+from collections import deque
+
 import numpy as np
 
 from shadow_price_nav.network.arrays import Floats
@@ -8,7 +10,7 @@ _GAINS = np.array([(0.15, 0.0), (0.25, 0.035), (0.45, 0.13), (0.7, 0.4), (0.9, 0
 """Alpha-beta filters, from one that takes a robot to stand still to one that trusts every pose."""
 _MEMORY = 20
 """Steps over which the filters' errors are averaged."""
-_PACE_MEMORY = 20
+_NOISE_MEMORY, _PACE_MEMORY = 40, 20
 _MARGIN = 0.25
 """How far, in d0, a robot is expected to go beyond where any has been."""
 
@@ -21,12 +23,14 @@ class MotionEstimate:
         self._velocities = np.zeros_like(self._positions)
         self._errors = np.zeros(self._positions.shape[:2])
         self._steps = 0
+        self._surprises: deque[Floats] = deque(maxlen=_NOISE_MEMORY)
 
     def update(self, elapsed: float, positions: Floats) -> None:
         """Take in positions measured `elapsed` seconds, above 0, after the last."""
         self._steps += 1
         self._positions += elapsed * self._velocities
         surprise = positions - self._positions
+        self._surprises.append(surprise[-1, :, :2])
         error = np.mean(surprise[:, :, :2] ** 2, axis=2)
         self._errors += (error - self._errors) / min(self._steps, _MEMORY)
         alpha = np.maximum(_GAINS[:, 0], 1 / (self._steps + 1))
@@ -40,12 +44,20 @@ class MotionEstimate:
 
     @property
     def noise(self) -> Floats:
-        """(N,) metres per axis that no filter could predict."""
-        return np.asarray(np.sqrt(self._errors.min(axis=0)))
+        """(N,) standard deviation of the poses, in metres per axis.
+
+        It is read off third differences, in which smooth motion hardly shows, through a median,
+        in which a sudden stop or a jump does not. For white noise that median is 5.27 deviations.
+        """
+        if len(self._surprises) < 4:
+            return np.zeros(self._errors.shape[1])
+        differences = np.linalg.norm(np.diff(self._surprises, axis=0), axis=2)
+        return np.asarray(np.median(differences, axis=0) / 5.27)
 
     def ahead(self, seconds: Floats) -> Floats:
         """(H, N, D) positions after each of H times at constant velocity."""
-        chosen = self._errors.argmin(axis=0), np.arange(self._errors.shape[1])
+        best = self._errors.argmin(axis=0)
+        chosen = best, np.arange(len(best))
         return self._positions[chosen] + seconds[:, None, None] * self._velocities[chosen]
 
 

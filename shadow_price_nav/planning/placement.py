@@ -56,8 +56,8 @@ def place_relays(
 
     "bundle" plans on all prices seen, from many starts; "paper" is the paper's Algorithm 1;
     "fiedler" maximises algebraic connectivity. `max_solves` defaults to 60 for "bundle" and to the
-    start plus 100 steps for "paper". `gap` is the tightest that a solve is asked for. With `planar`,
-    relays keep their altitude. The result is repeatable, and a local optimum at best.
+    start plus 100 steps for "paper". `gap` is the tightest that a solve is asked for. With
+    `planar`, relays keep their altitude. The result is repeatable, and a local optimum at best.
 
     Raises InputError for positions or settings that do not fit, and SolverError as `solve_flow`.
     """

@@ -1,5 +1,7 @@
 """Bundle tracking while the task robots move: plan each relay's path against their prediction."""
 
+from itertools import cycle
+
 import numpy as np
 
 from shadow_price_nav.network.arrays import Floats
@@ -17,6 +19,8 @@ _PULL = 0.06
 _EFFORT = 0.0003
 """Cost of a leg at full speed."""
 _STEPS = 12
+_LARGE = 60
+"""From this many robots on, each step solves at only one of the waypoints, in turn."""
 
 
 def horizons(crossing: float, period: float) -> Floats:
@@ -28,13 +32,13 @@ class Pursuit:
     """A receding-horizon plan: one velocity per relay for each leg between the waypoints."""
 
     def __init__(self, workspace: Workspace, relays: Floats) -> None:
-        self._workspace = workspace
+        self._workspace, self._legs = workspace, cycle(range(len(_HORIZONS)))
         self._controls = np.zeros((len(_HORIZONS), *relays.shape))
 
     def plan(
         self, bundle: Bundle, now: Sample, tasks: Floats, times: Floats, v_max: Floats, gap: float
     ) -> Floats:
-        """(H, R, D) waypoints for `tasks` (H, K, D) predicted at `times`. Costs H solves."""
+        """(H, R, D) waypoints for `tasks` (H, K, D) predicted at `times`."""
         workspace, relays = self._workspace, now.relays
         legs = np.diff(times, prepend=0.0)[:, None, None] * v_max[:, None]
         movable = workspace.movable(self._controls)
@@ -42,13 +46,15 @@ class Pursuit:
         def path(controls: Floats) -> Floats:
             return relays + np.cumsum(legs * _throttle(controls)[0], axis=0)
 
-        for leg, waypoint in enumerate(path(self._controls)):
-            bundle.sample(tasks[leg], waypoint, gap, leg)
+        planned = path(self._controls)
+        for _ in range(1 if len(now.prices) >= _LARGE else len(times)):
+            leg = next(self._legs)
+            bundle.sample(tasks[leg], planned[leg], 2 * gap, leg)
         model = Model(bundle, tasks, now)
         ends = involved(tasks[-1], bundle.sampler.demand)
         slots = workspace.assigned(relays, along_spanning_tree(ends, len(relays)))
         # Gains are relative. Weighted by its level, each waypoint counts as it does in a mean.
-        weights = np.exp(np.clip(model(path(self._controls), _SOFTNESS)[0], -2, 2))
+        weights = np.exp(np.clip(model(planned, _SOFTNESS)[0], -2, 2))
         weights /= weights.sum()
 
         def objective(controls: Floats) -> tuple[float, Floats]:
@@ -65,7 +71,7 @@ class Pursuit:
             slopes[-1] -= _PULL * away / far / workspace.d0
             slopes = legs * np.cumsum(slopes[::-1], axis=0)[::-1] - 2 * _EFFORT * throttle
             radial = np.sum(slopes * controls, axis=2, keepdims=True)
-            return value, across * slopes + along * radial * controls
+            return float(value), across * slopes + along * radial * controls
 
         found = maximise(objective, self._controls, 2 * movable, _STEPS)
         throttle = _throttle(found)[0]

@@ -44,7 +44,7 @@ class Starts:
     def shaken(self, relays: Floats) -> Floats:
         """Up to three of the relays moved to between a robot and one of its neighbours."""
         random, robots = self._random, np.vstack([self._tasks, relays])
-        moved = random.choice(len(relays), min(random.integers(1, 4), len(relays)), replace=False)
+        moved = random.permutation(len(relays))[: random.integers(1, 4)]
         nearest = np.argsort(distances(robots, robots), axis=1, kind="stable")[:, 1:]
         spots = relays.copy()
         for relay in moved:

@@ -154,5 +154,5 @@ class Tracker:
     def _speeds(self, relays: int) -> Floats:
         speeds = as_floats("v_max", self.v_max)
         if speeds.shape not in ((), (1,), (relays,)) or np.any(speeds < 0):
-            raise InputError(f"v_max is {self.v_max}; give m/s, 0 or more, for all or per relay")
+            raise InputError(f"v_max is {speeds}; give m/s, 0 or more, for all or per relay")
         return np.broadcast_to(speeds, relays)

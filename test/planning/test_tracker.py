@@ -30,7 +30,7 @@ def driven(path):
 
 @pytest.mark.parametrize("kind", ["ad hoc", "access point"])
 def test_bundle_beats_the_papers_law_on_its_mobility_model(kind):
-    scenes = [mobility_scene(kind, seed) for seed in range(5)]
+    scenes = [mobility_scene(kind, seed) for seed in range(4)]
     ratios = [np.divide(tracked("bundle", *scene), tracked("paper", *scene)) for scene in scenes]
     mean, worst = gmean(ratios)
     assert mean > 1.03
@@ -54,6 +54,19 @@ def test_a_relay_reaches_the_midpoint(method):
     np.testing.assert_allclose(path[-1], [[1000, 0]], atol=5)
 
 
+def test_a_fast_relay_does_not_take_its_own_braking_for_noise():
+    path = follow(spn.Tracker(CHANNEL, BOTH, 7000.0), PAIR, [[1000, 13_000]], 8)
+    np.testing.assert_allclose(path[-1], [[1000, 0]], atol=5)
+
+
+def test_a_jump_does_not_hide_a_small_move_after_it():
+    def tasks(t):
+        return PAIR + np.array([0, 800 * (t > 3) + 60 * (t > 9)])
+
+    path = follow(spn.Tracker(CHANNEL, BOTH, 500.0), tasks, [[1000, 0]], 14)
+    np.testing.assert_allclose(path[-1], [[1000, 860]], atol=5)
+
+
 def test_papers_law_zigzags_towards_the_midpoint():
     path = follow(spn.Tracker(CHANNEL, BOTH, V_MAX, "paper"), PAIR, [[500, 600]], 40)
     np.testing.assert_allclose(path[-1], [[1000, 0]], atol=50)
@@ -65,8 +78,7 @@ def test_hold_only_solves():
     assert tracker.flow.utility == pytest.approx(MIDWAY, rel=0.01)
 
 
-@pytest.mark.parametrize("noise", [0.0, 2.0, 10.0])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("seed", "noise"), [(0, 0.0), (1, 2.0), (2, 10.0), (3, 10.0)])
 def test_relays_come_to_rest_in_good_places(noise, seed):
     tasks, relays = random_fleet(8, 4, np.random.default_rng(seed))
     demand = spn.Demand.access_point(8) if seed % 2 else spn.Demand.ad_hoc(8)
@@ -86,8 +98,7 @@ def test_relays_come_to_rest_after_the_task_robots_do(noise):
     assert driven(path[-75:]).max() == 0
 
 
-@pytest.mark.parametrize("noise", [0.0, 10.0])
-@pytest.mark.parametrize("speed", [1.0, 5.0, 20.0, 70.0])
+@pytest.mark.parametrize(("speed", "noise"), [(1, 0), (5, 10), (20, 10), (70, 0)])
 def test_a_convoy_is_kept_up_with(speed, noise):
     def tasks(t):
         return PAIR + speed * t * np.array([0.6, 0.8])

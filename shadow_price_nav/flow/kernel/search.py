@@ -16,7 +16,7 @@ from shadow_price_nav.flow.kernel.best import (
 from shadow_price_nav.flow.kernel.graph import Graph, balancing_potential
 from shadow_price_nav.flow.kernel.jit import entry, inner
 from shadow_price_nav.flow.kernel.penalty import first_penalties, rebalance
-from shadow_price_nav.flow.kernel.problem import MAX_MIN, Problem, Singles
+from shadow_price_nav.flow.kernel.problem import Problem, Singles
 from shadow_price_nav.flow.kernel.simd import LANES, load, single, store
 from shadow_price_nav.flow.kernel.splitting import (
     Point,
@@ -67,9 +67,7 @@ def start(problem: Problem, graph: Graph) -> tuple[State, Best]:
     flows, prices = np.zeros((radio, shape[1]), np.float32), np.zeros((robots, robots))
     best = Best(np.zeros(3), flows, np.zeros(shape), np.zeros(shape), prices)
     best.bounds[UPPER] = np.inf
-    # Commodities without a price are charged at their cuts, except by the max-min utility.
-    cuts = problem.cut_off.copy() if problem.utility == MAX_MIN else np.zeros(shape)
-    offer_prices(problem, graph, best, cuts)
+    offer_prices(problem, graph, best, np.zeros(shape))  # Without a price, the cuts are charged.
     penalty = first_penalties(problem, graph, best.bounds[UPPER])
     thresholds = np.zeros((radio, 2), np.float32)
     for link in range(radio):
