@@ -54,7 +54,8 @@ _PLANNING = (
     Parameter("gap", "real", 0.01, above=0, most=0.5,
               description="Certified relative gap at which a native solve stops"),
     Parameter("plan_period", "real", 0.2, unit="s", least=0.01, most=3600,
-              description="Time between plans, and the mobility model's step"),
+              description="Time between plans, at most one per command; and the mobility model's "
+                          "step"),
     Parameter("plan_timeout", "real", 1.0, unit="s", above=0,
               description="How overdue the next plan may be before the relays stop"),
     Parameter("version", "integer", FORMAT_VERSION, least=1,

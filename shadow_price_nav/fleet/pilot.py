@@ -18,7 +18,10 @@ _HUNG = 120.0  # seconds past a plan's timeout at which the solver process is re
 
 
 class Pilot:
-    """No method blocks. Times are seconds on one clock, which may pause or jump back."""
+    """No method blocks. Times are seconds on one clock, which may pause or jump back.
+
+    Each round is `set_time`, new poses to the `board`, `plan` and `commands`.
+    """
 
     def __init__(self, settings: Settings, solver: SolverProcess) -> None:
         for relay in settings.relays:
@@ -56,17 +59,20 @@ class Pilot:
                 raise InputError(f"{name} cannot change while the planner runs; restart it")
         self.settings = self._driver.settings = self.settings.changed(changes)
 
-    def receive(self, name: str, message: Any, time: float) -> None:
-        self._follow_clock(time)
-        self.board.receive(name, message, time)
+    def set_time(self, time: float) -> None:
+        """Start a round. If the clock has gone back, forget all poses and plans."""
+        if time < self._time:
+            self.board.reset()
+            self.report, self._due, self._jumped = None, -math.inf, True
+        if time != self._time:
+            self._time, self._time_moved_at = time, monotonic()
 
-    def plan(self, time: float, extras: Extras) -> Report | None:
+    def plan(self, extras: Extras) -> Report | None:
         """Ask for a plan if one is due; return a report if one has come since the last call.
 
         Raises SolverError if the solver cannot be loaded at all.
         """
-        self._follow_clock(time)
-        report, settings = self._collect(), self.settings
+        report, settings, time = self._collect(), self.settings, self._time
         if self._answer is None and time >= self._due - settings.command_period / 2:
             snapshot = self.board.snapshot(time)
             if reason_not_to_plan(settings, snapshot):
@@ -78,20 +84,12 @@ class Pilot:
                 self._due = (self._due if on_time else time) + settings.plan_period
         return report
 
-    def commands(self, time: float) -> Floats:
+    def commands(self) -> Floats:
         """One row of linear x, linear y and angular z per relay."""
-        self._follow_clock(time)
-        self.snapshot = self.board.snapshot(time)
-        self.holding = self._reason_to_hold(time)
+        self.snapshot = self.board.snapshot(self._time)
+        self.holding = self._reason_to_hold()
         plan = self.report.plan if self.report and not self.holding else None
         return self._driver.commands(self.snapshot, plan)
-
-    def _follow_clock(self, time: float) -> None:
-        if time < self._time:
-            self.board.reset()
-            self.report, self._due, self._jumped = None, -math.inf, True
-        if time != self._time:
-            self._time, self._time_moved_at = time, monotonic()
 
     def _collect(self) -> Report | None:
         if self._answer is None:
@@ -115,7 +113,7 @@ class Pilot:
         self.report = None if self._jumped else answer
         return self.report
 
-    def _reason_to_hold(self, time: float) -> str | None:
+    def _reason_to_hold(self) -> str | None:
         settings = self.settings
         patience = min(robot.pose_timeout for robot in settings.robots)
         if monotonic() - self._time_moved_at > patience:
@@ -130,6 +128,6 @@ class Pilot:
             return "loading the solver; the first run ever compiles it, which takes a while"
         if self.report is None:
             return "waiting for a plan"
-        if is_expired(self.report.plan, settings, time):
+        if is_expired(self.report.plan, settings, self._time):
             return "the plan has expired, as the solver overruns; raise plan_timeout or gap"
         return None

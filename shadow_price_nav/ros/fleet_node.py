@@ -1,7 +1,8 @@
 """What all the nodes share: settings from parameters, a clock, and the robots' topics."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -15,9 +16,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.fleet.parameters import PARAMETERS
 from shadow_price_nav.fleet.settings import Robot, declaration_of, read_settings
+from shadow_price_nav.ros.inbox import Inbox, Receiver
 from shadow_price_nav.ros.messages import POSE_MESSAGES
 
-LATEST_BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+_LATEST_BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For listening: it matches every publisher."""
 LATEST_RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
 """For sending: it matches every subscriber, and leaves no backlog after a partition."""
@@ -27,6 +29,7 @@ class FleetNode(Node):
     """A node that reads the fleet's parameters. Raises InputError if they cannot be used."""
 
     def __init__(self, name: str, **options: Any) -> None:
+        self._inbox = Inbox()
         super().__init__(name, allow_undeclared_parameters=True, **options)
         self.finished = False
         self.failure: ShadowPriceError | None = None
@@ -64,21 +67,27 @@ class FleetNode(Node):
 
         self.create_timer(period, tick, clock=self._steady_clock)
 
+    def listen(self, kind: Any, topic: str, receive: Receiver) -> None:
+        """From now on, `read_inbox` passes on this topic's latest message and its receive time."""
+        subscription = self.create_subscription(kind, topic, lambda _: None, _LATEST_BEST_EFFORT)
+        self._inbox.receivers[subscription] = receive
+
     def listen_to_poses(
         self, robots: Iterable[Robot], receive: Callable[[str, Any, float], None]
     ) -> None:
-        """Pass on each robot's name, message and receive time. Fixed nodes have no topic."""
+        """As `listen`, with each robot's name first. Fixed nodes have no topic."""
         for robot in robots:
             if robot.position is None:
-                self.create_subscription(
-                    POSE_MESSAGES[robot.pose_type],
-                    robot.pose_topic,
-                    self._receiver(robot.name, receive),
-                    LATEST_BEST_EFFORT,
-                )
+                kind = POSE_MESSAGES[robot.pose_type]
+                self.listen(kind, robot.pose_topic, partial(receive, robot.name))
 
-    def _receiver(self, name: str, receive: Callable[[str, Any, float], None]) -> Callable:
-        return lambda message: receive(name, message, self.now())
+    def read_inbox(self, now: float) -> None:
+        self._inbox.deliver(now)
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """What an executor serves: all but those of the inbox."""
+        return (each for each in super().subscriptions if each not in self._inbox.receivers)
 
     def _declare(self) -> None:
         values = {name: p.default for name, p in PARAMETERS.items() if p.default is not None}

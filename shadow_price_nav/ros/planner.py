@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.fleet.pilot import Pilot
-from shadow_price_nav.fleet.report import Extras
+from shadow_price_nav.fleet.report import Extras, Report
 from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.targets import TargetSender
 from shadow_price_nav.network.arrays import Floats
@@ -43,11 +43,10 @@ class PlannerNode(FleetNode):
         self._rates = self.create_publisher(Float64MultiArray, "~/rates", 10)
         self._routing = self.create_publisher(String, "~/routing", LATEST_RELIABLE)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATEST_RELIABLE)
-        self.listen_to_poses(settings.robots, self._pilot.receive)
+        self.listen_to_poses(settings.robots, self._pilot.board.receive)
         self.create_service(SetBool, "~/enable", self._enable)
         self.add_on_set_parameters_callback(self._change)
-        self.every(settings.command_period, self._command)
-        self.every(min(settings.command_period, settings.plan_period), self._plan)
+        self.every(settings.command_period, self._step)
         Diagnostics(self, self._pilot)
 
     def close(self) -> None:
@@ -55,8 +54,18 @@ class PlannerNode(FleetNode):
             self._send(np.zeros((len(self.settings.relays), 3)), stop=True)
             time.sleep(0.02)
 
-    def _command(self) -> None:
-        self._send(self._pilot.commands(self.now()))
+    def _step(self) -> None:
+        pilot, now = self._pilot, self.now()
+        pilot.set_time(now)
+        self.read_inbox(now)
+        extras = Extras(
+            links=self._markers.get_subscription_count() > 0,
+            routing=self._routing.get_subscription_count() > 0,
+        )
+        report = pilot.plan(extras)
+        self._send(pilot.commands())
+        if report:
+            self._publish(report, extras)
 
     def _send(self, commands: Floats, stop: bool = False) -> None:
         board, stamp = self._pilot.board, self.stamp()
@@ -72,23 +81,18 @@ class PlannerNode(FleetNode):
             message = pose_message("pose", target, target.frame or board.frame, stamp)
             self._target_publishers[row].publish(message)
 
-    def _plan(self) -> None:
-        extras = Extras(
-            links=self._markers.get_subscription_count() > 0,
-            routing=self._routing.get_subscription_count() > 0,
-        )
-        if report := self._pilot.plan(self.now(), extras):
-            self._utility.publish(Float64(data=report.utility))
-            self._rates.publish(Float64MultiArray(data=report.rates.tolist()))
-            if report.routing is not None:
-                self._routing.publish(String(data=report.routing))
-            if extras.links:
-                frame = self._pilot.board.frame
-                self._markers.publish(network_markers(self.settings, report, frame, self.stamp()))
+    def _publish(self, report: Report, extras: Extras) -> None:
+        self._utility.publish(Float64(data=report.utility))
+        self._rates.publish(Float64MultiArray(data=report.rates.tolist()))
+        if report.routing is not None:
+            self._routing.publish(String(data=report.routing))
+        if extras.links:
+            frame = self._pilot.board.frame
+            self._markers.publish(network_markers(self.settings, report, frame, self.stamp()))
 
     def _enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         self._pilot.enabled = request.data
-        self._command()
+        self._step()
         response.success = True
         response.message = f"motion {'enabled' if request.data else 'disabled'}"
         return response

@@ -1,7 +1,7 @@
 """Simulated relays. They appear at optimised positions once the task robots have been heard."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.fleet.board import PoseBoard
 from shadow_price_nav.fleet.plan import reason_not_to_plan
-from shadow_price_nav.ros.fleet_node import LATEST_BEST_EFFORT, FleetNode
+from shadow_price_nav.ros.fleet_node import FleetNode
 from shadow_price_nav.ros.messages import command_type, read_command
 from shadow_price_nav.ros.pose_publisher import PosePublisher
 from shadow_price_nav.simulation.relays import SimulatedRelays
@@ -37,24 +37,19 @@ class RelayAgentsNode(FleetNode):
         self.listen_to_poses(settings.tasks, self._tasks.receive)
         self._pose_publishers = [PosePublisher(self, relay) for relay in settings.relays]
         for row, relay in enumerate(settings.relays):
-            self.create_subscription(
-                command_type(relay), relay.command_topic, self._obeyer(row), LATEST_BEST_EFFORT
-            )
+            self.listen(command_type(relay), relay.command_topic, partial(self._obey, row))
         self.every(settings.command_period, self._step)
 
-    def _obeyer(self, row: int) -> Callable[[Any], None]:
-        def obey(message: Any) -> None:
-            if self._relays:
-                self._relays.command(row, read_command(message), self.now())
-
-        return obey
+    def _obey(self, row: int, message: Any, time: float) -> None:
+        if self._relays:
+            self._relays.command(row, read_command(message), time)
 
     def _appear(self) -> None:
         tasks = self._tasks.snapshot(self.now()).positions[: len(self.settings.tasks)]
         self._relays = SimulatedRelays(self.settings.relays, relay_starts(self.settings, tasks))
 
     def _step(self) -> None:
-        time = self.now()
+        self.read_inbox(time := self.now())
         if self._relays:
             self._relays.advance(time)
             for row, publisher in enumerate(self._pose_publishers):

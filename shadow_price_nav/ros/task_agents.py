@@ -35,6 +35,7 @@ class TaskAgentsNode(FleetNode):
 
     def _step(self) -> None:
         experiment, time = self._experiment, self.now()
+        self.read_inbox(time)
         positions = experiment.advance(time)
         for row, publisher in self._pose_publishers.items():
             x, y, z = (*positions[row].tolist(), 0.0)[:3]

@@ -52,7 +52,8 @@ class WitnessNode(FleetNode):
     def _sample(self, message: Float64) -> None:
         settings, elapsed = self.settings, message.data
         step = round(elapsed / settings.plan_period)
-        snapshot = self._board.snapshot(self.now())
+        self.read_inbox(now := self.now())
+        snapshot = self._board.snapshot(now)
         is_due = elapsed >= step * settings.plan_period - settings.command_period / 2
         is_new = not self._times or step * settings.plan_period > self._times[-1]
         if is_due and is_new and snapshot.fresh.all():

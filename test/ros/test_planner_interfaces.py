@@ -186,6 +186,7 @@ def test_a_type_that_the_other_end_does_not_use_is_named(bench):
 
     bench.robot("a", 1, 1, kind=PoseStamped), bench.robot("r", 2, 2, command=TwistStamped)
     planner = bench.planner()
-    _, values = bench.diagnosis("set robots.r.stamped to true", "set robots.a.pose_type to pose")
+    hints = "set robots.r.stamped to true", "set robots.a.pose_type to pose"
+    _, values = bench.diagnosis("no usable pose: a, b;", *hints)
     assert values["silent_robots"] == "a, b"
     bench.until(lambda: "TwistStamped" in planner.output)
