@@ -1,7 +1,8 @@
 """Run the paper's mobility experiment in one process, repeatably from a seed.
 
 Task robots accelerate at random in a walled square while the relays are steered. The defaults are
-the paper's: an access point, d0 = 1000 m, 90 m/s, and 20 s in steps of 0.2 s.
+the paper's: an access point, d0 = 1000 m, 90 m/s, and 20 s in steps of 0.2 s. With another d0, the
+whole scene and the default speed scale with it.
 """
 
 import argparse
@@ -36,9 +37,13 @@ def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.evaluation.report.results import FILES, PICTURES, write_results
     from shadow_price_nav.evaluation.report.terminal import describe
     from shadow_price_nav.evaluation.study import summarise
+    from shadow_price_nav.evaluation.what_if import PAPER_SPEED
     from shadow_price_nav.fleet.settings import read_settings
 
-    settings = read_settings(options.random_fleet(arguments, access_point=True))
+    given = options.given_parameters(arguments)
+    settings = read_settings(options.random_fleet(arguments, given, access_point=True))
+    if "v_max" not in given:
+        settings = settings.changed({"v_max": PAPER_SPEED * settings.channel.d0})
     names = FILES + PICTURES + (_RECORDS if arguments.record else ())
     output = Output(arguments, "mobility", names, always=arguments.record)
     others = _USUAL_METHODS if arguments.compare is None else arguments.compare

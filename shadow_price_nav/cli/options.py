@@ -76,11 +76,13 @@ def add_size_options(parser: argparse.ArgumentParser) -> None:
     add_count_option(parser, "--relays", "relays of the random fleet (default: 4)")
 
 
-def random_fleet(arguments: argparse.Namespace, access_point: bool) -> dict[str, Any]:
+def random_fleet(
+    arguments: argparse.Namespace, given: Mapping[str, Any], access_point: bool
+) -> dict[str, Any]:
     """The given parameters, over those of the paper's values that do not contradict them."""
     from shadow_price_nav.simulation.scenario import mobility_parameters
 
-    given = given_parameters(arguments)
+    given = dict(given)
     sizes = {"tasks": arguments.tasks, "relays": arguments.relays}
     paper = mobility_parameters(**{role: size for role, size in sizes.items() if size is not None})
     named = {

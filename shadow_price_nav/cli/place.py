@@ -41,11 +41,16 @@ def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.evaluation.what_if import with_added_relays
     from shadow_price_nav.fleet.settings import read_settings
 
+    given = options.given_parameters(arguments)
     if arguments.fleet is None:
-        known, values = None, options.random_fleet(arguments, access_point=False)
+        known, values = None, options.random_fleet(arguments, given, access_point=False)
     else:
+        if arguments.tasks is not None or arguments.relays is not None:
+            raise InputError(
+                "--tasks and --relays size a random fleet; with a file, use --add-relays"
+            )
         fleet = read_fleet(arguments.fleet)
-        known, values = fleet.positions, _merged(fleet.parameters, arguments)
+        known, values = fleet.positions, _merged(fleet.parameters, given)
     options.require_channel(values)
     settings = read_settings(with_added_relays(values, arguments.add_relays or 0))
     output = Output(arguments, "place", layout_report.FILES)
@@ -54,11 +59,9 @@ def run(arguments: argparse.Namespace) -> Answer:
     return output.deliver(answer, lambda folder: layout_report.write_layout(layout, folder))
 
 
-def _merged(own: dict[str, Any], arguments: argparse.Namespace) -> dict[str, Any]:
+def _merged(own: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
     """The given parameters over a fleet file's own; the robots are always the file's."""
-    if arguments.tasks is not None or arguments.relays is not None:
-        raise InputError("--tasks and --relays size a random fleet; with a file, use --add-relays")
-    given, tasks = options.given_parameters(arguments), own["task_robots"]
+    tasks = own["task_robots"]
     if "weights" in given and list(given.get("task_robots", tasks)) != tasks:
         raise InputError("weights are for other task_robots than the fleet's; list them alike")
     robots = {"task_robots": tasks, "relay_robots": own["relay_robots"]}

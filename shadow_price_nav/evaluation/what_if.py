@@ -15,7 +15,8 @@ from shadow_price_nav.simulation.loop import ClosedLoop, Frame
 from shadow_price_nav.simulation.scenario import relay_starts
 
 _AT_REST = 0.002  # d0 per second
-_PAPER_SPEED = 0.09
+PAPER_SPEED = 0.09
+"""The paper's v_max, in d0 per second."""
 
 
 def likely_speed(timeline: Timeline, settings: Settings) -> tuple[float, str]:
@@ -27,7 +28,7 @@ def likely_speed(timeline: Timeline, settings: Settings) -> tuple[float, str]:
     usual = [np.percentile(known, 95) for own in speeds.T if (known := own[own >= 0]).size]
     if (top := max(usual, default=0.0)) > _AT_REST * settings.channel.d0:
         return float(f"{top:.2g}"), "the speed of the fastest robot in the recording"
-    return _PAPER_SPEED * settings.channel.d0, f"{_PAPER_SPEED} d0 per second, as no robot moves"
+    return PAPER_SPEED * settings.channel.d0, f"{PAPER_SPEED} d0 per second, as no robot moves"
 
 
 def with_added_relays(parameters: Mapping[str, Any], added: int) -> dict[str, Any]:

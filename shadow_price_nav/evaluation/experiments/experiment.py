@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any, Protocol
-
-from scipy.stats import gmean
 
 Job = Callable[[], Any]
 """It can be pickled, and so can its result."""
@@ -40,7 +39,7 @@ class Experiment(Protocol):
 
 def typical(values: Sequence[float]) -> float:
     """The geometric mean, as utilities of random fleets differ by orders of magnitude."""
-    return float(gmean(values)) if min(values) > 0 else 0.0
+    return geometric_mean(values) if min(values) > 0 else 0.0
 
 
 def ratio(value: float, reference: float) -> float | None:

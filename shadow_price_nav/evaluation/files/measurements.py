@@ -13,9 +13,10 @@ from shadow_price_nav.network.arrays import Floats
 
 MAX_BYTES = 50_000_000
 
+_THROUGHPUTS = ("rate", "bitrate", "goodput", "bandwidth", "mbps", "kbps", "bits per second")
 _COLUMNS = (
-    Column("distance", ("d", "dist", "range", "length"), units=LENGTHS),
-    Column("throughput", ("rate", "bitrate", "goodput", "bandwidth"), False, labelled=True),
+    Column("distance", ("d", "dist", "range", "length", "meters", "metres"), units=LENGTHS),
+    Column("throughput", _THROUGHPUTS, False, labelled=True),
     Column("rssi", ("rss", "signal", "signal strength"), False, {"dbm": 1.0, "db": 1.0}, True),
 )
 

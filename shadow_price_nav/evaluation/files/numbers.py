@@ -23,19 +23,21 @@ class NumberStyle:
     @classmethod
     def of(cls, cells: Iterable[str], delimiter: str = "") -> "NumberStyle":
         """The style that a file's other numbers give away, or else its delimiter."""
-        decimal, group = set(), set()
+        decimal, group, doubtful = set(), set(), set()
         for cell in map(_bare, cells):
-            if _EITHER_WAY.fullmatch(cell):
-                continue
-            if plain := _PLAIN.fullmatch(cell):
+            if either := _EITHER_WAY.fullmatch(cell):
+                doubtful.add(either[1])
+            elif plain := _PLAIN.fullmatch(cell):
                 decimal.add(plain[1] or plain[2] or "")
             elif grouped := _GROUPED.fullmatch(cell):
                 group.add(grouped[2])
                 decimal.add(grouped[3] or "")
+        # Semicolons come with decimal commas, unless every number is written like 12.345.
+        usual = "," if delimiter == ";" and (decimal or doubtful != {"."}) else "."
         decimal -= {""}
         if delimiter == "," and decimal == {"."}:
             group.add(",")
-        decimal = decimal or ({".", ","} if delimiter == ";" else {"."})
+        decimal = decimal or {usual}
         return cls("".join(sorted(decimal - group)), "".join(sorted(group - decimal)))
 
     def parse(self, text: str) -> float:

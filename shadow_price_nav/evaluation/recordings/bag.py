@@ -103,7 +103,7 @@ class Bag:
     def _messages(self, path: Path, names: Collection[str] | None) -> Iterator[Message]:
         plain = self._files[path]
         if (storage := _storage_of(plain)) is None:
-            note = f"{path} is empty or no bag; copy it from the robot again"
+            note = f"{path} is empty, cut off early, or no bag; copy it from the robot again"
         else:
             with suppress(DamageError):
                 yield from storage.read_messages(plain, names)

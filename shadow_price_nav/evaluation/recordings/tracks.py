@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,6 +14,7 @@ from shadow_price_nav.evaluation.files.table import Row, Table
 from shadow_price_nav.evaluation.files.times import TIME_COLUMNS, read_time
 from shadow_price_nav.evaluation.progress import with_progress
 from shadow_price_nav.evaluation.recordings.recording import Stream, thinned
+from shadow_price_nav.fleet.frames import listed
 from shadow_price_nav.fleet.poses import Pose, PoseReader
 from shadow_price_nav.fleet.settings import MAX_ROBOTS, Settings
 
@@ -62,17 +63,17 @@ class _TrackFile:
                 )
 
     def points(
-        self, names: Collection[str], altitude: bool
+        self, robots: Mapping[str, str], altitude: bool
     ) -> Iterator[tuple[str, float, tuple[float, float, float]]]:
-        """Robot, time and coordinates of each of these robots' rows that is not blank."""
-        if not any(self.counts[name] for name in names):
+        """Robot, time and coordinates of each row that is not blank, and that `robots` names."""
+        if not any(self.counts[name] for name in robots):
             return
         entries = with_progress(self._entries(), f"reading {self.path.name}", self.counts.total())
-        for name, row, place in (entry for entry in entries if entry[0] in names):
+        for name, row, place in (entry for entry in entries if entry[0] in robots):
             x, y = row.number(place.first, math.nan), row.number(place.second, math.nan)
             z = row.number(place.height, math.nan) if altitude and place.height else 0.0
             if not math.isnan(x + y):
-                yield name, read_time(row), (x, y, z)
+                yield robots[name], read_time(row), (x, y, z)
 
     def _entries(self) -> Iterator[tuple[str, Row, _Place]]:
         named = self._table.heading("name")
@@ -109,11 +110,12 @@ class Tracks:
         """Robot, time and pose. Raises InputError if two files track one robot at the same time."""
         reader = PoseReader(settings.datum)
         earlier: dict[str, list[tuple[float, float, Path]]] = {name: [] for name in names}
+        robots = self._spellings(names)
         for file in self._files:
             # A robot's own log may count from where it was switched on, as odometry does.
             frame = "" if len(file.counts) == 1 else "tracks"
             spans: dict[str, tuple[float, float]] = {}
-            for name, time, point in thinned(file.points(names, settings.use_altitude), settings):
+            for name, time, point in thinned(file.points(robots, settings.use_altitude), settings):
                 first, last = spans.get(name, (time, time))
                 spans[name] = min(first, time), max(last, time)
                 pose = reader.read(_fix(*point)) if file.has_fixes else Pose(*point, frame=frame)
@@ -125,6 +127,20 @@ class Tracks:
                         "give each robot its own name, or leave one file out"
                     )
                 earlier[name].append((first, last, file.path))
+
+    def _spellings(self, names: Collection[str]) -> dict[str, str]:
+        """The robot behind each name in the files. Notes tell of any that is not the fleet's."""
+        robots, unused = {name: name for name in names}, []
+        for other in (name for name in self.streams if name not in names):
+            alike = [name for name in names if name.casefold() == other.casefold()]
+            if len(alike) == 1:
+                robots[other] = alike[0]
+                self.notes.append(f"rows of {other} are taken to be those of {alike[0]}")
+            else:
+                unused.append(repr(other))
+        if unused:
+            self.notes.append(f"rows of {listed(unused)} are left out, as they are not the fleet's")
+        return robots
 
 
 def _fix(latitude: float, longitude: float, altitude: float) -> SimpleNamespace:

@@ -117,4 +117,4 @@ def test_a_file_over_the_limit_is_refused(tmp_path):
     ],
 )
 def test_three_digits_after_a_mark_follow_the_file(others, delimiter, text, number):
-    assert math.isclose(NumberStyle.of(others, delimiter).parse(text), number)
+    assert math.isclose(NumberStyle.of([*others, text], delimiter).parse(text), number)
