@@ -1,5 +1,7 @@
 """What each launch file starts; this needs no ROS."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -96,3 +98,12 @@ def test_the_rviz_layout_shows_the_planners_markers():
         "Displays"
     ]
     assert display["Topic"]["Value"] == "planner_node/markers"
+
+
+def test_the_launching_process_needs_only_what_ros_itself_brings():
+    code = (
+        "import sys; from shadow_price_nav.ros.processes import MOBILITY; "
+        "MOBILITY.processes({'params_file': sys.argv[1]}); print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code, CONFIG / "mobility.yaml"])
+    assert not {b"scipy", b"numba", b"threadpoolctl", b"tqdm", b"pymap3d"} & set(loaded.split())
