@@ -48,7 +48,12 @@ def run_jobs(jobs: Sequence[Job], workers: int, prepare: Job) -> list[Any]:
 
 @contextmanager
 def _interrupts_held_back() -> Iterator[None]:
-    """Workers that start meanwhile inherit this, and so never see the terminal's Ctrl-C."""
+    """Workers that start meanwhile inherit the mask, and so never see the terminal's Ctrl-C.
+
+    Another thread of this process may still be given the signal, so its handler waits as well.
+    """
+    interrupts: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
     mask = getattr(signal, "pthread_sigmask", None)
     before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else ()
     try:
@@ -56,6 +61,9 @@ def _interrupts_held_back() -> Iterator[None]:
     finally:
         if mask:
             mask(signal.SIG_SETMASK, before)
+        signal.signal(signal.SIGINT, handler)
+        if interrupts:
+            signal.raise_signal(signal.SIGINT)
 
 
 def _start(lifeline: Connection, prepare: Job) -> None:
