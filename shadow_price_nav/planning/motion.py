@@ -50,7 +50,7 @@ class MotionEstimate:
         in which a sudden stop or a jump does not. For white noise that median is 5.27 deviations.
         """
         if len(self._surprises) < 4:
-            return np.zeros(self._errors.shape[1])
+            return np.zeros_like(self._errors[0])
         differences = np.linalg.norm(np.diff(self._surprises, axis=0), axis=2)
         return np.asarray(np.median(differences, axis=0) / 5.27)
 
