@@ -12,6 +12,7 @@ import struct
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -32,6 +33,10 @@ def messages(minutes: float, ros1: bool):
             t = tick / RATE
             point = (45 * math.sin(t / (47 + 5 * n) + n), 45 * math.cos(t / (71 - 3 * n) + 2 * n))
             yield t, topic, point, {"data": before + struct.pack("<2d", *point) + after}
+
+
+def write(bag: Path, minutes: float, storage: str) -> Path:
+    return write_bag(bag, messages(minutes, storage == "ros1"), storage)
 
 
 def measure(bag: Path, out: Path, compare: list[str]) -> tuple[float, float, float]:
@@ -57,7 +62,8 @@ def main() -> None:
         first = None
         for minutes in [0.1, *arguments.minutes]:  # the first only loads or compiles the solver
             with TemporaryDirectory() as scratch:
-                bag = write_bag(Path(scratch, "bag"), messages(minutes, storage == "ros1"), storage)
+                with ProcessPoolExecutor(1) as pool:  # or evaluate inherits its peak memory
+                    bag = pool.submit(write, Path(scratch, "bag"), minutes, storage).result()
                 size = sum(f.stat().st_size for f in Path(scratch).rglob("*")) / 1e6
                 seconds, cpu, peak = measure(bag, Path(scratch, "out"), arguments.compare)
             if minutes in arguments.minutes:

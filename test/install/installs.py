@@ -74,7 +74,7 @@ def built(source, tmp_path_factory):
 
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
 def test_pip_without_ros_and_then_with_it(kind, source, built, tmp_path):
-    url = f"git+{source.as_uri()}" if kind == "git" else built[kind].as_uri()
+    url = f"git+file://localhost{source}" if kind == "git" else built[kind].as_uri()
     setup = new_environment(tmp_path)
     sh(f"{setup}; pip install '{PACKAGE} @ {url}'", tmp_path)
     assert all((tmp_path / "venv/share" / PACKAGE / name).is_file() for name in SHARED)
