@@ -18,6 +18,7 @@ _WORK_PER_CALL = 10_000_000
 """Link-commodity updates between looks at the clock: of the order of ten milliseconds."""
 _MOST_STEPS = 50_000
 """Ends the search for a gap that float32 cannot reach."""
+_MOST_DRIFT = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,8 @@ def solve_natively(
 
     The search starts over with more links if those left out keep the bounds apart. If it stalls,
     it starts over from no flow with the penalties that it learnt: the usual cause is flow that an
-    early overshoot left going round in circles.
+    early overshoot left going round in circles. Their common factor is held near the first guess,
+    since it runs away when the prices settle long before the flows.
     """
     shape = (problem.utility, len(problem.capacity), problem.sources.tobytes())
     memory = warm_start.memory if warm_start is not None and warm_start.shape == shape else None
@@ -45,6 +47,7 @@ def solve_natively(
     while True:
         graph = build_graph(problem, tasks, max(weakest, 1e-9))
         state, best = start(problem, graph)
+        guess = state.penalty.copy()
         if memory is not None:
             resume(problem, graph, state, memory)
         steps = 10 * min(max(_WORK_PER_CALL // state.iterate.flows.size // 10, 1), 10)
@@ -62,6 +65,8 @@ def solve_natively(
         if status == RUNNING:
             patience *= 2
             flows[:], rates[:] = 0, 0
+            drift = np.log(state.penalty / guess)[0, : len(problem.commodities)].mean()
+            state.penalty[:] *= min(1.0, _MOST_DRIFT / math.exp(drift))
         else:
             weakest /= 10
     best, ends = max(attempts, key=lambda attempt: attempt[0].bounds[LOWER])

@@ -32,6 +32,11 @@ def test_a_slice_of_the_soak(gap):
     assert np.median(steps) < 500
 
 
+@pytest.mark.parametrize("seed", [1182, 38072, 38842])
+def test_max_min_where_a_light_commodity_alone_crosses_the_bottleneck(seed):
+    assert soak.check(seed, gap=0.001) < 5000
+
+
 @pytest.mark.parametrize("solver", ["highs", "clarabel"])
 def test_cvxpy_on_awkward_fleets(solver):
     for seed in [*range(40), 545, 647, 4136]:

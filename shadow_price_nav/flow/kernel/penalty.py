@@ -8,6 +8,7 @@ from shadow_price_nav.flow.kernel.lower_bound import worth
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem, Singles
 from shadow_price_nav.flow.kernel.simd import LANES, load, single, store
 from shadow_price_nav.flow.kernel.splitting import State, add_currents
+from shadow_price_nav.network.arrays import Floats
 
 _SHARED_PACE, _OWN_PACE = 0.8, 0.3
 """How far a restart goes, in the logarithm, to the balance of all commodities and to one's own."""
@@ -20,13 +21,27 @@ def _in_range(penalty: float) -> float:
 
 
 @inner
+def _max_min_shares(problem: Problem) -> Floats:
+    """Who is likely to pay under max-min fairness: those that need most of their bottleneck."""
+    shares = np.empty(len(problem.commodities))
+    tightest = overall = 0.0
+    for k in range(len(shares)):
+        shares[k] = problem.weights[k] / (problem.bottlenecks[k] + 1e-300)
+        tightest = max(tightest, shares[k])
+    for k in range(len(shares)):
+        shares[k] += 0.01 * tightest
+        overall += shares[k]
+    for k in range(len(shares)):
+        shares[k] /= overall
+    return shares
+
+
+@inner
 def first_penalties(problem: Problem, graph: Graph, upper_bound: float) -> Singles:
     """(1, columns) penalties with which one step adds about a plausible rate."""
     count, weights = len(problem.commodities), problem.weights
     plausible = np.zeros(problem.sources.shape)
-    weight_sum = 0.0
     for k in range(count):
-        weight_sum += weights[k]
         shape = problem.bottlenecks[k] ** 0.5
         if problem.utility == MAX_MIN:
             shape = weights[k]
@@ -34,12 +49,12 @@ def first_penalties(problem: Problem, graph: Graph, upper_bound: float) -> Singl
             shape = weights[k] ** 0.7 * problem.bottlenecks[k]
         for i in range(len(plausible)):
             plausible[i, k] = shape
-    size = upper_bound / worth(problem, plausible)
+    size, shares = upper_bound / worth(problem, plausible), _max_min_shares(problem)
     penalty = np.full((1, len(weights)), 1.0, np.float32)
     for k in range(count):
         rate, pay = size * plausible[0, k], weights[k] ** 0.5
         if problem.utility == MAX_MIN:
-            pay = 1 / weight_sum
+            pay = shares[k] / weights[k]
         elif problem.utility == PROPORTIONAL:
             pay = weights[k] / rate
         per_pay = 1.0 if problem.utility == THROUGHPUT else 1.2 * rate / graph.mobility[0, k]
