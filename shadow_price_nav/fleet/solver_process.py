@@ -8,6 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
+from shadow_price_nav.fleet.interrupts import interrupts_held_back
+
 
 class SolverDied(Exception):
     """The process ended; the next request goes to a new one."""
@@ -42,14 +44,14 @@ class SolverProcess:
 
     @staticmethod
     def _spawn() -> subprocess.Popen[bytes]:
-        # In its own session it gets no Ctrl-C from the terminal; it ends when its input closes.
-        return subprocess.Popen(
-            [sys.executable, "-m", "shadow_price_nav.fleet.solver_worker"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            start_new_session=True,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"},
-        )
+        # It stays in this session, since Linux may compare priorities within a session only.
+        with interrupts_held_back():
+            return subprocess.Popen(
+                [sys.executable, "-m", "shadow_price_nav.fleet.solver_worker"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"},
+            )
 
     def _reap(self) -> None:
         self.abort()

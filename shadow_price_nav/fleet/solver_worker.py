@@ -18,8 +18,13 @@ from shadow_price_nav.fleet.report import summarise
 from shadow_price_nav.fleet.settings import Settings
 from shadow_price_nav.flow.solve import prepare_solver
 
+_NICENESS = 5
+"""Where cores are short, the node that sends the commands goes first."""
+
 
 def serve() -> None:
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver prints must stay out of the answers
     requests: SimpleQueue[Any] = SimpleQueue()

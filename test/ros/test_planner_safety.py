@@ -140,14 +140,15 @@ def test_a_signal_stops_every_relay_and_leaves_no_process(bench, number):
     bench.until(lambda: relay.is_stopped() and other.is_stopped())
 
 
-def test_a_killed_planner_takes_its_solver_with_it(bench):
+def test_the_solver_yields_to_the_planner_and_dies_with_it(bench):
     from support.dds import is_running
 
     *_, relay = bench.trio(held=True)
     planner = bench.planner()
     bench.until(relay.is_moving)
     (solver,) = planner.descendants()
-    planner.finish(signal.SIGKILL)
+    assert os.getpriority(os.PRIO_PROCESS, solver) > os.getpriority(os.PRIO_PROCESS, 0)
+    planner.process.kill()
     bench.until(lambda: not is_running(solver))
 
 

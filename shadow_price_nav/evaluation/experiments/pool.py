@@ -2,11 +2,9 @@
 
 import multiprocessing
 import os
-import signal
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
 from threading import Thread
 from typing import Any
@@ -14,6 +12,7 @@ from typing import Any
 from shadow_price_nav.errors import SolverError
 from shadow_price_nav.evaluation.experiments.experiment import Job
 from shadow_price_nav.evaluation.progress import with_progress
+from shadow_price_nav.fleet.interrupts import interrupts_held_back
 
 _LABEL = "experiments"
 
@@ -34,7 +33,7 @@ def run_jobs(jobs: Sequence[Job], workers: int, prepare: Job) -> list[Any]:
     lifeline, held = context.Pipe(duplex=False)
     with lifeline, held, ProcessPoolExecutor(workers, context, _start, (lifeline, prepare)) as pool:
         try:
-            with _interrupts_held_back():
+            with interrupts_held_back():
                 futures = [pool.submit(job) for job in jobs]
             for future in with_progress(as_completed(futures), _LABEL, len(jobs)):
                 future.result()
@@ -44,26 +43,6 @@ def run_jobs(jobs: Sequence[Job], workers: int, prepare: Job) -> list[Any]:
                 raise SolverError("a worker was killed; give fewer --jobs, for memory") from None
             raise
     return [future.result() for future in futures]
-
-
-@contextmanager
-def _interrupts_held_back() -> Iterator[None]:
-    """Workers that start meanwhile inherit the mask, and so never see the terminal's Ctrl-C.
-
-    Another thread of this process may still be given the signal, so its handler waits as well.
-    """
-    interrupts: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-    mask = getattr(signal, "pthread_sigmask", None)
-    before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else ()
-    try:
-        yield
-    finally:
-        if mask:
-            mask(signal.SIG_SETMASK, before)
-        signal.signal(signal.SIGINT, handler)
-        if interrupts:
-            signal.raise_signal(signal.SIGINT)
 
 
 def _start(lifeline: Connection, prepare: Job) -> None:
