@@ -96,7 +96,7 @@ def measure(robots, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--robots", type=int, nargs="+", default=[3, 45, 150])
+    parser.add_argument("--robots", type=int, nargs="+", default=[12, 45, 150])
     parser.add_argument("--seconds", type=float, default=45)
     arguments = parser.parse_args()
     prepare_solver()

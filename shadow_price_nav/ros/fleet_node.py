@@ -67,19 +67,27 @@ class FleetNode(Node):
 
         self.create_timer(period, tick, clock=self._steady_clock)
 
-    def listen(self, kind: Any, topic: str, receive: Receiver) -> None:
+    def listen(self, kind: Any, topic: str, receive: Receiver) -> Any:
         """From now on, `read_inbox` passes on this topic's latest message and its receive time."""
         subscription = self.create_subscription(kind, topic, lambda _: None, _LATEST_BEST_EFFORT)
         self._inbox.receivers[subscription] = receive
+        return subscription
 
     def listen_to_poses(
         self, robots: Iterable[Robot], receive: Callable[[str, Any, float], None]
-    ) -> None:
+    ) -> list[Any]:
         """As `listen`, with each robot's name first. Fixed nodes have no topic."""
-        for robot in robots:
-            if robot.position is None:
-                kind = POSE_MESSAGES[robot.pose_type]
-                self.listen(kind, robot.pose_topic, partial(receive, robot.name))
+        return [
+            self.listen(POSE_MESSAGES[r.pose_type], r.pose_topic, partial(receive, r.name))
+            for r in robots
+            if r.position is None
+        ]
+
+    def stop_listening(self, subscriptions: list[Any]) -> None:
+        """End what `listen` began, and empty the list."""
+        while subscriptions:
+            del self._inbox.receivers[subscriptions[-1]]
+            self.destroy_subscription(subscriptions.pop())
 
     def read_inbox(self, now: float) -> None:
         self._inbox.deliver(now)

@@ -34,7 +34,7 @@ class RelayAgentsNode(FleetNode):
 
             prepare_solver()
             self.get_logger().info("the relays will appear once the task robots report their poses")
-        self.listen_to_poses(settings.tasks, self._tasks.receive)
+        self._task_topics = self.listen_to_poses(settings.tasks, self._tasks.receive)
         self._pose_publishers = [PosePublisher(self, relay) for relay in settings.relays]
         for row, relay in enumerate(settings.relays):
             self.listen(command_type(relay), relay.command_topic, partial(self._obey, row))
@@ -51,6 +51,8 @@ class RelayAgentsNode(FleetNode):
     def _step(self) -> None:
         self.read_inbox(time := self.now())
         if self._relays:
+            if len(self._tasks.poses) == len(self._task_topics):  # the frame's name is known
+                self.stop_listening(self._task_topics)
             self._relays.advance(time)
             for row, publisher in enumerate(self._pose_publishers):
                 publisher.publish(self._relays.pose(row), time, self._tasks.frame)

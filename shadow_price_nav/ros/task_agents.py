@@ -24,8 +24,8 @@ class TaskAgentsNode(FleetNode):
         }
         self._elapsed = self.create_publisher(Float64, "~/elapsed", 10)
         self.create_subscription(Float64, "planner_node/utility", self._note_utility, 10)
-        if settings.wait_for_planner:
-            self.listen_to_poses(settings.relays, self._relays.receive)
+        awaited = settings.relays if settings.wait_for_planner else ()
+        self._relay_topics = self.listen_to_poses(awaited, self._relays.receive)
         self.every(settings.command_period, self._step)
         self.every(_PATIENCE, lambda: self.get_logger().info(self._experiment.progress()))
 
@@ -41,6 +41,7 @@ class TaskAgentsNode(FleetNode):
             x, y, z = (*positions[row].tolist(), 0.0)[:3]
             publisher.publish(Pose(x, y, z, yaw=0.0), time)
         if experiment.running:
+            self.stop_listening(self._relay_topics)
             self._elapsed.publish(Float64(data=experiment.elapsed))
         if experiment.over and not self.finished:
             self.finished = True
