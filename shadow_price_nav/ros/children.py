@@ -13,18 +13,20 @@ _GRACE = 10.0  # seconds
 
 
 class Children:
-    """One process per executable, for as long as the `with` block lasts."""
+    """One process per executable, for as long as the `with` block lasts.
 
-    def __init__(self, processes: Processes) -> None:
+    The one named `held_back` waits for `start`.
+    """
+
+    def __init__(self, processes: Processes, held_back: str = "") -> None:
         self._folder = TemporaryDirectory()
         self.running: dict[str, subprocess.Popen[bytes]] = {}
         file = Path(self._folder.name, "parameters.yaml")
         file.write_text(parameter_text(processes.parameters), "utf-8")
-        arguments = ["--ros-args", "--params-file", str(file), "-r", f"__ns:={processes.namespace}"]
+        self._flags = ["--params-file", str(file), "-r", f"__ns:={processes.namespace}"]
         for name in processes.executables:
-            with self._log(name).open("w") as log:
-                command = [sys.executable, "-m", f"shadow_price_nav.ros.{name}", *arguments]
-                self.running[name] = subprocess.Popen(command, stdout=log, stderr=log)
+            if name != held_back:
+                self.start(name)
 
     def __enter__(self) -> "Children":
         return self
@@ -39,6 +41,11 @@ class Children:
                 process.kill()
                 process.wait()
         self._folder.cleanup()
+
+    def start(self, name: str) -> None:
+        command = [sys.executable, "-m", f"shadow_price_nav.ros.{name}", "--ros-args", *self._flags]
+        with self._log(name).open("w") as log:
+            self.running[name] = subprocess.Popen(command, stdout=log, stderr=log)
 
     def any_ended(self) -> bool:
         """Whether one has ended. Raises ShadowPriceError, with its last words, if it failed."""

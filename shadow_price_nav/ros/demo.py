@@ -62,10 +62,11 @@ def _on_ros(processes: Processes) -> int:
 
         def build() -> Any:
             from shadow_price_nav.ros.children import Children
-            from shadow_price_nav.ros.witness import WitnessNode
+            from shadow_price_nav.ros.witness import PLANNER, WitnessNode
 
             print(f"Starting {', '.join(processes.executables)}.", flush=True)
-            witnesses.append(WitnessNode(processes, stack.enter_context(Children(processes))))
+            children = stack.enter_context(Children(processes, held_back=PLANNER))
+            witnesses.append(WitnessNode(processes, children))
             return witnesses[0]
 
         status = run_node("demo", build, arguments=[])

@@ -18,8 +18,15 @@ from shadow_price_nav.ros.processes import Processes
 if TYPE_CHECKING:
     from shadow_price_nav.evaluation.study import Study
 
+PLANNER = "planner_node"
+
 
 class WitnessNode(FleetNode):
+    """Starts the planner, and with it the experiment's clock, once it hears every robot.
+
+    DDS may take seconds to connect a topic, and the start of the run would go unseen.
+    """
+
     def __init__(self, processes: Processes, children: Children) -> None:
         given = [Parameter(name, value=value) for name, value in processes.parameters.items()]
         super().__init__("demo", namespace=processes.namespace, parameter_overrides=given)
@@ -65,6 +72,9 @@ class WitnessNode(FleetNode):
         self._bar.update(elapsed - self._bar.n)
 
     def _watch(self) -> None:
+        self.read_inbox(now := self.now())
+        if PLANNER not in self._children.running and self._board.snapshot(now).fresh.all():
+            self._children.start(PLANNER)
         self.finished = self._children.any_ended()
         if self.finished and len(self._times) < 2:
             raise ShadowPriceError("the run was over before two samples; give a longer duration")
