@@ -26,7 +26,8 @@ def test_the_recorded_figures_are_those_of_the_known_fleet(bag):
     assert figures["time_under"] == pytest.approx(4 * np.mean(UTILITY < 0.6))
     assert figures["relay_distance"] == pytest.approx(8)
     a = figures["robots"]["/a/odom"]
-    assert a["mean_rate"] == a["sent"] == pytest.approx(UTILITY.mean() / 2, rel=0.005)
+    assert a["mean_rate"] == pytest.approx(UTILITY.mean() / 2, rel=0.005)
+    assert a["sent"] == pytest.approx(a["mean_rate"])
     assert (a["time_under"], a["distance"]) == (4, 0)
 
 
