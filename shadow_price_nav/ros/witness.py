@@ -72,9 +72,10 @@ class WitnessNode(FleetNode):
         self._bar.update(elapsed - self._bar.n)
 
     def _watch(self) -> None:
-        self.read_inbox(now := self.now())
-        if PLANNER not in self._children.running and self._board.snapshot(now).fresh.all():
-            self._children.start(PLANNER)
+        if PLANNER not in self._children.running:
+            self.read_inbox(now := self.now())
+            if self._board.snapshot(now).fresh.all():
+                self._children.start(PLANNER)
         self.finished = self._children.any_ended()
         if self.finished and len(self._times) < 2:
             raise ShadowPriceError("the run was over before two samples; give a longer duration")
