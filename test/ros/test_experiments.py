@@ -60,7 +60,7 @@ def test_a_simulated_relay_obeys_and_stops_when_commands_stop(bench):
 
 
 def test_the_demo_leaves_its_pictures_and_report(bench):
-    demo = bench.run(*DEMO, "--duration", 2.4, cwd=bench.folder)
+    demo = bench.run(*DEMO, "--duration", 1.2, cwd=bench.folder)
     assert demo.finish() == 0, demo.output
     assert "100%" in demo.output
     results = bench.folder / "results" / "demo"
