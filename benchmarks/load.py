@@ -16,11 +16,11 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
-from shadow_price_nav.fleet.settings import read_settings
 from shadow_price_nav.flow.solve import prepare_solver
-from shadow_price_nav.ros.children import Children
-from shadow_price_nav.ros.isolation import isolate
-from shadow_price_nav.ros.processes import Processes
+from shadow_price_nav.ros.demo.child_processes import ChildProcesses
+from shadow_price_nav.ros.demo.isolation import isolate
+from shadow_price_nav.ros.launching.processes import Processes
+from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import mobility_parameters
 
 WARM_UP = 5.0
@@ -64,12 +64,12 @@ def measure(robots, seconds):
     others = Processes(
         ("task_agents_node", "relay_agents_node"), values, node.get_namespace(), False
     )
-    with Children(others) as simulators:
+    with ChildProcesses(others) as simulators:
         spin_until(lambda: len(poses) == 2)
         for subscription in watched:
             node.destroy_subscription(subscription)
         launched = time.monotonic()
-        with Children(replace(others, executables=("planner_node",))) as planner:
+        with ChildProcesses(replace(others, executables=("planner_node",))) as planner:
             spin_until(lambda: planner.any_ended() or (commands and commands[-1][1]))
             first = commands[-1][0] - launched
             spin_until(lambda: time.monotonic() > launched + first + WARM_UP)

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 import shadow_price_nav as spn
 from benchmarks.fleets import D0, random_fleet
-from shadow_price_nav.fleet.settings import read_settings
+from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import mobility_parameters, relay_starts, task_tracks
 
 CHANNEL = spn.ExponentialChannel(D0)

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.ndimage import label
 from tqdm import tqdm
 
-from shadow_price_nav.fleet.safety import MARGIN
-from shadow_price_nav.fleet.settings import read_settings
-from shadow_price_nav.network.arrays import clip_norms, distances
+from shadow_price_nav.arrays import clip_norms, distances
+from shadow_price_nav.control.safety_filter import MARGIN
+from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop
-from shadow_price_nav.simulation.mobility import RandomAcceleration
+from shadow_price_nav.simulation.random_acceleration import RandomAcceleration
 from shadow_price_nav.simulation.scenario import fleet_names
 
 TASKS, RELAYS, SIDE, SEPARATION = 5, 4, 8.0, 0.7

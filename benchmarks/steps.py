@@ -11,7 +11,7 @@ import numpy as np
 
 import shadow_price_nav as spn
 from benchmarks.peers import timed
-from shadow_price_nav.fleet.settings import read_settings
+from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import mobility_parameters, task_tracks
 
 

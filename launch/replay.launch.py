@@ -1,7 +1,7 @@
 """The planner against a recording's task robots, with simulated relays."""
 
-from shadow_price_nav.ros.launching import describe
-from shadow_price_nav.ros.processes import REPLAY
+from shadow_price_nav.ros.launching.description import describe
+from shadow_price_nav.ros.launching.processes import REPLAY
 
 
 def generate_launch_description():

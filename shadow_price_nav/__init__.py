@@ -9,25 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from shadow_price_nav.errors import ChoiceError, InputError, ShadowPriceError, SolverError
+    from shadow_price_nav.flow.demand import Demand, DemandSchedule
     from shadow_price_nav.flow.result import Flow
     from shadow_price_nav.flow.solve import prepare_solver, solve_flow
-    from shadow_price_nav.network.channel import Channel, ExponentialChannel, LogDistanceChannel
-    from shadow_price_nav.network.demand import Demand, DemandSchedule
-    from shadow_price_nav.network.utility import ConcaveUtility
-    from shadow_price_nav.planning.fence import Fence
-    from shadow_price_nav.planning.placement import Placement, place_relays
-    from shadow_price_nav.planning.tracker import Tracker
+    from shadow_price_nav.flow.utility import ConcaveUtility
+    from shadow_price_nav.maps.fence import Fence
+    from shadow_price_nav.planning.placement.place import Placement, place_relays
+    from shadow_price_nav.planning.tracking.tracker import Tracker
+    from shadow_price_nav.radio.channel import Channel, ExponentialChannel, LogDistanceChannel
 
 _MODULES = {
     "errors": ("ChoiceError", "InputError", "ShadowPriceError", "SolverError"),
     "flow.result": ("Flow",),
     "flow.solve": ("prepare_solver", "solve_flow"),
-    "network.channel": ("Channel", "ExponentialChannel", "LogDistanceChannel"),
-    "network.demand": ("Demand", "DemandSchedule"),
-    "network.utility": ("ConcaveUtility",),
-    "planning.fence": ("Fence",),
-    "planning.placement": ("Placement", "place_relays"),
-    "planning.tracker": ("Tracker",),
+    "radio.channel": ("Channel", "ExponentialChannel", "LogDistanceChannel"),
+    "flow.demand": ("Demand", "DemandSchedule"),
+    "flow.utility": ("ConcaveUtility",),
+    "maps.fence": ("Fence",),
+    "planning.placement.place": ("Placement", "place_relays"),
+    "planning.tracking.tracker": ("Tracker",),
 }
 
 __all__ = [

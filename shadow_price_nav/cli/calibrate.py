@@ -23,9 +23,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Answer:
-    from shadow_price_nav.evaluation.calibration import calibrate
-    from shadow_price_nav.evaluation.files.measurements import read_measurements
-    from shadow_price_nav.evaluation.report import calibration_report as report
+    from shadow_price_nav.radio.fitting.calibration import calibrate
+    from shadow_price_nav.radio.fitting.measurements import read_measurements
+    from shadow_price_nav.reports import calibration_report as report
 
     output = Output(arguments, "calibrate", report.FILES)
     measured = read_measurements(arguments.data)

@@ -14,7 +14,7 @@ from shadow_price_nav.cli.answer import Answer, Output, add_output_options
 from shadow_price_nav.errors import InputError
 
 if TYPE_CHECKING:
-    from shadow_price_nav.evaluation.recordings.recording import Recording
+    from shadow_price_nav.recordings.recording import Recording
 
 EXAMPLE = """\
 shadow-price-nav evaluate my_bag --task /a/odom /b/odom --relay /r/odom --d0 30
@@ -50,7 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Answer:
-    from shadow_price_nav.evaluation.recordings.opening import open_recording
+    from shadow_price_nav.recordings.opening import open_recording
 
     values = options.given_parameters(arguments) | _fleet_flags(arguments)
     if "task_robots" in values:
@@ -69,12 +69,12 @@ def _fleet_flags(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
-    from shadow_price_nav.evaluation.recordings.opening import open_recording
-    from shadow_price_nav.evaluation.replay import Question, evaluate_recording
-    from shadow_price_nav.evaluation.report.results import FILES, write_results
-    from shadow_price_nav.evaluation.report.terminal import describe
-    from shadow_price_nav.evaluation.study import summarise
+    from shadow_price_nav.evaluation.comparison import summarise
+    from shadow_price_nav.evaluation.recorded_run import Question, evaluate_recording
     from shadow_price_nav.evaluation.timeline import FrameError
+    from shadow_price_nav.recordings.opening import open_recording
+    from shadow_price_nav.reports.results import FILES, write_results
+    from shadow_price_nav.reports.terminal import describe
 
     output = Output(arguments, "evaluate", FILES)
     first, *others = arguments.recording
@@ -83,17 +83,17 @@ def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
     question = Question(title, values, arguments.compare, added, arguments.required_rate)
     with open_recording(arguments.recording, arguments.stamps) as recording:
         try:
-            study = evaluate_recording(recording, question)
+            comparison = evaluate_recording(recording, question)
         except FrameError as error:
             flags = "" if values.get("same_frame") else ", --same-frame"
             raise InputError(f"{error} (as flags: --origin TOPIC X Y YAW{flags})") from None
-    answer = Answer(summarise(study), describe(study))
-    return output.deliver(answer, lambda folder: write_results(study, folder))
+    answer = Answer(summarise(comparison), describe(comparison))
+    return output.deliver(answer, lambda folder: write_results(comparison, folder))
 
 
 def _listing(recording: "Recording", paths: list[Path], d0: float | None) -> Answer:
-    from shadow_price_nav.evaluation.recordings.matching import pose_streams, suggest_fleet
-    from shadow_price_nav.evaluation.report.terminal import printable, tabulate
+    from shadow_price_nav.recordings.matching import pose_streams, suggest_fleet
+    from shadow_price_nav.reports.terminal import printable, tabulate
 
     streams = {name: stream for name, stream in recording.streams.items() if stream.pose_type}
     if len(usable := pose_streams(streams)) < 2:

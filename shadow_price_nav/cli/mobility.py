@@ -32,13 +32,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Answer:
-    from shadow_price_nav.evaluation.files.parameter_file import parameter_text
-    from shadow_price_nav.evaluation.mobility import simulate_mobility
-    from shadow_price_nav.evaluation.report.results import FILES, PICTURES, write_results
-    from shadow_price_nav.evaluation.report.terminal import describe
-    from shadow_price_nav.evaluation.study import summarise
+    from shadow_price_nav.evaluation.comparison import summarise
+    from shadow_price_nav.evaluation.simulated_run import simulate_mobility
     from shadow_price_nav.evaluation.what_if import PAPER_SPEED
-    from shadow_price_nav.fleet.settings import read_settings
+    from shadow_price_nav.reports.results import FILES, PICTURES, write_results
+    from shadow_price_nav.reports.terminal import describe
+    from shadow_price_nav.settings.parameter_file import parameter_text
+    from shadow_price_nav.settings.settings import read_settings
 
     given = options.given_parameters(arguments)
     settings = read_settings(options.random_fleet(arguments, given, access_point=True))
@@ -47,19 +47,19 @@ def run(arguments: argparse.Namespace) -> Answer:
     names = FILES + PICTURES + (_RECORDS if arguments.record else ())
     output = Output(arguments, "mobility", names, always=arguments.record)
     others = _USUAL_METHODS if arguments.compare is None else arguments.compare
-    study, positions = simulate_mobility(settings, others, arguments.required_rate)
+    comparison, positions = simulate_mobility(settings, others, arguments.required_rate)
 
     def write(folder: Path) -> Iterator[Path]:
-        yield from write_results(study, folder, pictures=True)
+        yield from write_results(comparison, folder, pictures=True)
         if arguments.record:
-            from shadow_price_nav.evaluation.recordings.writing import write_bag
+            from shadow_price_nav.recordings.writing import write_bag
 
             bag, parameters = (folder / name for name in _RECORDS)
-            write_bag(bag, settings, study.runs[0].times, positions)
+            write_bag(bag, settings, comparison.runs[0].times, positions)
             # The bag holds every robot's odometry in the shared frame, whatever the real ones send.
             as_sent = (".origin", "pose_topic", "pose_type")
             given = {k: v for k, v in settings.given.items() if not k.endswith(as_sent)}
             parameters.write_text(parameter_text(given), encoding="utf-8")
             yield from (bag, parameters)
 
-    return output.deliver(Answer(summarise(study), describe(study)), write)
+    return output.deliver(Answer(summarise(comparison), describe(comparison)), write)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.fleet.declaration import Parameter
-from shadow_price_nav.fleet.parameters import PARAMETERS
 from shadow_price_nav.planning.methods import TRACKING_METHODS
+from shadow_price_nav.settings.declaration import Parameter
+from shadow_price_nav.settings.parameters import PARAMETERS
 
 NETWORK = ("channel.d0", "access_point", "utility", "solver")
 """The parameters that every planning command has a flag for."""
@@ -115,8 +115,8 @@ def checked(parameter: Parameter) -> Callable[[str], Any]:
 
 def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     """The parameters of `--params`, then `--set`, then the flags, each checked on its own."""
-    from shadow_price_nav.evaluation.files.parameter_file import read_parameter_file
-    from shadow_price_nav.fleet.settings import declaration_of
+    from shadow_price_nav.settings.parameter_file import read_parameter_file
+    from shadow_price_nav.settings.settings import declaration_of
 
     values = read_parameter_file(arguments.params) if arguments.params else {}
     for assignment in arguments.set:

@@ -35,11 +35,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Answer:
-    from shadow_price_nav.evaluation.files.fleet_file import read_fleet
-    from shadow_price_nav.evaluation.layout import lay_out, summarise_layout
-    from shadow_price_nav.evaluation.report import layout_report
+    from shadow_price_nav.evaluation.placed_fleet import place_fleet, summarise_placement
     from shadow_price_nav.evaluation.what_if import with_added_relays
-    from shadow_price_nav.fleet.settings import read_settings
+    from shadow_price_nav.reports import placement_report
+    from shadow_price_nav.settings.fleet_file import read_fleet
+    from shadow_price_nav.settings.settings import read_settings
 
     given = options.given_parameters(arguments)
     if arguments.fleet is None:
@@ -53,10 +53,10 @@ def run(arguments: argparse.Namespace) -> Answer:
         known, values = fleet.positions, _merged(fleet.parameters, given)
     options.require_channel(values)
     settings = read_settings(with_added_relays(values, arguments.add_relays or 0))
-    output = Output(arguments, "place", layout_report.FILES)
-    layout = lay_out(settings, known, arguments.placement_method)
-    answer = Answer(summarise_layout(layout), layout_report.describe_layout(layout))
-    return output.deliver(answer, lambda folder: layout_report.write_layout(layout, folder))
+    output = Output(arguments, "place", placement_report.FILES)
+    placed = place_fleet(settings, known, arguments.placement_method)
+    answer = Answer(summarise_placement(placed), placement_report.describe_placement(placed))
+    return output.deliver(answer, lambda folder: placement_report.write_placement(placed, folder))
 
 
 def _merged(own: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

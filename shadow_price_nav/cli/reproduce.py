@@ -15,8 +15,8 @@ import argparse
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
 from shadow_price_nav.errors import ChoiceError
-from shadow_price_nav.evaluation.experiments.names import TITLES
-from shadow_price_nav.fleet.declaration import Parameter
+from shadow_price_nav.experiments.names import TITLES
+from shadow_price_nav.settings.declaration import Parameter
 
 EXAMPLE = """\
 shadow-price-nav reproduce
@@ -58,9 +58,9 @@ def run(arguments: argparse.Namespace) -> Answer:
     if unknown := [name for name in names if name not in TITLES]:
         raise ChoiceError("the experiment", unknown[0], TITLES)
 
-    from shadow_price_nav.evaluation.experiments.experiment import Effort
-    from shadow_price_nav.evaluation.experiments.pool import usable_cores
-    from shadow_price_nav.evaluation.experiments.reproduction import file_names, reproduce
+    from shadow_price_nav.experiments.experiment import Effort
+    from shadow_price_nav.experiments.pool import usable_cores
+    from shadow_price_nav.experiments.reproduction import file_names, reproduce
 
     output = Output(arguments, "reproduce", file_names(names))
     first, count = arguments.seed or 0, _QUICK_SEEDS if arguments.quick else _SEEDS

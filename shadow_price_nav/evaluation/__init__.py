@@ -1,1 +1,1 @@
-"""Bags, track files, metrics, reports and the paper's experiments."""
+"""Scoring a run, and asking what other relay motion would have given."""

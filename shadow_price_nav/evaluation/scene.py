@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.network.arrays import Bools, Floats, Indices
 
 _FAINTEST = 0.02  # of the busiest link's flow
 _LINKS_PER_ROBOT = 4

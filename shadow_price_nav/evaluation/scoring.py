@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shadow_price_nav.evaluation.progress import with_progress
+from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.evaluation.scene import Scene
-from shadow_price_nav.fleet.board import PoseBoard, Snapshot
-from shadow_price_nav.fleet.poses import Pose
-from shadow_price_nav.fleet.settings import Settings
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import solve_flow
-from shadow_price_nav.network.arrays import Bools, Floats, Indices
 from shadow_price_nav.planning.workspace import one_blas_thread
+from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.poses.store import PoseStore, Snapshot
+from shadow_price_nav.progress import with_progress
+from shadow_price_nav.settings.settings import Settings
 
 GAP = 0.002
 """Certified gap of every score, unless the `gap` parameter is set."""
@@ -90,13 +90,13 @@ def score(
 def _solved(
     settings: Settings, times: Floats, positions: Floats
 ) -> Iterator[tuple[Snapshot, Flow | None]]:
-    board, flow = PoseBoard(settings), None
+    pose_store, flow = PoseStore(settings), None
     gap, names = settings.given.get("gap", GAP), settings.names
     for time, points in zip(map(float, times), positions, strict=True):
         for name, point in zip(names, points.tolist(), strict=True):
             if point[0] == point[0]:  # not NaN
-                board.put(name, Pose(*point), time)
-        snapshot = board.snapshot(time)
+                pose_store.put(name, Pose(*point), time)
+        snapshot = pose_store.snapshot(time)
         demand = settings.demand_among(snapshot.present[: len(settings.tasks)])
         if demand is None:
             flow = None

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.fleet.board import PoseBoard
-from shadow_price_nav.fleet.poses import Pose
-from shadow_price_nav.fleet.settings import Robot, Settings
-from shadow_price_nav.network.arrays import Floats
+from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.poses.store import PoseStore
+from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.settings.settings import Settings
 
 MAX_POSITIONS = 20_000_000
 """Samples times robots."""
@@ -102,8 +103,8 @@ def read_timeline(
 def _collect(
     poses: Iterable[tuple[str, float, Pose]], robots: Mapping[str, str], settings: Settings
 ) -> dict[str, "array[float]"]:
-    """Time, x, y, z and yaw of each robot's usable poses, through the live planner's board."""
-    board = PoseBoard(settings)
+    """Time, x, y, z and yaw of each robot's usable poses, through the live planner's store."""
+    pose_store = PoseStore(settings)
     collected = {name: array("d") for name in robots.values()}
     frames: dict[str, str | None] = {}
     count, problem = 0, None
@@ -111,18 +112,18 @@ def _collect(
         if not pose.is_usable(settings.use_altitude):
             continue
         name = robots[stream]
-        board.put(name, pose, time)
-        shared = board.poses[name]
+        pose_store.put(name, pose, time)
+        shared = pose_store.poses[name]
         collected[name].extend((time, shared.x, shared.y, shared.z, shared.yaw))
         if name not in frames or frames[name] != pose.frame:
             frames[name] = pose.frame
-            problem = board.snapshot(time).problem if len(frames) == len(collected) else None
+            problem = pose_store.snapshot(time).problem if len(frames) == len(collected) else None
             if problem and not settings.same_frame:
                 raise FrameError(problem)
         if (count := count + 1) > 2 * MAX_POSITIONS:
             raise _too_long()
     # In a frame that the user vouches for, robots may well start on one spot and then part.
-    if problem and board.snapshot(0.0).problem:
+    if problem and pose_store.snapshot(0.0).problem:
         raise FrameError(problem)
     return collected
 

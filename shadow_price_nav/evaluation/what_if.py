@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from shadow_price_nav.evaluation.progress import with_progress
+from shadow_price_nav.arrays import Floats, distances
 from shadow_price_nav.evaluation.scoring import Run, score
 from shadow_price_nav.evaluation.timeline import Timeline
-from shadow_price_nav.fleet.settings import Settings
-from shadow_price_nav.network.arrays import Floats, distances
+from shadow_price_nav.progress import with_progress
+from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.loop import ClosedLoop, Frame
 from shadow_price_nav.simulation.scenario import relay_starts
 

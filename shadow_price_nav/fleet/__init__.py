@@ -1,1 +1,1 @@
-"""Poses, frames, freshness, drive types, speed limits, separation and the fence."""
+"""The loop from poses to commands, its solver process and its health."""

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from shadow_price_nav.fleet.frames import listed
-from shadow_price_nav.fleet.pilot import Pilot
+from shadow_price_nav.fleet.supervisor import Supervisor
+from shadow_price_nav.poses.frames import listed
 
 
 @dataclass(frozen=True)
@@ -14,14 +14,14 @@ class Health:
     values: dict[str, str]
 
 
-def health_of(pilot: Pilot, warnings: list[str]) -> Health:
-    """How the pilot is doing, with `warnings` from its shell."""
-    names, snapshot, report = pilot.settings.names, pilot.snapshot, pilot.report
+def health_of(supervisor: Supervisor, warnings: list[str]) -> Health:
+    """How the supervisor is doing, with `warnings` from its shell."""
+    names, snapshot, report = supervisor.settings.names, supervisor.snapshot, supervisor.report
     silent = [name for name, fresh in zip(names, snapshot.fresh, strict=True) if not fresh]
     absent = [name for name, there in zip(names, snapshot.present, strict=True) if not there]
     values = {"silent_robots": ", ".join(silent), "out_of_plan": ", ".join(absent)}
-    values["enabled"] = str(pilot.enabled).lower()
-    notes = [f"holding the relays: {pilot.holding}"] if pilot.holding else []
+    values["enabled"] = str(supervisor.enabled).lower()
+    notes = [f"holding the relays: {supervisor.holding}"] if supervisor.holding else []
     notes += [f"silent, or with no usable pose: {listed(silent)}"] if silent else []
     notes += warnings
     if report:
@@ -31,8 +31,8 @@ def health_of(pilot: Pilot, warnings: list[str]) -> Health:
         values["bottleneck_link"] = "".join(
             f"{names[i]} - {names[j]}" for i, j, _ in report.priced[:1]
         )
-    if snapshot.problem or pilot.failure:
+    if snapshot.problem or supervisor.failure:
         return Health("error", "; ".join(notes), values)
     if notes:
         return Health("warn", "; ".join(notes), values)
-    return Health("ok", f"steering {listed(names[len(pilot.settings.tasks) :])}", values)
+    return Health("ok", f"steering {listed(names[len(supervisor.settings.tasks) :])}", values)

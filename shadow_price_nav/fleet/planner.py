@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from shadow_price_nav.fleet.board import Snapshot
-from shadow_price_nav.fleet.detours import BERTH, next_waypoint
-from shadow_price_nav.fleet.plan import Plan
-from shadow_price_nav.fleet.safety import separations
-from shadow_price_nav.fleet.settings import Settings
+from shadow_price_nav.arrays import Bools, Floats, distances
+from shadow_price_nav.control.detours import TARGET_SPACING, next_waypoint
+from shadow_price_nav.control.plan import Plan
+from shadow_price_nav.control.safety_filter import separations
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.network.arrays import Bools, Floats, distances
-from shadow_price_nav.planning.tracker import Tracker
+from shadow_price_nav.planning.tracking.tracker import Tracker
+from shadow_price_nav.poses.store import Snapshot
+from shadow_price_nav.settings.settings import Settings
 
 _PATIENCE = 1.0  # seconds before a relay that found no way looks again
 
@@ -35,7 +35,7 @@ class Planner:
             gap=settings.gap,
             time_limit=time_limit,
             planar=True,
-            min_separation=BERTH * self._separations.max(initial=0.0),
+            min_separation=TARGET_SPACING * self._separations.max(initial=0.0),
             fence=settings.fence,
         )
 

@@ -1,7 +1,7 @@
 """The far end of `SolverProcess`.
 
 A request is `Settings`, answered with None once the solver is loaded, or `(settings, snapshot,
-extras)`, answered with a `Report`. Either may be answered with one line that says what failed.
+extras)`, answered with a `PlanSummary`. Either may be answered with one line that says what failed.
 """
 
 import os
@@ -13,10 +13,10 @@ from threading import Thread
 from typing import Any
 
 from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.fleet.plan_summary import summarise
 from shadow_price_nav.fleet.planner import Planner
-from shadow_price_nav.fleet.report import summarise
-from shadow_price_nav.fleet.settings import Settings
 from shadow_price_nav.flow.solve import prepare_solver
+from shadow_price_nav.settings.settings import Settings
 
 _NICENESS = 5
 """Where cores are short, the node that sends the commands goes first."""
@@ -37,11 +37,11 @@ def serve() -> None:
             if isinstance(request, Settings):
                 prepare_solver(request.solver)
             else:
-                settings, snapshot, extras = request
+                settings, snapshot, details = request
                 planner = planner or Planner(settings, time_limit=settings.plan_timeout / 5)
                 planner.settings, start = settings, time.perf_counter()
                 plan, flow = planner.plan(snapshot)
-                answer = summarise(settings, plan, flow, time.perf_counter() - start, extras)
+                answer = summarise(settings, plan, flow, time.perf_counter() - start, details)
         except Exception as error:  # the fleet must stop and be told, whatever went wrong
             expected, planner = isinstance(error, ShadowPriceError), None
             answer = str(error) if expected else repr(error)

@@ -1,1 +1,1 @@
-"""The flow problem: its solvers and the certificates they return."""
+"""Demand, utilities, solvers and their certificates."""

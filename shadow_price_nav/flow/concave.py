@@ -12,14 +12,14 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import SolverError
 from shadow_price_nav.flow.cvxpy_solver import Answer, solve_scaled
+from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.kernel.problem import Problem
 from shadow_price_nav.flow.kernel.upper_bound import largest_drops
 from shadow_price_nav.flow.solution import Solution, delivered, no_flow
-from shadow_price_nav.network.arrays import Floats
-from shadow_price_nav.network.demand import Demand
-from shadow_price_nav.network.utility import ConcaveUtility
+from shadow_price_nav.flow.utility import ConcaveUtility
 
 _COMFORTABLE, _POSSIBLE = (1e-2, 1e2), (1e-6, 1e12)
 """Bottleneck rates at which a solver's answer needs no second opinion, and may be of any use."""

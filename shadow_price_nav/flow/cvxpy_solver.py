@@ -9,7 +9,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.errors import ChoiceError, InputError, SolverError
+from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, THROUGHPUT, Problem
 from shadow_price_nav.flow.kernel.upper_bound import (
     distances_to_sinks,
@@ -17,9 +19,7 @@ from shadow_price_nav.flow.kernel.upper_bound import (
 )
 from shadow_price_nav.flow.routing import Routing
 from shadow_price_nav.flow.solution import Solution, no_flow
-from shadow_price_nav.network.arrays import Bools, Floats
-from shadow_price_nav.network.demand import Demand
-from shadow_price_nav.network.utility import ConcaveUtility
+from shadow_price_nav.flow.utility import ConcaveUtility
 
 _ALTERNATIVES = "choose solver native (the default), highs or clarabel"
 _FIX = "check that the utility is finite at the rates within reach, or choose another solver"

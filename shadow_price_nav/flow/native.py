@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shadow_price_nav.arrays import Indices
 from shadow_price_nav.flow.kernel.best import LOWER, UPPER, Best
 from shadow_price_nav.flow.kernel.graph import build_graph
+from shadow_price_nav.flow.kernel.iteration import CERTIFIED, RUNNING, Memory, resume, search, start
 from shadow_price_nav.flow.kernel.problem import Problem
-from shadow_price_nav.flow.kernel.search import CERTIFIED, RUNNING, Memory, resume, search, start
 from shadow_price_nav.flow.routing import Routing
 from shadow_price_nav.flow.solution import Solution
-from shadow_price_nav.network.arrays import Indices
 
 _WORK_PER_CALL = 10_000_000
 """Link-commodity updates between looks at the clock: of the order of ten milliseconds."""

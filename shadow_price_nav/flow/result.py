@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.flow.routing import Routing
-from shadow_price_nav.network.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from shadow_price_nav.network.arrays import Floats, Indices
+from shadow_price_nav.arrays import Floats, Indices
 
 _BATCH_ENTRIES = 500_000
 

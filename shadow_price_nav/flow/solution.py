@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem
 from shadow_price_nav.flow.kernel.upper_bound import proving_prices
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.routing import Routing
-from shadow_price_nav.network.arrays import Floats
-from shadow_price_nav.network.demand import Demand
-from shadow_price_nav.network.utility import ConcaveUtility, built_in_value
+from shadow_price_nav.flow.utility import ConcaveUtility, built_in_value
 
 
 @dataclass(frozen=True, eq=False)

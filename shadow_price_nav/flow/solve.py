@@ -7,7 +7,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shadow_price_nav.arrays import Floats, as_floats, as_positive
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.flow.demand import Demand, checked_demand
 from shadow_price_nav.flow.kernel.problem import (
     PROPORTIONAL,
     THROUGHPUT,
@@ -18,9 +20,7 @@ from shadow_price_nav.flow.native import solve_natively
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solution import no_flow, unscaled
 from shadow_price_nav.flow.tiers import solve_in_tiers, weak_tier
-from shadow_price_nav.network.arrays import Floats, as_floats, as_positive
-from shadow_price_nav.network.demand import Demand, checked_demand
-from shadow_price_nav.network.utility import UTILITIES, ConcaveUtility
+from shadow_price_nav.flow.utility import UTILITIES, ConcaveUtility
 
 
 def solve_flow(

@@ -9,11 +9,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.kernel.problem import Problem
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.network.arrays import Floats, Indices
-from shadow_price_nav.network.demand import Demand
-from shadow_price_nav.network.utility import built_in_value
+from shadow_price_nav.flow.utility import built_in_value
 
 _APART = 1e4
 """Ratio of bottlenecks from which a weak tier takes next to nothing from a strong one."""

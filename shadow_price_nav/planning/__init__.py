@@ -1,1 +1,1 @@
-"""From prices to motion: placement, tracking and baselines."""
+"""From prices to targets."""

@@ -8,8 +8,8 @@ from collections import deque
 
 import numpy as np
 
-from shadow_price_nav.network.arrays import Floats, distances
-from shadow_price_nav.planning.links import RelayLinks
+from shadow_price_nav.arrays import Floats, distances
+from shadow_price_nav.planning.relay_links import RelayLinks
 from shadow_price_nav.planning.sampler import Sample, Sampler, shifted_rate
 
 
@@ -37,7 +37,7 @@ def _cut(sample: Sample) -> tuple[bool, Floats, float]:
     return sample.logarithmic, sample.prices + sample.prices.T, sample.offset
 
 
-class Model:
+class BundleModel:
     """A bundle's bounds for H scenes of task positions (H, K, D), as gains over `reference`."""
 
     def __init__(self, bundle: Bundle, tasks: Floats, reference: Sample) -> None:

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shadow_price_nav.network.arrays import Floats
-from shadow_price_nav.network.channel import Channel
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.workspace import Workspace
+from shadow_price_nav.radio.channel import Channel
 
 STEPS = 100
 _FIRST_STEP, _DECAY = 0.4, 0.97

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats, distances
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.flow.demand import Demand, checked_demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import solve_flow
-from shadow_price_nav.network.arrays import Floats, distances
-from shadow_price_nav.network.channel import Channel
-from shadow_price_nav.network.demand import Demand, checked_demand
-from shadow_price_nav.planning.layouts import longest_hop
+from shadow_price_nav.planning.geometry import longest_hop
+from shadow_price_nav.radio.channel import Channel
 
 _FAINT = -300.0
 """Below this log rate, capacities come near underflow and are solved on a shifted scale."""

@@ -7,13 +7,13 @@ all robots need to reach all others and p is large, it is the log of algebraic c
 
 import numpy as np
 
-from shadow_price_nav.network.arrays import Floats, distances
-from shadow_price_nav.network.channel import Channel
-from shadow_price_nav.network.demand import Demand
-from shadow_price_nav.planning.layouts import along_spanning_tree, longest_hop
-from shadow_price_nav.planning.links import RelayLinks
+from shadow_price_nav.arrays import Floats, distances
+from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.planning.geometry import along_spanning_tree, longest_hop
+from shadow_price_nav.planning.relay_links import RelayLinks
 from shadow_price_nav.planning.sampler import shifted_rate
 from shadow_price_nav.planning.workspace import Objective, Workspace
+from shadow_price_nav.radio.channel import Channel
 
 _RANGE = 1e6
 """Rates count only within this factor of the bottleneck's, which keeps L invertible."""

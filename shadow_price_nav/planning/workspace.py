@@ -9,10 +9,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 from threadpoolctl import ThreadpoolController
 
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.network.arrays import Floats
-from shadow_price_nav.planning.fence import Fence
-from shadow_price_nav.planning.layouts import matched, strays_recalled
+from shadow_price_nav.maps.fence import Fence
+from shadow_price_nav.planning.geometry import matched, strays_recalled
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 """From a point to a value and its gradient."""

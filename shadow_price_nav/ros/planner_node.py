@@ -5,14 +5,14 @@ from contextlib import closing
 from typing import Any
 
 from shadow_price_nav.fleet.solver_process import SolverProcess
-from shadow_price_nav.ros.shell import run_node
+from shadow_price_nav.ros.nodes.program import run_node
 
 
 def main() -> int:
     with closing(SolverProcess()) as solver:
 
         def build() -> Any:
-            from shadow_price_nav.ros.planner import PlannerNode
+            from shadow_price_nav.ros.nodes.steering import PlannerNode
 
             return PlannerNode(solver)
 

@@ -3,11 +3,11 @@
 import sys
 from typing import Any
 
-from shadow_price_nav.ros.shell import run_node
+from shadow_price_nav.ros.nodes.program import run_node
 
 
 def _build() -> Any:
-    from shadow_price_nav.ros.relay_agents import RelayAgentsNode
+    from shadow_price_nav.ros.nodes.simulated_relays import RelayAgentsNode
 
     return RelayAgentsNode()
 

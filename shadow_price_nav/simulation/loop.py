@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shadow_price_nav.fleet.board import PoseBoard, Snapshot
-from shadow_price_nav.fleet.driver import Driver, is_expired
-from shadow_price_nav.fleet.plan import Plan, reason_not_to_plan
+from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.control.plan import Plan, reason_not_to_plan
+from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
 from shadow_price_nav.fleet.planner import Planner
-from shadow_price_nav.fleet.poses import Pose
-from shadow_price_nav.fleet.settings import Settings
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.network.arrays import Floats, Indices
+from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.poses.store import PoseStore, Snapshot
+from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.relays import SimulatedRelays
 from shadow_price_nav.simulation.scenario import relay_starts, task_model, task_tracks
 
@@ -38,9 +38,9 @@ class ClosedLoop:
         self.relays = SimulatedRelays(settings.relays, starts, yaws)
         self.plan: Plan | None = None
         self._settings = settings
-        self._board = PoseBoard(settings)
+        self._pose_store = PoseStore(settings)
         self._planner = Planner(settings)
-        self._driver = Driver(settings)
+        self._controller = VelocityController(settings)
 
     def run(self, tracks: Iterable[tuple[float, Floats]]) -> Iterator[Frame]:
         """One plan and one frame for each time and (K, D) task positions, plan_period apart.
@@ -74,13 +74,13 @@ class ClosedLoop:
         self.relays.advance(time)
         for robot, position in zip(self._settings.tasks, tasks.tolist(), strict=True):
             if all(map(math.isfinite, position)):
-                self._board.put(robot.name, Pose(*position), time)
+                self._pose_store.put(robot.name, Pose(*position), time)
         for row, robot in enumerate(self._settings.relays):
-            self._board.put(robot.name, self.relays.pose(row), time)
-        return self._board.snapshot(time)
+            self._pose_store.put(robot.name, self.relays.pose(row), time)
+        return self._pose_store.snapshot(time)
 
     def _command(self, snapshot: Snapshot) -> None:
-        for row, twist in enumerate(self._driver.commands(snapshot, self.plan).tolist()):
+        for row, twist in enumerate(self._controller.commands(snapshot, self.plan).tolist()):
             self.relays.command(row, twist, snapshot.time)
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.fleet.settings import MAX_ROBOTS, Settings
-from shadow_price_nav.network.arrays import Floats
-from shadow_price_nav.simulation.mobility import RandomAcceleration
+from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
+from shadow_price_nav.simulation.random_acceleration import RandomAcceleration
 
 
 def fleet_names(tasks: int, relays: int) -> dict[str, Any]:
@@ -73,8 +73,8 @@ def relay_starts(settings: Settings, tasks: Floats) -> Floats:
 
 
 def _placed(settings: Settings, tasks: Floats) -> Floats:
-    from shadow_price_nav.fleet.detours import BERTH
-    from shadow_price_nav.planning.placement import place_relays
+    from shadow_price_nav.control.detours import TARGET_SPACING
+    from shadow_price_nav.planning.placement.place import place_relays
 
     known = np.isfinite(tasks.sum(axis=1))
     demand, tasks = settings.demand_among(known), tasks[known]
@@ -88,6 +88,6 @@ def _placed(settings: Settings, tasks: Floats) -> Floats:
         settings.channel,
         demand,
         planar=True,
-        min_separation=BERTH * max(robot.min_separation for robot in settings.robots),
+        min_separation=TARGET_SPACING * max(robot.min_separation for robot in settings.robots),
         fence=settings.fence,
     ).relays.copy()

@@ -3,8 +3,8 @@ import pytest
 from support.commands import answer, refusal, run
 
 import shadow_price_nav as spn
-from shadow_price_nav.evaluation.files.parameter_file import read_parameter_file
-from shadow_price_nav.fleet.settings import read_settings
+from shadow_price_nav.settings.parameter_file import read_parameter_file
+from shadow_price_nav.settings.settings import read_settings
 
 FLEET = {"task_robots": ["a", "b"], "relay_robots": [], "v_max": 1}
 

@@ -8,7 +8,7 @@ import pytest
 from support.bags import line_fleet, line_utility, poses, write_bag
 from support.commands import LINE_FLEET, answer, recorded, refusal, run
 
-from shadow_price_nav.evaluation import replay
+from shadow_price_nav.evaluation import recorded_run
 
 UTILITY = line_utility(np.arange(21) / 5)
 
@@ -49,7 +49,7 @@ def test_without_v_max_the_recorded_speed_serves_and_is_stated(bag):
 
 
 def test_a_long_recording_is_simulated_only_when_asked(bag, monkeypatch):
-    monkeypatch.setattr(replay, "QUICK", 50)
+    monkeypatch.setattr(recorded_run, "QUICK", 50)
     unasked = answer("evaluate", bag, *LINE_FLEET)
     assert unasked["runs"] == ["recorded"]
     assert "--compare bundle paper hold" in unasked["notes"][0]

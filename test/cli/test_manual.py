@@ -7,10 +7,11 @@ from pathlib import Path
 import pytest
 from support.commands import run
 
-from shadow_price_nav.evaluation import replay, timeline
-from shadow_price_nav.evaluation.files import measurements, yaml_file
-from shadow_price_nav.evaluation.recordings import opening, tracks
-from shadow_price_nav.fleet.settings import MAX_ROBOTS
+from shadow_price_nav.evaluation import recorded_run, timeline
+from shadow_price_nav.radio.fitting import measurements
+from shadow_price_nav.recordings import opening, tracks
+from shadow_price_nav.settings.settings import MAX_ROBOTS
+from shadow_price_nav.text import yaml_file
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 
@@ -39,4 +40,4 @@ def test_the_stated_limits_are_those_of_the_code():
         timeline.MAX_POSITIONS,
     ]
     assert re.findall(r"\| (\d+(?:,\d+)*)", table) == [f"{limit:,}" for limit in limits]
-    assert f"Beyond {replay.QUICK:,} samples" in (DOCS / "evaluation.md").read_text("utf-8")
+    assert f"Beyond {recorded_run.QUICK:,} samples" in (DOCS / "evaluation.md").read_text("utf-8")

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
-from support.fleets import board_with, trio
+from support.fleets import store_with, trio
 
 from shadow_price_nav.fleet.planner import Planner
-from shadow_price_nav.planning.tracker import Tracker
+from shadow_price_nav.planning.tracking.tracker import Tracker
 from shadow_price_nav.simulation.loop import ClosedLoop
 
 
 def test_only_the_robots_that_are_there_are_planned_for():
     settings = trio(task_robots=["a", "b", "c"], relay_robots=["r", "s"], robots__s__v_max=0.1)
-    snapshot = board_with(settings, a=(0, 0), c=(6, 0), s=(1, 3)).snapshot(0)
+    snapshot = store_with(settings, a=(0, 0), c=(6, 0), s=(1, 3)).snapshot(0)
     plan, flow = Planner(settings).plan(snapshot)
     assert plan.members.tolist() == [0, 2, 4]
     assert flow.prices.shape == (3, 3)

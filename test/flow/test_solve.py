@@ -14,7 +14,7 @@ import shadow_price_nav as spn
 from benchmarks.fleets import random_fleet
 from benchmarks.proofs import assert_proven
 from shadow_price_nav.flow import cvxpy_solver
-from shadow_price_nav.flow.kernel.search import search
+from shadow_price_nav.flow.kernel.iteration import search
 
 SOLVERS = ["native", "highs", "clarabel"]
 STAR = np.array([[0, 1, 3], [2, 0, 0], [6, 0, 0.0]])

@@ -4,7 +4,7 @@ from support.problems import CHANNEL
 
 import shadow_price_nav as spn
 from benchmarks.fleets import random_fleet
-from shadow_price_nav.planning.bundle import Bundle, Model
+from shadow_price_nav.planning.bundle import Bundle, BundleModel
 from shadow_price_nav.planning.sampler import Sampler
 from shadow_price_nav.planning.spectral import connectivity
 from shadow_price_nav.planning.workspace import Workspace
@@ -26,7 +26,7 @@ def assert_gradient(function):
 def test_bundle_model():
     bundle, random = Bundle(Sampler(CHANNEL, DEMAND, "native"), 10), np.random.default_rng(1)
     samples = [bundle.sample(TASKS, random.normal(RELAYS, 300), 0.001) for _ in range(6)]
-    model = Model(bundle, TASKS[None], samples[0])
+    model = BundleModel(bundle, TASKS[None], samples[0])
     assert_gradient(lambda relays: [part[0] for part in model(relays[None], 0.1)])
     for sample in samples:
         exact = sample.gain_over(samples[0])

@@ -12,8 +12,8 @@ import pytest
 
 import shadow_price_nav as spn
 from shadow_price_nav.cli.main import build_parser
-from shadow_price_nav.fleet.parameters import PARAMETERS
-from shadow_price_nav.ros import processes
+from shadow_price_nav.ros.launching import processes
+from shadow_price_nav.settings.parameters import PARAMETERS
 
 RELEASE = Path(__file__).parent / "033be88"
 INTERFACE = json.loads((RELEASE / "interface.json").read_text())

@@ -25,8 +25,10 @@ def assert_holds(now, then, where="the result"):
         assert len(now) == len(then), where
         for pair in zip(now, then, strict=True):
             assert_holds(*pair, where)
-    else:
+    elif isinstance(then, float):
         assert now == pytest.approx(then, rel=0.02, abs=1e-6), where
+    else:
+        assert now == then, where
 
 
 def headings(path):

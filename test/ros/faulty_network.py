@@ -57,7 +57,7 @@ def field(hosts, tmp_path, monkeypatch):
     """A bench on the robots' host. Shared memory is off, or it would bypass the wire."""
     from support.dds import Bench
 
-    from shadow_price_nav.ros.isolation import isolate
+    from shadow_price_nav.ros.demo.isolation import isolate
 
     isolate(domain=0)
     monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from shadow_price_nav.ros.processes import MOBILITY, REPLAY
+from shadow_price_nav.ros.launching.processes import MOBILITY, REPLAY
 
 DEMO = [sys.executable, "-m", "shadow_price_nav.ros.demo", "--tasks", 3, "--relays", 1]
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from shadow_price_nav.fleet.parameters import GROUPS
-from shadow_price_nav.ros.processes import ARGUMENTS, FLEET, MOBILITY, REPLAY
+from shadow_price_nav.ros.launching.processes import ARGUMENTS, FLEET, MOBILITY, REPLAY
+from shadow_price_nav.settings.parameters import GROUPS
 
 DOCS = Path(__file__).parents[2] / "docs"
 LAUNCHES = {"mobility": MOBILITY, "fleet": FLEET, "replay": REPLAY}

@@ -5,7 +5,7 @@ import pytest
 from support.fleets import trio
 
 from benchmarks import safety
-from shadow_price_nav.fleet.settings import read_settings
+from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop, run_mobility
 from shadow_price_nav.simulation.relays import SimulatedRelays
 from shadow_price_nav.simulation.scenario import mobility_parameters, relay_starts

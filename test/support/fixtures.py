@@ -40,7 +40,7 @@ def ros():
 def bench(ros, tmp_path):
     from support.dds import Bench
 
-    from shadow_price_nav.ros.isolation import isolate
+    from shadow_price_nav.ros.demo.isolation import isolate
 
     with free_domain() as domain:
         before = dict(os.environ)

@@ -1,8 +1,8 @@
 """Small fleets for the tests of the fleet and simulation layers."""
 
-from shadow_price_nav.fleet.board import PoseBoard
-from shadow_price_nav.fleet.poses import Pose
-from shadow_price_nav.fleet.settings import read_settings
+from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.poses.store import PoseStore
+from shadow_price_nav.settings.settings import read_settings
 
 TRIO = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 1, "channel.d0": 3}
 
@@ -12,10 +12,10 @@ def trio(**changes):
     return read_settings(TRIO | {name.replace("__", "."): v for name, v in changes.items()})
 
 
-def board_with(settings, time=0.0, frame="map", **places):
-    """A board that has heard these robots at (x, y) or (x, y, yaw)."""
-    board = PoseBoard(settings, steering=True)
+def store_with(settings, time=0.0, frame="map", **places):
+    """A store that has heard these robots at (x, y) or (x, y, yaw)."""
+    pose_store = PoseStore(settings, steering=True)
     for name, place in places.items():
         x, y, yaw = (*place, 0.0)[:3]
-        board.put(name, Pose(x, y, 0.0, yaw, frame), time)
-    return board
+        pose_store.put(name, Pose(x, y, 0.0, yaw, frame), time)
+    return pose_store

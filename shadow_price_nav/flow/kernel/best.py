@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.flow.kernel.graph import Graph
 from shadow_price_nav.flow.kernel.jit import inner
 from shadow_price_nav.flow.kernel.lower_bound import delivered, worth
@@ -21,7 +22,6 @@ from shadow_price_nav.flow.kernel.simd import (
 )
 from shadow_price_nav.flow.kernel.splitting import State, add_currents, copy_rows
 from shadow_price_nav.flow.kernel.upper_bound import FAR, distances_to_sinks, proving_prices
-from shadow_price_nav.network.arrays import Floats
 
 LOWER, UPPER, LEFT_OUT = range(3)
 """Entries of `Best.bounds`. The last is the part of the upper bound on links that are left out."""

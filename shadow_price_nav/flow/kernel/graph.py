@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.flow.kernel.jit import entry, inner
 from shadow_price_nav.flow.kernel.problem import THROUGHPUT, Problem, Singles
 from shadow_price_nav.flow.kernel.simd import LANES, load, single, store
-from shadow_price_nav.network.arrays import Floats, Indices
 
 _BLOCK = 4
 """Rows of the inverse Laplacian that are multiplied at a time."""

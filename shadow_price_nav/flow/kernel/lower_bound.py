@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.flow.kernel.jit import inner
 from shadow_price_nav.flow.kernel.problem import (
     MAX_MIN,
@@ -29,7 +30,6 @@ from shadow_price_nav.flow.kernel.simd import (
     total,
     widen,
 )
-from shadow_price_nav.network.arrays import Floats, Indices
 
 
 @inner

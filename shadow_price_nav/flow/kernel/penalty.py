@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.flow.kernel.graph import Graph
 from shadow_price_nav.flow.kernel.jit import inner
 from shadow_price_nav.flow.kernel.lower_bound import worth
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem, Singles
 from shadow_price_nav.flow.kernel.simd import LANES, load, single, store
 from shadow_price_nav.flow.kernel.splitting import State, add_currents
-from shadow_price_nav.network.arrays import Floats
 
 _SHARED_PACE, _OWN_PACE = 0.8, 0.3
 """How far a restart goes, in the logarithm, to the balance of all commodities and to one's own."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.flow.kernel.jit import entry, inner
 from shadow_price_nav.flow.kernel.simd import LANES
-from shadow_price_nav.network.arrays import Bools, Floats, Indices
 
 Singles = NDArray[np.float32]
 

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.flow.kernel.jit import entry, inner
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem
 from shadow_price_nav.flow.kernel.simd import LANES, double, larger, largest, load, smaller, store
-from shadow_price_nav.network.arrays import Floats, Indices
 
 FAR = 1e200
 """Length of a link that is left out."""

@@ -1,0 +1,31 @@
+"""A plan, apart from the planner so that following one loads no solver."""
+
+from dataclasses import dataclass
+
+from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.poses.store import Snapshot
+from shadow_price_nav.settings.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Where the relays should go. Rows of relays that are not `present` hold no motion."""
+
+    snapshot: Snapshot
+    """What the plan was made from."""
+    members: Indices
+    """The snapshot's row for each row of the flow problem."""
+    velocities: Floats
+    """(R, 2), in the shared frame."""
+    targets: Floats
+    """(R, D)."""
+
+
+def reason_not_to_plan(settings: Settings, snapshot: Snapshot) -> str | None:
+    """Why there is no flow problem to solve, in one line; or None."""
+    if snapshot.problem:
+        return snapshot.problem
+    tasks = snapshot.present[: len(settings.tasks)]
+    if settings.demand_among(tasks) is None:
+        return "too few task robots report a pose for any traffic to flow"
+    return None

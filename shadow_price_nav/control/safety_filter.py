@@ -1,0 +1,154 @@
+"""Separation and the fence.
+
+The hard rule: a relay closes on a robot or a side of the fence no faster than lets it stop short,
+even if commands cease. Standing still always obeys it. Within that rule, a relay also gets out
+of the way of robots that are about to come too close.
+"""
+
+import numpy as np
+
+from shadow_price_nav.arrays import Floats, Indices, clip_norms
+from shadow_price_nav.poses.store import Snapshot
+from shadow_price_nav.settings.settings import Settings
+
+BASE_TIMEOUT = 0.5
+"""Seconds for which a base may keep its last command; simulated relays keep it for this long."""
+
+MARGIN = 1.02
+"""Multiple of min_separation at which a relay stops closing in."""
+
+_DODGING = 1.4  # multiple of the separation that a dodge aims for
+_INTRUSION_COST = 40  # against a change of velocity by v_max, which costs 1
+_ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+_COMPASS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_DODGES = np.vstack([np.zeros((1, 2)), *(speed * _COMPASS for speed in (0.2, 0.5, 1.0))])
+
+
+def separations(settings: Settings) -> Floats:
+    """(R, N) distance that each relay keeps from each robot; 0 from itself."""
+    own = np.array([robot.min_separation for robot in settings.robots])
+    pairs = np.maximum.outer(own, own)
+    np.fill_diagonal(pairs, 0.0)
+    return pairs[len(settings.tasks) :]
+
+
+class SafetyFilter:
+    """What every relay must respect at one moment.
+
+    `kept` is `separations`. `unseen` (R,) bounds how far each relay has driven since its pose was
+    taken. For each relay, the hard rule is `towards @ velocity <= allowed`, with a row for each
+    robot and each side of the fence.
+    """
+
+    def __init__(
+        self, settings: Settings, kept: Floats, snapshot: Snapshot, unseen: Floats, headings: Floats
+    ) -> None:
+        relays, count = settings.relays, len(settings.tasks)
+        self._headings = np.nan_to_num(headings)
+        self._v_max = np.array([relay.v_max for relay in relays])
+        a_max = np.array([relay.a_max or np.inf for relay in relays])[:, None]
+        self._turn_time = np.array([(r.drive == "differential") / r.w_max for r in relays])
+
+        steered = np.array([False] * count + [relay.drive != "external" for relay in relays])
+        self._velocities = snapshot.velocities * ~steered[:, None]
+        ages = np.where(snapshot.fresh, snapshot.time - snapshot.received, 0.0)
+        points = np.nan_to_num(snapshot.positions[:, :2]) + self._velocities * ages[:, None]
+        kept = kept * np.isfinite(snapshot.positions[:, 0])
+        self._offsets = points - points[count:, None]
+        # Robots on one spot part along x, in the order of their rows.
+        rows = np.arange(len(points))
+        self._offsets[..., 0] += 1e-9 * kept * np.sign(rows - rows[count:, None])
+        lengths = np.maximum(np.sqrt(_dot(self._offsets, self._offsets)), 1e-300)
+        towards = self._offsets / lengths[..., None]
+
+        reaction = BASE_TIMEOUT + 2 * settings.command_period
+        oncoming = np.maximum(-_dot(towards, self._velocities), 0) * reaction
+        doubt = unseen[:, None] + np.append(np.zeros(count), unseen) * steered
+        # Of the gap between two steered relays, each may use up half.
+        gaps = np.maximum(lengths - MARGIN * kept - doubt - oncoming, 0) / (1 + steered)
+        self._sides, self._room = np.zeros((0, 2)), np.zeros((len(relays), 0))
+        if settings.fence is not None:
+            room = settings.fence.clearance(points[count:]) - unseen[:, None]
+            self._sides = settings.fence.normals
+            self._room = np.maximum(room - 1e-3 * settings.channel.d0, 0)
+        gaps = np.hstack([gaps, self._room])
+        # The speed s at which s * reaction + s^2 / (2 a_max) uses up the gap.
+        self._allowed = 2 * gaps / (reaction + np.sqrt(reaction**2 + 2 * gaps / a_max))
+        self._allowed[:, : len(points)][kept == 0] = np.inf
+        self._towards = np.hstack([towards, np.tile(self._sides, (len(relays), 1, 1))])
+        self._limiting = self._allowed < self._v_max[:, None]
+
+        # Dodge robots that move by themselves, the more widely the faster they are; and any
+        # robot that is too close already.
+        pace = np.hypot(*self._velocities.T) / self._v_max[:, None]
+        spacing = np.interp(pace, [0.02, 0.2], [1.05, _DODGING])
+        self._radii = kept * np.where(lengths < kept, _DODGING, spacing)
+        getting_clear = 2 * _DODGING * kept.max(axis=1, initial=0.0) / self._v_max
+        self._horizon = 1 + getting_clear + np.pi / 2 * self._turn_time + self._v_max / a_max[:, 0]
+        reach = self._radii + (1 + pace) * (self._v_max * self._horizon)[:, None]
+        self._dodged = (kept > 0) & (((pace > 0.02) & (lengths < reach)) | (lengths < kept))
+
+    def best_velocities(self, wanted: Floats) -> Floats:
+        """(R, 2): the nearest to `wanted` that obey the hard rule and dodge what they can."""
+        excess = _dot(self._towards, wanted[:, None]) - self._allowed
+        troubled = np.any(excess > 0, axis=1)
+        rows, others = np.nonzero(self._dodged)
+        troubled[rows[self._intrusion(rows, others, wanted[rows]) > 0]] = True
+        best = wanted.copy()
+        for row in np.flatnonzero(troubled).tolist():
+            best[row] = self._best_velocity(row, wanted[row], excess[row])
+        return best
+
+    def permitted_share(self, row: int, velocities: Floats) -> Floats:
+        """For each velocity, the largest factor up to 1 at which it obeys the hard rule."""
+        limiting = self._limiting[row]
+        if not limiting.any():
+            return np.ones(len(velocities))
+        closing, allowed = velocities @ self._towards[row, limiting].T, self._allowed[row, limiting]
+        too_fast = closing > allowed + 1e-12 * self._v_max[row]
+        return np.divide(allowed, closing, out=np.ones_like(closing), where=too_fast).min(axis=1)
+
+    def _best_velocity(self, row: int, wanted: Floats, excess: Floats) -> Floats:
+        # Slides point a little away from the obstacle, or a turning base would never get going.
+        slides = wanted - 1.1 * excess[excess > 0, None] * self._towards[row, excess > 0]
+        options = np.vstack([wanted, slides, self._vertices(row), self._v_max[row] * _DODGES])
+        options *= self.permitted_share(row, options)[:, None]
+        changes = (options - wanted) / self._v_max[row]
+        others = np.flatnonzero(self._dodged[row])
+        depths = self._intrusion(np.array([row]), others, options[:, None])
+        return options[np.argmin(_dot(changes, changes) + _INTRUSION_COST * _dot(depths, depths))]
+
+    def _vertices(self, row: int) -> Floats:
+        """Velocities at the limit of two obstacles at once, which lead through narrow gaps."""
+        towards, allowed, count = self._towards[row], self._allowed[row], self._limiting[row].sum()
+        if count < 2:
+            return np.zeros((0, 2))
+        pairs = np.argsort(allowed)[np.column_stack(np.triu_indices(min(count, 4), 1))]
+        pairs = pairs[np.abs(np.linalg.det(towards[pairs])) > 1e-9]
+        vertices = np.linalg.solve(towards[pairs], allowed[pairs][..., None])[..., 0]
+        return clip_norms(vertices, self._v_max[row])
+
+    def _intrusion(self, rows: Indices, others: Indices, own: Floats) -> Floats:
+        """How deeply relays at velocities `own` would get into others' radii, as shares of them.
+
+        The arguments broadcast against each other.
+        """
+        offsets, velocities = self._offsets[rows, others], self._velocities[others]
+        turns = np.arctan2(own[..., 1], own[..., 0]) - self._headings[rows]
+        delays = 0.7 * np.abs((turns + np.pi) % (2 * np.pi) - np.pi) * self._turn_time[rows]
+        outward = np.maximum(own @ self._sides.T, 1e-12)
+        until_fence = (self._room[rows] / outward).min(axis=-1, initial=np.inf)
+        nearest = []
+        # Look at the moments of closest approach, were the relay to set off at once or never.
+        for relative in (velocities - own, velocities):
+            moments = -_dot(offsets, relative) / np.maximum(_dot(relative, relative), 1e-12)
+            moments = np.minimum(np.maximum(moments, BASE_TIMEOUT), self._horizon[rows])
+            driven = np.minimum(np.maximum(moments - delays, 0), until_fence)
+            apart = offsets + moments[..., None] * velocities - driven[..., None] * own
+            nearest.append(_dot(apart, apart))
+        return np.maximum(1 - np.sqrt(np.minimum(*nearest)) / self._radii[rows, others], 0)
+
+
+def _dot(first: Floats, second: Floats) -> Floats:
+    """Along the last axis."""
+    return np.einsum("...d,...d->...", first, second)

@@ -1,0 +1,124 @@
+"""Runs of one fleet, side by side, and the figures that sum them up."""
+
+from dataclasses import asdict, dataclass, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from shadow_price_nav.arrays import Bools, Floats
+from shadow_price_nav.evaluation.scoring import Run
+
+_MOST_GAPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The first run is the one that happened, and spans the others."""
+
+    title: str
+    runs: tuple[Run, ...]
+    notes: tuple[str, ...] = ()
+    required_rate: float | None = None
+    start: float = 0.0
+    """The recording's own time at 0 s."""
+
+
+def summarise(comparison: Comparison) -> dict[str, Any]:
+    """The comparison's figures, ready for JSON. Each run's are under its label."""
+    first = comparison.runs[0]
+    names = first.settings.names
+    gaps = {name: _spans(first.times, ~first.reporting[:, row]) for row, name in enumerate(names)}
+    gaps = {name: spans for name, spans in gaps.items() if spans}
+    notes = [_missing_note(name, spans) for name, spans in gaps.items()]
+    if notes:
+        whole, part = first.times[-1] - first.times[0], _seconds(first, first.counted)
+        notes.append(f"the figures cover the {part:.1f} s of {whole:.1f} s in which all report")
+    channel = first.settings.channel
+    return {
+        "title": comparison.title,
+        "start_time": comparison.start,
+        "required_rate": comparison.required_rate,
+        "channel": {"d0": channel.d0, **(asdict(channel) if is_dataclass(channel) else {})},
+        "missing": gaps,
+        "notes": [*comparison.notes, *notes],
+        "runs": [run.label for run in comparison.runs],
+        **{run.label: _figures(run, comparison.required_rate) for run in comparison.runs},
+    }
+
+
+def _figures(run: Run, required: float | None) -> dict[str, Any]:
+    utility = run.utility[run.counted]
+    episodes = _episodes(run)
+    return {
+        "mean": float(utility.mean()),
+        "min": float(utility.min()),
+        "min_time": round(float(run.times[run.counted][utility.argmin()]), 6),
+        "max": float(utility.max()),
+        "samples": len(utility),
+        "duration": _seconds(run, run.counted),
+        "time_under": None if required is None else _seconds(run, run.utility < required),
+        "relay_distance": float(run.distances[len(run.settings.tasks) :].sum()),
+        "robots": {name: _robot(run, row, required) for row, name in enumerate(run.settings.names)},
+        "bottlenecks": _leading_links(run),
+        "bottleneck_episodes": episodes,
+    }
+
+
+def _robot(run: Run, row: int, required: float | None) -> dict[str, Any]:
+    is_task = row < len(run.settings.tasks)
+    figures: dict[str, Any] = dict.fromkeys(("mean_rate", "min_rate", "time_under", "sent"))
+    if is_task:
+        figures["sent"] = float(run.sent[row])
+    if is_task and run.settings.demand.weights[row] > 0:
+        rates = run.rates[run.counted, row]
+        figures.update(mean_rate=float(rates.mean()), min_rate=float(rates.min()))
+        if required is not None:
+            figures["time_under"] = _seconds(run, run.rates[:, row] < required)
+    role = "task" if is_task else "relay"
+    return {"role": role, **figures, "distance": float(run.distances[row])}
+
+
+def _leading_links(run: Run) -> list[dict[str, Any]]:
+    """Each link that was ever the bottleneck, the longest-serving first."""
+    known = run.counted & (run.bottlenecks[:, 0] >= 0)
+    links, counts = np.unique(run.bottlenecks[known], axis=0, return_counts=True)
+    total, names = _seconds(run, run.counted), run.settings.names
+    return [
+        {"link": [names[row] for row in links[n]], "seconds": round(total * share, 6)}
+        for n in np.argsort(-counts, kind="stable")
+        if (share := float(counts[n] / run.counted.sum()))
+    ]
+
+
+def _episodes(run: Run) -> list[dict[str, Any]]:
+    """The stretches in which one link was the bottleneck, in order."""
+    starts = np.append(0, np.flatnonzero(np.diff(run.bottlenecks, axis=0).any(axis=1)) + 1)
+    ends, names = np.append(starts[1:], len(run.times)), run.settings.names
+    return [
+        {
+            "link": [names[row] for row in run.bottlenecks[start]],
+            "from": round(float(run.times[start]), 6),
+            "to": round(float(run.times[min(end, len(run.times) - 1)]), 6),
+            "share": round(float(run.shares[start:end].mean()), 4),
+        }
+        for start, end in zip(starts, ends, strict=True)
+        if run.bottlenecks[start, 0] >= 0
+    ]
+
+
+def _seconds(run: Run, when: Bools) -> float:
+    """The counted time, times the share of the counted moments at which `when` holds."""
+    total = np.diff(run.times)[run.counted[1:] & run.counted[:-1]].sum()
+    return round(float(total * when[run.counted].mean()), 6)
+
+
+def _spans(times: Floats, when: Bools) -> list[list[float]]:
+    """From the last moment before each stretch in which `when` holds to the first one after."""
+    edges = np.flatnonzero(np.diff(when, prepend=False, append=False)).reshape(-1, 2)
+    return times[np.clip(edges - [1, 0], 0, len(times) - 1)].round(6).tolist()
+
+
+def _missing_note(name: str, spans: list[list[float]]) -> str:
+    shown = ", ".join(f"from {start:.1f} to {end:.1f} s" for start, end in spans[:_MOST_GAPS])
+    more = f", and in {len(spans) - _MOST_GAPS} more gaps" if len(spans) > _MOST_GAPS else ""
+    return f"{name} is missing {shown}{more}"

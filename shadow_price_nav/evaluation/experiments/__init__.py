@@ -1,1 +1,0 @@
-"""The experiments of the paper, each with its method, ours and the baseline."""

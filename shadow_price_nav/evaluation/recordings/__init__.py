@@ -1,1 +1,0 @@
-"""Bags and track files, as streams of poses."""

@@ -1,0 +1,137 @@
+"""The live planner without its ROS shell: poses in, commands out, and a stop when in doubt."""
+
+import math
+from concurrent.futures import Future
+from time import monotonic
+from typing import Any
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.control.plan import Plan, reason_not_to_plan
+from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
+from shadow_price_nav.errors import InputError, SolverError
+from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
+from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
+from shadow_price_nav.poses.store import PoseStore, Snapshot
+from shadow_price_nav.settings.settings import Settings, declaration_of
+
+_HUNG = 120.0  # seconds past a plan's timeout at which the solver process is replaced
+
+
+class Supervisor:
+    """No method blocks. Times are seconds on one clock, which may pause or jump back.
+
+    Each round is `set_time`, new poses to the `pose_store`, `plan` and `commands`.
+    """
+
+    def __init__(self, settings: Settings, solver: SolverProcess) -> None:
+        for relay in settings.relays:
+            if relay.pose_type == "nav_sat_fix" and relay.needs_heading:
+                raise InputError(
+                    f"{relay.name} has pose_type nav_sat_fix, which gives no heading; "
+                    "use odometry, or a holonomic drive with command_frame world"
+                )
+        self.settings = settings
+        self.enabled = settings.start_enabled
+        self.pose_store = PoseStore(settings, steering=True)
+        self.snapshot: Snapshot = self.pose_store.snapshot(0.0)
+        """As of the latest commands."""
+        self.report: PlanSummary | None = None
+        """The latest, unless it has been found wrong since."""
+        self.failure: str | None = None
+        """Why the latest solve failed, if it did."""
+        self.holding: str | None = "starting"
+        """Why the latest commands were a stop for the whole fleet, if they were."""
+        self.loaded = False
+        self._solver, self._controller = solver, VelocityController(settings)
+        self._answer: Future[Any] | None = solver.ask(settings)
+        self._asked_at = monotonic()
+        self._time, self._time_moved_at = -math.inf, monotonic()
+        self._due, self._jumped = -math.inf, False
+
+    def change(self, changes: dict[str, Any]) -> None:
+        """Apply new values of live parameters, all or none. Raises InputError with the reason."""
+        for name, value in changes.items():
+            parameter = declaration_of(name)
+            same = value is not None and parameter.parse(value, name) == self.settings.given.get(
+                name, None if name.startswith("robots.") else parameter.default
+            )
+            if not parameter.live and not same:
+                raise InputError(f"{name} cannot change while the planner runs; restart it")
+        self.settings = self._controller.settings = self.settings.changed(changes)
+
+    def set_time(self, time: float) -> None:
+        """Start a round. If the clock has gone back, forget all poses and plans."""
+        if time < self._time:
+            self.pose_store.reset()
+            self.report, self._due, self._jumped = None, -math.inf, True
+        if time != self._time:
+            self._time, self._time_moved_at = time, monotonic()
+
+    def plan(self, details: WantedDetails) -> PlanSummary | None:
+        """Ask for a plan if one is due; return a report if one has come since the last call.
+
+        Raises SolverError if the solver cannot be loaded at all.
+        """
+        report, settings, time = self._collect(), self.settings, self._time
+        if self._answer is None and time >= self._due - settings.command_period / 2:
+            snapshot = self.pose_store.snapshot(time)
+            if reason_not_to_plan(settings, snapshot):
+                self.report = None
+            else:
+                self._answer = self._solver.ask((settings, snapshot, details))
+                self._asked_at, self._jumped = monotonic(), False
+                on_time = time - self._due < settings.plan_period
+                self._due = (self._due if on_time else time) + settings.plan_period
+        return report
+
+    def commands(self) -> Floats:
+        """One row of linear x, linear y and angular z per relay."""
+        self.snapshot = self.pose_store.snapshot(self._time)
+        self.holding = self._reason_to_hold()
+        return self._controller.commands(self.snapshot, self.active_plan)
+
+    @property
+    def active_plan(self) -> Plan | None:
+        """The plan behind the latest commands; None if they were a stop for the whole fleet."""
+        return self.report.plan if self.report and not self.holding else None
+
+    def _collect(self) -> PlanSummary | None:
+        if self._answer is None:
+            return None
+        if not self._answer.done():
+            if self.loaded and monotonic() - self._asked_at > self.settings.plan_timeout + _HUNG:
+                self._solver.abort()
+            return None
+        finished, self._answer = self._answer, None
+        try:
+            answer = finished.result()
+        except SolverDied as death:
+            answer = str(death)
+            self._solver.restart()
+        if isinstance(answer, str):
+            if not self.loaded:
+                raise SolverError(answer)
+            self.report, self.failure = None, answer
+            return None
+        self.loaded, self.failure = True, None
+        self.report = None if self._jumped else answer
+        return self.report
+
+    def _reason_to_hold(self) -> str | None:
+        settings = self.settings
+        patience = min(robot.pose_timeout for robot in settings.robots)
+        if monotonic() - self._time_moved_at > patience:
+            return "simulated time stands still; is /clock being published?"
+        if reason := reason_not_to_plan(settings, self.snapshot):
+            return reason
+        if not self.enabled:
+            return "motion is disabled; call the enable service with true"
+        if self.failure:
+            return f"the solve failed: {self.failure}"
+        if not self.loaded:
+            return "loading the solver; the first run ever compiles it, which takes a while"
+        if self.report is None:
+            return "waiting for a plan"
+        if is_expired(self.report.plan, settings, self._time):
+            return "the plan has expired, as the solver overruns; raise plan_timeout or gap"
+        return None

@@ -1,0 +1,1 @@
+"""Where a robot may be, and the way there."""

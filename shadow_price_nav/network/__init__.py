@@ -1,1 +1,0 @@
-"""Channel models, demand and utilities."""

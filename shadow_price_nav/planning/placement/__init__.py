@@ -1,0 +1,1 @@
+"""Where relays should stand among task robots at rest."""

@@ -1,0 +1,113 @@
+"""Where to put the relays for task robots that stand still."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from shadow_price_nav.arrays import Floats, as_positions, as_positive
+from shadow_price_nav.errors import ChoiceError, InputError
+from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.flow.result import Flow
+from shadow_price_nav.maps.fence import Fence
+from shadow_price_nav.planning import paper
+from shadow_price_nav.planning.geometry import longest_hop
+from shadow_price_nav.planning.methods import PLACEMENT_METHODS
+from shadow_price_nav.planning.placement import multi_start
+from shadow_price_nav.planning.sampler import Sample, Sampler
+from shadow_price_nav.planning.spectral import fiedler_placement
+from shadow_price_nav.planning.workspace import Workspace, one_blas_thread
+from shadow_price_nav.radio.channel import Channel, length_scale
+
+_USABLE = 1e-3
+"""A link counts as a bridge if it carries this share of the rate at zero distance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where the relays should be, and what that delivers."""
+
+    relays: Floats
+    """(R, D), in the order given."""
+    utility: float
+    solves: int
+    """Flow problems solved on the way."""
+    flow: Flow = field(repr=False)
+    history: tuple[float, ...] = field(repr=False)
+    """Utility of the method's current answer after each solve."""
+    warning: str | None
+    """Says so if the relays do not bridge the fleet."""
+
+
+def place_relays(
+    tasks: ArrayLike,
+    relays: ArrayLike,
+    channel: Channel,
+    demand: Demand,
+    method: str = "bundle",
+    *,
+    solver: str = "native",
+    gap: float = 0.001,
+    max_solves: int | None = None,
+    planar: bool = False,
+    min_separation: float = 0.0,
+    fence: Fence | None = None,
+) -> Placement:
+    """Move `relays` (R, D) so that the demand of `tasks` (K, D) gets the most utility, in metres.
+
+    "bundle" plans on all prices seen, from many starts; "paper" is the paper's Algorithm 1;
+    "fiedler" maximises algebraic connectivity. `max_solves` defaults to 60 for "bundle" and to the
+    start plus 100 steps for "paper". `gap` is the tightest that a solve is asked for. With
+    `planar`, relays keep their altitude. The result is repeatable, and a local optimum at best.
+
+    Raises InputError for positions or settings that do not fit, and SolverError as `solve_flow`.
+    """
+    if method not in PLACEMENT_METHODS:
+        raise ChoiceError("method", method, PLACEMENT_METHODS)
+    if max_solves is not None and not max_solves >= 2:
+        raise InputError(f"max_solves is {max_solves}; give 2 or more")
+    fixed = as_positions("tasks", tasks)
+    start = as_positions("relays", relays, fixed.shape[1])
+    gap = as_positive("gap", gap)
+    workspace = Workspace(length_scale(channel), planar, min_separation, fence)
+    sampler = Sampler(channel, demand, solver)
+    sampler.check(fixed)
+    history: list[float] = []
+
+    def note(sample: Sample) -> Sample:
+        history.extend([sample.flow.utility] * (sampler.solves - len(history)))
+        return sample
+
+    with one_blas_thread():
+        if not len(start):
+            found = note(sampler(fixed, start, gap))
+        elif method == "fiedler":
+            found = note(
+                sampler(fixed, fiedler_placement(channel, workspace, fixed, start, 100), gap)
+            )
+        elif method == "paper":
+            steps = paper.STEPS if max_solves is None else max_solves - 1
+            for sample in paper.shadow_price_ascent(sampler, workspace, fixed, start, gap, steps):
+                found = note(sample)
+        else:
+            budget = (max_solves or multi_start.SOLVES) - 1
+            for sample in multi_start.MultiStartSearch(sampler, workspace, fixed, start, gap).run(
+                budget
+            ):
+                found = note(sample)
+            if found.flow.gap > gap:
+                found = note(sampler(fixed, found.relays, gap))
+    warning = _unbridged(channel, longest_hop(fixed, found.relays, demand))
+    flow = found.flow
+    return Placement(found.relays, flow.utility, sampler.solves, flow, tuple(history), warning)
+
+
+def _unbridged(channel: Channel, hop: float) -> str | None:
+    peak, rate = channel.log_rate(np.array([1e-3 * channel.d0, max(hop, 1e-3 * channel.d0)]))
+    if rate - peak >= np.log(_USABLE):
+        return None
+    return (
+        f"the relays do not bridge the fleet: a hop of {hop:.4g} m ({hop / channel.d0:.1f} d0) "
+        f"remains, which carries under {_USABLE:.1%} of a short link's rate; "
+        "add relays or bring the task robots closer"
+    )

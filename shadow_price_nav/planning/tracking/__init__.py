@@ -1,0 +1,1 @@
+"""Where relays should head among task robots that move."""

@@ -1,0 +1,1 @@
+"""From messages to poses that can be trusted."""

@@ -1,0 +1,60 @@
+"""Whether the robots' poses can be compared at all."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.settings.settings import Settings
+
+_ONE_SPOT = 0.05  # metres: closer than two robots can stand, farther than odometry at rest drifts
+_GIVE_ORIGINS = "give each its robots.<name>.origin: [x, y, yaw]"
+
+
+def frame_problem(
+    settings: Settings, first: Mapping[str, Pose], latest: Mapping[str, Pose]
+) -> str | None:
+    """Why these poses share no frame, in one line with the fix; or None.
+
+    `first` and `latest` hold the poses of the robots that have no origin. An empty frame name
+    agrees with any other.
+    """
+    frames = defaultdict(list)
+    for name, pose in latest.items():
+        if pose.frame:
+            frames[pose.frame].append(name)
+    if len(frames) > 1 and not settings.same_frame:
+        found = listed([f"{listed(names)} in {frame!r}" for frame, names in frames.items()])
+        return f"frames disagree ({found}); {_GIVE_ORIGINS}, or set same_frame if they are one"
+
+    # Odometry counts from where each robot was switched on, so driving apart does not cure this.
+    spot = min(_ONE_SPOT, 0.02 * settings.channel.d0)
+    suspects = settings.tasks if settings.same_frame else settings.robots
+    at_zero = [
+        robot.name
+        for robot in suspects
+        if (start := first.get(robot.name))
+        and math.hypot(start.x, start.y) < spot
+        and "odom" in (start.frame or "odom")
+    ]
+    if len(at_zero) > 1:
+        return (
+            f"{listed(at_zero)} start on the same spot, (0, 0), so each counts from its own "
+            f"origin; {_GIVE_ORIGINS}"
+        )
+
+    points = [(pose.x, pose.y) for pose in latest.values()]
+    a_task_among_them = any(robot.name in latest for robot in settings.tasks)
+    if (
+        len(points) > 1
+        and a_task_among_them
+        and all(math.dist(p, points[0]) < spot for p in points)
+    ):
+        return f"{listed(list(latest))} all report the same spot; {_GIVE_ORIGINS}"
+    return None
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Names for a one-line message."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -1,0 +1,1 @@
+"""Bags and tracks, in and out."""

@@ -1,0 +1,165 @@
+"""Bags of ROS 2 and ROS 1, whole or damaged, with no ROS installed.
+
+The storage files say all that is needed, so a folder's metadata.yaml may be missing or wrong.
+"""
+
+import re
+import shlex
+import struct
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import zstandard
+from rosbags.serde import SerdeError
+from rosbags.typesys import Stores, get_typestore
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.poses.pose import Pose, PoseReader
+from shadow_price_nav.progress import with_progress
+from shadow_price_nav.recordings.recording import Stream, thinned
+from shadow_price_nav.recordings.storage import mcap_storage, ros1_storage, sqlite_storage
+from shadow_price_nav.recordings.storage.common import DamageError, Message, Topic
+from shadow_price_nav.settings.robot_parameters import POSE_TYPES
+from shadow_price_nav.settings.settings import Settings
+
+_STORAGES = (sqlite_storage, mcap_storage, ros1_storage)
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_SUFFIXES = (".db3", ".mcap", ".bag", ".active", ".zstd", ".zst")
+_POSE_TYPE_OF = {kind: pose_type for pose_type, kind in POSE_TYPES.items()}
+_UNREADABLE = (SerdeError, AssertionError, struct.error, ValueError, zstandard.ZstdError)
+_types = cache(get_typestore)
+_Item = tuple[str, float, Any]
+
+
+def is_bag_file(path: Path) -> bool:
+    """Whether the name, or else the first bytes, are those of a bag's storage file."""
+    marks = (_ZSTD, *(storage.MAGIC for storage in _STORAGES))
+    return path.suffix.lower() in _SUFFIXES or _head(path).startswith(marks)
+
+
+class Bag:
+    """The storage `files` of one recording, in any order.
+
+    Compressed files are unpacked into `scratch`. Poses are timed by when they were received, or
+    with `stamps` by their headers. Raises InputError if damage leaves no message to read.
+    """
+
+    def __init__(self, files: Sequence[Path], scratch: Path, stamps: bool = False) -> None:
+        self.notes: list[str] = []
+        self._stamps = stamps
+        self._files = {path: _unpacked(path, scratch / str(n)) for n, path in enumerate(files)}
+        counts: Counter[Topic] = Counter()
+        for path, plain in self._files.items():
+            storage = _storage_of(plain)
+            index = storage.read_index(plain) if storage else None
+            if index is None:
+                scanned = with_progress(self._messages(path, None), f"indexing {path.name}")
+                counts.update(topic for topic, _, _ in scanned)
+            for topic, count in index or ():
+                counts[topic] += count
+        if self.notes and not any(counts.values()):
+            raise InputError(f"no message can be read: {self.notes[0]}")
+        self.streams: dict[str, Stream] = {}
+        for topic in sorted(counts, key=lambda topic: (topic.name, _pose_type(topic) is not None)):
+            earlier, pose_type = self.streams.get(topic.name), _pose_type(topic)
+            more = earlier.count if earlier and earlier.pose_type else 0
+            self.streams[topic.name] = Stream(_kind(topic), counts[topic] + more, pose_type)
+
+    def poses(
+        self, names: Collection[str], settings: Settings
+    ) -> Iterator[tuple[str, float, Pose]]:
+        """Topic, time and pose. Raises InputError if stamps are asked for and a topic has none."""
+        reader, total = PoseReader(settings.datum), sum(self.streams[name].count for name in names)
+        messages = (message for path in self._files for message in self._messages(path, names))
+        items = (
+            (topic.name, time / 1e9, (topic, data))
+            for topic, time, data in with_progress(messages, "reading", total)
+            if _pose_type(topic)
+        )
+        if self._stamps:
+            timed = thinned(_by_stamp(self._decoded(items)), settings)
+        else:
+            timed = self._decoded(thinned(items, settings))
+        return ((name, time, reader.read(message)) for name, time, message in timed)
+
+    def _decoded(self, items: Iterable[tuple[str, float, tuple[Topic, bytes]]]) -> Iterator[_Item]:
+        unreadable: Counter[str] = Counter()
+        for name, time, packed in items:
+            try:
+                yield name, time, _decode(*packed)
+            except _UNREADABLE:
+                unreadable[name] += 1
+        self.notes += [
+            f"at least {count} messages of {name} are not a valid {self.streams[name].kind}, "
+            "and are left out"
+            for name, count in unreadable.items()
+        ]
+
+    def _messages(self, path: Path, names: Collection[str] | None) -> Iterator[Message]:
+        plain = self._files[path]
+        if (storage := _storage_of(plain)) is None:
+            note = f"{path} is empty, cut off early, or no bag; copy it from the robot again"
+        else:
+            with suppress(DamageError):
+                yield from storage.read_messages(plain, names)
+                return
+            first = "" if plain == path else f"zstd -d {shlex.quote(str(path))}; "
+            unpacked = shlex.quote(str(path if plain == path else path.with_suffix("")))
+            recovery = first + storage.RECOVERY.format(path=unpacked)
+            note = f"{path} is truncated or damaged; to recover more of it, try: {recovery}"
+        if note not in self.notes:
+            self.notes.append(note)
+
+
+def _by_stamp(items: Iterable[_Item]) -> Iterator[_Item]:
+    stamped: dict[str, bool] = {}
+    for name, _, message in items:
+        time = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+        stamped[name] = stamped.get(name) or time != 0
+        if time:
+            yield name, time, message
+    if never := [name for name, ever in stamped.items() if not ever]:
+        raise InputError(f"{never[0]} has only zero stamps; align by receive time instead")
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(16)
+
+
+def _storage_of(path: Path) -> ModuleType | None:
+    return next((storage for storage in _STORAGES if _head(path).startswith(storage.MAGIC)), None)
+
+
+def _unpacked(path: Path, target: Path) -> Path:
+    if not _head(path).startswith(_ZSTD):
+        return path
+    # If the stream breaks off, the storage's reader finds that what came before is cut short.
+    with path.open("rb") as packed, target.open("wb") as plain, suppress(zstandard.ZstdError):
+        zstandard.ZstdDecompressor().copy_stream(packed, plain)
+    return target
+
+
+@cache
+def _kind(topic: Topic) -> str:
+    """The type's name in ROS 2."""
+    return re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", topic.kind)
+
+
+@cache
+def _pose_type(topic: Topic) -> str | None:
+    return _POSE_TYPE_OF.get(_kind(topic)) if topic.encoding in ("cdr", "ros1", "") else None
+
+
+def _decode(topic: Topic, data: bytes) -> Any:
+    """The pose types are the same in every distribution, so the bag needs no definitions."""
+    if topic.encoding == "ros1":
+        return _types(Stores.ROS1_NOETIC).deserialize_ros1(data, _kind(topic))
+    if data.startswith(_ZSTD):
+        data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+    return _types(Stores.ROS2_HUMBLE).deserialize_cdr(data, _kind(topic))

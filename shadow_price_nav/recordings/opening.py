@@ -1,0 +1,75 @@
+"""From the paths that someone typed to a recording."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.recordings.bag import Bag, is_bag_file
+from shadow_price_nav.recordings.recording import Recording
+from shadow_price_nav.recordings.tracks import SUFFIXES, Tracks
+
+MAX_FILES = 10_000
+_METADATA = "metadata.yaml"
+
+
+@contextmanager
+def open_recording(paths: Sequence[Path], stamps: bool = False) -> Iterator[Recording]:
+    """The bags, or the track files, at these files and folders, as one recording.
+
+    With `stamps`, a bag's poses are timed by their headers. Raises InputError for a path that
+    holds neither.
+    """
+    paths = [path.parent if path.name == _METADATA and path.exists() else path for path in paths]
+    files = list(dict.fromkeys(file for path in paths for file in _files_at(path)))
+    if len(files) > MAX_FILES:
+        raise InputError(f"these are {len(files)} files; give at most {MAX_FILES}")
+    tracks = [file for file in files if not is_bag_file(file)]
+    if tracks and len(tracks) < len(files):
+        raise InputError(f"{tracks[0]} is no bag, unlike the others; give bags or track files")
+    if tracks:
+        yield Tracks(tracks)
+        return
+    with TemporaryDirectory() as scratch:
+        bag = Bag(files, Path(scratch), stamps)
+        bag.notes += [note for path in paths for note in _lost_files(path)]
+        yield bag
+
+
+def _files_at(path: Path) -> list[Path]:
+    if path.is_file():
+        return [path]
+    if not path.is_dir():
+        state = "is not a plain file" if path.exists() else "does not exist"
+        raise InputError(f"{path} {state}; give a bag or a track file")
+    entries = sorted(path.iterdir(), key=_in_counting_order)
+    files = [file for file in entries if file.is_file() and not file.name.startswith(".")]
+    # Playing a compressed bag leaves each file's unpacked twin beside it.
+    bags = [file for file in files if is_bag_file(file) and file.with_suffix("") not in files]
+    tracks = [file for file in files if file.suffix.lower() in SUFFIXES]
+    if found := bags or [file for file in tracks if not re.match("(?i)readme|licen", file.name)]:
+        return found
+    folders = [folder.name for folder in entries if folder.is_dir()]
+    fix = f"give one of its folders: {listed(folders)}" if folders else "check the path"
+    raise InputError(f"{path} holds no .db3, .mcap, .bag or track files; {fix}")
+
+
+def _in_counting_order(path: Path) -> list[str]:
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
+
+
+def _lost_files(folder: Path) -> list[str]:
+    """Notes on the files that the metadata lists in vain. It may be broken, so it is not parsed."""
+    if not (folder / _METADATA).is_file():
+        return []
+    text = (folder / _METADATA).read_text("utf-8", "replace")
+    named = set(re.findall(r"[^\s/'\"]+\.(?:db3|mcap)", text))
+    there = {
+        found[0] for file in folder.iterdir() if (found := re.search(r"\S+\.(db3|mcap)", file.name))
+    }
+    if len(there) >= len(named):  # perhaps renamed, but all there
+        return []
+    return [f"{folder} lacks {listed(sorted(named - there))}, which its {_METADATA} lists"]

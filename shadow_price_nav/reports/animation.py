@@ -1,0 +1,78 @@
+"""A comparison's utility plot, and its first run as a GIF."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from shadow_price_nav.evaluation.comparison import Comparison
+from shadow_price_nav.progress import with_progress
+from shadow_price_nav.reports.drawing import add_key, draw_fleet, frame_map
+from shadow_price_nav.reports.style import RUN_COLOURS, access_point_rows
+
+_MOST_FRAMES = 150
+_FRAME_MS = 100
+
+
+def write_utility_plot(comparison: Comparison, path: Path) -> None:
+    """Every run's utility over time."""
+    figure = Figure(figsize=(8, 3.6), dpi=130, layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(comparison.title, parse_math=False)
+    plot_utility(axes, comparison)
+    figure.savefig(path)
+
+
+def write_animation(comparison: Comparison, path: Path) -> None:
+    """The first run's map, beside the utility plot with a cursor."""
+    indices = list(comparison.runs[0].scenes)
+    indices = indices[:: -(-len(indices) // _MOST_FRAMES)]
+    frames = with_progress(_frames(comparison, indices), "animating", len(indices))
+    first = next(frames).quantize(255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    rest = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in frames)
+    first.save(path, save_all=True, append_images=rest, duration=_FRAME_MS, loop=0, optimize=False)
+
+
+def plot_utility(axes: Axes, comparison: Comparison, leader: str = "") -> None:
+    """Every run's curve. That of `leader`, by default the first, is bold and on top."""
+    for run in comparison.runs:
+        leads = run.label == (leader or comparison.runs[0].label)
+        label = f"{run.label} (mean {run.utility[run.counted].mean():.3g})"
+        (curve,) = axes.plot(run.times, run.utility, color=RUN_COLOURS[run.label], label=label)
+        curve.set(linewidth=2 if leads else 1.3, zorder=3 + leads)
+    if comparison.required_rate is not None:
+        axes.axhline(comparison.required_rate, color="black", linestyle=":", label="required")
+    axes.set(xlabel="time (s)", ylabel="utility", ylim=(0, None))
+    axes.margins(x=0)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    axes.legend(fontsize=9)
+
+
+def _frames(comparison: Comparison, indices: list[int]) -> Iterator[Image.Image]:
+    """Only what moves is drawn for each frame, over a copy of the rest."""
+    run, access_point = comparison.runs[0], access_point_rows(comparison.runs[0].settings)
+    figure = Figure(figsize=(9.6, 4.6), dpi=90, layout="constrained")
+    canvas = FigureCanvasAgg(figure)
+    fleet, plot = figure.subplots(1, 2)
+    frame_map(fleet, np.array([scene.positions for scene in run.scenes.values()]))
+    plot_utility(plot, comparison)
+    add_key(figure, "access point" if access_point else "")
+    canvas.draw()
+    backdrop = canvas.copy_from_bbox(figure.bbox)
+    cursor = plot.axvline(run.times[0], color="black", linewidth=0.8)
+    caption = fleet.text(0.02, 0.98, "", transform=fleet.transAxes, va="top")
+    for index in indices:
+        canvas.restore_region(backdrop)
+        cursor.set_xdata([run.times[index]] * 2)
+        caption.set_text(f"{run.label}, {run.times[index]:.1f} s")
+        drawn = draw_fleet(fleet, run.scenes[index], len(run.settings.tasks), access_point)
+        for artist in (*drawn, cursor, caption):
+            figure.draw_artist(artist)
+        for artist in drawn:
+            artist.remove()
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

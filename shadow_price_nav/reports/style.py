@@ -1,0 +1,34 @@
+"""Colours and labels, shared by the pictures and the web page."""
+
+from collections.abc import Sequence
+
+from shadow_price_nav.settings.settings import Settings
+
+TASK_COLOUR = "#1f2d3d"
+RELAY_COLOUR = "#0072b2"
+SINK_COLOUR = "#7b3294"
+PRICE_COLOURS = ("#b9c2cc", "#f0a23b", "#c8102e")
+"""From a free link to the dearest."""
+RUN_COLOURS = {
+    "recorded": TASK_COLOUR,
+    "bundle": RELAY_COLOUR,
+    "paper": "#d55e00",
+    "fiedler": "#009e73",
+    "hold": "#8d96a0",
+}
+
+
+def short_labels(names: Sequence[str]) -> list[str]:
+    """Topics without the leading and trailing parts that all of them share."""
+    parts = [name.strip("/").split("/") for name in names]
+    for end in (0, -1):
+        while min(map(len, parts)) > 1 and len({words[end] for words in parts}) == 1:
+            for words in parts:
+                del words[end]
+    labels = ["/".join(words) for words in parts]
+    return labels if len(set(labels)) == len(labels) else list(names)
+
+
+def access_point_rows(settings: Settings) -> list[int]:
+    """The access point's row, if there is one."""
+    return [settings.names.index(settings.access_point)] if settings.access_point else []

@@ -1,0 +1,82 @@
+"""Results as text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from shadow_price_nav.evaluation.comparison import Comparison, summarise
+
+_MOST_LINKS = 3
+_MOST_ROBOTS = 40
+
+
+def describe(comparison: Comparison) -> str:
+    """The comparison's figures on about one screen."""
+    summary = summarise(comparison)
+    runs = {label: summary[label] for label in summary["runs"]}
+    label, first = next(iter(runs.items()))
+    parts = [
+        f"{printable(comparison.title)}: {first['duration']:.1f} s, {first['samples']} samples, "
+        f"d0 = {summary['channel']['d0']:.4g} m",
+        _runs(runs, comparison.required_rate),
+        _robots(label, first["robots"]),
+        _bottlenecks(label, first),
+        "\n".join(f"note: {printable(note)}" for note in summary["notes"]),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def tabulate(rows: Sequence[Sequence[object]]) -> str:
+    """Aligned columns under the first row. Numbers get four digits, and None is left blank."""
+    cells = [[_cell(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    numeric = [
+        any(isinstance(v, float | int) for v in column) for column in zip(*rows, strict=True)
+    ]
+    lines = (
+        "  ".join(
+            cell.rjust(width) if right else cell.ljust(width)
+            for cell, width, right in zip(row, widths, numeric, strict=True)
+        )
+        for row in cells
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def printable(text: str) -> str:
+    """With control characters spelt out, so that no name can steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}"
+    return "" if value is None else printable(str(value))
+
+
+def _runs(runs: dict[str, Any], required: float | None) -> str:
+    under = [] if required is None else [f"under {required:g} (s)"]
+    rows: list[list[object]] = [
+        ["run", "mean utility", "worst", "at (s)", *under, "relays drove (m)"]
+    ]
+    for label, run in runs.items():
+        seconds = [run["min_time"], *([run["time_under"]] if under else [])]
+        rows.append([label, run["mean"], run["min"], *seconds, run["relay_distance"]])
+    return tabulate(rows)
+
+
+def _robots(label: str, robots: dict[str, Any]) -> str:
+    keys = ("role", "mean_rate", "min_rate", "sent", "distance")
+    rows = [[f"robot ({label})", "role", "mean rate to it", "least", "sends", "drove (m)"]]
+    rows += [[name, *(robot[key] for key in keys)] for name, robot in robots.items()]
+    more = f"\nand {len(robots) - _MOST_ROBOTS} more" if len(robots) > _MOST_ROBOTS else ""
+    return tabulate(rows[: _MOST_ROBOTS + 1]) + more
+
+
+def _bottlenecks(label: str, run: dict[str, Any]) -> str:
+    rows: list[list[object]] = [[f"bottleneck ({label})", "for (s)", "longest stretch"]]
+    for leader in run["bottlenecks"][:_MOST_LINKS]:
+        episodes = [e for e in run["bottleneck_episodes"] if e["link"] == leader["link"]]
+        longest = max(episodes, key=lambda episode: episode["to"] - episode["from"])
+        stretch = f"{longest['from']:.1f} to {longest['to']:.1f} s"
+        rows.append([" - ".join(leader["link"]), leader["seconds"], stretch])
+    return tabulate(rows) if len(rows) > 1 else ""

@@ -1,0 +1,88 @@
+"""Runs the mobility experiment as separate ROS 2 processes, on loopback, and draws the result.
+
+Where ROS 2 is missing, the same closed loop runs in this process.
+"""
+
+import argparse
+import os
+import signal
+import sys
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.ros.demo.isolation import isolate
+from shadow_price_nav.ros.launching.processes import ARGUMENTS, MOBILITY, Processes
+from shadow_price_nav.ros.nodes.program import missing_ros, run_node
+
+if TYPE_CHECKING:
+    from shadow_price_nav.evaluation.comparison import Comparison
+
+_OPTIONS = ("params_file", "tasks", "relays", "seed", "duration", "method", "solver")
+_INTERRUPTED = 130
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        prog="python -m shadow_price_nav.ros.demo",
+        description=__doc__,
+        epilog="example: %(prog)s --tasks 10 --relays 5 --seed 3",
+    )
+    for name in _OPTIONS:
+        parser.add_argument(f"--{name.replace('_', '-')}", help=ARGUMENTS[name].description)
+    given = vars(parser.parse_args()) | {"namespace": f"demo_{os.getpid()}"}
+    try:
+        processes = MOBILITY.processes(given)
+        if not processes.parameters.get("duration"):
+            raise InputError("duration is 0, so the demo would never end; give --duration")
+        print("The first run ever compiles the solver, which takes about a minute.", flush=True)
+        if missing := missing_ros():
+            print(f"{missing}.\nRunning the same closed loop in one process instead.", flush=True)
+            _write_results(_in_one_process(processes))
+            return 0
+        return _on_ros(processes)
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except (ShadowPriceError, OSError) as error:
+        print(f"demo: error: {error}", file=sys.stderr)
+        return 2
+
+
+def _in_one_process(processes: Processes) -> "Comparison":
+    from shadow_price_nav.evaluation.simulated_run import simulate_mobility
+    from shadow_price_nav.settings.settings import read_settings
+
+    return simulate_mobility(read_settings(processes.parameters))[0]
+
+
+def _on_ros(processes: Processes) -> int:
+    isolate(domain=20 + os.getpid() % 20)
+    observers = []
+    with ExitStack() as stack:
+
+        def build() -> Any:
+            from shadow_price_nav.ros.demo.child_processes import ChildProcesses
+            from shadow_price_nav.ros.demo.observer import PLANNER, ObserverNode
+
+            print(f"Starting {', '.join(processes.executables)}.", flush=True)
+            children = stack.enter_context(ChildProcesses(processes, held_back=PLANNER))
+            observers.append(ObserverNode(processes, children))
+            return observers[0]
+
+        status = run_node("demo", build, arguments=[])
+    if status or not observers or not observers[0].finished:
+        return status or _INTERRUPTED
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    _write_results(observers[0].comparison())
+    return 0
+
+
+def _write_results(comparison: "Comparison") -> None:
+    from shadow_price_nav.reports.folder import fresh_folder
+    from shadow_price_nav.reports.results import write_results
+    from shadow_price_nav.reports.terminal import describe
+
+    print(describe(comparison), flush=True)
+    for path in write_results(comparison, fresh_folder("demo"), pictures=True):
+        print(f"Wrote {path}")

@@ -1,0 +1,1 @@
+"""The nodes' topics, timers and services."""

@@ -1,0 +1,110 @@
+"""The planner's topics, timers, service and live parameters."""
+
+import time
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.parameter import Parameter
+from std_msgs.msg import Float64, Float64MultiArray, String
+from std_srvs.srv import SetBool
+from visualization_msgs.msg import MarkerArray
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.control.navigation_goals import GoalSender
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
+from shadow_price_nav.fleet.solver_process import SolverProcess
+from shadow_price_nav.fleet.supervisor import Supervisor
+from shadow_price_nav.ros.nodes.diagnostics import Diagnostics
+from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode
+from shadow_price_nav.ros.nodes.markers import network_markers
+from shadow_price_nav.ros.nodes.messages import command_message, command_type, pose_message
+
+_LAST_STOPS = 5  # sent 20 ms apart, since a lost one cannot be resent after the exit
+
+
+class PlannerNode(FleetNode):
+    def __init__(self, solver: SolverProcess) -> None:
+        super().__init__("planner_node")
+        settings = self.settings
+        self._supervisor = Supervisor(settings, solver)
+        self._goal_sender = GoalSender(settings)
+        self._command_publishers = {
+            row: self.create_publisher(command_type(relay), relay.command_topic, LATEST_RELIABLE)
+            for row, relay in enumerate(settings.relays)
+            if relay.drive != "external"
+        }
+        self._target_publishers = [
+            self.create_publisher(PoseStamped, relay.target_topic, LATEST_RELIABLE)
+            for relay in settings.relays
+        ]
+        self._utility = self.create_publisher(Float64, "~/utility", 10)
+        self._rates = self.create_publisher(Float64MultiArray, "~/rates", 10)
+        self._routing = self.create_publisher(String, "~/routing", LATEST_RELIABLE)
+        self._markers = self.create_publisher(MarkerArray, "~/markers", LATEST_RELIABLE)
+        self.listen_to_poses(settings.robots, self._supervisor.pose_store.receive)
+        self.create_service(SetBool, "~/enable", self._enable)
+        self.add_on_set_parameters_callback(self._change)
+        self.every(settings.command_period, self._step)
+        Diagnostics(self, self._supervisor)
+
+    def close(self) -> None:
+        for _ in range(_LAST_STOPS):
+            self._send(np.zeros((len(self.settings.relays), 3)), stop=True)
+            time.sleep(0.02)
+
+    def _step(self) -> None:
+        supervisor, now = self._supervisor, self.now()
+        supervisor.set_time(now)
+        self.read_inbox(now)
+        details = WantedDetails(
+            links=self._markers.get_subscription_count() > 0,
+            routing=self._routing.get_subscription_count() > 0,
+        )
+        report = supervisor.plan(details)
+        self._send(supervisor.commands())
+        if report:
+            self._publish(report, details)
+
+    def _send(self, commands: Floats, stop: bool = False) -> None:
+        pose_store, stamp = self._supervisor.pose_store, self.stamp()
+        for row, publisher in self._command_publishers.items():
+            relay = self.settings.relays[row]
+            pose, frame = pose_store.poses.get(relay.name), ""
+            if relay.stamped and relay.needs_heading:
+                frame = (pose and pose.body_frame) or "base_link"
+            elif relay.stamped:
+                frame = (pose and pose.frame) or pose_store.frame
+            publisher.publish(command_message(relay, commands[row].tolist(), frame, stamp))
+        plan = None if stop else self._supervisor.active_plan
+        for row, target in self._goal_sender.due(self._supervisor.snapshot, pose_store.poses, plan):
+            message = pose_message("pose", target, target.frame or pose_store.frame, stamp)
+            self._target_publishers[row].publish(message)
+
+    def _publish(self, report: PlanSummary, details: WantedDetails) -> None:
+        self._utility.publish(Float64(data=report.utility))
+        self._rates.publish(Float64MultiArray(data=report.rates.tolist()))
+        if report.routing is not None:
+            self._routing.publish(String(data=report.routing))
+        if details.links:
+            frame = self._supervisor.pose_store.frame
+            self._markers.publish(network_markers(self.settings, report, frame, self.stamp()))
+
+    def _enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self._supervisor.enabled = request.data
+        self._step()
+        response.success = True
+        response.message = f"motion {'enabled' if request.data else 'disabled'}"
+        return response
+
+    def _change(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {p.name: p.value for p in parameters if p.name != "use_sim_time"}
+        try:
+            self._supervisor.change(changes)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.settings = self._supervisor.settings
+        if "weights" in changes and self.settings.access_point:
+            self.get_logger().warning("weights have no effect until access_point is set to ''")
+        return SetParametersResult(successful=True)

@@ -1,0 +1,121 @@
+"""The planner's parameters in a ROS 2 parameter file."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.settings.parameters import FORMAT_VERSION
+from shadow_price_nav.settings.settings import declaration_of, parse_parameters
+from shadow_price_nav.text.yaml_file import Entry, read_yaml
+
+_NODE = "planner_node"
+_SECTION = "ros__parameters"
+
+
+def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[str, Any]:
+    """Flat names such as `channel.d0`, each with a checked value of its declared kind.
+
+    Wildcard sections count first, then the planner's own; a file's only section counts whatever
+    its name, and so does a file with no sections. With `namespace`, the sections of planners in
+    other namespaces are passed over. Raises InputError with the file and the line.
+    """
+    root = read_yaml(Path(path))
+    sections = dict(_sections(root, "")) or {"": root}
+    if stray := next(_strays(root), None) if "" not in sections else None:
+        raise stray.error(f"this stands outside {_SECTION}; indent it under that line")
+    shared = [name for name in sections if name.endswith("*")]
+    own = [name for name in sections if name.rpartition("/")[2] == _NODE]
+    placed = [name for name in own if name != _NODE and "*" not in name]
+    if namespace is not None and len(sections) > 1:
+        mine = f"{namespace.strip('/')}/{_NODE}"
+        own = [name for name in own if name == mine or name not in placed]
+    elif len(placed) > 1:
+        raise sections[placed[1]].error(f"{placed[0]} has a section too; keep one planner's")
+    chosen = shared + own if len(sections) > 1 else list(sections)
+    if not chosen:
+        raise InputError(f"{path} has no section for {_NODE}; name one `{_NODE}` or `/**`")
+    values: dict[str, Any] = {}
+    for name in chosen:
+        values |= parameters_in(sections[name])
+    return values
+
+
+def parameter_text(values: Mapping[str, Any]) -> str:
+    """Flat parameters as a file's text. Empty lists, which ROS refuses, are left out."""
+    given = {"version": FORMAT_VERSION, **values}
+    listed = {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
+    document = {"/**": {_SECTION: {name: v for name, v in listed.items() if v != []}}}
+    return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
+
+
+def parameters_in(section: Entry) -> dict[str, Any]:
+    """The parameters of one mapping, whether nested or dotted, in any letter case."""
+    if not isinstance(section.value, dict | None):
+        raise section.error("these are no parameters; give `name: value` lines")
+    entries: dict[str, Entry] = {}
+    for name, entry in _flattened(section, ""):
+        if entries.setdefault(_normalised(name), entry) is not entry:
+            raise entry.error(f"{name} is given twice; keep one")
+    # A newer format is the cause of whatever else is unknown, so its version comes first.
+    names = sorted(entries, key=lambda name: name != "version")
+    return {name: _value(name, entries[name]) for name in names}
+
+
+def _sections(entry: Entry, name: str) -> Iterator[tuple[str, Entry]]:
+    for key, child in entry.value.items() if isinstance(entry.value, dict) else ():
+        if key.lower() == _SECTION:
+            yield name, child
+        elif key.lower() == "ros_parameters":
+            raise child.error(f"{key} needs two underscores; write {_SECTION}")
+        else:
+            key = key.lower() if key.lower().endswith(_NODE) else key
+            yield from _sections(child, f"{name}/{key.strip('/')}".strip("/"))
+
+
+def _strays(entry: Entry) -> Iterator[Entry]:
+    """Values that are in no section."""
+    if isinstance(entry.value, dict):
+        for key, child in entry.value.items():
+            yield from () if key.lower() == _SECTION else _strays(child)
+    elif entry.value is not None:
+        yield entry
+
+
+def _flattened(entry: Entry, name: str) -> Iterator[tuple[str, Entry]]:
+    if isinstance(entry.value, dict):
+        for key, child in entry.value.items():
+            yield from _flattened(child, f"{name}.{key}" if name else key)
+    elif entry.value is not None:
+        yield name, entry
+
+
+def _normalised(name: str) -> str:
+    """In lower case, but for the name of a robot or a topic within it."""
+    parts = name.split(".")
+    for end in (0, -1):
+        parts[end] = parts[end].lower().replace(" ", "_").replace("-", "_")
+    return ".".join(parts)
+
+
+def _value(name: str, entry: Entry) -> Any:
+    items = entry.value if isinstance(entry.value, list) else [entry]
+    if not all(isinstance(item.value, str) for item in items):
+        raise entry.error(f"{name} holds an empty or nested item; give one flat list")
+    values: list[Any] = [item.value for item in items]
+    try:
+        kind = declaration_of(name).kind
+    except InputError:
+        kind = "text"  # either ROS's own, or refused below
+    if kind in ("real", "reals", "integer"):
+        values = [item.number(name) for item in items]
+    try:
+        parsed = parse_parameters({name: values if isinstance(entry.value, list) else values[0]})
+    except InputError as error:
+        raise entry.error(str(error)) from None
+    if name not in parsed:
+        word = str(values[0]) if values else ""
+        return yaml.safe_load(word) if word.isalnum() else word
+    return list(parsed[name]) if isinstance(parsed[name], tuple) else parsed[name]

@@ -1,0 +1,71 @@
+"""The mobility experiment against a live planner, on a clock that someone else reads."""
+
+import math
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.settings.settings import Settings
+from shadow_price_nav.simulation.scenario import task_model
+
+_SETTLING_PLANS = 2  # the first plan after the last relay appears may not yet include it
+
+
+class Experiment:
+    """The tracks of `task_tracks` at any moment, and the score.
+
+    With wait_for_planner, the robots stand still and no time counts until the planner is ready.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.elapsed = 0.0
+        self._settings = settings
+        self._model = task_model(settings)
+        self._before, self._steps = self._model.positions, 0
+        self._time = math.inf
+        self._plans_to_go = _SETTLING_PLANS if settings.wait_for_planner else 0
+        self._plans, self._total, self._worst, self._latest = 0, 0.0, math.inf, math.nan
+
+    @property
+    def running(self) -> bool:
+        return self._plans_to_go == 0
+
+    @property
+    def over(self) -> bool:
+        return 0 < self._settings.duration <= self.elapsed
+
+    def note(self, utility: float, relays_report: bool) -> None:
+        """Take the utility of one of the planner's plans."""
+        if self.running:
+            self._plans, self._total = self._plans + 1, self._total + utility
+            self._worst, self._latest = min(self._worst, utility), utility
+        elif relays_report:
+            self._plans_to_go -= 1
+
+    def advance(self, time: float) -> Floats:
+        """The (K, D) positions at `time`. A jump of the clock, either way, counts as no time."""
+        settings, span = self._settings, time - self._time
+        self._time = time
+        if self.running and 0 < span < 10:
+            self.elapsed = min(self.elapsed + span, settings.duration or math.inf)
+        steps = self.elapsed / settings.plan_period
+        while self._steps < steps:
+            self._before, self._steps = self._model.positions, self._steps + 1
+            self._model.advance(settings.plan_period)
+        after = self._model.positions
+        return after + (self._before - after) * (self._steps - steps)
+
+    def progress(self) -> str:
+        if not self.running:
+            return "waiting for the planner and the relays; the clock has not started"
+        utility = f", utility {self._latest:.4g}" if self._plans else ""
+        return f"{self.elapsed:.0f} s{utility}"
+
+    def summary(self) -> str:
+        settings = self._settings
+        fleet = f"{len(settings.tasks)} task robots and {len(settings.relays)} relays"
+        head = f"Summary of {self.elapsed:g} s with {fleet}, seed {settings.seed}"
+        if not self._plans:
+            return f"{head}: no planner was heard"
+        return (
+            f"{head}, method {settings.method}: mean utility {self._total / self._plans:.4g}, "
+            f"worst {self._worst:.4g}, over {self._plans} plans"
+        )

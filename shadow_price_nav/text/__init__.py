@@ -1,0 +1,1 @@
+"""Encodings, tables and YAML as people save them. Knows nothing of robots."""

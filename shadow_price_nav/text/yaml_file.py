@@ -1,0 +1,138 @@
+"""The one reader of YAML. Every scalar stays text, so `no` is a name and `010` is ten."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, dropwhile
+from pathlib import Path
+
+import yaml
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.text.encodings import read_lines
+from shadow_price_nav.text.numbers import NumberStyle
+
+MAX_BYTES = 1_000_000
+_MAX_ENTRIES = 200_000  # aliases can multiply a small file
+_MAX_DEPTH = 30
+_STRUCTURE = re.compile(r"\s*([-\[{%]|[^#]*:(\s|$))")
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A value and where it stands."""
+
+    value: "str | list[Entry] | dict[str, Entry] | None"
+    where: str
+    style: NumberStyle
+
+    def text(self, name: str) -> str:
+        """The value as text, or InputError that calls it `name`."""
+        if not isinstance(self.value, str | None):
+            raise self.error(f"{name} holds several values; give one")
+        return self.value or ""
+
+    def number(self, name: str) -> float:
+        """The value as a number, or InputError that calls it `name`."""
+        text = re.sub(r"(?<=\d)_(?=\d)", "", self.text(name))
+        try:
+            return self.style.parse(text)
+        except InputError as error:
+            raise self.error(f"{name} is {error}") from None
+
+    def error(self, cause: str) -> InputError:
+        """An error that points at this entry."""
+        return InputError(f"{self.where}: {cause}")
+
+
+def read_yaml(path: Path) -> Entry:
+    """The file's one document, with tabs read as spaces and a title above it passed over.
+
+    Raises InputError, with the line, for broken syntax and for a key that is given twice.
+    """
+    lines = [text for _, text in read_lines(path, MAX_BYTES)]
+    tabbed = [number for number, line in enumerate(lines, 1) if re.match(r" *\t\s*[^#\s]", line)]
+    readings, errors = [], []
+    for width in (4, 8, 2) if tabbed else (4,):
+        try:
+            readings.append(_parsed(path, [_untabbed(line, width) for line in lines]))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    if any(reading != readings[0] for reading in readings):
+        raise InputError(
+            f"{path}, line {tabbed[0]}: the nesting depends on a tab's width; indent with spaces"
+        )
+    return readings[0]
+
+
+def _parsed(path: Path, lines: list[str]) -> Entry:
+    body = list(dropwhile(lambda line: not _STRUCTURE.match(line), lines))
+    text = "\n" * (len(lines) - len(body)) + "\n".join(body)
+    try:
+        _check_depth(path, text)
+        nodes = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = min(mark.line + 1, len(lines)) if mark else 1
+        raise InputError(
+            f"{path}, line {line}: {error.problem}; check the indentation, colons and brackets"
+        ) from None
+    except yaml.YAMLError:
+        raise InputError(f"{path} holds control characters; save it as plain text") from None
+    if not nodes:
+        raise InputError(f"{path} holds no `name: value` lines; check that it is the right file")
+    if len(nodes) > 1:
+        line = nodes[1].start_mark.line + 1
+        raise InputError(f"{path}, line {line}: a second document starts; keep one in a file")
+    style = NumberStyle.of(re.findall(r": +[\"']?([-+\d.,]*\d)[\"']? *$", text, re.MULTILINE))
+    style = NumberStyle(style.decimal_marks + ".")  # in YAML, 1.234 is never a thousand
+    return _entry(nodes[0], path, style, count(), 0)
+
+
+def _untabbed(line: str, width: int) -> str:
+    rest = line.lstrip(" \t")
+    return line[: len(line) - len(rest)].expandtabs(width) + rest.replace("\t", " ")
+
+
+def _check_depth(path: Path, text: str) -> None:
+    """Refuse nesting that would overflow the composer's stack."""
+    depth = 0
+    for event in yaml.parse(text, _LOADER):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > _MAX_DEPTH:
+            raise InputError(f"{path} is nested over {_MAX_DEPTH} deep; check its brackets")
+
+
+def _entry(
+    node: yaml.Node, path: Path, style: NumberStyle, tally: Iterator[int], depth: int
+) -> Entry:
+    where = f"{path}, line {node.start_mark.line + 1}"
+    if next(tally) > _MAX_ENTRIES or depth > _MAX_DEPTH:
+        raise InputError(f"{where}: over {_MAX_ENTRIES} values, or an alias of itself; trim it")
+    if isinstance(node, yaml.ScalarNode):
+        return Entry(None if node.tag.endswith(":null") else node.value.strip(), where, style)
+    if isinstance(node, yaml.SequenceNode):
+        items = [_entry(item, path, style, tally, depth + 1) for item in node.value]
+        return Entry(items, where, style)
+    assert isinstance(node, yaml.MappingNode)
+    merged: dict[str, Entry] = {}
+    own: dict[str, Entry] = {}
+    for key, value in node.value:
+        entry = _entry(value, path, style, tally, depth + 1)
+        entry = Entry(entry.value, f"{path}, line {key.start_mark.line + 1}", style)
+        if not isinstance(key, yaml.ScalarNode):
+            raise entry.error("a list or mapping stands where a name should; check the brackets")
+        if node.flow_style and entry.value is None and key.value[:1].isdigit():
+            raise entry.error(f"the comma before {key.value} splits a number; write a point")
+        if key.tag.endswith(":merge"):
+            for base in entry.value if isinstance(entry.value, list) else [entry]:
+                if not isinstance(base.value, dict):
+                    raise entry.error("<< takes a mapping; give the alias of one")
+                merged = base.value | merged
+        elif own.setdefault(key.value.strip(), entry) is not entry:
+            raise entry.error(f"{key.value} is given twice; keep one")
+    return Entry(merged | own, where, style)
