@@ -15,6 +15,8 @@ class Robot:
     name: str
     pose_type: str
     pose_topic: str
+    global_frame: str
+    base_frame: str
     pose_timeout: float
     origin: tuple[float, ...] | None
     position: tuple[float, ...] | None
@@ -34,6 +36,27 @@ class Robot:
     def needs_heading(self) -> bool:
         """Whether commands to this relay depend on which way it faces."""
         return self.command_frame == "body"
+
+    @property
+    def pose_topics(self) -> tuple[str, ...]:
+        """Every topic that its pose is read from. Each TF topic has a `_static` twin."""
+        if self.position is not None:
+            return ()
+        if self.pose_type != "tf":
+            return (self.pose_topic,)
+        named = self.pose_topic.endswith("tf")
+        topics = (self.pose_topic,) if named else ("/tf", f"{self.name}/tf")
+        return tuple(topic + suffix for topic in topics for suffix in ("", "_static"))
+
+    def base_frames(self, own_tree: bool) -> tuple[str, ...]:
+        """The TF frames that may stand for this robot, best first.
+
+        A frame without the robot's name counts only in a tree that is the robot's own.
+        """
+        if self.base_frame:
+            return (self.base_frame,)
+        name, bases = self.name.strip("/"), ("base_link", "base_footprint")
+        return (*(f"{name}/{base}" for base in bases), *(bases if own_tree else ()), name)
 
 
 def check_robots(fleet: Mapping[str, Any], robots: tuple[Robot, ...]) -> None:
@@ -55,6 +78,8 @@ def read_robot(name: str, fleet: Mapping[str, Any], given: Mapping[str, Any]) ->
     own = {key: given.get(f"robots.{name}.{key}", fleet[key]) for key in keys}
     for key in ("pose_topic", "command_topic", "target_topic"):
         own[key] = own[key].replace("/{robot}", f"/{name.lstrip('/')}").replace("{robot}", name)
+    for key in ("global_frame", "base_frame"):
+        own[key] = own[key].replace("{robot}", name.strip("/")).lstrip("/")
     implied = {"differential": "body", "external": "world"}
     own["command_frame"] = implied.get(own["drive"], own["command_frame"])
     return Robot(name, **own)

@@ -7,15 +7,22 @@ POSE_TYPES = {
     "pose": "geometry_msgs/msg/PoseStamped",
     "pose_with_covariance": "geometry_msgs/msg/PoseWithCovarianceStamped",
     "nav_sat_fix": "sensor_msgs/msg/NavSatFix",
+    "tf": "tf2_msgs/msg/TFMessage",
 }
 """The message type that each value of `pose_type` stands for."""
 
 # fmt: off
 POSES = (
     Parameter("pose_type", "text", "odometry", choices=tuple(POSE_TYPES), scope="both",
-              description="Odometry, PoseStamped, PoseWithCovarianceStamped or NavSatFix"),
+              description="Odometry, PoseStamped, PoseWithCovarianceStamped, NavSatFix or TF"),
     Parameter("pose_topic", "text", "{robot}/odom", scope="both",
-              description="Where poses arrive; {robot} stands for the robot's name"),
+              description="Where poses arrive; {robot} stands for the robot's name. TF is read "
+                          "from /tf and {robot}/tf, unless this names a topic that ends in tf"),
+    Parameter("global_frame", "text", "map", scope="both",
+              description="TF frame in which the pose is looked up"),
+    Parameter("base_frame", "text", "", scope="both",
+              description="TF frame of the robot; unset, {robot}/base_link or base_footprint, "
+                          "which need no prefix on the robot's own TF topic"),
     Parameter("pose_timeout", "real", 1.0, unit="s", above=0, scope="both",
               description="Age, by receive time, at which a pose is stale"),
     Parameter("task_timeout", "real", 10.0, unit="s", least=0,
