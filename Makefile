@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+COMMA := ,
 
 ifdef ROS_DISTRO
 # A sourced ROS 2 is used as it is. Its packages were built for the system's major NumPy version.
@@ -51,5 +52,5 @@ $(VENV)/.demo: setup.py | $(BIN)/pip
 
 $(VENV)/.test: setup.py | $(BIN)/pip
 	@echo "Installing into $(VENV), which takes a minute or two."
-	$(INSTALL) --editable ".[$(ROS:%=%,)test,dev]"
+	$(INSTALL) --editable ".[$(ROS:%=%,)$(if $(filter ros,$(ROS)),test-tf$(COMMA))test,dev]"
 	@touch $@ $(VENV)/.demo

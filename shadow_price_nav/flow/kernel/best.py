@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
+from shadow_price_nav.compiled import inner
 from shadow_price_nav.flow.kernel.graph import Graph
-from shadow_price_nav.flow.kernel.jit import inner
 from shadow_price_nav.flow.kernel.lower_bound import delivered, worth
 from shadow_price_nav.flow.kernel.problem import THROUGHPUT, Problem, Singles
 from shadow_price_nav.flow.kernel.simd import (

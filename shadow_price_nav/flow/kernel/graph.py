@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
-from shadow_price_nav.flow.kernel.jit import entry, inner
+from shadow_price_nav.compiled import entry, inner
 from shadow_price_nav.flow.kernel.problem import THROUGHPUT, Problem, Singles
 from shadow_price_nav.flow.kernel.simd import LANES, load, single, store
 

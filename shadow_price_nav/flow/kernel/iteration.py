@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shadow_price_nav.arrays import Indices
+from shadow_price_nav.compiled import entry, inner
 from shadow_price_nav.flow.kernel.best import (
     LEFT_OUT,
     LOWER,
@@ -15,7 +16,6 @@ from shadow_price_nav.flow.kernel.best import (
     tighten_upper,
 )
 from shadow_price_nav.flow.kernel.graph import Graph, balancing_potential
-from shadow_price_nav.flow.kernel.jit import entry, inner
 from shadow_price_nav.flow.kernel.penalty import first_penalties, rebalance
 from shadow_price_nav.flow.kernel.problem import Problem, Singles
 from shadow_price_nav.flow.kernel.simd import LANES, load, single, store

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
-from shadow_price_nav.flow.kernel.jit import inner
+from shadow_price_nav.compiled import inner
 from shadow_price_nav.flow.kernel.problem import (
     MAX_MIN,
     PROPORTIONAL,

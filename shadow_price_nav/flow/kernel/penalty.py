@@ -3,8 +3,8 @@
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
+from shadow_price_nav.compiled import inner
 from shadow_price_nav.flow.kernel.graph import Graph
-from shadow_price_nav.flow.kernel.jit import inner
 from shadow_price_nav.flow.kernel.lower_bound import worth
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem, Singles
 from shadow_price_nav.flow.kernel.simd import LANES, load, single, store

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
-from shadow_price_nav.flow.kernel.jit import entry, inner
+from shadow_price_nav.compiled import entry, inner
 from shadow_price_nav.flow.kernel.simd import LANES
 
 Singles = NDArray[np.float32]

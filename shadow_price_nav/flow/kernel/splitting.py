@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shadow_price_nav.compiled import inner
 from shadow_price_nav.flow.kernel.graph import Graph, balancing_potential, supplied
-from shadow_price_nav.flow.kernel.jit import inner
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem, Singles
 from shadow_price_nav.flow.kernel.simd import (
     LANES,

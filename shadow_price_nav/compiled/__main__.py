@@ -1,0 +1,52 @@
+"""Compile all that the package needs and ship it there: python -m shadow_price_nav.compiled
+
+Every build runs this. Run it again after changing Numba's version, Python's or the source.
+"""
+
+import os
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import numba
+
+from shadow_price_nav.compiled import WARM_UPS, store
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+def run_warm_ups() -> None:
+    """Import only the modules that have a warm-up, since a build lacks what the others need."""
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        if re.search(r"^@warm_up$", path.read_text("utf-8"), re.MULTILINE):
+            import_module(".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts))
+    for function in WARM_UPS:
+        function()
+
+
+def main() -> None:
+    os.environ.update(NUMBA_CPU_NAME=store.processor_family(), NUMBA_CPU_FEATURES="")
+    numba.config.reload_config()
+    run_warm_ups()
+    try:
+        _write_all(store.SHIPPED)
+        for path in store.SHIPPED.iterdir():
+            if path.name not in store.IN_USE:
+                path.unlink()
+        print(f"The compiled code is in {store.SHIPPED}")
+    except OSError:
+        try:
+            _write_all(store.user_folder())
+        except OSError as error:
+            sys.exit(f"error: {error}; set NUMBA_CACHE_DIR to a folder that you can write")
+        print(f"The package is read-only, so the compiled code is in {store.user_folder()}")
+
+
+def _write_all(folder: Path) -> None:
+    for name, content in store.IN_USE.items():
+        store.write(folder / name, content)
+
+
+if __name__ == "__main__":
+    main()
