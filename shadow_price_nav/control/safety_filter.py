@@ -7,7 +7,7 @@ of the way of robots that are about to come too close.
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices, clip_norms
+from shadow_price_nav.arrays import Bools, Floats, Indices, clip_norms
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
@@ -43,48 +43,57 @@ class SafetyFilter:
     def __init__(
         self, settings: Settings, kept: Floats, snapshot: Snapshot, unseen: Floats, headings: Floats
     ) -> None:
-        relays, count = settings.relays, len(settings.tasks)
+        relays = settings.relays
         self._headings = np.nan_to_num(headings)
         self._v_max = np.array([relay.v_max for relay in relays])
-        a_max = np.array([relay.a_max or np.inf for relay in relays])[:, None]
+        self._a_max = np.array([relay.a_max or np.inf for relay in relays])
         self._turn_time = np.array([(r.drive == "differential") / r.w_max for r in relays])
+        self._reaction = BASE_TIMEOUT + 2 * settings.command_period
 
-        steered = np.array([False] * count + [relay.drive != "external" for relay in relays])
+        steered = np.array([False] * len(settings.tasks) + [r.drive != "external" for r in relays])
         self._velocities = snapshot.velocities * ~steered[:, None]
-        ages = np.where(snapshot.fresh, snapshot.time - snapshot.received, 0.0)
-        points = np.nan_to_num(snapshot.positions[:, :2]) + self._velocities * ages[:, None]
+        points = _positions_now(snapshot, self._velocities)
         kept = kept * np.isfinite(snapshot.positions[:, 0])
-        self._offsets = points - points[count:, None]
-        # Robots on one spot part along x, in the order of their rows.
-        rows = np.arange(len(points))
-        self._offsets[..., 0] += 1e-9 * kept * np.sign(rows - rows[count:, None])
+        self._offsets = _offsets(points, kept)
         lengths = np.maximum(np.sqrt(_dot(self._offsets, self._offsets)), 1e-300)
         towards = self._offsets / lengths[..., None]
 
-        reaction = BASE_TIMEOUT + 2 * settings.command_period
-        oncoming = np.maximum(-_dot(towards, self._velocities), 0) * reaction
-        doubt = unseen[:, None] + np.append(np.zeros(count), unseen) * steered
-        # Of the gap between two steered relays, each may use up half.
-        gaps = np.maximum(lengths - MARGIN * kept - doubt - oncoming, 0) / (1 + steered)
-        self._sides, self._room = np.zeros((0, 2)), np.zeros((len(relays), 0))
-        if settings.fence is not None:
-            room = settings.fence.clearance(points[count:]) - unseen[:, None]
-            self._sides = settings.fence.normals
-            self._room = np.maximum(room - 1e-3 * settings.channel.d0, 0)
-        gaps = np.hstack([gaps, self._room])
-        # The speed s at which s * reaction + s^2 / (2 a_max) uses up the gap.
-        self._allowed = 2 * gaps / (reaction + np.sqrt(reaction**2 + 2 * gaps / a_max))
-        self._allowed[:, : len(points)][kept == 0] = np.inf
+        gaps = self._gaps_to_robots(lengths - MARGIN * kept, towards, unseen, steered)
+        self._sides, self._room = _fence_room(settings, points[len(settings.tasks) :], unseen)
         self._towards = np.hstack([towards, np.tile(self._sides, (len(relays), 1, 1))])
+        self._allowed = self._stopping_speeds(np.hstack([gaps, self._room]))
+        self._allowed[:, : len(points)][kept == 0] = np.inf
         self._limiting = self._allowed < self._v_max[:, None]
+        self._choose_whom_to_dodge(kept, lengths)
 
-        # Dodge robots that move by themselves, the more widely the faster they are; and any
-        # robot that is too close already.
+    def _gaps_to_robots(
+        self, spare: Floats, towards: Floats, unseen: Floats, steered: Bools
+    ) -> Floats:
+        """(R, N) metres by which each relay may close on each robot.
+
+        gap = spare - unseen motion of both - oncoming speed * reaction time. Of the gap between
+        two steered relays, each may use up half.
+        """
+        oncoming = np.maximum(-_dot(towards, self._velocities), 0) * self._reaction
+        theirs = np.append(np.zeros(len(steered) - len(unseen)), unseen) * steered
+        return np.maximum(spare - (unseen[:, None] + theirs) - oncoming, 0) / (1 + steered)
+
+    def _stopping_speeds(self, gaps: Floats) -> Floats:
+        """The speeds s at which s * reaction time + s^2 / (2 a_max) uses up (R, M) `gaps`."""
+        reaction = self._reaction
+        return 2 * gaps / (reaction + np.sqrt(reaction**2 + 2 * gaps / self._a_max[:, None]))
+
+    def _choose_whom_to_dodge(self, kept: Floats, lengths: Floats) -> None:
+        """Robots that move by themselves, the more widely the faster they are; and any too close.
+
+        A moving robot counts within radius + (its speed + v_max) * horizon. The horizon is a
+        second, plus the time to get clear, to turn a right angle and to speed up.
+        """
         pace = np.hypot(*self._velocities.T) / self._v_max[:, None]
         spacing = np.interp(pace, [0.02, 0.2], [1.05, _DODGING])
         self._radii = kept * np.where(lengths < kept, _DODGING, spacing)
         getting_clear = 2 * _DODGING * kept.max(axis=1, initial=0.0) / self._v_max
-        self._horizon = 1 + getting_clear + np.pi / 2 * self._turn_time + self._v_max / a_max[:, 0]
+        self._horizon = 1 + getting_clear + np.pi / 2 * self._turn_time + self._v_max / self._a_max
         reach = self._radii + (1 + pace) * (self._v_max * self._horizon)[:, None]
         self._dodged = (kept > 0) & (((pace > 0.02) & (lengths < reach)) | (lengths < kept))
 
@@ -147,6 +156,29 @@ class SafetyFilter:
             apart = offsets + moments[..., None] * velocities - driven[..., None] * own
             nearest.append(_dot(apart, apart))
         return np.maximum(1 - np.sqrt(np.minimum(*nearest)) / self._radii[rows, others], 0)
+
+
+def _positions_now(snapshot: Snapshot, velocities: Floats) -> Floats:
+    """(N, 2): position + velocity * age of the pose; 0 for a robot never heard."""
+    ages = np.where(snapshot.fresh, snapshot.time - snapshot.received, 0.0)
+    return np.nan_to_num(snapshot.positions[:, :2]) + velocities * ages[:, None]
+
+
+def _offsets(points: Floats, kept: Floats) -> Floats:
+    """(R, N, 2) from each relay to each robot. Robots on one spot part along x, in row order."""
+    rows = np.arange(len(points))
+    relays = rows[len(points) - len(kept) :]
+    offsets = points - points[relays, None]
+    offsets[..., 0] += 1e-9 * kept * np.sign(rows - relays[:, None])
+    return offsets
+
+
+def _fence_room(settings: Settings, relays: Floats, unseen: Floats) -> tuple[Floats, Floats]:
+    """The (M, 2) outward normals of the fence, and (R, M) room = clearance - unseen motion."""
+    if settings.fence is None:
+        return np.zeros((0, 2)), np.zeros((len(relays), 0))
+    room = settings.fence.clearance(relays) - unseen[:, None]
+    return settings.fence.normals, np.maximum(room - 1e-3 * settings.channel.d0, 0)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
