@@ -21,7 +21,7 @@ def ros_wheels(rclpy: str, messages: str) -> list[str]:
     return [f"ros-rclpy[fastrtps]=={rclpy}", *(f"ros-{name}=={messages}" for name in MESSAGES)]
 
 
-def compile_in(folder: str) -> None:
+def compile_in(folder: str, *flags: str) -> None:
     """Put the machine code into the package in `folder`, so that no first run waits for it.
 
     The code suits one version of Numba. pip builds beside the newest, yet keeps one that is
@@ -36,7 +36,8 @@ def compile_in(folder: str) -> None:
         options = {"cwd": folder, "env": os.environ | variables, "capture_output": True}
         done = subprocess.run([sys.executable, "-B", "-c", recent], **options)
         if done.returncode == 0:
-            done = subprocess.run([sys.executable, "-B", "-m", f"{PACKAGE}.compiled"], **options)
+            command = [sys.executable, "-B", "-m", f"{PACKAGE}.compiled", *flags]
+            done = subprocess.run(command, **options)
         if done.returncode == 0:
             return
     cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
@@ -48,6 +49,8 @@ class BuildAndCompile(build_py):
         super().run()
         in_place = getattr(self, "editable_mode", False)
         compile_in(os.path.abspath("." if in_place else self.build_lib))
+        if "bdist_wheel" in self.distribution.commands:  # It may be for another machine.
+            compile_in(os.path.abspath(self.build_lib), "--portable")
 
 
 class DevelopAndCompile(develop):

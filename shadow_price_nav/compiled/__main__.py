@@ -3,6 +3,7 @@
 Every build runs this. Run it again after changing Numba's version, Python's or the source.
 """
 
+import argparse
 import os
 import re
 import sys
@@ -26,15 +27,19 @@ def run_warm_ups() -> None:
 
 
 def main() -> None:
-    os.environ.update(NUMBA_CPU_NAME=store.processor_family(), NUMBA_CPU_FEATURES="")
+    parser = argparse.ArgumentParser(prog=f"python -m {__package__}", description=__doc__)
+    parser.add_argument("--portable", action="store_true", help="for processors without AVX-512")
+    family = store.processor_families()[-1 if parser.parse_args().portable else 0]
+    shipped = store.SHIPPED / family
+    os.environ.update(NUMBA_CPU_NAME=family, NUMBA_CPU_FEATURES="")
     numba.config.reload_config()
     run_warm_ups()
     try:
-        _write_all(store.SHIPPED)
-        for path in store.SHIPPED.iterdir():
+        _write_all(shipped)
+        for path in shipped.iterdir():
             if path.name not in store.IN_USE:
                 path.unlink()
-        print(f"The compiled code is in {store.SHIPPED}")
+        print(f"The compiled code is in {shipped}")
     except OSError:
         try:
             _write_all(store.user_folder())

@@ -34,16 +34,21 @@ _FORMAT = 1
 _MOST_KEPT = 20
 """Versions of one function in the user's cache. The oldest go first."""
 _X86_64_V3 = ("avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave")
+_FAMILIES = {
+    "x86-64-v4": (*_X86_64_V3, "avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"),
+    "x86-64-v3": _X86_64_V3,
+}
 
 
 @cache
-def processor_family() -> str:
-    """LLVM's name for a wide class of processors that includes this one."""
-    with suppress(RuntimeError):
-        features = get_host_cpu_features()
-        if numba.config.ENABLE_AVX and all(features.get(name) for name in _X86_64_V3):
-            return "x86-64-v3"
-    return "generic"
+def processor_families() -> list[str]:
+    """LLVM's names for wide classes of processors that include this one, the fastest first."""
+    try:
+        features = get_host_cpu_features() if numba.config.ENABLE_AVX else {}
+    except RuntimeError:
+        features = {}
+    families = [name for name, needed in _FAMILIES.items() if all(map(features.get, needed))]
+    return families or ["generic"]
 
 
 def user_folder() -> Path:
@@ -70,10 +75,13 @@ class Store(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        triple, *this_processor = context.codegen().magic_tuple()
-        for processor in ([processor_family(), ""], this_processor):
-            name = self._file_name(signature, (triple, *processor))
-            for folder in (SHIPPED, user_folder()):
+        triple, processor, features = context.codegen().magic_tuple()
+        targets = [(family, "") for family in processor_families()]
+        if (processor, features) in targets:  # A build, which wants code for just this family.
+            targets = []
+        for target in [*targets, (processor, features)]:
+            name = self._file_name(signature, (triple, *target))
+            for folder in (SHIPPED / target[0], user_folder()):
                 with suppress(OSError, zlib.error, ImportError):  # Missing, damaged or foreign.
                     content = (folder / name).read_bytes()
                     payload = pickle.loads(zlib.decompress(content))
