@@ -10,17 +10,29 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from shadow_price_nav.errors import ChoiceError, InputError, ShadowPriceError, SolverError
     from shadow_price_nav.flow.demand import Demand, DemandSchedule
-    from shadow_price_nav.flow.result import Flow
+    from shadow_price_nav.flow.network import solve_network
+    from shadow_price_nav.flow.result import Airtime, Flow
     from shadow_price_nav.flow.solve import prepare_solver, solve_flow
     from shadow_price_nav.flow.utility import ConcaveUtility
     from shadow_price_nav.maps.fence import Fence
+    from shadow_price_nav.maps.grid import OccupancyMap
+    from shadow_price_nav.maps.map_file import read_map
     from shadow_price_nav.planning.placement.place import Placement, place_relays
     from shadow_price_nav.planning.tracking.tracker import Tracker
     from shadow_price_nav.radio.channel import Channel, ExponentialChannel, LogDistanceChannel
+    from shadow_price_nav.radio.choice import link_model
+    from shadow_price_nav.radio.links import LinkModel
+    from shadow_price_nav.radio.wifi import WifiChannel
 
 _MODULES = {
     "errors": ("ChoiceError", "InputError", "ShadowPriceError", "SolverError"),
-    "flow.result": ("Flow",),
+    "flow.result": ("Airtime", "Flow"),
+    "flow.network": ("solve_network",),
+    "maps.grid": ("OccupancyMap",),
+    "maps.map_file": ("read_map",),
+    "radio.choice": ("link_model",),
+    "radio.links": ("LinkModel",),
+    "radio.wifi": ("WifiChannel",),
     "flow.solve": ("prepare_solver", "solve_flow"),
     "radio.channel": ("Channel", "ExponentialChannel", "LogDistanceChannel"),
     "flow.demand": ("Demand", "DemandSchedule"),
@@ -31,6 +43,7 @@ _MODULES = {
 }
 
 __all__ = [
+    "Airtime",
     "Channel",
     "ChoiceError",
     "ConcaveUtility",
@@ -40,14 +53,20 @@ __all__ = [
     "Fence",
     "Flow",
     "InputError",
+    "LinkModel",
     "LogDistanceChannel",
+    "OccupancyMap",
     "Placement",
     "ShadowPriceError",
     "SolverError",
     "Tracker",
+    "WifiChannel",
+    "link_model",
     "place_relays",
     "prepare_solver",
+    "read_map",
     "solve_flow",
+    "solve_network",
 ]
 
 

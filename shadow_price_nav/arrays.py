@@ -50,9 +50,11 @@ def as_positive(name: str, value: float) -> float:
 
 
 def distances(first: Floats, second: Floats) -> Floats:
-    """Distance from every row of `first` to every row of `second`."""
-    offsets = first[:, None, :] - second[None, :, :]
-    return np.sqrt(np.einsum("ijd,ijd->ij", offsets, offsets))
+    """Distance from every row of `first` to every row of `second`, in each scene if several."""
+    squares = (first[..., :, None, 0] - second[..., None, :, 0]) ** 2
+    for axis in range(1, first.shape[-1]):
+        squares += (first[..., :, None, axis] - second[..., None, :, axis]) ** 2
+    return np.sqrt(squares)
 
 
 def clip_norms(vectors: Floats, limit: float | Floats) -> Floats:

@@ -10,8 +10,9 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.planning.methods import TRACKING_METHODS
 from shadow_price_nav.settings.declaration import Parameter
 from shadow_price_nav.settings.parameters import PARAMETERS
+from shadow_price_nav.settings.radio import needs_d0
 
-NETWORK = ("channel.d0", "access_point", "utility", "solver")
+NETWORK = ("channel.model", "channel.d0", "airtime", "map", "access_point", "utility", "solver")
 """The parameters that every planning command has a flag for."""
 
 _ROLES = ("task_robots", "relay_robots")
@@ -94,7 +95,7 @@ def random_fleet(
         del paper["access_point"]
     if "task_robots" in given:
         paper["relay_robots"] = []
-    if given.get("channel.model") == "log_distance":
+    if not needs_d0(given):
         del paper["channel.d0"]
     if not given.get("duration"):  # to a node, 0 means without end
         given.pop("duration", None)
@@ -145,8 +146,8 @@ def _flag(name: str) -> str:
 
 def require_channel(values: Mapping[str, Any]) -> None:
     """Raise InputError, in the command line's words, if the channel lacks its d0."""
-    if "channel.d0" not in values and values.get("channel.model") != "log_distance":
+    if "channel.d0" not in values and needs_d0(values):
         raise InputError(
             "the radios' range is not given; give --d0 M, the link length at which the rate is "
-            "37 % of its peak (`calibrate` finds it from measurements)"
+            "37 % of its peak (`calibrate` finds it from measurements), or --model wifi"
         )

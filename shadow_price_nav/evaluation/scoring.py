@@ -7,8 +7,8 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.evaluation.scene import Scene
+from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.flow.solve import solve_flow
 from shadow_price_nav.planning.workspace import one_blas_thread
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore, Snapshot
@@ -101,8 +101,15 @@ def _solved(
         if demand is None:
             flow = None
         else:
-            capacity = settings.channel.capacity(snapshot.positions[snapshot.present])
-            flow = solve_flow(capacity, demand, settings.solver, gap, warm_start=flow)
+            links = settings.links.among(np.flatnonzero(snapshot.present))
+            flow = solve_network(
+                snapshot.positions[snapshot.present],
+                links,
+                demand,
+                settings.solver,
+                gap,
+                warm_start=flow,
+            )
         yield snapshot, flow
 
 

@@ -4,6 +4,7 @@ import threading
 import warnings
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -48,7 +49,7 @@ def check_solver(solver: str) -> None:
 class _Model:
     """The program for one number of robots, set of commodities and utility."""
 
-    def __init__(self, robots: int, demand: Demand, per_source: bool) -> None:
+    def __init__(self, robots: int, demand: Demand) -> None:
         commodities = np.flatnonzero(demand.weights)
         senders = demand.sources[commodities]
         count, tasks = senders.shape
@@ -62,28 +63,13 @@ class _Model:
         self.flows = cp.Variable((len(tails), count), nonneg=True)
 
         columns, sources = np.nonzero(senders)
-        rates = cp.Variable(len(sources) if per_source else count, nonneg=True)
-        self.sent = rates if per_source else rates[columns]
+        self.sent, objective, constraints = objective_of(demand, self.weights, self.scale)
         self.senders = sources, columns
         outflow = (identity[:, tails] - identity[:, heads]) @ self.flows
         self.shared = cp.sum(self.flows, axis=1) <= self.capacity
-        constraints = [self.shared, outflow[sources, columns] == self.sent]
+        constraints += [self.shared, outflow[sources, columns] == self.sent]
         if robots > tasks:
             constraints.append(outflow[tasks:] == 0)
-
-        if isinstance(demand.utility, ConcaveUtility):
-            everyone = np.nonzero(demand.sources)[0] if per_source else np.arange(tasks)
-            spread = sparse.identity(len(everyone), format="csc")[:, np.isin(everyone, commodities)]
-            objective = _own_objective(demand.utility, self.scale * (spread @ rates))
-        elif demand.utility == "throughput":
-            objective = self.weights[columns] @ rates
-        elif demand.utility == "max_min":
-            objective = cp.Variable()
-            constraints.append(rates >= self.weights * objective)
-        elif demand.utility == "proportional":
-            objective = self.weights @ cp.log(rates)
-        else:
-            objective = self.weights @ rates
         self.program = cp.Problem(cp.Maximize(objective), constraints)
 
     def solve(
@@ -94,22 +80,51 @@ class _Model:
         self.capacity.value = capacity[self.pairs]
         self.weights.value = problem.weights[:count]
         self.scale.value = scale
-        name = solver.upper()
-        try:
-            with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
-                # An inaccurate answer shows in the certified gap.
-                warnings.simplefilter("ignore", UserWarning)
-                self.program.solve(solver=name, warm_start=False, **_OPTIONS.get(name, {}))
-        except Exception as error:  # Solvers raise types of their own.
-            raise SolverError(f"solver {solver} failed ({_first_line(error)}); {_FIX}") from error
-        if self.flows.value is None or self.shared.dual_value is None:
-            raise SolverError(f"solver {solver} ended as {self.program.status}; {_FIX}")
+        run_solver(self.program, solver)
         flows, duals = np.zeros((robots, robots, count)), np.zeros((robots, robots))
         supply = np.zeros_like(problem.sources)
         flows[self.pairs] = self.flows.value
         duals[self.pairs] = np.abs(self.shared.dual_value)  # Solvers differ in sign.
         supply[self.senders] = np.maximum(np.asarray(self.sent.value), 0.0)
         return flows, supply, duals, np.asarray(self.program.value)
+
+
+def objective_of(demand: Demand, weights: Any, scale: Any) -> tuple[Any, Any, list[Any]]:
+    """What each source of each weighted commodity sends, its utility, and what that requires.
+
+    `weights` are those commodities'. A user's utility sees the rates times `scale`.
+    """
+    utility, commodities = demand.utility, np.flatnonzero(demand.weights)
+    columns = np.nonzero(demand.sources[commodities])[0]
+    per_source = (
+        utility.per_source if isinstance(utility, ConcaveUtility) else utility == "throughput"
+    )
+    rates = cp.Variable(len(columns) if per_source else len(commodities), nonneg=True)
+    sent = rates if per_source else rates[columns]
+    if isinstance(utility, ConcaveUtility):
+        everyone = np.nonzero(demand.sources)[0] if per_source else np.arange(len(demand.weights))
+        spread = sparse.identity(len(everyone), format="csc")[:, np.isin(everyone, commodities)]
+        return sent, _own_objective(utility, scale * (spread @ rates)), []
+    if utility == "max_min":
+        least = cp.Variable()
+        return sent, least, [rates >= weights * least]
+    if utility == "proportional":
+        return sent, weights @ cp.log(rates), []
+    return sent, (weights[columns] if per_source else weights) @ rates, []
+
+
+def run_solver(program: cp.Problem, solver: str) -> None:
+    """Solve the program. Raises SolverError unless that leaves values and dual values."""
+    name = solver.upper()
+    try:
+        with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
+            # An inaccurate answer shows in the certified gap.
+            warnings.simplefilter("ignore", UserWarning)
+            program.solve(solver=name, warm_start=False, **_OPTIONS.get(name, {}))
+    except Exception as error:  # Solvers raise types of their own.
+        raise SolverError(f"solver {solver} failed ({_first_line(error)}); {_FIX}") from error
+    if program.status not in cp.settings.SOLUTION_PRESENT:
+        raise SolverError(f"solver {solver} ended as {program.status}; {_FIX}")
 
 
 def _own_objective(utility: ConcaveUtility, rates: cp.Expression) -> cp.Expression:
@@ -169,7 +184,7 @@ def solve_with_cvxpy(problem: Problem, demand: Demand, solver: str) -> Solution:
 def solve_scaled(problem: Problem, demand: Demand, solver: str, scale: float) -> Answer:
     """Solve to the solver's own tolerance. A user's utility sees the rates times `scale`."""
     shape = Demand(demand.weights > 0, demand.sources, demand.utility)
-    model = _model(len(problem.capacity), shape, problem.utility == THROUGHPUT)
+    model = _model(len(problem.capacity), shape)
     limit = _useful_capacity(problem)
     with model.lock:
         flows, supply, duals, value = model.solve(

@@ -1,15 +1,51 @@
 """What a solver returns."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.flow.routing import Routing
+
+
+class CompactFlows(Protocol):
+    """A solver's compact form of the flows, with a column for each of its `commodities`."""
+
+    @property
+    def commodities(self) -> Indices: ...
+
+    def batches(self) -> Iterator[Indices]: ...
+
+    def conserved(self, columns: Indices, rates: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Airtime:
+    """How a flow uses air that is shared."""
+
+    prices: Floats
+    """(N,): what all of each robot's time is worth. With the offset, their sum is the bound."""
+    filled: Floats
+    """(N, N): entry [h, i] is the share of robot h's time that robot i's sending takes."""
+
+    @property
+    def busy(self) -> Floats:
+        """(N,): the share of each robot's time that is taken."""
+        return np.asarray(self.filled.sum(axis=1))
+
+    def bottleneck(self) -> tuple[list[int], list[tuple[int, float]]]:
+        """Whose air is full, the dearest first; and who fills the first's, with shares."""
+        full = np.flatnonzero(self.busy > 0.98 * self.busy.max())
+        if not len(full):
+            return [], []
+        full = full[np.argsort(-self.prices[full], kind="stable")]
+        shares = self.filled[full[0]]
+        senders = [i for i in np.argsort(-shares, kind="stable").tolist() if shares[i] > 1e-3]
+        return full.tolist(), [(i, float(shares[i])) for i in senders]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +55,8 @@ class Flow:
     The optimum lies between `utility` and `upper_bound`. Rates and flows are in the capacities'
     unit. For any other capacities c, the optimum is at most `offset + <prices, c>`. The one
     exception is proportional fairness with no route for a source: its prices only mark the cut.
+
+    Where air is shared, the proof is in `airtime`, and `prices` hold for small changes only.
     """
 
     utility: float
@@ -34,8 +72,10 @@ class Flow:
     iterations: int = field(repr=False)
     """Steps that the native solver took; 0 for the others."""
     _capacity: Floats = field(repr=False)
-    _routings: tuple[Routing, ...] = field(repr=False)
+    _routings: tuple[CompactFlows, ...] = field(repr=False)
     _memory: Any = field(repr=False)
+    airtime: Airtime | None = field(default=None, repr=False)
+    """None where every link has its own air."""
 
     @property
     def gap(self) -> float:
@@ -91,7 +131,7 @@ class Flow:
         links = zip(*np.unravel_index(order, cost.shape), strict=True)
         return [(int(i), int(j), float(cost[i, j] / cost.sum())) for i, j in links if cost[i, j]]
 
-    def _conserved(self, routing: Routing, columns: Indices) -> Floats:
+    def _conserved(self, routing: CompactFlows, columns: Indices) -> Floats:
         rates = np.zeros((len(columns), len(self.prices)))
         rates[:, : len(self.rates)] = self.source_rates[routing.commodities[columns]]
         return routing.conserved(columns, rates)

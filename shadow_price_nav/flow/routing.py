@@ -12,6 +12,12 @@ from shadow_price_nav.arrays import Floats, Indices
 _BATCH_ENTRIES = 500_000
 
 
+def batches(columns: int, robots: int) -> Iterator[Indices]:
+    """The columns, a few at a time, so that dense flows never fill the memory."""
+    size = max(_BATCH_ENTRIES // robots**2, 1)
+    return (np.arange(first, min(first + size, columns)) for first in range(0, columns, size))
+
+
 @dataclass(frozen=True, eq=False)
 class Routing:
     """Signed flows that fit the capacities, read as the random walk of `kernel.lower_bound`."""
@@ -28,10 +34,7 @@ class Routing:
     """(N, columns): 1 where the robot absorbs the commodity."""
 
     def batches(self) -> Iterator[Indices]:
-        """The columns, a few at a time, so that dense flows never fill the memory."""
-        count = len(self.commodities)
-        size = max(_BATCH_ENTRIES // len(self.supply) ** 2, 1)
-        return (np.arange(first, min(first + size, count)) for first in range(0, count, size))
+        return batches(len(self.commodities), len(self.supply))
 
     def deliverable(self) -> Floats:
         """(N, columns): how much of the supply arrives."""

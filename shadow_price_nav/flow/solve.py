@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from shadow_price_nav.arrays import Floats, as_floats, as_positive
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.flow.airtime.solve import solve_shared
 from shadow_price_nav.flow.demand import Demand, checked_demand
 from shadow_price_nav.flow.kernel.problem import (
     PROPORTIONAL,
@@ -30,6 +31,8 @@ def solve_flow(
     gap: float = 0.01,
     warm_start: Flow | None = None,
     time_limit: float | None = None,
+    *,
+    hearing: ArrayLike | None = None,
 ) -> Flow:
     """Route the demand over the links so as to maximise its utility.
 
@@ -38,6 +41,9 @@ def solve_flow(
     `gap` of `utility`, starts from `warm_start` if that solved the same robots and commodities,
     and returns the bounds that it has soon after `time_limit` seconds. The others solve to their
     own tolerance. A `ConcaveUtility` needs cvxpy, so for it "native" means Clarabel.
+
+    With `hearing`, radios take turns: entry [h, i] says whether robot h hears robot i, and each
+    robot's time must do for all that it sends, receives or hears.
 
     Raises InputError for capacities that are not finite, negative or of the wrong shape, and
     SolverError if a cvxpy solver is unavailable or fails.
@@ -50,7 +56,13 @@ def solve_flow(
     if not isinstance(warm_start, Flow | None):
         raise InputError(f"warm_start is a {type(warm_start).__name__}; give an earlier result")
     links = _checked_capacity(capacity, len(checked_demand(demand).weights))
-    return _solve(links, demand, solver, gap, warm_start, deadline)
+    if hearing is None:
+        return _solve(links, demand, solver, gap, warm_start, deadline)
+    heard = as_floats("hearing", hearing) != 0
+    if heard.shape != links.shape:
+        raise InputError(f"hearing has shape {heard.shape}; give {links.shape}, as the capacities")
+    np.fill_diagonal(heard, True)
+    return solve_shared(links, heard, demand, solver, gap, warm_start, deadline)
 
 
 def _solve(

@@ -8,9 +8,9 @@ from collections import deque
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, distances
-from shadow_price_nav.planning.relay_links import RelayLinks
-from shadow_price_nav.planning.sampler import Sample, Sampler, shifted_rate
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.planning.relay_links import RelayLinks, rates_within
+from shadow_price_nav.planning.sampler import Sample, Sampler
 
 
 class Bundle:
@@ -43,15 +43,14 @@ class BundleModel:
     def __init__(self, bundle: Bundle, tasks: Floats, reference: Sample) -> None:
         count = tasks.shape[1]
         prices, offsets = bundle.cuts(reference)
-        self._channel, self._tasks, self._reference = bundle.sampler.channel, tasks, reference
+        self._links, self._tasks, self._reference = bundle.sampler.links, tasks, reference
         self._logarithmic = reference.logarithmic
         self._shift = reference.score if self._logarithmic else 0.0
         self._worth = prices[:, count:].reshape(len(prices), -1)
         once = prices[:, count:].copy()
         once[:, :, count:] /= 2  # A link between relays appears in both their rows.
         self._once = once.reshape(len(prices), -1)
-        lengths = np.array([distances(scene, scene) for scene in tasks])
-        rates = shifted_rate(self._channel, lengths, self._shift)
+        rates = rates_within(self._links, tasks, self._shift)
         among_tasks = np.einsum("hab,jab->hj", rates, prices[:, :count, :count]) / 2
         self._fixed = among_tasks + offsets
 
@@ -60,7 +59,7 @@ class BundleModel:
 
         Bounds within about `softness` (one value, or (H, 1)) of the least one count as well.
         """
-        links = RelayLinks(self._channel, self._tasks, relays, self._shift)
+        links = RelayLinks(self._links, self._tasks, relays, self._shift)
         bounds = self._fixed + links.rates.reshape(len(relays), -1) @ self._once.T
         if self._logarithmic:
             divisor = np.maximum(bounds, 1e-280)

@@ -6,15 +6,16 @@ import numpy as np
 from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import squareform
 
 from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.radio.links import LinkModel
 
 
-def _hops(points: Floats) -> Floats:
-    """(N, N): the longest hop on the best route between two points."""
-    return np.asarray(squareform(cophenet(linkage(pdist(points), "single"))))
+def _hops(lengths: Floats) -> Floats:
+    """(N, N): the longest hop on the best route between two robots, by any measure of length."""
+    return np.asarray(squareform(cophenet(linkage(squareform(lengths, checks=False), "single"))))
 
 
 def _to_sinks(lengths: Floats, demand: Demand) -> Iterator[tuple[Indices, Floats]]:
@@ -24,10 +25,22 @@ def _to_sinks(lengths: Floats, demand: Demand) -> Iterator[tuple[Indices, Floats
         yield sinks, lengths[: len(senders), sinks][senders]
 
 
-def longest_hop(tasks: Floats, relays: Floats, demand: Demand) -> float:
-    """The shortest radio range, in metres, at which every source could reach a sink."""
-    hops = _to_sinks(_hops(np.vstack([tasks, relays])), demand)
-    return max(float(lengths.min(axis=1).max()) for _, lengths in hops)
+def weakest_hop(
+    links: LinkModel, tasks: Floats, relays: Floats, demand: Demand
+) -> tuple[float, float]:
+    """The strength and the length of the weakest link that some source cannot do without."""
+    robots = np.vstack([tasks, relays])
+    strengths, lengths = links.strengths_within(robots), distances(robots, robots)
+    # Length settles ties, as among links whose rates all round to nothing.
+    weakness = np.triu(strengths.max() - strengths + 1e-6 * lengths / links.d0, 1)
+    worst = max(hops.min(axis=1).max() for _, hops in _to_sinks(_hops(weakness), demand))
+    link = np.unravel_index(np.argmax(weakness == worst), weakness.shape)
+    return float(strengths[link]), float(lengths[link])
+
+
+def bottleneck_level(links: LinkModel, tasks: Floats, relays: Floats, demand: Demand) -> float:
+    """The log rate of the `weakest_hop`: a scale on which the rates that matter are near 1."""
+    return float(links.log_rates_at(np.array(weakest_hop(links, tasks, relays, demand)[:1]))[0])
 
 
 def along_spanning_tree(points: Floats, count: int) -> Floats:
@@ -62,7 +75,8 @@ def matched(relays: Floats, spots: Floats) -> Floats:
 
 def strays_recalled(tasks: Floats, relays: Floats, d0: float) -> Floats:
     """The relays, but with those that no route could use moved into the fleet's widest gaps."""
-    hops = _hops(np.vstack([tasks, relays]))[0]
+    robots = np.vstack([tasks, relays])
+    hops = _hops(distances(robots, robots))[0]
     stray = hops[len(tasks) :] > hops[: len(tasks)].max() + d0
     result = relays.copy()
     if stray.any():

@@ -11,7 +11,7 @@ import numpy as np
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.workspace import Workspace
-from shadow_price_nav.radio.channel import Channel
+from shadow_price_nav.radio.links import LinkModel
 
 STEPS = 100
 _FIRST_STEP, _DECAY = 0.4, 0.97
@@ -19,11 +19,11 @@ _TOLERANCE = 1e-12
 """The paper's `tol`, for which it gives no value; here a share of the utility."""
 
 
-def ascent_direction(channel: Channel, tasks: Floats, sample: Sample) -> Floats:
+def ascent_direction(links: LinkModel, tasks: Floats, sample: Sample) -> Floats:
     """(R, D): d0^2 sum_j (mu_ij + mu_ji) grad_i c(x_i, x_j), the paper's Proposition 1."""
     prices = sample.flow.prices
-    slopes = channel.gradient(np.vstack([tasks, sample.relays]))
-    return np.asarray(channel.d0**2 * np.einsum("ij,ijd->id", prices + prices.T, slopes))[
+    slopes = links.gradient(np.vstack([tasks, sample.relays]))
+    return np.asarray(links.d0**2 * np.einsum("ij,ijd->id", prices + prices.T, slopes))[
         len(tasks) :
     ]
 
@@ -35,7 +35,7 @@ def shadow_price_ascent(
     sample = sampler(tasks, workspace.allowed(tasks, relays), gap)
     yield sample
     for step in range(steps):
-        direction = ascent_direction(sampler.channel, tasks, sample) * workspace.movable(relays)
+        direction = ascent_direction(sampler.links, tasks, sample) * workspace.movable(relays)
         moved = workspace.allowed(tasks, sample.relays + _FIRST_STEP * _DECAY**step * direction)
         before, sample = sample.flow.utility, sampler(tasks, moved, gap)
         yield sample

@@ -2,28 +2,26 @@
 
 import math
 import time
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, distances
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.flow.demand import Demand, checked_demand
+from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import solve_flow
-from shadow_price_nav.planning.geometry import longest_hop
-from shadow_price_nav.radio.channel import Channel
+from shadow_price_nav.planning.geometry import bottleneck_level
+from shadow_price_nav.planning.relay_links import shifted
+from shadow_price_nav.radio.links import LinkModel
 
 _FAINT = -300.0
 """Below this log rate, capacities come near underflow and are solved on a shifted scale."""
 _NOTHING = 1e-12
 """Share of the best link's rate under which a fleet counts as split."""
-
-
-def shifted_rate(channel: Channel, lengths: Floats, shift: float) -> Floats:
-    """Rates divided by exp(shift), and kept finite."""
-    return np.exp(np.clip(channel.log_rate(lengths) - shift, -600.0, 400.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +53,9 @@ class Sample:
 
 @dataclass
 class Sampler:
-    """Solves for one channel and demand, each time warm from the last solve in the same role."""
+    """Solves for one link model and demand, each time warm from the last solve in the same role."""
 
-    channel: Channel
+    links: LinkModel
     demand: Demand
     solver: str
     deadline: float = math.inf
@@ -74,29 +72,31 @@ class Sampler:
 
     def __call__(self, tasks: Floats, relays: Floats, gap: float, role: Hashable = None) -> Sample:
         positions, demand = np.vstack([tasks, relays]), self.demand
-        capacity = self.channel.capacity(positions)
-        flow = self._solve(capacity, demand, self.solver, gap, role)
+        flow = self._solve(
+            partial(solve_network, positions, self.links, demand, self.solver), gap, role
+        )
         if isinstance(demand.utility, str):
             if flow.upper_bound > math.exp(_FAINT):
                 return Sample(relays, flow, True, _log_level(flow), 1.0, flow.prices, 0.0)
         elif (
             math.isfinite(flow.utility + flow.offset)
-            and flow.source_rates.max() > _NOTHING * capacity.max()
+            and flow.source_rates.max() > _NOTHING * flow._capacity.max()
         ):
             unit = max(flow.upper_bound - flow.offset, 1e-6 * abs(flow.utility), 1e-300)
             return Sample(relays, flow, False, flow.utility, unit, flow.prices, flow.offset)
         else:
             demand = Demand(demand.weights > 0, demand.sources, "max_min")
-        shift = float(self.channel.log_rate(np.array([longest_hop(tasks, relays, demand)]))[0])
-        capacity = shifted_rate(self.channel, distances(positions, positions), shift)
-        shifted = self._solve(capacity, demand, "native", gap, (role, "shifted"))
-        return Sample(relays, flow, True, shift + _log_level(shifted), 1.0, shifted.prices, 0.0)
+        shift = bottleneck_level(self.links, tasks, relays, demand)
+        strengths = self.links.strengths_within(positions)
+        capacity = shifted(self.links.log_rates_at(strengths), shift)
+        hearing = self.links.is_heard_at(strengths) if self.links.shares_air else None
+        solve = partial(solve_flow, capacity, demand, "native", hearing=hearing)
+        faint = self._solve(solve, gap, (role, "shifted"))
+        return Sample(relays, flow, True, shift + _log_level(faint), 1.0, faint.prices, 0.0)
 
-    def _solve(
-        self, capacity: Floats, demand: Demand, solver: str, gap: float, role: Hashable
-    ) -> Flow:
+    def _solve(self, solve: Callable[..., Flow], gap: float, role: Hashable) -> Flow:
         limit = max(self.deadline - time.monotonic(), 0.0)
-        self._last[role] = solve_flow(capacity, demand, solver, gap, self._last.get(role), limit)
+        self._last[role] = solve(gap, self._last.get(role), limit)
         self.solves += 1
         return self._last[role]
 

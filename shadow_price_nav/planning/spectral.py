@@ -7,13 +7,12 @@ all robots need to reach all others and p is large, it is the log of algebraic c
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, distances
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.flow.demand import Demand
-from shadow_price_nav.planning.geometry import along_spanning_tree, longest_hop
-from shadow_price_nav.planning.relay_links import RelayLinks
-from shadow_price_nav.planning.sampler import shifted_rate
+from shadow_price_nav.planning.geometry import along_spanning_tree, bottleneck_level
+from shadow_price_nav.planning.relay_links import RelayLinks, rates_within
 from shadow_price_nav.planning.workspace import Objective, Workspace
-from shadow_price_nav.radio.channel import Channel
+from shadow_price_nav.radio.links import LinkModel
 
 _RANGE = 1e6
 """Rates count only within this factor of the bottleneck's, which keeps L invertible."""
@@ -33,7 +32,7 @@ def _needs(demand: Demand, robots: int) -> Floats:
 
 
 def connectivity(
-    channel: Channel, tasks: Floats, near: Floats, demand: Demand | None, squarings: int
+    links: LinkModel, tasks: Floats, near: Floats, demand: Demand | None, squarings: int
 ) -> Objective:
     """The measure with p = 2^squarings, as a function of relay positions around `near`.
 
@@ -41,14 +40,13 @@ def connectivity(
     """
     count, robots = len(tasks), len(tasks) + len(near)
     needs = _needs(demand, robots) if demand else _laplacian(np.ones((robots, robots)))
-    hop = longest_hop(tasks, near, demand or Demand.access_point(count))
-    shift = float(channel.log_rate(np.array([hop]))[0])
+    shift = bottleneck_level(links, tasks, near, demand or Demand.access_point(count))
     rates = np.zeros_like(needs)
-    rates[:count, :count] = shifted_rate(channel, distances(tasks, tasks), shift)
+    rates[:count, :count] = rates_within(links, tasks, shift)
 
     def measure(relays: Floats) -> tuple[float, Floats]:
-        links = RelayLinks(channel, tasks, relays, shift)
-        rates[count:], rates[:, count:] = links.rates, links.rates.T
+        own = RelayLinks(links, tasks, relays, shift)
+        rates[count:], rates[:, count:] = own.rates, own.rates.T
         laplacian = _laplacian(np.minimum(rates, _RANGE) + 1 / _RANGE)
         inverse = np.linalg.inv(laplacian + 1.0)  # M removes what the constant adds.
         power, log_size = inverse @ needs, 0.0
@@ -58,26 +56,26 @@ def connectivity(
             power, log_size = power / size, log_size + np.log(size) / 2**level
         pull = power @ inverse
         worth = pull.diagonal()[count:, None] + pull.diagonal() - 2 * pull[count:]
-        return shift - log_size, links.gradient(worth * (links.rates < _RANGE))
+        return shift - log_size, own.gradient(worth * (own.rates < _RANGE))
 
     return measure
 
 
 def climb_fiedler(
-    channel: Channel, workspace: Workspace, tasks: Floats, relays: Floats, steps: int
+    links: LinkModel, workspace: Workspace, tasks: Floats, relays: Floats, steps: int
 ) -> tuple[float, Floats]:
     """The nearest maximum of algebraic connectivity: its logarithm, and the relays' positions."""
     for squarings in (3, 7):
-        measure = connectivity(channel, tasks, relays, None, squarings)
+        measure = connectivity(links, tasks, relays, None, squarings)
         relays = workspace.climb(measure, tasks, relays, 2.0, steps)
     return measure(relays)[0], relays
 
 
 def fiedler_placement(
-    channel: Channel, workspace: Workspace, tasks: Floats, relays: Floats, steps: int
+    links: LinkModel, workspace: Workspace, tasks: Floats, relays: Floats, steps: int
 ) -> Floats:
     """The better maximum of algebraic connectivity: from the given start or the spanning tree."""
     spread = workspace.assigned(relays, along_spanning_tree(tasks, len(relays)))
     starts = workspace.recalled(tasks, relays), spread
-    found = [climb_fiedler(channel, workspace, tasks, start, steps) for start in starts]
+    found = [climb_fiedler(links, workspace, tasks, start, steps) for start in starts]
     return max(found, key=lambda pair: pair[0])[1]

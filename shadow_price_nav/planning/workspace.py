@@ -1,17 +1,19 @@
 """Where relays may be, and local maximisation over those positions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, minimize
 from threadpoolctl import ThreadpoolController
 
-from shadow_price_nav.arrays import Floats
+from shadow_price_nav.arrays import Bools, Floats, Indices, as_floats, distances
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.maps.fence import Fence
+from shadow_price_nav.maps.roadmap import Roadmap
+from shadow_price_nav.maps.space import RADIUS, Space
 from shadow_price_nav.planning.geometry import matched, strays_recalled
 
 Objective = Callable[[Floats], tuple[float, Floats]]
@@ -19,6 +21,7 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 
 _STIFFNESS = 300.0
 """Utility, as a share, that a breach of one d0 costs in the quadratic penalty."""
+_NEAREST_NODES = 400
 
 
 @cache
@@ -47,6 +50,11 @@ def maximise(objective: Objective, start: Floats, reach: Floats, steps: int) -> 
     return np.asarray(start + unit * found.x.reshape(start.shape))
 
 
+def as_radii(radius: ArrayLike) -> tuple[float, ...]:
+    """One value or several, as a `Workspace` takes them."""
+    return tuple(as_floats("radius", radius).ravel().tolist()) or (RADIUS,)
+
+
 @dataclass(frozen=True)
 class Workspace:
     """Limits on relay positions. With `planar`, altitude stays and separation is horizontal."""
@@ -54,15 +62,50 @@ class Workspace:
     d0: float
     planar: bool = False
     min_separation: float = 0.0
-    fence: Fence | None = None
+    space: Space = field(default_factory=Space)
+    radii: tuple[float, ...] = (RADIUS,)
+    """Clearance from the map, for all relays or per relay."""
     pinned: tuple[int, ...] = ()
     """Relays that cannot move."""
+    homes: tuple[int, ...] = ()
+    """Among obstacles, the node of its roadmap that each relay sets out from."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_separation < np.inf:
             raise InputError(f"min_separation is {self.min_separation}; give metres, 0 or more")
-        if not isinstance(self.fence, Fence | None):
-            raise InputError("fence is not a Fence; give Fence(corners)")
+        if not all(0 <= radius < np.inf for radius in self.radii):
+            raise InputError(f"radius is {list(self.radii)}; give metres, 0 or more")
+
+    def check(self, tasks: Floats, relays: Floats) -> None:
+        """Raise InputError for a robot that is off the map, or radii that do not fit the relays."""
+        if len(self.radii) not in (1, len(relays)):
+            raise InputError(f"radius has {len(self.radii)} values; give one, or one per relay")
+        if self.space.map is not None:
+            for kind, positions in (("task robot", tasks), ("relay", relays)):
+                names = tuple(f"{kind} {row}" for row in range(len(positions)))
+                self.space.map.check_covers(names, positions)
+
+    def roadmap(self, relay: int) -> Roadmap:
+        """That of this relay, in a space that has obstacles."""
+        return self.space.roadmap(self.radii[relay % len(self.radii)])
+
+    def leaving_from(self, relays: Floats) -> "Workspace":
+        """This workspace, narrowed to what each relay can drive to from these positions."""
+        if not self.space.has_obstacles:
+            return self
+        homes = [self.roadmap(row).entries(relays[[row]])[0] for row in range(len(relays))]
+        return replace(self, homes=tuple(map(int, homes)))
+
+    def reachable(self, relay: int) -> Indices:
+        """The nodes of the relay's roadmap that it can drive to from its home."""
+        regions = self.roadmap(relay).regions
+        return np.flatnonzero(regions == regions[self.homes[relay]])
+
+    def uncrowded(self, spots: Floats, others: Floats) -> Bools:
+        """Whether each spot keeps min_separation from all of the others."""
+        axes = 2 if self.planar else None
+        lengths = distances(spots[:, :axes], others[:, :axes])
+        return np.asarray(np.all(lengths >= self.min_separation, axis=1))
 
     def movable(self, relays: Floats) -> Floats:
         """1 for each coordinate that may change, else 0."""
@@ -88,10 +131,10 @@ class Workspace:
             overlap, away = self._overlaps(tasks, relays)
             squares += np.sum(overlap**2) - np.sum(overlap[:, len(tasks) :] ** 2) / 2
             push -= np.einsum("rn,rnd->rd", overlap, away)
-        if self.fence is not None:
-            outside = np.maximum(-self.fence.clearance(relays), 0.0)
+        if (fence := self.space.fence) is not None and fence.convex:
+            outside = np.maximum(-fence.clearance(relays), 0.0)
             squares += np.sum(outside**2)
-            push[:, :2] += outside @ self.fence.normals
+            push[:, :2] += outside @ fence.normals
         stiffness = _STIFFNESS / self.d0**2
         return stiffness * squares, 2 * stiffness * push
 
@@ -108,7 +151,12 @@ class Workspace:
         return self.allowed(tasks, maximise(penalised, relays, reach, steps))
 
     def allowed(self, tasks: Floats, relays: Floats) -> Floats:
-        """Nearby positions inside the fence and, if there is room, clear of every robot."""
+        """Nearby positions inside the fence and, if there is room, clear of every robot.
+
+        Among obstacles they are nodes that the relays can drive to.
+        """
+        if self.space.has_obstacles:
+            return self._on_roadmaps(tasks, relays)
         for _ in range(200):
             relays = self._fenced(relays)
             if self.min_separation == 0:
@@ -125,10 +173,23 @@ class Workspace:
             relays = relays + np.einsum("rn,rnd->rd", push, askew)
         return self._fenced(relays)
 
+    def _on_roadmaps(self, tasks: Floats, relays: Floats) -> Floats:
+        relays = relays.copy()
+        placed = list(self.pinned)
+        for row in sorted(set(range(len(relays))) - set(placed)):
+            spots = np.tile(relays[row], (len(nodes := self.reachable(row)), 1))
+            spots[:, :2] = self.roadmap(row).points[nodes]
+            nearest = spots[np.argsort(distances(relays[[row]], spots)[0])[:_NEAREST_NODES]]
+            relays[row] = nearest[
+                self.uncrowded(nearest, np.vstack([tasks, relays[placed]])).argmax()
+            ]
+            placed.append(row)
+        return relays
+
     def _fenced(self, relays: Floats) -> Floats:
-        if self.fence is None:
+        if self.space.fence is None:
             return relays
-        return np.where(self.movable(relays) > 0, self.fence.nearest_inside(relays), relays)
+        return np.where(self.movable(relays) > 0, self.space.fence.nearest_inside(relays), relays)
 
     def _overlaps(self, tasks: Floats, relays: Floats) -> tuple[Floats, Floats]:
         """(R, N) metres by which each pair is too close, and (R, N, D) directions apart."""

@@ -3,14 +3,19 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shadow_price_nav.arrays import Floats, as_floats, as_positions, as_positive, distances
+from shadow_price_nav.arrays import Bools, Floats, as_floats, as_positions, as_positive, distances
 from shadow_price_nav.errors import InputError
 
+WORKING, AUDIBLE = 0.05, 0.01
+"""Shares of the peak rate down to which a link passes poses, and a sender takes up the air."""
+
 _TINY = 1e-300
+_ERF_AT_D0 = 0.3385233285635363  # erf of this is 1/e
 
 
 class Channel(ABC):
@@ -91,7 +96,62 @@ class ExponentialChannel(Channel):
 
 
 @dataclass(frozen=True)
-class LogDistanceChannel(Channel):
+class PathLossChannel(Channel):
+    """A rate that depends on the received signal, P + L0 - 10 n log10(d) dBm, so walls can count.
+
+    P is `tx_power` (dBm), L0 is `reference_gain` (dB at 1 m) and n is `exponent`. `noise` is the
+    noise floor in dBm.
+    """
+
+    tx_power: float
+    reference_gain: float
+    noise: float
+    exponent: float
+    unit: ClassVar[str] = ""
+
+    @abstractmethod
+    def log_rate_at(self, signal: Floats) -> Floats:
+        """Natural logarithm of the rate at these signals (dBm); always finite."""
+
+    def rate_at(self, signal: Floats) -> Floats:
+        """The rate at these signals (dBm)."""
+        return np.exp(self.log_rate_at(signal))
+
+    def works_at(self, signal: Floats) -> Bools:
+        """Whether a link with this signal (dBm) passes poses and commands."""
+        return np.asarray(self.rate_at(signal) >= WORKING)
+
+    def is_heard_at(self, signal: Floats) -> Bools:
+        """Whether a sender with this signal (dBm) takes up the air."""
+        return np.asarray(self.rate_at(signal) >= AUDIBLE)
+
+    def signal(self, distance: Floats) -> Floats:
+        """The dBm received over these lengths (m) of open air."""
+        decades = np.log10(np.maximum(distance, _TINY))
+        return np.asarray(self.tx_power + self.reference_gain - 10 * self.exponent * decades)
+
+    def rate(self, distance: Floats) -> Floats:
+        return self.rate_at(self.signal(distance))
+
+    def log_rate(self, distance: Floats) -> Floats:
+        return self.log_rate_at(self.signal(distance))
+
+    def _set_d0(self, snr: float) -> None:
+        """Check the fields, and make d0 the length at which the SNR is this many dB."""
+        exponent = as_positive("exponent", self.exponent)
+        levels = [self.tx_power, self.reference_gain, self.noise]
+        power, gain, noise = as_floats("tx_power, reference_gain or noise", levels)
+        decades = (power + gain - noise) / 10 / exponent
+        if abs(decades) > 12:
+            raise InputError(
+                f"this path loss gives a range of 1e{decades:.0f} m; "
+                "give tx_power and noise in dBm and reference_gain in dB"
+            )
+        object.__setattr__(self, "d0", float(10 ** (decades - snr / 10 / exponent)))
+
+
+@dataclass(frozen=True)
+class LogDistanceChannel(PathLossChannel):
     """Log-distance path loss: rate = erf(sqrt(SNR)), SNR = 10^((P + L0 - N0) / 10) d^-n.
 
     P is `tx_power` (dBm), L0 is `reference_gain` (dB at 1 m), N0 is `noise` (dBm) and n is
@@ -105,32 +165,22 @@ class LogDistanceChannel(Channel):
     exponent: float = 2.52
 
     def __post_init__(self) -> None:
-        from scipy.special import erfinv
+        self._set_d0(snr=20 * math.log10(_ERF_AT_D0))
 
-        exponent = as_positive("exponent", self.exponent)
-        levels = [self.tx_power, self.reference_gain, self.noise]
-        power, gain, noise = as_floats("tx_power, reference_gain or noise", levels)
-        decades = (power + gain - noise) / 10 / exponent
-        if abs(decades) > 12:
-            raise InputError(
-                f"this path loss gives a range of 1e{decades:.0f} m; "
-                "give tx_power and noise in dBm and reference_gain in dB"
-            )
-        object.__setattr__(self, "d0", float(10**decades / erfinv(1 / math.e) ** (2 / exponent)))
-
-    def _amplitude(self, distance: Floats) -> Floats:
+    def _amplitude(self, signal: Floats) -> Floats:
         """sqrt(SNR), capped where erf has long since reached 1."""
-        at_one_metre = (self.tx_power + self.reference_gain - self.noise) / 20 * math.log(10)
-        level = at_one_metre - self.exponent / 2 * np.log(np.maximum(distance, _TINY))
-        return np.exp(np.clip(level, -600.0, 3.0))
+        return np.exp(np.clip((signal - self.noise) / 20 * math.log(10), -600.0, 3.0))
 
-    def rate(self, distance: Floats) -> Floats:
+    def rate_at(self, signal: Floats) -> Floats:
         from scipy.special import erf
 
-        return np.asarray(erf(self._amplitude(distance)))
+        return np.asarray(erf(self._amplitude(signal)))
+
+    def log_rate_at(self, signal: Floats) -> Floats:
+        return np.log(self.rate_at(signal))
 
     def log_slope(self, distance: Floats) -> Floats:
-        amplitude = self._amplitude(distance)
+        amplitude = self._amplitude(self.signal(distance))
         density = 2 / math.sqrt(math.pi) * np.exp(-(amplitude**2))
         length = np.maximum(distance, 1e-12 * self.d0)
         return -self.exponent / 2 * density * amplitude / (self.rate(distance) * length)

@@ -1,11 +1,23 @@
 """Every parameter, declared once. The nodes, the command line and the manual all read this."""
 
+from typing import Any
+
 from shadow_price_nav.flow.utility import UTILITIES
 from shadow_price_nav.planning.methods import TRACKING_METHODS
+from shadow_price_nav.radio.channel import ExponentialChannel, LogDistanceChannel
+from shadow_price_nav.radio.choice import AIRTIMES
+from shadow_price_nav.radio.path_loss import DEPTH_LOSS, WALL_LOSS
+from shadow_price_nav.radio.wifi import WifiChannel
 from shadow_price_nav.settings.declaration import Parameter
 from shadow_price_nav.settings.robot_parameters import MOTION, POSES
 
 FORMAT_VERSION = 1
+CHANNELS: dict[str, Any] = {
+    "exponential": ExponentialChannel,
+    "log_distance": LogDistanceChannel,
+    "wifi": WifiChannel,
+}
+"""The class that each value of `channel.model` stands for. Its fields are `channel.*`."""
 
 # fmt: off
 _NETWORK = (
@@ -13,19 +25,32 @@ _NETWORK = (
               description="Robots whose traffic is carried, fixed nodes included; at least two"),
     Parameter("relay_robots", "names", required=True,
               description="Robots that the planner steers"),
-    Parameter("channel.model", "text", "exponential", choices=("exponential", "log_distance"),
+    Parameter("channel.model", "text", "exponential", choices=tuple(CHANNELS),
               description="How a link's rate falls with its length"),
     Parameter("channel.d0", "real", unit="m", above=0,
               description="Link length at which the rate is 1/e of its peak; required by the "
                           "exponential channel"),
     Parameter("channel.exponent", "real", above=0,
-              description="Shape of the decay; unset, 2 (exponential) or 2.52 (log_distance)"),
+              description="Shape of the decay; unset, 2 (exponential), 2.52 (log_distance) or 3 "
+                          "(wifi)"),
     Parameter("channel.tx_power", "real", 0.0, unit="dBm",
-              description="Transmit power of the log_distance channel"),
+              description="Transmit power; for wifi the default is 16"),
     Parameter("channel.reference_gain", "real", -53.0, unit="dB",
-              description="Path gain at 1 m of the log_distance channel"),
+              description="Path gain at 1 m; for wifi the default is -46.7"),
     Parameter("channel.noise", "real", -70.0, unit="dBm",
-              description="Noise floor of the log_distance channel"),
+              description="Effective noise floor; for wifi the default is -94"),
+    Parameter("channel.peak", "real", unit="Mbit/s", above=0,
+              description="Throughput of a short wifi link that has the air to itself; unset, 60"),
+    Parameter("channel.wall_loss", "real", WALL_LOSS, unit="dB", least=0,
+              description="Loss for each wall of the map that a link crosses"),
+    Parameter("channel.depth_loss", "real", DEPTH_LOSS, unit="dB/m", least=0,
+              description="Loss for each metre of a link that is not free space"),
+    Parameter("airtime", "text", choices=AIRTIMES,
+              description="Whether each link has its own air, or radios take turns; unset, shared "
+                          "for wifi only"),
+    Parameter("map", "text", "", description="A map_server YAML file of the building"),
+    Parameter("map_topic", "text", "",
+              description="An OccupancyGrid topic, for a map that may change; instead of map"),
     Parameter("use_altitude", "flag", False,
               description="Count altitude in link length; motion stays planar"),
     Parameter("weights", "reals", least=0, live=True,
@@ -33,7 +58,7 @@ _NETWORK = (
     Parameter("access_point", "text", "", live=True,
               description="Task robot that all others send to; while set, it overrides weights"),
     Parameter("utility", "text", "weighted_min", choices=UTILITIES, live=True,
-              description="What the relays maximise"),
+              description="What the relays maximise; with shared airtime the default is max_min"),
     Parameter("sources", "names", scope="robot", role="task",
               description="Task robots that send this robot's commodity; the rest are its sinks. "
                           "Unset, all others send"),

@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
+from functools import cached_property, lru_cache
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -13,9 +15,21 @@ from shadow_price_nav.arrays import Bools
 from shadow_price_nav.errors import ChoiceError, InputError
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.maps.fence import Fence
-from shadow_price_nav.radio.channel import Channel, ExponentialChannel, LogDistanceChannel
+from shadow_price_nav.maps.grid import OccupancyMap
+from shadow_price_nav.maps.map_file import read_map
+from shadow_price_nav.maps.space import Space, space_of
+from shadow_price_nav.radio.channel import Channel
+from shadow_price_nav.radio.choice import link_model
+from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.declaration import Parameter
 from shadow_price_nav.settings.parameters import FORMAT_VERSION, PARAMETERS
+from shadow_price_nav.settings.radio import (
+    WALLS,
+    implied_defaults,
+    needs_d0,
+    radio_notes,
+    read_channel,
+)
 from shadow_price_nav.settings.robot import Robot, check_robots, read_robot
 
 MAX_ROBOTS = 1000
@@ -28,6 +42,8 @@ class Settings:
 
     given: Mapping[str, Any]
     """The parameters that were set, parsed."""
+    in_effect: Mapping[str, Any]
+    """Every fleet-wide parameter: as given, or its default for this channel. None is unset."""
     tasks: tuple[Robot, ...]
     relays: tuple[Robot, ...]
     channel: Channel
@@ -49,6 +65,8 @@ class Settings:
     duration: float
     task_acceleration: float | None
     wait_for_planner: bool
+    live_map: OccupancyMap | None = None
+    """The latest from `map_topic`. It is left behind when settings go to another process."""
 
     @property
     def robots(self) -> tuple[Robot, ...]:
@@ -63,9 +81,37 @@ class Settings:
     def dimensions(self) -> int:
         return 3 if self.use_altitude else 2
 
+    @cached_property
+    def map(self) -> OccupancyMap | None:
+        """The building, read when first asked for. Raises InputError if that fails."""
+        if not self.in_effect["map"]:
+            return self.live_map
+        path = Path(self.in_effect["map"]).expanduser().absolute()
+        return _map_in(path, path.stat().st_mtime if path.exists() else 0.0)
+
+    @cached_property
+    def links(self) -> LinkModel:
+        """What the channel, the way of sharing the air and the map make of pairs of positions."""
+        losses = (self.in_effect[name] for name in WALLS)
+        return link_model(self.channel, self.in_effect["airtime"], self.map, *losses)
+
+    @cached_property
+    def space(self) -> Space:
+        """Where relays may be."""
+        return space_of(self.fence, self.map)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user should be told of these settings, a line each."""
+        return radio_notes(self.in_effect)
+
+    def with_map(self, map: OccupancyMap | None) -> "Settings":
+        """These settings, with the map that `map_topic` has brought."""
+        return replace(self, live_map=map)
+
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
         """These settings with some parameters replaced (None unsets one), validated anew."""
-        return read_settings({**self.given, **changes})
+        return read_settings({**self.given, **changes}).with_map(self.live_map)
 
     def demand_among(self, present: Bools) -> Demand | None:
         """The demand among the task robots in this (K,) mask; None if no traffic is left."""
@@ -85,20 +131,26 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
     Raises InputError, naming the parameter, for anything unknown, missing or contradictory.
     """
     given = parse_parameters(values)
-    fleet = {name: given.get(name, parameter.default) for name, parameter in PARAMETERS.items()}
+    defaults = {name: parameter.default for name, parameter in PARAMETERS.items()}
+    defaults |= implied_defaults(given)
+    fleet = {name: given.get(name, default) for name, default in defaults.items()}
     required = [name for name, parameter in PARAMETERS.items() if parameter.required]
-    required += ["channel.d0"] if fleet["channel.model"] == "exponential" else []
+    required += ["channel.d0"] if needs_d0(fleet) else []
     if missing := [name for name in required if name not in given]:
         raise InputError(f"{', '.join(missing)} must be set: no default is safe on a real robot")
+    if fleet["map"] and fleet["map_topic"]:
+        raise InputError("both map and map_topic are set; keep one")
     _check_names(given)
     tasks = tuple(read_robot(name, fleet, given) for name in fleet["task_robots"])
     relays = tuple(read_robot(name, fleet, given) for name in fleet["relay_robots"])
     check_robots(fleet, tasks + relays)
     fleet.update(
         given=MappingProxyType(given),
+        in_effect=MappingProxyType(dict(fleet)),
+        live_map=None,
         tasks=tasks,
         relays=relays,
-        channel=_channel(fleet, given),
+        channel=read_channel(fleet),
         demand=_demand(fleet, tasks),
         fence=_fence(fleet["fence"]),
     )
@@ -162,20 +214,9 @@ def _check_names(given: Mapping[str, Any]) -> None:
                 )
 
 
-def _channel(fleet: Mapping[str, Any], given: Mapping[str, Any]) -> Channel:
-    model = ExponentialChannel if fleet["channel.model"] == "exponential" else LogDistanceChannel
-    own = {
-        key.removeprefix("channel."): value
-        for key, value in given.items()
-        if key.startswith("channel.") and value != PARAMETERS[key].default
-    }
-    own.pop("model", None)
-    if foreign := sorted(own.keys() - {field.name for field in fields(model)}):
-        raise InputError(
-            f"channel.{foreign[0]} has no meaning for the {fleet['channel.model']} channel; "
-            "remove it, or change channel.model"
-        )
-    return model(**own)
+@lru_cache(maxsize=2)
+def _map_in(path: Path, _saved_at: float) -> OccupancyMap:
+    return read_map(path)
 
 
 def _demand(fleet: Mapping[str, Any], tasks: tuple[Robot, ...]) -> Demand:

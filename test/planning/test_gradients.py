@@ -4,10 +4,12 @@ from support.problems import CHANNEL
 
 import shadow_price_nav as spn
 from benchmarks.fleets import random_fleet
+from shadow_price_nav.maps.space import Space
 from shadow_price_nav.planning.bundle import Bundle, BundleModel
 from shadow_price_nav.planning.sampler import Sampler
 from shadow_price_nav.planning.spectral import connectivity
 from shadow_price_nav.planning.workspace import Workspace
+from shadow_price_nav.radio.choice import link_model
 
 TASKS, RELAYS = random_fleet(5, 3, np.random.default_rng(0))
 DEMAND = spn.Demand([1, 2, 0, 1, 1])
@@ -24,7 +26,10 @@ def assert_gradient(function):
 
 
 def test_bundle_model():
-    bundle, random = Bundle(Sampler(CHANNEL, DEMAND, "native"), 10), np.random.default_rng(1)
+    bundle, random = (
+        Bundle(Sampler(link_model(CHANNEL), DEMAND, "native"), 10),
+        np.random.default_rng(1),
+    )
     samples = [bundle.sample(TASKS, random.normal(RELAYS, 300), 0.001) for _ in range(6)]
     model = BundleModel(bundle, TASKS[None], samples[0])
     assert_gradient(lambda relays: [part[0] for part in model(relays[None], 0.1)])
@@ -36,10 +41,10 @@ def test_bundle_model():
 @pytest.mark.parametrize("demand", [DEMAND, None])
 @pytest.mark.parametrize("squarings", [0, 3])
 def test_connectivity(demand, squarings):
-    assert_gradient(connectivity(CHANNEL, TASKS, RELAYS, demand, squarings))
+    assert_gradient(connectivity(link_model(CHANNEL), TASKS, RELAYS, demand, squarings))
 
 
 def test_breach():
     fence = spn.Fence([[0, 0], [900, 0], [0, 900]])
-    workspace = Workspace(1000.0, min_separation=1500, fence=fence)
+    workspace = Workspace(1000.0, min_separation=1500, space=Space(fence))
     assert_gradient(lambda relays: workspace.breach(TASKS, relays))

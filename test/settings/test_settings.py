@@ -85,7 +85,7 @@ def test_demand_shrinks_to_the_robots_that_are_left():
         ({"robots.r.origin": [0, 0]}, "give 3"),
         ({"robots.a.sources": ["a"]}, "robots.a.sources"),
         ({"fence": [0, 0, 1]}, "x and y"),
-        ({"fence": [0, 0, 1, 1, 1, 0, 0, 1]}, "not a convex"),
+        ({"fence": [0, 0, 1, 1, 1, 0, 0, 1]}, "crosses itself"),
         ({"channel.noise": -90}, "no meaning for the exponential"),
         ({"robots.a.pose_type": "nav_sat_fix"}, "datum must be set"),
         ({"datum": [120, 30]}, "latitude, then longitude"),

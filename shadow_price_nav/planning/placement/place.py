@@ -10,14 +10,18 @@ from shadow_price_nav.errors import ChoiceError, InputError
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.fence import Fence
+from shadow_price_nav.maps.grid import OccupancyMap
+from shadow_price_nav.maps.space import RADIUS, space_of
 from shadow_price_nav.planning import paper
-from shadow_price_nav.planning.geometry import longest_hop
+from shadow_price_nav.planning.geometry import weakest_hop
 from shadow_price_nav.planning.methods import PLACEMENT_METHODS
 from shadow_price_nav.planning.placement import multi_start
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spectral import fiedler_placement
-from shadow_price_nav.planning.workspace import Workspace, one_blas_thread
-from shadow_price_nav.radio.channel import Channel, length_scale
+from shadow_price_nav.planning.workspace import Workspace, as_radii, one_blas_thread
+from shadow_price_nav.radio.channel import Channel
+from shadow_price_nav.radio.choice import as_link_model
+from shadow_price_nav.radio.links import LinkModel
 
 _USABLE = 1e-3
 """A link counts as a bridge if it carries this share of the rate at zero distance."""
@@ -42,7 +46,7 @@ class Placement:
 def place_relays(
     tasks: ArrayLike,
     relays: ArrayLike,
-    channel: Channel,
+    channel: Channel | LinkModel,
     demand: Demand,
     method: str = "bundle",
     *,
@@ -52,6 +56,8 @@ def place_relays(
     planar: bool = False,
     min_separation: float = 0.0,
     fence: Fence | None = None,
+    map: OccupancyMap | None = None,
+    radius: ArrayLike = RADIUS,
 ) -> Placement:
     """Move `relays` (R, D) so that the demand of `tasks` (K, D) gets the most utility, in metres.
 
@@ -69,9 +75,12 @@ def place_relays(
     fixed = as_positions("tasks", tasks)
     start = as_positions("relays", relays, fixed.shape[1])
     gap = as_positive("gap", gap)
-    workspace = Workspace(length_scale(channel), planar, min_separation, fence)
-    sampler = Sampler(channel, demand, solver)
+    links = as_link_model(channel, map)
+    workspace = Workspace(links.d0, planar, min_separation, space_of(fence, map), as_radii(radius))
+    sampler = Sampler(links, demand, solver)
     sampler.check(fixed)
+    workspace.check(fixed, start)
+    workspace = workspace.leaving_from(start)
     history: list[float] = []
 
     def note(sample: Sample) -> Sample:
@@ -83,7 +92,7 @@ def place_relays(
             found = note(sampler(fixed, start, gap))
         elif method == "fiedler":
             found = note(
-                sampler(fixed, fiedler_placement(channel, workspace, fixed, start, 100), gap)
+                sampler(fixed, fiedler_placement(links, workspace, fixed, start, 100), gap)
             )
         elif method == "paper":
             steps = paper.STEPS if max_solves is None else max_solves - 1
@@ -97,17 +106,16 @@ def place_relays(
                 found = note(sample)
             if found.flow.gap > gap:
                 found = note(sampler(fixed, found.relays, gap))
-    warning = _unbridged(channel, longest_hop(fixed, found.relays, demand))
+    warning = _unbridged(links, *weakest_hop(links, fixed, found.relays, demand))
     flow = found.flow
     return Placement(found.relays, flow.utility, sampler.solves, flow, tuple(history), warning)
 
 
-def _unbridged(channel: Channel, hop: float) -> str | None:
-    peak, rate = channel.log_rate(np.array([1e-3 * channel.d0, max(hop, 1e-3 * channel.d0)]))
-    if rate - peak >= np.log(_USABLE):
+def _unbridged(links: LinkModel, strength: float, hop: float) -> str | None:
+    if links.rates_at(np.array([strength]))[0] >= _USABLE * np.exp(links.log_peak):
         return None
     return (
-        f"the relays do not bridge the fleet: a hop of {hop:.4g} m ({hop / channel.d0:.1f} d0) "
+        f"the relays do not bridge the fleet: a hop of {hop:.4g} m ({hop / links.d0:.1f} d0) "
         f"remains, which carries under {_USABLE:.1%} of a short link's rate; "
         "add relays or bring the task robots closer"
     )

@@ -23,7 +23,7 @@ class Starts:
     """Makes starts for relays that are now at `home`. They are the same on every run."""
 
     def __init__(self, sampler: Sampler, workspace: Workspace, tasks: Floats, home: Floats) -> None:
-        self._channel, self._workspace = sampler.channel, workspace
+        self._links, self._workspace = sampler.links, workspace
         self._tasks, self._home = tasks, home
         self._demand = sampler.demand
         self._random = np.random.default_rng(0)
@@ -37,7 +37,7 @@ class Starts:
     def relaxed(self, relays: Floats) -> Floats:
         """The stand-in's nearest maximum."""
         squarings = next(self._squarings)
-        measure = connectivity(self._channel, self._tasks, relays, self._demand, squarings)
+        measure = connectivity(self._links, self._tasks, relays, self._demand, squarings)
         found = self._workspace.climb(measure, self._tasks, relays, 2.0, _STEPS)
         return self._workspace.assigned(self._home, found)
 

@@ -13,6 +13,8 @@ from shadow_price_nav.errors import ChoiceError, InputError
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.fence import Fence
+from shadow_price_nav.maps.grid import OccupancyMap
+from shadow_price_nav.maps.space import RADIUS, space_of
 from shadow_price_nav.planning.methods import TRACKING_METHODS
 from shadow_price_nav.planning.paper import ascent_direction
 from shadow_price_nav.planning.sampler import Sample, Sampler
@@ -20,8 +22,10 @@ from shadow_price_nav.planning.spectral import climb_fiedler
 from shadow_price_nav.planning.tracking.bundle_tracking import BundleTracking
 from shadow_price_nav.planning.tracking.motion import MotionEstimate
 from shadow_price_nav.planning.tracking.receding_horizon import horizons
-from shadow_price_nav.planning.workspace import Workspace, one_blas_thread
-from shadow_price_nav.radio.channel import Channel, length_scale
+from shadow_price_nav.planning.workspace import Workspace, as_radii, one_blas_thread
+from shadow_price_nav.radio.channel import Channel
+from shadow_price_nav.radio.choice import as_link_model
+from shadow_price_nav.radio.links import LinkModel
 
 _FIRST_PERIOD = 0.2
 """Seconds between steps, until two have been seen."""
@@ -43,7 +47,7 @@ class Tracker:
 
     def __init__(
         self,
-        channel: Channel,
+        channel: Channel | LinkModel,
         demand: Demand | Callable[[float], Demand],
         v_max: ArrayLike,
         method: str = "bundle",
@@ -54,15 +58,20 @@ class Tracker:
         planar: bool = False,
         min_separation: float = 0.0,
         fence: Fence | None = None,
+        map: OccupancyMap | None = None,
+        radius: ArrayLike = RADIUS,
     ) -> None:
         if method not in TRACKING_METHODS:
             raise ChoiceError("method", method, TRACKING_METHODS)
         self.demand, self.v_max = demand, v_max
         self._speeds(np.size(v_max))
-        self._channel, self._method, self._solver = channel, method, solver
+        self._links = as_link_model(channel, map)
+        self._method, self._solver = method, solver
         self._gap = as_positive("gap", gap)
         self._time_limit = math.inf if time_limit is None else as_positive("time_limit", time_limit)
-        self._workspace = Workspace(length_scale(channel), planar, min_separation, fence)
+        self._workspace = Workspace(
+            self._links.d0, planar, min_separation, space_of(fence, map), as_radii(radius)
+        )
         self.reset()
 
     def reset(self) -> None:
@@ -123,19 +132,19 @@ class Tracker:
             )
         now = sampler(tasks, relays, gap, "now")
         if self._method == "paper":
-            direction = ascent_direction(self._channel, tasks, now) * workspace.movable(relays)
+            direction = ascent_direction(self._links, tasks, now) * workspace.movable(relays)
             velocities = clip_norms(direction, speeds)
             return now, workspace.allowed(tasks, relays + velocities), velocities
         times = horizons(workspace.d0 / speeds.max(), period)
         ahead = self._motion.ahead(times[1:2])[0, : len(tasks)]
         start = workspace.recalled(ahead, relays)
-        targets = climb_fiedler(self._channel, workspace, ahead, start, 10)[1]
+        targets = climb_fiedler(self._links, workspace, ahead, start, 10)[1]
         return now, targets, (targets - relays) / times[0]
 
     def _sampler_at(self, t: float) -> Sampler:
         demand = self.demand(t) if callable(self.demand) else self.demand
         if self._sampler is None or self._sampler.demand != demand:
-            self._sampler = Sampler(self._channel, demand, self._solver)
+            self._sampler = Sampler(self._links, demand, self._solver)
             if self._tracking is not None:
                 self._tracking.serve(self._sampler)
         return self._sampler

@@ -1,0 +1,168 @@
+"""An occupancy grid: which cells are free space, and what lies between two points."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shadow_price_nav.arrays import Bools, Floats
+from shadow_price_nav.errors import InputError
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+MAX_CELLS = 25_000_000
+
+_MOST_FREE = 25
+"""Per cent of occupancy up to which a cell is free, as Nav2's map saver has it."""
+_ONE_WALL = 0.3
+"""Blocked stretches closer than this many metres are one wall, as maps draw walls broken."""
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyMap:
+    """A floor plan. Whatever is not free space, unknown cells and the outside too, is blocked.
+
+    `cells[row, column]` is 0 for free, 100 for occupied and -1 for unknown, with y rising by row.
+    `resolution` is in metres per cell, and `origin` is x, y and yaw of the first cell's corner.
+    Raises InputError for a grid that is empty, too large or without a place.
+    """
+
+    cells: NDArray[np.int8] = field(repr=False)
+    resolution: float
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    frame: str = ""
+    """Name of the frame that it is drawn in; empty if unknown."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cells", np.ascontiguousarray(self.cells, dtype=np.int8))
+        check_size(self.cells.shape)
+        if not (0 < self.resolution < math.inf and np.isfinite(self.origin).all()):
+            raise InputError(
+                f"the map has resolution {self.resolution:g} and origin {list(self.origin)}; "
+                "give metres per cell above 0, and a finite [x, y, yaw]"
+            )
+
+    @classmethod
+    def from_message(cls, message: Any) -> "OccupancyMap":
+        """The map in a nav_msgs/OccupancyGrid."""
+        info = message.info
+        check_size((info.height, info.width))
+        values = np.asarray(message.data, dtype=np.int8)
+        if values.size != info.height * info.width:
+            raise InputError(
+                f"the map is {info.width} x {info.height} but has {values.size} cells; "
+                "check its publisher"
+            )
+        point, turn = info.origin.position, info.origin.orientation
+        origin = (point.x, point.y, 2 * math.atan2(turn.z, turn.w))
+        cells = three_valued(values).reshape(info.height, info.width)
+        return cls(cells, float(info.resolution), origin, message.header.frame_id.lstrip("/"))
+
+    def to_cells(self, points: Floats) -> Floats:
+        """(..., 2) column and row, in fractions of cells, of (..., D) points."""
+        return (points[..., :2] - self.origin[:2]) @ self._axes.T / self.resolution
+
+    def to_metres(self, cells: Floats) -> Floats:
+        """The inverse of `to_cells`."""
+        return cells * self.resolution @ self._axes + self.origin[:2]
+
+    def covers(self, points: Floats) -> Bools:
+        """Whether each point is on the map."""
+        cells = self.to_cells(points)
+        return np.asarray(np.all((cells >= 0) & (cells < self.cells.shape[::-1]), axis=-1))
+
+    def clearance(self, points: Floats) -> Floats:
+        """Metres from each point to the nearest blocked cell, to within a cell; 0 if in one."""
+        last = np.array(self.cells.shape[::-1]) - 1
+        cells = np.clip(np.nan_to_num(self.to_cells(points)), 0, last).astype(np.intp)
+        found = self.distance_field[cells[..., 1], cells[..., 0]].astype(np.float64) - 0.5
+        return np.maximum(found, 0.0) * self.resolution * self.covers(points)
+
+    def obstruction(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        """Walls, and metres that are blocked, on the line from each point to each other point.
+
+        The points are (..., A, D) and (..., B, D), and both results (..., A, B).
+        """
+        from shadow_price_nav.maps.rays import cross
+
+        starts, stops, shape = self._lines(first[..., :, None, :], second[..., None, :, :])
+        walls, depths = cross(self.distance_field, starts, stops, _ONE_WALL / self.resolution)
+        return walls.reshape(shape), depths.reshape(shape) * self.resolution
+
+    def free_run(self, starts: Floats, stops: Floats, clearance: float) -> Floats:
+        """The share of each line, from (..., D) starts to stops, before it loses that clearance."""
+        from shadow_price_nav.maps.rays import free_share
+
+        starts, stops, shape = self._lines(starts, stops)
+        least = clearance / self.resolution + 0.5
+        return free_share(self.distance_field, starts, stops, least).reshape(shape)
+
+    def check_covers(self, names: tuple[str, ...], positions: Floats) -> None:
+        """Raise InputError for the first robot that has a position and is off the map."""
+        for row in np.flatnonzero(np.isfinite(positions[:, 0]) & ~self.covers(positions)):
+            (x, y), (low, high) = positions[row, :2], self.bounds
+            raise InputError(
+                f"{names[row]} at ({x:.4g}, {y:.4g}) is off the map, which spans x {low[0]:.4g} "
+                f"to {high[0]:.4g} and y {low[1]:.4g} to {high[1]:.4g} m; "
+                "give positions in the map's frame"
+            )
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The least and the greatest x and y of its corners."""
+        square = np.array([[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]])
+        corners = self.to_metres(square * self.cells.shape[::-1])
+        return corners.min(axis=0), corners.max(axis=0)
+
+    @cached_property
+    def distance_field(self) -> NDArray[np.float32]:
+        """Per cell, the cells from its centre to that of the nearest cell of the other kind.
+
+        It is positive in free space. In blocked space it is negative, and may understate.
+        """
+        from scipy import ndimage
+
+        free = np.pad(self.cells == FREE, 1)
+        inside = ndimage.distance_transform_cdt(~free)[1:-1, 1:-1]
+        distances = -np.where(inside < 0, max(free.shape), inside).astype(np.float32)
+        del inside
+        nearest = ndimage.distance_transform_edt(free, return_distances=False, return_indices=True)
+        columns = np.arange(1, free.shape[1] - 1)
+        for row, own in enumerate(distances, 1):  # SciPy's own distances take thrice the memory
+            own += np.hypot(nearest[0, row, 1:-1] - row, nearest[1, row, 1:-1] - columns)
+        return distances
+
+    @cached_property
+    def _axes(self) -> Floats:
+        cosine, sine = math.cos(self.origin[2]), math.sin(self.origin[2])
+        return np.array([[cosine, sine], [-sine, cosine]])
+
+    def _lines(self, starts: Floats, stops: Floats) -> tuple[Floats, Floats, tuple[int, ...]]:
+        """(L, 2) ends in cells, broadcast against each other, and the shape that L stands for."""
+        ends = np.broadcast_arrays(self.to_cells(starts), self.to_cells(stops))
+        first, last = (np.array(end, order="C").reshape(-1, 2) for end in ends)
+        return first, last, ends[0].shape[:-1]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.cells, self.resolution, self.origin, self.frame)
+
+
+def three_valued(occupancies: NDArray[np.integer[Any]]) -> NDArray[np.int8]:
+    """Cells from occupancies in per cent, of which any outside 0 to 100 is unknown."""
+    cells = np.full(occupancies.shape, OCCUPIED, dtype=np.int8)
+    cells[occupancies <= _MOST_FREE] = FREE
+    cells[(occupancies < 0) | (occupancies > 100)] = UNKNOWN
+    return cells
+
+
+def check_size(shape: tuple[int, ...]) -> None:
+    """Raise InputError unless a grid of this shape can be planned on."""
+    if len(shape) != 2 or not math.prod(shape):
+        raise InputError("the map has no cells; give a grid of rows and columns")
+    if math.prod(shape) > MAX_CELLS:
+        raise InputError(
+            f"the map has {shape[1]} x {shape[0]} cells, and the limit is {MAX_CELLS:,}; "
+            "crop it, or save it at a coarser resolution"
+        )

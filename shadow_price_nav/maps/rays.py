@@ -1,0 +1,84 @@
+"""Straight lines through a map's distance field, in cells. They leap where nothing can change."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.compiled import entry, inner, warm_up
+
+_SLACK = 1.5
+"""Cells by which a point may be nearer to a blocked cell than the field says of its own."""
+
+
+@inner
+def _field_at(field: NDArray[np.float32], x: float, y: float) -> float:
+    """Off the map, minus the distance to it."""
+    rows, columns = field.shape
+    if 0 <= x < columns and 0 <= y < rows:
+        return float(field[int(y), int(x)])
+    return -max(-x, x - columns, -y, y - rows, 1.0)
+
+
+@inner
+def _to_next_cell(x: float, y: float, along_x: float, along_y: float) -> float:
+    """How far a line with this unit direction goes on within its cell, and a hair more."""
+    across = (math.floor(x) + (along_x > 0) - x) / along_x if along_x else math.inf
+    up = (math.floor(y) + (along_y > 0) - y) / along_y if along_y else math.inf
+    return min(across, up) + 1e-4
+
+
+@entry
+def cross(
+    field: NDArray[np.float32], starts: Floats, stops: Floats, apart: float
+) -> tuple[Floats, Floats]:
+    """Per line: the blocked stretches that are over `apart` from each other, and their length."""
+    walls, depths = np.zeros(len(starts)), np.zeros(len(starts))
+    for line in range(len(starts)):
+        x0, y0 = starts[line, 0], starts[line, 1]
+        length = math.hypot(stops[line, 0] - x0, stops[line, 1] - y0)
+        if not 0 < length < 1e9:
+            continue
+        along_x, along_y = (stops[line, 0] - x0) / length, (stops[line, 1] - y0) / length
+        done, clear = 0.0, math.inf
+        while done < length:
+            x, y = x0 + done * along_x, y0 + done * along_y
+            here = _field_at(field, x, y)
+            step = abs(here) - _SLACK
+            if step < 1:
+                step = _to_next_cell(x, y, along_x, along_y)
+            if here > 0:
+                clear += step
+            else:
+                walls[line] += clear > apart
+                depths[line] += min(step, length - done)
+                clear = 0.0
+            done += step
+    return walls, depths
+
+
+@entry
+def free_share(field: NDArray[np.float32], starts: Floats, stops: Floats, least: float) -> Floats:
+    """Per line: the share of it that comes before the first cell whose field is under `least`."""
+    shares = np.ones(len(starts))
+    for line in range(len(starts)):
+        x0, y0 = starts[line, 0], starts[line, 1]
+        length = max(math.hypot(stops[line, 0] - x0, stops[line, 1] - y0), 1e-9)
+        along_x, along_y = (stops[line, 0] - x0) / length, (stops[line, 1] - y0) / length
+        done = 0.0
+        while done < length:
+            x, y = x0 + done * along_x, y0 + done * along_y
+            spare = _field_at(field, x, y) - least
+            if spare < -1e-4:
+                shares[line] = done / length
+                break
+            done += spare - _SLACK if spare > _SLACK + 1 else _to_next_cell(x, y, along_x, along_y)
+    return shares
+
+
+@warm_up
+def _example() -> None:
+    field, ends = np.ones((2, 2), dtype=np.float32), np.ones((1, 2))
+    cross(field, ends, ends, 1.0)
+    free_share(field, ends, ends, 1.0)

@@ -1,0 +1,88 @@
+"""Where a relay may be: inside the fence, and clear of what the map shows."""
+
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.maps.fence import Fence
+from shadow_price_nav.maps.grid import FREE, OCCUPIED, OccupancyMap
+
+if TYPE_CHECKING:
+    from shadow_price_nav.maps.roadmap import Roadmap
+
+RADIUS = 0.25
+"""Metres that a relay keeps from whatever is not free space, unless told otherwise."""
+
+_FENCE_CELLS = 600
+"""Across the grid that stands in for a map when there is only a fence."""
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """A fence, a map, both or neither."""
+
+    fence: Fence | None = None
+    map: OccupancyMap | None = None
+    _roadmaps: "dict[float, Roadmap]" = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def has_obstacles(self) -> bool:
+        """Whether the straight way between two allowed positions may be barred."""
+        return self.map is not None or not (self.fence is None or self.fence.convex)
+
+    def roadmap(self, radius: float) -> "Roadmap":
+        """For a relay of this radius in metres, in a space that `has_obstacles`.
+
+        Without a map the radius plays no part, since a fence bounds a relay's centre.
+        """
+        from shadow_price_nav.maps.roadmap import Roadmap
+
+        radius = 1.5 * self.floor.resolution if self.map is None else radius
+        if radius not in self._roadmaps:
+            self._roadmaps[radius] = Roadmap(self.floor, radius)
+        return self._roadmaps[radius]
+
+    @cached_property
+    def floor(self) -> OccupancyMap:
+        """The map, or an empty one, with all that lies outside the fence blocked."""
+        if self.fence is None:
+            assert self.map is not None
+            return self.map
+        from PIL import Image, ImageDraw
+
+        plan = self.map or _empty_map(self.fence.corners)
+        inside = Image.new("1", plan.cells.shape[::-1])
+        corners = np.clip(plan.to_cells(self.fence.corners) - 0.5, -1e7, 1e7).round()
+        outline = [(x, y) for x, y in corners.tolist()]
+        ImageDraw.Draw(inside).polygon(outline, fill=1)
+        ImageDraw.Draw(inside).line([*outline, outline[0]], fill=0)
+        cells = np.where(np.asarray(inside), plan.cells, np.int8(OCCUPIED))
+        return OccupancyMap(cells, plan.resolution, plan.origin, plan.frame)
+
+
+def space_of(fence: Fence | None, map: OccupancyMap | None) -> Space:
+    """The same one for the same fence and map, since its roadmaps take a while to make.
+
+    Raises InputError if they are something else.
+    """
+    if not isinstance(fence, Fence | None):
+        raise InputError("fence is not a Fence; give Fence(corners)")
+    if not isinstance(map, OccupancyMap | None):
+        raise InputError(f"map is a {type(map).__name__}; give read_map(path)")
+    return _shared_space(None if fence is None else fence.corners.tobytes(), map)
+
+
+@lru_cache(maxsize=2)
+def _shared_space(corners: bytes | None, map: OccupancyMap | None) -> Space:
+    return Space(Fence(np.frombuffer(corners).reshape(-1, 2)) if corners else None, map)
+
+
+def _empty_map(corners: Floats) -> OccupancyMap:
+    (x, y), size = corners.min(axis=0), np.ptp(corners, axis=0)
+    resolution = size.max() / _FENCE_CELLS
+    columns, rows = np.ceil(size / resolution).astype(int) + 1
+    return OccupancyMap(np.full((rows, columns), FREE, dtype=np.int8), resolution, (x, y, 0.0))
