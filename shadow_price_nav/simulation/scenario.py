@@ -85,9 +85,10 @@ def _placed(settings: Settings, tasks: Floats) -> Floats:
     return place_relays(
         tasks,
         rng.uniform(tasks.min(axis=0), tasks.max(axis=0), shape),
-        settings.channel,
+        settings.links,
         demand,
         planar=True,
         min_separation=TARGET_SPACING * max(robot.min_separation for robot in settings.robots),
         fence=settings.fence,
+        map=settings.map,
     ).relays.copy()

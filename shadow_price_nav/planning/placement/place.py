@@ -16,6 +16,7 @@ from shadow_price_nav.planning import paper
 from shadow_price_nav.planning.geometry import weakest_hop
 from shadow_price_nav.planning.methods import PLACEMENT_METHODS
 from shadow_price_nav.planning.placement import multi_start
+from shadow_price_nav.planning.placement.spot_search import SpotSearch
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spectral import fiedler_placement
 from shadow_price_nav.planning.workspace import Workspace, as_radii, one_blas_thread
@@ -100,9 +101,12 @@ def place_relays(
                 found = note(sample)
         else:
             budget = (max_solves or multi_start.SOLVES) - 1
-            for sample in multi_start.MultiStartSearch(sampler, workspace, fixed, start, gap).run(
-                budget
-            ):
+            search = (
+                SpotSearch
+                if links.shares_air or workspace.space.has_obstacles
+                else multi_start.MultiStartSearch
+            )
+            for sample in search(sampler, workspace, fixed, start, gap).run(budget):
                 found = note(sample)
             if found.flow.gap > gap:
                 found = note(sampler(fixed, found.relays, gap))

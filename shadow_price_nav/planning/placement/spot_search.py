@@ -1,0 +1,90 @@
+"""Placement where gradients give no lead: move one relay at a time to the best of many spots.
+
+Walls make rates jump, and so does who hears whom. Prices rank the spots without a solve.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.planning.placement.starts import Starts
+from shadow_price_nav.planning.sampler import Sample, Sampler
+from shadow_price_nav.planning.spot_model import SpotModel
+from shadow_price_nav.planning.spots import SpotSource
+from shadow_price_nav.planning.workspace import Workspace
+
+_MOVES_PER_RELAY, _MOST_MOVES = 60, 300
+_SHORTLIST = 48
+_SWEEPS, _LAST_SWEEPS = 3, 5
+_WORTH_MOVING = 1e-3
+_OUT_OF_CONTACT = 0.03
+"""Log utility that it costs to leave a relay where it has no working link."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Optimum:
+    sample: Sample
+    merit: float
+    """The solve's score, less what the model expects to lose to links that turn out otherwise."""
+
+
+class SpotSearch:
+    """Descents from many starts, each ended by a solve that corrects the prices."""
+
+    def __init__(
+        self, sampler: Sampler, workspace: Workspace, tasks: Floats, relays: Floats, gap: float
+    ) -> None:
+        self._sampler, self._workspace, self._tasks, self._gap = sampler, workspace, tasks, gap
+        self._home = workspace.allowed(tasks, relays)
+        self._model = SpotModel(sampler.links, sampler.demand, len(tasks) + len(relays))
+        self._spots = SpotSource(sampler.links, workspace, tasks)
+        self._starts = Starts(sampler, workspace, tasks, self._home)
+        self._movable = [row for row in range(len(relays)) if row not in workspace.pinned]
+        self._moves = 0
+
+    def run(self, solves: int) -> Iterator[Sample]:
+        """Yield the best placement so far after each descent, of which each takes a solve."""
+        budget = min(_MOVES_PER_RELAY * len(self._movable), _MOST_MOVES)
+        last = self._sampler.solves + solves - 1
+        best = self._descend(self._home, _SWEEPS)
+        start = self._starts.spread()
+        while self._moves < budget and self._sampler.solves < last:
+            yield best.sample
+            best = max(best, self._descend(start, _SWEEPS), key=lambda optimum: optimum.merit)
+            start = self._starts.shaken(best.sample.relays)
+        if self._sampler.solves <= last:
+            polished = self._descend(best.sample.relays, _LAST_SWEEPS)
+            best = max(best, polished, key=lambda optimum: optimum.merit)
+        yield best.sample
+
+    def _descend(self, start: Floats, sweeps: int) -> _Optimum:
+        count = len(self._tasks)
+        fleet = np.vstack([self._tasks, self._workspace.allowed(self._tasks, start)])
+        settled, value, nominal = 0, -math.inf, 0.0
+        for relay in self._movable * sweeps:
+            before = fleet[count + relay].copy()
+            fleet[count + relay], value, nominal = self._best_spot(fleet, relay)
+            settled = settled + 1 if np.array_equal(before, fleet[count + relay]) else 1
+            if settled >= max(len(self._movable), 2):
+                break
+        sample = self._sampler(self._tasks, fleet[count:], max(self._gap, 0.005))
+        self._model.learn(sample.flow)
+        is_comparable = sample.logarithmic and sample.flow.utility > 0
+        is_comparable &= self._sampler.links.shares_air
+        return _Optimum(sample, value + (sample.score - nominal if is_comparable else 0.0))
+
+    def _best_spot(self, fleet: Floats, relay: int) -> tuple[Floats, float, float]:
+        """The spot, its value, and its value with every link as expected."""
+        row, self._moves = len(self._tasks) + relay, self._moves + 1
+        vacancy, spots = self._model.vacancy(fleet, row), self._spots.offer(fleet, relay)
+        working = self._sampler.links.works_at(np.delete(spots.strengths, row, axis=1))
+        costs = np.where(working.any(axis=1), 0.0, _OUT_OF_CONTACT)
+        costs[1:] += _WORTH_MOVING
+        rough = vacancy.rough_values(spots.strengths, spots.spreads) - costs
+        listed = np.append(0, 1 + np.argsort(-rough[1:], kind="stable")[:_SHORTLIST])
+        values, nominal = vacancy.values(spots.strengths[listed], spots.spreads[listed])
+        best = np.argmax(values - costs[listed])
+        return spots.points[listed[best]], float(values[best]), float(nominal[best])
