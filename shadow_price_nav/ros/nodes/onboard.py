@@ -1,0 +1,161 @@
+"""The topics and timers of onboard_node. It imports nothing that a bare robot lacks."""
+
+import json
+import math
+import time
+from dataclasses import asdict
+from threading import Event, Thread
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped, Vector3
+from nav_msgs.msg import Odometry as OdometryMessage
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_msgs.msg import String
+
+from shadow_price_nav.control.breadcrumbs import Odometry
+from shadow_price_nav.control.onboard import Onboard, is_parked
+from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.radio.station_dump import read_signals
+from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS, read_onboard_settings
+
+_PERIOD = 0.05  # s between commands of its own
+_SIGNAL_PERIOD = 1.0  # s
+_CHECK_PERIOD = 2.0  # s
+_LAST_STOPS = 5
+_LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""It matches every publisher, and no old command is sent again after a partition."""
+
+
+class OnboardNode(Node):
+    """Raises InputError if its parameters or topics cannot be used."""
+
+    def __init__(self) -> None:
+        super().__init__("onboard_node")
+        self.finished = False
+        self.failure: ShadowPriceError | None = None
+        given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
+        self._settings = read_onboard_settings(given)
+        self._declare()
+        if (topic := self.resolve_topic_name("cmd_vel")) == self.resolve_topic_name("cmd_vel_in"):
+            raise InputError(f"cmd_vel_in and cmd_vel are both {topic}; give each its own")
+        self._onboard = Onboard(self._settings)
+        self._said: dict[str, str] = {}
+        self._command_frame = ""
+        self._odometry_stamp = 0.0
+        self._kind = TwistStamped if self._settings.stamped else Twist
+        self._base = self.create_publisher(self._kind, "cmd_vel", 1)
+        self.create_subscription(self._kind, "cmd_vel_in", self._pass_on, _LATEST)
+        if self._settings.retrace:
+            self.create_subscription(OdometryMessage, "odom", self._note_odometry, _LATEST)
+        # The time-out must hold even where use_sim_time is set and no clock is published.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(min(_PERIOD, self._settings.timeout), self._step, clock=steady)
+        self.create_timer(_CHECK_PERIOD, self._check_wiring, clock=steady)
+        self._closing = Event()
+        self._radio = Thread(target=self._publish_signals, daemon=True)
+        if self._settings.interface:
+            self._signal = self.create_publisher(String, "signal", 1)
+            self._radio.start()
+
+    def close(self) -> None:
+        """Leave the base at rest."""
+        self._closing.set()
+        for _ in range(_LAST_STOPS):
+            self._send(Twist())
+            time.sleep(0.02)
+        if self._radio.is_alive():
+            self._radio.join()
+
+    def _declare(self) -> None:
+        for name, value in asdict(self._settings).items():
+            description = ONBOARD_PARAMETERS[name].description
+            descriptor = ParameterDescriptor(description=description, read_only=True)
+            self.declare_parameter(name, value, descriptor, ignore_override=True)
+
+    def _pass_on(self, message: Any) -> None:
+        twist = message
+        if self._settings.stamped:
+            twist = message.twist
+            self._command_frame = message.header.frame_id
+        linear, angular = twist.linear, twist.angular
+        planar = linear.x, linear.y, angular.z
+        if not all(map(math.isfinite, (linear.z, angular.x, angular.y))):
+            planar = math.nan, math.nan, math.nan
+        fit = self._onboard.receive_command(time.monotonic(), planar, is_parked(angular.x))
+        if not fit:
+            self._warn("commands", "a command was not finite, and was replaced by a stop")
+        self._send(twist if fit else Twist())
+
+    def _note_odometry(self, message: Any) -> None:
+        """A stamp, where there is one, must move on, and tells the reading's age."""
+        stamp = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+        if stamp and stamp == self._odometry_stamp:
+            return
+        self._odometry_stamp = stamp
+        age = max(self.get_clock().now().nanoseconds / 1e9 - stamp, 0) if stamp else 0
+        place, heading = message.pose.pose.position, _yaw(message.pose.pose.orientation)
+        self._onboard.receive_odometry(
+            Odometry(time.monotonic() - age, place.x, place.y, heading, message.header.frame_id)
+        )
+
+    def _step(self) -> None:
+        now = time.monotonic()
+        forward, left, turn = self._onboard.command(now)
+        if not self._onboard.is_commanded(now):
+            self._send(Twist(linear=Vector3(x=forward, y=left), angular=Vector3(z=turn)))
+        if self._is_news("state", self._onboard.state):
+            self.get_logger().info(self._onboard.state)
+
+    def _send(self, twist: Twist) -> None:
+        """A stamp is the robot's own, so the planner's clock need not agree with the base's."""
+        message = twist
+        if self._settings.stamped:
+            message = TwistStamped(twist=twist)
+            message.header.stamp = self.get_clock().now().to_msg()
+            message.header.frame_id = self._command_frame
+        self._base.publish(message)
+
+    def _check_wiring(self) -> None:
+        incoming, outgoing = map(self.resolve_topic_name, ("cmd_vel_in", "cmd_vel"))
+        ours = f"geometry_msgs/msg/{self._kind.__name__}"
+        senders = self.get_publishers_info_by_topic(incoming)
+        bases = self.get_subscriptions_info_by_topic(outgoing)
+        for topic, ends in ((incoming, senders), (outgoing, bases)):
+            kinds = {end.topic_type for end in ends}
+            if kinds and ours not in kinds:
+                self._warn(topic, f"{topic} carries {min(kinds)}, not {ours}; check stamped")
+        writers = {end.node_name for end in self.get_publishers_info_by_topic(outgoing)}
+        if "planner_node" in writers:
+            self._warn("bypass", f"the planner bypasses this node; set command_topic to {incoming}")
+
+    def _publish_signals(self) -> None:
+        """In a thread of its own, since a driver that hangs must not delay a stop."""
+        while not self._closing.is_set():
+            try:
+                self._signal.publish(
+                    String(data=json.dumps(read_signals(self._settings.interface)))
+                )
+                self._said.pop("signal", None)
+            except ShadowPriceError as error:
+                self._warn("signal", f"no signal is published: {error}")
+            self._closing.wait(_SIGNAL_PERIOD)
+
+    def _warn(self, subject: str, text: str) -> None:
+        if self._is_news(subject, text):
+            self.get_logger().warning(text)
+
+    def _is_news(self, subject: str, text: str) -> bool:
+        is_news = self._said.get(subject) != text
+        self._said[subject] = text
+        return is_news
+
+
+def _yaw(rotation: Any) -> float:
+    """NaN for a zero quaternion, which trackers send when they have lost the robot."""
+    x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
+    if not any((x, y, z, w)):
+        return math.nan
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
