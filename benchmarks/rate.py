@@ -1,4 +1,4 @@
-"""How much rate each planning method delivers, as ratios to the paper's.
+"""How much rate our planning method delivers, as ratios to each baseline's.
 
 python -m benchmarks.rate
 """
@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 import shadow_price_nav as spn
 from benchmarks.fleets import D0, random_fleet
+from shadow_price_nav.planning.methods import PLACEMENT_METHODS, TRACKING_METHODS
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import mobility_parameters, relay_starts, task_tracks
 
@@ -38,22 +39,30 @@ def fresh_cases(seeds):
             yield kind, *fleet, make(tasks), np.nan
 
 
+def cell(ratios):
+    return f"{gmean(ratios):.3f} ({ratios.min():.3f})" if np.isfinite(ratios).all() else ""
+
+
+def print_table(title, headings, rows):
+    print(f"\n{title}: geometric mean (least)\n")
+    for cells in (headings, ["---"] * len(headings), *rows):
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
 def placement(title, cases):
-    rows = {kind: [] for kind in DEMANDS}
+    found = {kind: [] for kind in DEMANDS}
     for kind, tasks, relays, demand, known in tqdm(list(cases), leave=False, disable=None):
-        bundle, paper, fiedler = (
-            spn.place_relays(tasks, relays, CHANNEL, demand, method)
-            for method in ("bundle", "paper", "fiedler")
+        bundle, *others = (
+            spn.place_relays(tasks, relays, CHANNEL, demand, method) for method in PLACEMENT_METHODS
         )
-        ratios = np.array([bundle.utility, fiedler.utility]) / paper.utility
-        rows[kind].append([*ratios, bundle.utility / known, bundle.solves])
-    print(f"\nPlacement, {title}: geometric mean (least)\n")
-    print("| Demand | Fleets | bundle / paper | fiedler / paper | bundle / known | Median solves |")
-    print("|---" * 6 + "|")
-    for kind, values in rows.items():
+        ratios = [bundle.utility / other.utility for other in others]
+        found[kind].append([*ratios, bundle.utility / known, bundle.solves])
+    rows = []
+    for kind, values in found.items():
         *ratios, solves = np.array(values).T
-        cells = [f"{gmean(r):.3f} ({r.min():.3f})" if np.isfinite(r).all() else "" for r in ratios]
-        print(f"| {kind} | {len(solves)} | {' | '.join(cells)} | {np.median(solves):.0f} |")
+        rows.append([kind, str(len(solves)), *map(cell, ratios), f"{np.median(solves):.0f}"])
+    headings = ["Demand", "Fleets", *PLACEMENT_METHODS[1:], "known", "Median solves"]
+    print_table(f"Placement, {title}, bundle over each", headings, rows)
 
 
 def tracked(method, demand, track, relays):
@@ -79,17 +88,15 @@ def mobility_scene(kind, seed):
 
 
 def tracking(seeds):
-    methods = ("paper", "bundle", "fiedler", "hold")
-    print(f"\nTracking, {seeds} seeds, over the paper's law: geometric mean (least)\n")
-    print("| Demand | Method | Mean utility | Worst moment |\n" + "|---" * 4 + "|")
+    rows = []
     for kind in DEMANDS:
         scenes = (mobility_scene(kind, s) for s in tqdm(range(seeds), leave=False, disable=None))
-        runs = np.array([[tracked(method, *scene) for method in methods] for scene in scenes])
-        for method, ratios in zip(
-            methods[1:], (runs[:, 1:] / runs[:, :1]).transpose(1, 2, 0), strict=True
-        ):
-            cells = [f"{gmean(ratio):.3f} ({ratio.min():.3f})" for ratio in ratios]
-            print(f"| {kind} | {method} | {' | '.join(cells)} |")
+        runs = [[tracked(method, *scene) for method in TRACKING_METHODS] for scene in scenes]
+        bundle, *others = np.transpose(runs, (1, 2, 0))
+        for method, other in zip(TRACKING_METHODS[1:], others, strict=True):
+            rows.append([kind, method, *map(cell, bundle / other)])
+    headings = ["Demand", "Over", "Mean utility", "Worst moment"]
+    print_table(f"Tracking, {seeds} seeds, bundle over each", headings, rows)
 
 
 def main():

@@ -13,6 +13,7 @@ RUN_COLOURS = {
     "recorded": TASK_COLOUR,
     "bundle": RELAY_COLOUR,
     "paper": "#d55e00",
+    "paper_far": "#cc79a7",
     "fiedler": "#009e73",
     "hold": "#8d96a0",
 }

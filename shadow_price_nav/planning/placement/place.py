@@ -14,7 +14,7 @@ from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.maps.space import RADIUS, space_of
 from shadow_price_nav.planning import paper
 from shadow_price_nav.planning.geometry import weakest_hop
-from shadow_price_nav.planning.methods import PLACEMENT_METHODS
+from shadow_price_nav.planning.methods import PAPER_METHODS, PLACEMENT_METHODS
 from shadow_price_nav.planning.placement import multi_start
 from shadow_price_nav.planning.placement.spot_search import SpotSearch
 from shadow_price_nav.planning.sampler import Sample, Sampler
@@ -62,10 +62,11 @@ def place_relays(
 ) -> Placement:
     """Move `relays` (R, D) so that the demand of `tasks` (K, D) gets the most utility, in metres.
 
-    "bundle" plans on all prices seen, from many starts; "paper" is the paper's Algorithm 1;
-    "fiedler" maximises algebraic connectivity. `max_solves` defaults to 60 for "bundle" and to the
-    start plus 100 steps for "paper". `gap` is the tightest that a solve is asked for. With
-    `planar`, relays keep their altitude. The result is repeatable, and a local optimum at best.
+    "bundle" plans on all prices seen, from many starts; "paper" is the paper's Algorithm 1, and
+    "paper_far" the same with a gradient that reaches further; "fiedler" maximises algebraic
+    connectivity. `max_solves` defaults to 60 for "bundle" and to the start plus 100 steps for the
+    paper's. `gap` is the tightest that a solve is asked for. With `planar`, relays keep their
+    altitude. The result is repeatable, and a local optimum at best.
 
     Raises InputError for positions or settings that do not fit, and SolverError as `solve_flow`.
     """
@@ -95,9 +96,10 @@ def place_relays(
             found = note(
                 sampler(fixed, fiedler_placement(links, workspace, fixed, start, 100), gap)
             )
-        elif method == "paper":
+        elif method in PAPER_METHODS:
             steps = paper.STEPS if max_solves is None else max_solves - 1
-            for sample in paper.shadow_price_ascent(sampler, workspace, fixed, start, gap, steps):
+            ascent = paper.shadow_price_ascent(sampler, workspace, fixed, start, gap, steps, method)
+            for sample in ascent:
                 found = note(sample)
         else:
             budget = (max_solves or multi_start.SOLVES) - 1
