@@ -1,0 +1,68 @@
+"""The bottleneck where radios take turns: whose air is full, and who fills it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from shadow_price_nav.poses.frames import listed
+
+if TYPE_CHECKING:
+    from shadow_price_nav.flow.result import Flow
+
+EVERYONE = "everyone"
+_MOST_NAMES = 4
+
+
+@dataclass(frozen=True)
+class FullAir:
+    """Robots are given by their rows in the fleet."""
+
+    robots: tuple[int, ...]
+    """Those with no time to spare, the dearest first."""
+    senders: tuple[tuple[int, float], ...]
+    """Each that the first of them hears, and the share of its time taken; the largest first."""
+    is_everyone: bool
+
+    @classmethod
+    def of(cls, flow: "Flow | None", rows: Sequence[int] | None = None) -> "FullAir | None":
+        """For a flow among these `rows`; None unless air is shared and some traffic flows."""
+        if flow is None or flow.airtime is None:
+            return None
+        full, senders = flow.airtime.bottleneck()
+        if not full:
+            return None
+        rows = range(len(flow.prices)) if rows is None else rows
+        return cls(
+            robots=tuple(rows[robot] for robot in full),
+            senders=tuple((rows[sender], share) for sender, share in senders),
+            is_everyone=len(full) == len(rows),
+        )
+
+    def whose(self, names: Sequence[str]) -> str:
+        """As in "the air is full around ..."."""
+        if self.is_everyone:
+            return EVERYONE
+        return listed([names[row] for row in self.robots], _MOST_NAMES)
+
+    def filled_by(self, names: Sequence[str]) -> str:
+        """The senders and their shares."""
+        return shares_in_words((names[row], share) for row, share in self.senders)
+
+    def in_words(self, names: Sequence[str]) -> str:
+        """Both together. The shares are said to be the first robot's where there are several."""
+        whose = f"{names[self.robots[0]]}'s is " if len(self.robots) > 1 else ""
+        return (
+            f"the air is full around {self.whose(names)}; {whose}filled by {self.filled_by(names)}"
+        )
+
+    def by_name(self, names: Sequence[str]) -> dict[str, Any]:
+        """Ready for JSON."""
+        return {
+            "full": [names[row] for row in self.robots],
+            "filled_by": {names[row]: share for row, share in self.senders},
+        }
+
+
+def shares_in_words(shares: Iterable[tuple[str, float]]) -> str:
+    """Such as "relay_0 48 %, scout 31 %", for the first few."""
+    return listed([f"{name} {100 * share:.0f} %" for name, share in shares], _MOST_NAMES)
