@@ -64,3 +64,10 @@ def clip_norms(vectors: Floats, limit: float | Floats) -> Floats:
     inside = np.asarray(limit) * (1 - 1e-14)
     factors = np.divide(inside, norms, out=np.ones_like(norms), where=norms > inside)
     return vectors * factors[:, None]
+
+
+def nearest(points: Floats, position: Floats, count: int) -> Floats:
+    """The `count` of these (M, 2) points that are nearest to a position, in order."""
+    squares = (points[:, 0] - position[0]) ** 2 + (points[:, 1] - position[1]) ** 2
+    chosen = np.argpartition(squares, min(count, len(points) - 1))[:count]
+    return np.asarray(points[chosen[np.argsort(squares[chosen])]])

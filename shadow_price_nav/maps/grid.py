@@ -88,7 +88,7 @@ class OccupancyMap:
         from shadow_price_nav.maps.rays import cross
 
         starts, stops, shape = self._lines(first[..., :, None, :], second[..., None, :, :])
-        walls, depths = cross(self.distance_field, starts, stops, _ONE_WALL / self.resolution)
+        walls, depths = cross(self._leaps, starts, stops, _ONE_WALL / self.resolution)
         return walls.reshape(shape), depths.reshape(shape) * self.resolution
 
     def free_run(self, starts: Floats, stops: Floats, clearance: float) -> Floats:
@@ -133,6 +133,12 @@ class OccupancyMap:
         for row, own in enumerate(distances, 1):  # SciPy's own distances take thrice the memory
             own += np.hypot(nearest[0, row, 1:-1] - row, nearest[1, row, 1:-1] - columns)
         return distances
+
+    @cached_property
+    def _leaps(self) -> NDArray[np.int8]:
+        from shadow_price_nav.maps.rays import leaps_in
+
+        return leaps_in(self.distance_field)
 
     @cached_property
     def _axes(self) -> Floats:

@@ -29,32 +29,46 @@ def _to_next_cell(x: float, y: float, along_x: float, along_y: float) -> float:
     return min(across, up) + 1e-4
 
 
+def leaps_in(field: NDArray[np.float32]) -> NDArray[np.int8]:
+    """Per cell: the half cells that a line may skip from it, negative if it is blocked."""
+    leaps = np.empty(field.shape, dtype=np.int8)
+    for row, distances in zip(leaps, field, strict=True):
+        row[:] = np.sign(distances) * np.clip(2 * (np.abs(distances) - _SLACK) + 1, 1, 127)
+    return leaps
+
+
 @entry
 def cross(
-    field: NDArray[np.float32], starts: Floats, stops: Floats, apart: float
+    leaps: NDArray[np.int8], starts: Floats, stops: Floats, apart: float
 ) -> tuple[Floats, Floats]:
-    """Per line: the blocked stretches that are over `apart` from each other, and their length."""
+    """Per line: the blocked stretches that are over `apart` from each other, and their length.
+
+    A line is looked at about every half cell, at the same points from either end.
+    """
     walls, depths = np.zeros(len(starts)), np.zeros(len(starts))
+    rows, columns = leaps.shape
     for line in range(len(starts)):
-        x0, y0 = starts[line, 0], starts[line, 1]
-        length = math.hypot(stops[line, 0] - x0, stops[line, 1] - y0)
-        if not 0 < length < 1e9:
+        run, rise = stops[line, 0] - starts[line, 0], stops[line, 1] - starts[line, 1]
+        length = math.hypot(run, rise)
+        if not length < 1e8:
             continue
-        along_x, along_y = (stops[line, 0] - x0) / length, (stops[line, 1] - y0) / length
-        done, clear = 0.0, math.inf
-        while done < length:
-            x, y = x0 + done * along_x, y0 + done * along_y
-            here = _field_at(field, x, y)
-            step = abs(here) - _SLACK
-            if step < 1:
-                step = _to_next_cell(x, y, along_x, along_y)
-            if here > 0:
-                clear += step
+        steps = int(2 * length) + 1
+        run, rise = run / steps, rise / steps
+        done, clear, blocked, count = 0, steps + 2 * apart, 0, 0
+        while done < steps:
+            x, y = starts[line, 0] + (done + 0.5) * run, starts[line, 1] + (done + 0.5) * rise
+            if 0 <= x < columns and 0 <= y < rows:
+                leap = int(leaps[int(y), int(x)])
             else:
-                walls[line] += clear > apart
-                depths[line] += min(step, length - done)
-                clear = 0.0
-            done += step
+                leap = -int(max(-x, x - columns, -y, y - rows, 1.0))
+            if leap > 0:
+                clear += leap
+            else:
+                count += clear > 2 * apart
+                blocked += min(-leap, steps - done)
+                clear = 0
+            done += abs(leap)
+        walls[line], depths[line] = count, blocked * length / steps
     return walls, depths
 
 
@@ -80,5 +94,5 @@ def free_share(field: NDArray[np.float32], starts: Floats, stops: Floats, least:
 @warm_up
 def _example() -> None:
     field, ends = np.ones((2, 2), dtype=np.float32), np.ones((1, 2))
-    cross(field, ends, ends, 1.0)
+    cross(leaps_in(field), ends, ends, 1.0)
     free_share(field, ends, ends, 1.0)

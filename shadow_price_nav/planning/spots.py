@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices, distances
+from shadow_price_nav.arrays import Floats, Indices, nearest
 from shadow_price_nav.planning.workspace import Workspace
 from shadow_price_nav.radio.links import LinkModel
 
-_ACROSS_THE_FLOOR = 1200
-_NEARBY = 60
+_ACROSS_THE_FLOOR = 800
+_NEARBY = 32
 _STEPS = np.geomspace(0.003, 0.5, 96)
 """Of moves from where a relay is, in d0."""
 _IN_THE_GAPS = 160
@@ -76,8 +76,8 @@ class SpotSource:
         row, workspace = len(self._tasks) + relay, self._workspace
         if workspace.space.has_obstacles:
             nodes = workspace.reachable(relay)
-            points = _at_height(workspace.roadmap(relay).points[nodes], fleet[row])
-            nearby = points[np.argsort(distances(points, fleet[[row]])[:, 0])[:_NEARBY]]
+            points = workspace.roadmap(relay).points[nodes]
+            nearby = _at_height(nearest(points, fleet[row], _NEARBY), fleet[row])
             spots = Spots.at(np.vstack([fleet[row], nearby]), self._links, fleet)
             spots += self._floor(relay, nodes, fleet[row]).towards(fleet)
         else:

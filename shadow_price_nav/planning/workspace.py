@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, minimize
 from threadpoolctl import ThreadpoolController
 
-from shadow_price_nav.arrays import Bools, Floats, Indices, as_floats, distances
+from shadow_price_nav.arrays import Bools, Floats, Indices, as_floats, distances, nearest
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.maps.roadmap import Roadmap
 from shadow_price_nav.maps.space import RADIUS, Space
@@ -102,10 +102,11 @@ class Workspace:
         return np.flatnonzero(regions == regions[self.homes[relay]])
 
     def uncrowded(self, spots: Floats, others: Floats) -> Bools:
-        """Whether each spot keeps min_separation from all of the others."""
+        """Whether each spot keeps min_separation from the others; on a map, a relay's width too."""
         axes = 2 if self.planar else None
         lengths = distances(spots[:, :axes], others[:, :axes])
-        return np.asarray(np.all(lengths >= self.min_separation, axis=1))
+        width = 0.0 if self.space.map is None else 2 * max(self.radii)
+        return np.asarray(np.all(lengths >= max(self.min_separation, width), axis=1))
 
     def movable(self, relays: Floats) -> Floats:
         """1 for each coordinate that may change, else 0."""
@@ -177,12 +178,11 @@ class Workspace:
         relays = relays.copy()
         placed = list(self.pinned)
         for row in sorted(set(range(len(relays))) - set(placed)):
-            spots = np.tile(relays[row], (len(nodes := self.reachable(row)), 1))
-            spots[:, :2] = self.roadmap(row).points[nodes]
-            nearest = spots[np.argsort(distances(relays[[row]], spots)[0])[:_NEAREST_NODES]]
-            relays[row] = nearest[
-                self.uncrowded(nearest, np.vstack([tasks, relays[placed]])).argmax()
-            ]
+            near = nearest(
+                self.roadmap(row).points[self.reachable(row)], relays[row], _NEAREST_NODES
+            )
+            spots = np.hstack([near, np.tile(relays[row, 2:], (len(near), 1))])
+            relays[row] = spots[self.uncrowded(spots, np.vstack([tasks, relays[placed]])).argmax()]
             placed.append(row)
         return relays
 
