@@ -1,7 +1,7 @@
 """Judge a recording's network, and what other relay motion would have given.
 
-Reads ROS 2 and ROS 1 bags and CSV tracks, with no ROS installed. Name the fleet with --task and
---relay, or with --params. Given neither, it lists the topics that have poses.
+Reads ROS 2 and ROS 1 bags, tables of tracks and the usual exports, with no ROS installed. Name the
+fleet with --task and --relay, or with --params. Given neither, it lists what has poses.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
+from shadow_price_nav.cli.columns import add_columns_option, with_columns
 from shadow_price_nav.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "recording", nargs="+", type=Path, metavar="BAG", help="bags or tracks: files or folders"
     )
     for flag, role in (("--task", "task robots"), ("--relay", "relays")):
-        about = f"the {role}' pose topics, or their names in the tracks"
+        about = f"the {role}' pose topics, TF frames, or names in the tracks"
         parser.add_argument(flag, action="extend", nargs="+", metavar="TOPIC", help=about)
     parser.add_argument(
         "--origin",
@@ -42,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stamps", action="store_true", help="align by header stamps instead of receive time"
     )
+    add_columns_option(parser, "time=stamp:ms,x=3,y=4")
     options.add_count_option(parser, "--add-relays", "simulate this many relays more")
     options.add_comparison_options(parser, "bundle paper hold, unless the recording is long")
     add_output_options(parser)
@@ -58,8 +60,9 @@ def run(arguments: argparse.Namespace) -> Answer:
         return _evaluate(arguments, values)
     if "relay_robots" in values or arguments.params:
         raise InputError("the task robots are not named; give at least two with --task")
-    with open_recording(arguments.recording) as recording:
-        return _listing(recording, arguments.recording, values.get("channel.d0"))
+    with open_recording(arguments.recording, choices=arguments.columns) as recording:
+        listing = _listing(recording, arguments, values.get("channel.d0"))
+    return with_columns(listing, recording.columns)
 
 
 def _fleet_flags(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -81,39 +84,55 @@ def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
     title = first.resolve().name + (f" and {len(others)} more" if others else "")
     added = arguments.add_relays or 0
     question = Question(title, values, arguments.compare, added, arguments.required_rate)
-    with open_recording(arguments.recording, arguments.stamps) as recording:
+    with open_recording(arguments.recording, arguments.stamps, arguments.columns) as recording:
         try:
             comparison = evaluate_recording(recording, question)
         except FrameError as error:
             flags = "" if values.get("same_frame") else ", --same-frame"
             raise InputError(f"{error} (as flags: --origin TOPIC X Y YAW{flags})") from None
-    answer = Answer(summarise(comparison), describe(comparison))
+    answer = with_columns(Answer(summarise(comparison), describe(comparison)), recording.columns)
     return output.deliver(answer, lambda folder: write_results(comparison, folder))
 
 
-def _listing(recording: "Recording", paths: list[Path], d0: float | None) -> Answer:
-    from shadow_price_nav.recordings.matching import pose_streams, suggest_fleet
+def _listing(recording: "Recording", arguments: argparse.Namespace, d0: float | None) -> Answer:
+    from shadow_price_nav.recordings.matching import body_frames, pose_streams, suggest_fleet
     from shadow_price_nav.reports.terminal import printable, tabulate
 
+    paths = arguments.recording
     streams = {name: stream for name, stream in recording.streams.items() if stream.pose_type}
+    has_tf = any(stream.kind.endswith("/TFMessage") for stream in recording.streams.values())
+    if has_tf and len(pose_streams(streams)) < 2:
+        streams = body_frames(recording.frames()) or streams
     if len(usable := pose_streams(streams)) < 2:
-        found = f"only {usable[0]} has" if usable else "no topic has"
-        raise InputError(
-            f"in {paths[0]}, {found} poses; record Odometry, PoseStamped, "
-            "PoseWithCovarianceStamped or NavSatFix of at least two robots"
-        )
+        raise _too_few(paths[0], usable, is_tracks=bool(recording.columns))
     tasks, relays = suggest_fleet(streams)
     words = ["shadow-price-nav", "evaluate", *map(str, paths), "--task", *tasks]
     words += [*(["--relay", *relays] if relays else []), "--d0", f"{d0 or 10:g}"]
+    if arguments.columns:
+        words += ["--columns", ",".join(map("=".join, arguments.columns.items()))]
     command = shlex.join(words)
     topics = {name: {"type": s.kind, "messages": s.count} for name, s in streams.items()}
     rows = [[name, stream.kind, stream.count] for name, stream in streams.items()]
     lines = [
         tabulate([["topic", "type", "messages"], *rows]),
         *(f"note: {printable(note)}" for note in recording.notes),
+        *(["The bag has TF, so --task and --relay take its frames too."] if has_tf else []),
         "",
         "Start from this, with the roles put right and your radios' range in metres as d0:",
         f"  {printable(command)}",
     ]
     data = {"topics": topics, "command": command, "notes": recording.notes}
     return Answer(data, "\n".join(lines))
+
+
+def _too_few(path: Path, usable: list[str], is_tracks: bool) -> InputError:
+    if is_tracks:
+        return InputError(
+            f"{path} tracks one robot, {usable[0]}; give the other robots' files too, or name the "
+            "column that tells robots apart with --columns name=COLUMN"
+        )
+    found = f"only {usable[0]} has" if usable else "no topic has"
+    return InputError(
+        f"in {path}, {found} poses; record Odometry, PoseStamped, PoseWithCovarianceStamped, "
+        "NavSatFix, or /tf and /tf_static, of at least two robots"
+    )

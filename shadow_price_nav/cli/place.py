@@ -1,17 +1,22 @@
 """Find where the relays should stand for task robots at rest.
 
-FLEET is a CSV file with the columns name, role (task or relay), x and y in metres, or the same in
-YAML. Without it, the fleet is drawn at random from the seed, and d0 is 1000 m unless given.
+FLEET is a CSV file with the columns name, role (task or relay), and x and y in metres or latitude
+and longitude; or the same in YAML. Without it, the fleet is drawn at random from the seed, and d0
+is 1000 m unless given.
 """
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
+from shadow_price_nav.cli.columns import add_columns_option, with_columns
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.planning.methods import PLACEMENT_METHODS
+
+if TYPE_CHECKING:
+    from shadow_price_nav.settings.fleet_file import Fleet
 
 EXAMPLE = """\
 shadow-price-nav place fleet.csv --d0 30
@@ -21,6 +26,7 @@ shadow-price-nav place --tasks 10 --relays 5 --seed 1"""
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fleet", nargs="?", type=Path, metavar="FLEET", help="CSV or YAML file")
+    add_columns_option(parser, "name=1,role=kind,x=east:km,y=north:km")
     options.add_count_option(parser, "--add-relays", "place this many relays more")
     options.add_size_options(parser)
     parser.add_argument(
@@ -38,25 +44,42 @@ def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.evaluation.placed_fleet import place_fleet, summarise_placement
     from shadow_price_nav.evaluation.what_if import with_added_relays
     from shadow_price_nav.reports import placement_report
-    from shadow_price_nav.settings.fleet_file import read_fleet
     from shadow_price_nav.settings.settings import read_settings
 
     given = options.given_parameters(arguments)
-    if arguments.fleet is None:
-        known, values = None, options.random_fleet(arguments, given, access_point=False)
+    fleet = _read_fleet(arguments, given)
+    if fleet is None:
+        values = options.random_fleet(arguments, given, access_point=False)
     else:
-        if arguments.tasks is not None or arguments.relays is not None:
-            raise InputError(
-                "--tasks and --relays size a random fleet; with a file, use --add-relays"
-            )
-        fleet = read_fleet(arguments.fleet)
-        known, values = fleet.positions, _merged(fleet.parameters, given)
+        values = _merged(fleet.parameters, given)
     options.require_channel(values)
     settings = read_settings(with_added_relays(values, arguments.add_relays or 0))
     output = Output(arguments, "place", placement_report.FILES)
-    placed = place_fleet(settings, known, arguments.placement_method)
+    placed = place_fleet(settings, fleet, arguments.placement_method)
     answer = Answer(summarise_placement(placed), placement_report.describe_placement(placed))
+    if fleet and fleet.usage:
+        answer = with_columns(answer, {str(arguments.fleet): fleet.usage})
     return output.deliver(answer, lambda folder: placement_report.write_placement(placed, folder))
+
+
+def _read_fleet(arguments: argparse.Namespace, given: dict[str, Any]) -> "Fleet | None":
+    """The fleet file, if there is one."""
+    from shadow_price_nav.settings.fleet_file import read_fleet
+
+    if arguments.fleet is None:
+        if arguments.columns:
+            raise InputError("--columns is for a fleet file; give one, or leave it out")
+        return None
+    if arguments.tasks is not None or arguments.relays is not None:
+        raise InputError("--tasks and --relays size a random fleet; with a file, use --add-relays")
+    fleet = read_fleet(arguments.fleet, arguments.columns, given.get("datum"))
+    values = fleet.parameters | given
+    if fleet.datum and "datum" not in values and values.keys() & {"fence", "map"}:
+        raise InputError(
+            f"{arguments.fleet} is in degrees, and the fence or map in metres; "
+            "give the place of their zero with --set datum=LATITUDE,LONGITUDE"
+        )
+    return fleet
 
 
 def _merged(own: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

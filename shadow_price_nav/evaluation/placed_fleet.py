@@ -11,6 +11,7 @@ from shadow_price_nav.evaluation.scoring import GAP
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import solve_flow
 from shadow_price_nav.planning.placement.place import Placement, place_relays
+from shadow_price_nav.settings.fleet_file import Fleet, to_degrees
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.scenario import task_model
 
@@ -24,20 +25,27 @@ class PlacedFleet:
     start: Floats
     start_flow: Flow
     placement: Placement
+    datum: tuple[float, ...] | None = None
+    """Where the positions' zero is, if the fleet was given in degrees."""
 
     @property
     def end(self) -> Floats:
         return np.vstack([self.start[: len(self.settings.tasks)], self.placement.relays])
 
+    @property
+    def end_as_given(self) -> Floats:
+        """In degrees, if the fleet was."""
+        return self.end if self.datum is None else to_degrees(self.end, self.datum)
 
-def place_fleet(settings: Settings, known: Floats | None, method: str) -> PlacedFleet:
+
+def place_fleet(settings: Settings, fleet: Fleet | None, method: str) -> PlacedFleet:
     """Place the relays, which keep their altitude.
 
-    `known` holds the first robots' positions. The other robots start at random from the seed: task
+    `fleet` holds the first robots' positions. The other robots start at random from the seed: task
     robots as in the mobility model, and relays among them.
     """
     count = len(settings.tasks)
-    known = task_model(settings).positions if known is None else known[:, : settings.dimensions]
+    known = fleet.positions[:, : settings.dimensions] if fleet else task_model(settings).positions
     shape = (len(settings.robots) - len(known), settings.dimensions)
     rng = np.random.default_rng([settings.seed, 1])
     start = np.vstack([known, rng.uniform(known.min(axis=0), known.max(axis=0), shape)])
@@ -55,7 +63,9 @@ def place_fleet(settings: Settings, known: Floats | None, method: str) -> Placed
         fence=settings.fence,
     )
     start_flow = solve_flow(channel.capacity(start), demand, settings.solver, gap)
-    return PlacedFleet(settings, method, start, start_flow, placement)
+    return PlacedFleet(
+        settings, method, start, start_flow, placement, fleet.datum if fleet else None
+    )
 
 
 def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
@@ -81,4 +91,12 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
             for i, j, share in flow.bottlenecks()
         ],
         "warning": placement.warning,
+        **({"degrees": _in_degrees(placed)} if placed.datum else {}),
     }
+
+
+def _in_degrees(placed: PlacedFleet) -> dict[str, Any]:
+    """Latitude, longitude and any altitude: of the metres' zero, and of each robot."""
+    places = list(zip(placed.settings.names, placed.end_as_given.tolist(), strict=True))
+    count = len(placed.settings.tasks)
+    return {"datum": placed.datum, "relays": dict(places[count:]), "tasks": dict(places[:count])}

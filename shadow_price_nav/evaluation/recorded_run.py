@@ -34,14 +34,13 @@ def evaluate_recording(recording: Recording, question: Question) -> Comparison:
 
     Raises InputError for a fleet that the recording does not hold, or not in one frame and time.
     """
-    given = {
-        name: value for name, value in question.parameters.items() if not name.endswith("pose_type")
+    given = {  # of the pose types, only a wish for TF counts
+        name: "odometry" if name.endswith("pose_type") and value != "tf" else value
+        for name, value in question.parameters.items()
     }
     settings = read_settings({"relay_robots": [], "v_max": 1.0, **given})
-    streams = match_streams(settings, recording.streams)
-    kinds = {
-        f"robots.{name}.pose_type": recording.streams[streams[name]].pose_type for name in streams
-    }
+    streams = match_streams(settings, recording.streams, recording.frames)
+    kinds = {f"robots.{name}.pose_type": _pose_type(recording, streams[name]) for name in streams}
     settings = settings.changed(kinds)
     simulated = settings.changed(with_added_relays(settings.given, question.added_relays))
     robots = {stream: name for name, stream in streams.items()}
@@ -68,3 +67,7 @@ def evaluate_recording(recording: Recording, question: Question) -> Comparison:
     return Comparison(
         question.title, tuple(runs), tuple(notes), question.required_rate, timeline.start
     )
+
+
+def _pose_type(recording: Recording, stream: str) -> str:
+    return (recording.streams[stream].pose_type if stream in recording.streams else None) or "tf"

@@ -7,16 +7,16 @@ import re
 import shlex
 import struct
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import zstandard
 from rosbags.serde import SerdeError
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose, PoseReader
@@ -24,13 +24,17 @@ from shadow_price_nav.progress import with_progress
 from shadow_price_nav.recordings.recording import Stream, thinned
 from shadow_price_nav.recordings.storage import mcap_storage, ros1_storage, sqlite_storage
 from shadow_price_nav.recordings.storage.common import DamageError, Message, Topic
+from shadow_price_nav.recordings.tf_frames import TfFrames
 from shadow_price_nav.settings.robot_parameters import POSE_TYPES
 from shadow_price_nav.settings.settings import Settings
+from shadow_price_nav.text.usage import Usage
 
 _STORAGES = (sqlite_storage, mcap_storage, ros1_storage)
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _SUFFIXES = (".db3", ".mcap", ".bag", ".active", ".zstd", ".zst")
-_POSE_TYPE_OF = {kind: pose_type for pose_type, kind in POSE_TYPES.items()}
+_TF = POSE_TYPES["tf"]
+_POSE_TYPE_OF = {kind: pose_type for pose_type, kind in POSE_TYPES.items() if kind != _TF}
+_ENCODINGS = ("cdr", "ros1", "")
 _UNREADABLE = (SerdeError, AssertionError, struct.error, ValueError, zstandard.ZstdError)
 _types = cache(get_typestore)
 _Item = tuple[str, float, Any]
@@ -51,6 +55,7 @@ class Bag:
 
     def __init__(self, files: Sequence[Path], scratch: Path, stamps: bool = False) -> None:
         self.notes: list[str] = []
+        self.columns: dict[str, Usage] = {}
         self._stamps = stamps
         self._files = {path: _unpacked(path, scratch / str(n)) for n, path in enumerate(files)}
         counts: Counter[Topic] = Counter()
@@ -70,22 +75,42 @@ class Bag:
             more = earlier.count if earlier and earlier.pose_type else 0
             self.streams[topic.name] = Stream(_kind(topic), counts[topic] + more, pose_type)
 
+    def frames(self) -> dict[str, Stream]:
+        """The TF frames. The first call reads every TF message."""
+        return self._tf.streams
+
     def poses(
-        self, names: Collection[str], settings: Settings
+        self, robots: Mapping[str, str], settings: Settings
     ) -> Iterator[tuple[str, float, Pose]]:
-        """Topic, time and pose. Raises InputError if stamps are asked for and a topic has none."""
-        reader, total = PoseReader(settings.datum), sum(self.streams[name].count for name in names)
-        messages = (message for path in self._files for message in self._messages(path, names))
-        items = (
-            (topic.name, time / 1e9, (topic, data))
-            for topic, time, data in with_progress(messages, "reading", total)
-            if _pose_type(topic)
-        )
+        """Stream, time and pose. Raises InputError if stamps are asked for and a topic has none."""
+        topics = [name for name in robots if name in self.streams and self.streams[name].pose_type]
+        reader, packed = PoseReader(settings.datum), self._packed(topics, _POSE_TYPE_OF)
         if self._stamps:
-            timed = thinned(_by_stamp(self._decoded(items)), settings)
+            timed = thinned(_by_stamp(self._decoded(packed)), settings)
         else:
-            timed = self._decoded(thinned(items, settings))
-        return ((name, time, reader.read(message)) for name, time, message in timed)
+            timed = self._decoded(thinned(packed, settings))
+        yield from ((name, time, reader.read(message)) for name, time, message in timed)
+        by_name = dict(zip(settings.names, settings.robots, strict=True))
+        if frames := {name: by_name[robots[name]] for name in robots if name not in topics}:
+            messages = self.messages(self._tf.topics(frames), _TF)
+            yield from self._tf.poses(messages, frames, settings, self._stamps)
+
+    def messages(self, topics: Collection[str], kind: str) -> Iterator[_Item]:
+        """Topic, receive time and message, of those topics that are of this standard type."""
+        return self._decoded(self._packed(topics, [kind]))
+
+    @cached_property
+    def _tf(self) -> TfFrames:
+        topics = [name for name, stream in self.streams.items() if stream.kind == _TF]
+        return TfFrames(self.messages(topics, _TF))
+
+    def _packed(self, topics: Collection[str], kinds: Collection[str]) -> Iterator[_Item]:
+        if not (total := sum(self.streams[name].count for name in topics if name in self.streams)):
+            return
+        messages = (message for path in self._files for message in self._messages(path, topics))
+        for topic, time, data in with_progress(messages, "reading", total):
+            if _kind(topic) in kinds and topic.encoding in _ENCODINGS:
+                yield topic.name, time / 1e9, (topic, data)
 
     def _decoded(self, items: Iterable[tuple[str, float, tuple[Topic, bytes]]]) -> Iterator[_Item]:
         unreadable: Counter[str] = Counter()
@@ -94,11 +119,12 @@ class Bag:
                 yield name, time, _decode(*packed)
             except _UNREADABLE:
                 unreadable[name] += 1
-        self.notes += [
+        notes = [
             f"at least {count} messages of {name} are not a valid {self.streams[name].kind}, "
             "and are left out"
             for name, count in unreadable.items()
         ]
+        self.notes += [note for note in notes if note not in self.notes]
 
     def _messages(self, path: Path, names: Collection[str] | None) -> Iterator[Message]:
         plain = self._files[path]
@@ -148,18 +174,27 @@ def _unpacked(path: Path, target: Path) -> Path:
 @cache
 def _kind(topic: Topic) -> str:
     """The type's name in ROS 2."""
-    return re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", topic.kind)
+    kind = re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", topic.kind)
+    return _TF if kind == "tf/msg/tfMessage" else kind
 
 
 @cache
 def _pose_type(topic: Topic) -> str | None:
-    return _POSE_TYPE_OF.get(_kind(topic)) if topic.encoding in ("cdr", "ros1", "") else None
+    return _POSE_TYPE_OF.get(_kind(topic)) if topic.encoding in _ENCODINGS else None
+
+
+@cache
+def _ros1_types() -> Any:
+    types = get_typestore(Stores.ROS1_NOETIC)
+    if _TF not in types.types:
+        types.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", _TF))
+    return types
 
 
 def _decode(topic: Topic, data: bytes) -> Any:
-    """The pose types are the same in every distribution, so the bag needs no definitions."""
+    """These types are the same in every distribution, so the bag needs no definitions."""
     if topic.encoding == "ros1":
-        return _types(Stores.ROS1_NOETIC).deserialize_ros1(data, _kind(topic))
+        return _ros1_types().deserialize_ros1(data, _kind(topic))
     if data.startswith(_ZSTD):
         data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
     return _types(Stores.ROS2_HUMBLE).deserialize_cdr(data, _kind(topic))

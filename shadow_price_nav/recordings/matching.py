@@ -1,16 +1,19 @@
 """Which stream of a recording is which robot."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import PurePath
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.frames import listed
-from shadow_price_nav.recordings.recording import Stream
+from shadow_price_nav.recordings.recording import Stream, frame_stream
 from shadow_price_nav.settings.robot import Robot
 from shadow_price_nav.settings.settings import Settings
 
 _MOST_LISTED = 30
+
+Frames = Callable[[], Mapping[str, Stream]]
+"""Gives the TF frames. It is slow, so it is called only for a robot that has no topic."""
 
 
 def pose_streams(streams: Mapping[str, Stream]) -> list[str]:
@@ -18,31 +21,63 @@ def pose_streams(streams: Mapping[str, Stream]) -> list[str]:
     return [name for name, stream in streams.items() if stream.pose_type and stream.count]
 
 
-def match_streams(settings: Settings, streams: Mapping[str, Stream]) -> dict[str, str]:
-    """The stream of each robot that is not a fixed node.
+def match_streams(
+    settings: Settings, streams: Mapping[str, Stream], frames: Frames = dict
+) -> dict[str, str]:
+    """The stream of each robot that is not a fixed node: its topic, or else its TF frame.
 
     Raises InputError, with the streams that have poses, if a robot's is missing or empty.
     """
-    usable = pose_streams(streams)
-    others = f"these have poses: {listed(usable, _MOST_LISTED)}" if usable else "none has poses"
     owners: dict[str, str] = {}
-    for robot in settings.robots:
-        if robot.position is not None:
-            continue
-        found = _candidates(robot, streams)
-        if not found:
-            wanted = robot.name if "/" in robot.name else f"{robot.name} (or {robot.pose_topic})"
-            raise InputError(f"{wanted} is not in the recording; {others}")
-        if len(found) > 1:
-            raise InputError(f"{robot.name} may be any of {listed(found)}; give the whole topic")
-        name, stream = found[0], streams[found[0]]
-        if not stream.count:
-            raise InputError(f"{name} has no messages; {others}")
-        if not stream.pose_type:
-            raise InputError(f"{name} holds {stream.kind}, which is no pose type; {others}")
+    for robot in (robot for robot in settings.robots if robot.position is None):
+        name = _stream_of(robot, streams, frames)
         if owners.setdefault(name, robot.name) != robot.name:
             raise InputError(f"{owners[name]} and {robot.name} are both {name}; list it once")
     return {robot: name for name, robot in owners.items()}
+
+
+def body_frames(frames: Mapping[str, Stream]) -> dict[str, Stream]:
+    """Those TF frames that are likely to be robots."""
+    for ending in ("base_link", "base_footprint"):
+        if len(bodies := {n: s for n, s in frames.items() if n.endswith(ending)}) > 1:
+            return bodies
+    return {n: s for n, s in frames.items() if s.count > 1 and not n.endswith("odom")}
+
+
+def _stream_of(robot: Robot, streams: Mapping[str, Stream], frames: Frames) -> str:
+    has_topics = any(stream.kind != "track" for stream in streams.values())
+    found = [] if robot.pose_type == "tf" and has_topics else _candidates(robot, streams)
+    if len(found) > 1:
+        raise InputError(f"{robot.name} may be any of {listed(found)}; give the whole topic")
+    if found and streams[found[0]].count and streams[found[0]].pose_type:
+        return found[0]
+    if frame := _frame_of(robot, frames()):
+        return frame
+    if found and not streams[found[0]].count:
+        cause = f"{found[0]} has no messages"
+    elif found:
+        cause = f"{found[0]} holds {streams[found[0]].kind}, which is no pose type"
+    elif robot.pose_type == "tf":
+        cause = f"{robot.name} (as {listed(robot.base_frames(False))}) is not in the recording's TF"
+    else:
+        wanted = robot.name if "/" in robot.name else f"{robot.name} (or {robot.pose_topic})"
+        cause = f"{wanted} is not in the recording"
+    usable = pose_streams(streams)
+    others = [f"these have poses: {listed(usable, _MOST_LISTED)}"] if usable else []
+    if likely := list(body_frames(frames()) or frames()):
+        others.append(f"TF has the frames {listed(likely, _MOST_LISTED)}")
+    raise InputError(f"{cause}; {'; '.join(others) or 'none has poses'}")
+
+
+def _frame_of(robot: Robot, frames: Mapping[str, Stream]) -> str | None:
+    """In the robot's own TF topic, or else in the shared one, or else in any."""
+    own = robot.pose_topic if robot.pose_topic.endswith("tf") else f"{robot.name}/tf"
+    topics = list(dict.fromkeys(name.partition(":")[0] for name in frames if ":" in name))
+    mine = [topic for topic in topics if f"/{topic}".endswith(f"/{own.strip('/')}")]
+    choices = [frame_stream(topic, frame) for topic in mine for frame in robot.base_frames(True)]
+    for topic in ("/tf", *topics):
+        choices += [frame_stream(topic, frame) for frame in robot.base_frames(False)]
+    return next((name for name in (*choices, robot.name) if name in frames), None)
 
 
 def suggest_fleet(streams: Mapping[str, Stream]) -> tuple[list[str], list[str]]:
@@ -75,6 +110,7 @@ def _candidates(robot: Robot, streams: Mapping[str, Stream]) -> list[str]:
         [key for key in streams if key.strip("/") == name],
         [key for key in tracks if key in (PurePath(name).stem, robot.name.rpartition(".")[0])],
         [key for key in tracks if key.lower() == name.lower()],
+        [key for key in tracks if streams[key].alias == name],
     ]
     if not robot.pose_topic.startswith("/"):  # the planner may have run in a namespace
         attempts.append([key for key in streams if key.endswith(f"/{topic}")])

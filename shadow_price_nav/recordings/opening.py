@@ -11,17 +11,21 @@ from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.recordings.bag import Bag, is_bag_file
 from shadow_price_nav.recordings.recording import Recording
 from shadow_price_nav.recordings.tracks import SUFFIXES, Tracks
+from shadow_price_nav.text.choices import Choices
+from shadow_price_nav.text.table import NO_CHOICES
 
 MAX_FILES = 10_000
 _METADATA = "metadata.yaml"
 
 
 @contextmanager
-def open_recording(paths: Sequence[Path], stamps: bool = False) -> Iterator[Recording]:
+def open_recording(
+    paths: Sequence[Path], stamps: bool = False, choices: Choices = NO_CHOICES
+) -> Iterator[Recording]:
     """The bags, or the track files, at these files and folders, as one recording.
 
-    With `stamps`, a bag's poses are timed by their headers. Raises InputError for a path that
-    holds neither.
+    With `stamps`, a bag's poses are timed by their headers. `choices` name the columns of track
+    files. Raises InputError for a path that holds neither.
     """
     paths = [path.parent if path.name == _METADATA and path.exists() else path for path in paths]
     files = list(dict.fromkeys(file for path in paths for file in _files_at(path)))
@@ -31,8 +35,10 @@ def open_recording(paths: Sequence[Path], stamps: bool = False) -> Iterator[Reco
     if tracks and len(tracks) < len(files):
         raise InputError(f"{tracks[0]} is no bag, unlike the others; give bags or track files")
     if tracks:
-        yield Tracks(tracks)
+        yield Tracks(tracks, choices)
         return
+    if choices:
+        raise InputError(f"{paths[0]} is a bag, which has no columns; leave --columns out")
     with TemporaryDirectory() as scratch:
         bag = Bag(files, Path(scratch), stamps)
         bag.notes += [note for path in paths for note in _lost_files(path)]

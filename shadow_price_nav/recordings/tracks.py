@@ -1,121 +1,74 @@
-"""Tracks in CSV or whitespace tables: one file for all robots, or one per robot."""
+"""Track files as one recording: one file for all robots, or one per robot."""
 
-import math
-import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.poses.pose import Pose, PoseReader
-from shadow_price_nav.progress import with_progress
+from shadow_price_nav.recordings.exports import read_track_file
 from shadow_price_nav.recordings.recording import Stream, thinned
-from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
-from shadow_price_nav.text.columns import LENGTHS, Column, Heading
-from shadow_price_nav.text.table import Row, Table
-from shadow_price_nav.text.times import TIME_COLUMNS, read_time
+from shadow_price_nav.recordings.track_file import Point, TrackFile, TrackSource
+from shadow_price_nav.settings.settings import Settings
+from shadow_price_nav.text.choices import Choices, NoSuchColumnError, by_number
+from shadow_price_nav.text.usage import Usage
 
-MAX_BYTES = 4_000_000_000
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tum")
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tum", ".gpx")
 
-_NAMES = ("robot", "robot name", "robot id", "agent", "agent id", "vehicle", "topic", "id")
-_COLUMNS = (
-    *TIME_COLUMNS,
-    Column("name", _NAMES, required=False),
-    Column("x", ("tx", "px", "east", "easting"), False, LENGTHS, labelled=True),
-    Column("y", ("ty", "py", "north", "northing"), False, LENGTHS, labelled=True),
-    Column("z", ("tz", "pz", "up", "altitude", "alt"), False, LENGTHS, labelled=True),
-    Column("latitude", ("lat",), required=False, labelled=True),
-    Column("longitude", ("lon", "lng", "long"), required=False, labelled=True),
-)
-_POSITION = re.compile(r"(^|[\W_])(p|pos|position)([\W_]|$)", re.IGNORECASE)
-_NO_POSITION = re.compile(r"quat|orientation|velocity|twist|angular|accel", re.IGNORECASE)
-_FIELD_PATH = re.compile(r"([\W_](pose|pos|position))+$", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class _Place:
-    """The columns of one position."""
-
-    first: Heading
-    second: Heading
-    height: Heading | None
-
-
-class _TrackFile:
-    """A robot is named by its row's `name`, by its columns' label, or else by `own_name`."""
-
-    def __init__(self, path: Path, own_name: str) -> None:
-        self.path, self._own_name = path, own_name
-        self._table = Table(path, _COLUMNS, MAX_BYTES, _headless)
-        self._places = _places(self._table)
-        self.has_fixes = next(iter(self._places.values())).first.column.name == "latitude"
-        self.counts: Counter[str] = Counter()
-        for name, _, _ in with_progress(self._entries(), f"indexing {path.name}"):
-            self.counts[name] += 1
-            if len(self.counts) > MAX_ROBOTS:
-                raise InputError(
-                    f"{path} names over {MAX_ROBOTS} robots, the limit; "
-                    "check which column is called name or id"
-                )
-
-    def points(
-        self, robots: Mapping[str, str], altitude: bool
-    ) -> Iterator[tuple[str, float, tuple[float, float, float]]]:
-        """Robot, time and coordinates of each row that is not blank, and that `robots` names."""
-        if not any(self.counts[name] for name in robots):
-            return
-        entries = with_progress(self._entries(), f"reading {self.path.name}", self.counts.total())
-        for name, row, place in (entry for entry in entries if entry[0] in robots):
-            x, y = row.number(place.first, math.nan), row.number(place.second, math.nan)
-            z = row.number(place.height, math.nan) if altitude and place.height else 0.0
-            if not math.isnan(x + y):
-                yield robots[name], read_time(row), (x, y, z)
-
-    def _entries(self) -> Iterator[tuple[str, Row, _Place]]:
-        named = self._table.heading("name")
-        for row in self._table.rows():
-            for label, place in self._places.items():
-                if len(self._places) > 1:
-                    yield label, row, place
-                elif name := row.text(named) if named else self._own_name:
-                    yield name, row, place
-                elif row.text(place.first):
-                    raise row.error("name is empty; give the robot's name in every row")
+_Item = tuple[str, float, Point]
 
 
 class Tracks:
-    """Track files as one recording. Raises InputError, with file and line, for any other table."""
+    """Raises InputError, with file and line, for a table that holds no tracks."""
 
-    def __init__(self, paths: Sequence[Path]) -> None:
+    def __init__(self, paths: Sequence[Path], choices: Choices) -> None:
         stems = Counter(path.stem for path in paths)
-        self._files = [
-            _TrackFile(path, path.stem if stems[path.stem] == 1 else str(path.with_suffix("")))
-            for path in paths
+        names = [
+            path.stem if stems[path.stem] == 1 else str(path.with_suffix("")) for path in paths
         ]
+        sources = [TrackSource(path, name, {}) for path, name in zip(paths, names, strict=True)]
+        self._files = (
+            _read_chosen(sources, choices) if choices else [*map(read_track_file, sources)]
+        )
+        self._notes: list[str] = []
         counts = sum((file.counts for file in self._files), Counter[str]())
-        self.notes: list[str] = []
         self.streams = {
-            name: Stream("track", counts[name], "nav_sat_fix" if file.has_fixes else "pose")
+            name: Stream(
+                "track", counts[name], "nav_sat_fix" if file.has_fixes else "pose", file.alias
+            )
             for file in self._files
             for name in file.counts
         }
 
+    @property
+    def notes(self) -> list[str]:
+        return [*(note for file in self._files for note in file.notes), *self._notes]
+
+    @property
+    def columns(self) -> dict[str, Usage]:
+        return {str(file.path): file.usage for file in self._files}
+
+    def frames(self) -> dict[str, Stream]:
+        return {}
+
     def poses(
-        self, names: Collection[str], settings: Settings
+        self, robots: Mapping[str, str], settings: Settings
     ) -> Iterator[tuple[str, float, Pose]]:
         """Robot, time and pose. Raises InputError if two files track one robot at the same time."""
         reader = PoseReader(settings.datum)
-        earlier: dict[str, list[tuple[float, float, Path]]] = {name: [] for name in names}
-        robots = self._spellings(names)
-        for file in self._files:
+        earlier: dict[str, list[tuple[float, float, Path]]] = {name: [] for name in robots}
+        spelt = self._spellings(robots)
+        for file in (file for file in self._files if spelt.keys() & file.counts.keys()):
             # A robot's own log may count from where it was switched on, as odometry does.
-            frame = "" if len(file.counts) == 1 else "tracks"
+            is_own_log = len(file.counts.keys() & spelt.keys()) == 1 and "name" not in file.usage
+            frame = file.frame or ("" if len(file.counts) == 1 or is_own_log else "tracks")
+            points = file.points(spelt, settings.use_altitude)
+            items = thinned(((spelt[name], time, point) for name, time, point in points), settings)
             spans: dict[str, tuple[float, float]] = {}
-            for name, time, point in thinned(file.points(robots, settings.use_altitude), settings):
+            for name, time, point in items if file.has_fixes else self._doubted(file, items):
                 first, last = spans.get(name, (time, time))
                 spans[name] = min(first, time), max(last, time)
                 pose = reader.read(_fix(*point)) if file.has_fixes else Pose(*point, frame=frame)
@@ -135,52 +88,63 @@ class Tracks:
             alike = [name for name in names if name.casefold() == other.casefold()]
             if len(alike) == 1:
                 robots[other] = alike[0]
-                self.notes.append(f"rows of {other} are taken to be those of {alike[0]}")
+                self._notes.append(f"rows of {other} are taken to be those of {alike[0]}")
             else:
                 unused.append(repr(other))
         if unused:
-            self.notes.append(f"rows of {listed(unused)} are left out, as they are not the fleet's")
+            self._notes.append(
+                f"rows of {listed(unused)} are left out, as they are not the fleet's"
+            )
         return robots
+
+    def _doubted(self, file: TrackFile, items: Iterable[_Item]) -> Iterator[_Item]:
+        """The items, with a note if their metres look like degrees: far from 0, hardly moving."""
+        start, reach = None, 0.0
+        for item in items:
+            x, y, _ = item[2]
+            start = start or (x, y)
+            reach = max(reach, abs(x - start[0]), abs(y - start[1]))
+            yield item
+        if start and 0 < reach < 0.2 and 5 < max(map(abs, start)) <= 180:
+            self._notes.append(
+                f"all of {file.path} lies within {reach:.2g} m; if it holds degrees, give "
+                "--columns latitude=COLUMN,longitude=COLUMN"
+            )
+
+
+def _read_chosen(sources: list[TrackSource], choices: Choices) -> list[TrackFile]:
+    """Each file that has the chosen columns is read by them, and the others as they are.
+
+    Every table has a column 2. So numbers spare the files whose own headers are enough, as long
+    as some other file needs them.
+    """
+    plain = [_attempt(source) for source in sources]
+    is_clear = [
+        not isinstance(file, InputError) and bool(file.usage["time"]["heading"]) for file in plain
+    ]
+    spare = any(map(by_number, choices.values())) and not all(is_clear)
+    files, misses = [], []
+    for source, file, clear in zip(sources, plain, is_clear, strict=True):
+        chosen = file if spare and clear else _attempt(replace(source, choices=choices))
+        if isinstance(chosen, NoSuchColumnError) and not isinstance(file, InputError):
+            misses.append(chosen)
+            chosen = file
+        if isinstance(chosen, InputError):
+            raise chosen
+        files.append(chosen)
+    if len(misses) == len(files) - spare * sum(is_clear):
+        raise misses[0]
+    return files
+
+
+def _attempt(source: TrackSource) -> TrackFile | InputError:
+    try:
+        return read_track_file(source)
+    except InputError as error:
+        return error
 
 
 def _fix(latitude: float, longitude: float, altitude: float) -> SimpleNamespace:
     """With the fields of a NavSatFix."""
     status = SimpleNamespace(status=0)
     return SimpleNamespace(latitude=latitude, longitude=longitude, altitude=altitude, status=status)
-
-
-def _places(table: Table) -> dict[str, _Place]:
-    """The position of the file's one robot, or that of each robot that has columns of its own."""
-    for pair in (("x", "y"), ("latitude", "longitude")):
-        labels = [label for name, label in table.headings if name in pair]
-        labels = [label for label in labels if not _NO_POSITION.search(label)]
-        labels = [""] if "" in labels else [*filter(_POSITION.search, labels)] or labels
-        places = {}
-        for label in labels:
-            first, second = (table.heading(name, label) for name in pair)
-            if not (first and second):
-                lacking = f"{label} {pair[first is not None]}".strip()
-                raise table.error(f"no column {lacking}; give both {pair[0]} and {pair[1]}")
-            places[_FIELD_PATH.sub("", label)] = _Place(first, second, table.heading("z", label))
-        if places:
-            return places
-    raise table.error("no columns x and y; name them so, or latitude and longitude")
-
-
-def _headless(rows: list[list[str]]) -> list[str] | None:
-    """time x y, with a name before or after the time; z only where it cannot be a heading."""
-    numeric = [bool(re.match(r"[-+]?\.?\d", cell)) for cell in rows[-1]]
-    names = ["time", "x", "y"]
-    if not all(numeric[:2]):
-        names.insert(numeric.index(False), "name")
-    elif len({row[0] for row in rows}) < 0.75 * len(rows) or _has_numbered_robots(rows):
-        return None
-    if len(numeric) < len(names):
-        return None
-    return [*names, "z"] if len(numeric) == len(names) + 5 else names
-
-
-def _has_numbered_robots(rows: list[list[str]]) -> bool:
-    """Whether the second column may be robots' numbers, not a coordinate."""
-    whole = [all(row[column].isdigit() for row in rows) for column in range(len(rows[0]))]
-    return len(whole) in (4, 5, 6) and whole[1] and not all(whole[2:4])

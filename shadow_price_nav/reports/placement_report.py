@@ -14,20 +14,12 @@ from shadow_price_nav.reports.terminal import tabulate
 
 FILES = ("placement.png", "placement.csv")
 
+_DEGREES = ("latitude", "longitude", "altitude")
+
 
 def describe_placement(placed: PlacedFleet) -> str:
     """Each relay's position, the rates and the bottleneck links."""
     summary, settings = summarise_placement(placed), placed.settings
-    decimals = max(3 - math.floor(math.log10(settings.channel.d0)), 0)
-
-    def metres(value: float) -> str:
-        return f"{round(value, decimals) + 0.0:10.{decimals}f}"
-
-    heads = [f"{head} (m)".rjust(10) for head in (*"xyz"[: settings.dimensions], "moves")]
-    relays = [
-        [name, *map(metres, (*point, math.dist(point, summary["relays_before"][name])))]
-        for name, point in summary["relays"].items()
-    ]
     weights = settings.demand.weights
     rates = [row for row, weight in zip(summary["rates"].items(), weights, strict=True) if weight]
     links = [
@@ -35,7 +27,7 @@ def describe_placement(placed: PlacedFleet) -> str:
         for link in summary["bottlenecks"]
     ]
     tables = [
-        [["relay", *heads], *relays],
+        _relay_table(placed),
         [["task robot", "rate to it from each source"], *rates],
         [["bottleneck link", "length (m)", "share (%)"], *links],
     ]
@@ -48,15 +40,33 @@ def describe_placement(placed: PlacedFleet) -> str:
     return "\n\n".join(parts)
 
 
+def _relay_table(placed: PlacedFleet) -> list[list[str]]:
+    decimals = max(3 - math.floor(math.log10(placed.settings.channel.d0)), 0)
+    axes = [*_axes(placed), "moves"]
+    places = [7 if axis in _DEGREES[:2] else decimals for axis in axes]
+    moves = np.linalg.norm(placed.end - placed.start, axis=1)
+    values = np.column_stack([placed.end_as_given, moves]).tolist()
+    rows = [
+        [name, *(f"{round(v, n) + 0.0:12.{n}f}" for v, n in zip(row, places, strict=True))]
+        for name, row in zip(placed.settings.names, values, strict=True)
+    ]
+    heads = [(axis if axis in _DEGREES[:2] else f"{axis} (m)").rjust(12) for axis in axes]
+    return [["relay", *heads], *rows[len(placed.settings.tasks) :]]
+
+
+def _axes(placed: PlacedFleet) -> tuple[str, ...]:
+    return (_DEGREES if placed.datum else ("x", "y", "z"))[: placed.settings.dimensions]
+
+
 def write_placement(placed: PlacedFleet, folder: Path) -> list[Path]:
     """Write `FILES` into `folder`. The table is a fleet file, with the relays in their places."""
     picture, table = paths = [folder / name for name in FILES]
     settings = placed.settings
     roles = ["task"] * len(settings.tasks) + ["relay"] * len(settings.relays)
     weights = [*settings.demand.weights.tolist(), *[None] * len(settings.relays)]
-    robots = zip(settings.names, roles, placed.end.tolist(), weights, strict=True)
+    robots = zip(settings.names, roles, placed.end_as_given.tolist(), weights, strict=True)
     rows = [[name, role, *point, weight] for name, role, point, weight in robots]
-    write_csv(table, [["name", "role", *"xyz"[: settings.dimensions], "weight"], *rows])
+    write_csv(table, [["name", "role", *_axes(placed), "weight"], *rows])
     _draw(placed, picture)
     return paths
 
@@ -76,6 +86,8 @@ def _draw(placed: PlacedFleet, path: Path) -> None:
         frame_map(axes, np.array([placed.start, placed.end]))
         draw_fleet(axes, Scene.of(points, flow), len(settings.tasks), access_point, settings.names)
         axes.set_title(f"{title}: utility {flow.utility:.4g}")
+    if placed.datum:
+        figure.suptitle("Metres east and north of {:.6f}, {:.6f}".format(*placed.datum), size=10)
     add_key(figure, "access point" if access_point else "")
     with warnings.catch_warnings():  # a name in a script that the font lacks is drawn as boxes
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

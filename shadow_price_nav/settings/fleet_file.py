@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +13,28 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.settings.parameter_file import parameters_in
 from shadow_price_nav.settings.settings import MAX_ROBOTS
+from shadow_price_nav.text.choices import Choices
 from shadow_price_nav.text.columns import LENGTHS, Column
-from shadow_price_nav.text.table import Row, Table
+from shadow_price_nav.text.degrees import LATITUDE, LONGITUDE, decimal_degrees, why_no_place
+from shadow_price_nav.text.rows import Row
+from shadow_price_nav.text.table import NO_CHOICES, Table
+from shadow_price_nav.text.usage import Usage, usage_of
 from shadow_price_nav.text.yaml_file import MAX_BYTES, Entry, read_yaml
 
 _COLUMNS = (
     Column("name", ("robot", "robot name", "id")),
     Column("role", ("type", "kind")),
-    Column("x", units=LENGTHS),
-    Column("y", units=LENGTHS),
+    Column("x", required=False, units=LENGTHS),
+    Column("y", required=False, units=LENGTHS),
     Column("z", required=False, units=LENGTHS),
+    replace(LATITUDE, labelled=()),
+    replace(LONGITUDE, labelled=()),
+    Column("altitude", ("alt", "elevation", "height"), required=False, units=LENGTHS),
     Column("weight", required=False),
 )
+_METRES = ("x", "y", "z")
+_DEGREES = ("latitude", "longitude", "altitude")
+_SHORT_KEYS = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "alt": "altitude"}
 _ROLES = {"task": "task", "taskrobot": "task", "relay": "relay", "relayrobot": "relay"}
 _ROLES |= {"accesspoint": "access_point", "ap": "access_point"}
 _FARTHEST = 1e9
@@ -36,6 +46,10 @@ class Fleet:
 
     parameters: dict[str, Any]
     positions: Floats
+    datum: tuple[float, ...] | None = None
+    """If the file is in degrees: the latitude, longitude and altitude of the positions' zero."""
+    usage: Usage | None = None
+    """The columns that a table was read by."""
 
 
 @dataclass(frozen=True)
@@ -44,16 +58,27 @@ class _Robot:
     name: str
     role: str
     point: tuple[float, float, float]
-    """z is NaN if it is not given."""
+    """The height is NaN if it is not given."""
+    in_degrees: bool
     weight: float
 
 
-def read_fleet(path: Path) -> Fleet:
+def read_fleet(
+    path: Path, choices: Choices = NO_CHOICES, datum: Sequence[float] | None = None
+) -> Fleet:
     """The fleet in a .yaml, .yml or .json file, or else in a table.
 
+    Degrees become metres east and north of `datum`, or of the file's, or of its first task robot.
     Raises InputError with the file and the line.
     """
-    parameters, found = _from_yaml(path) if _is_yaml(path) else ({}, _from_table(path))
+    parameters: dict[str, Any] = {}
+    usage = None
+    if not _is_yaml(path):
+        usage, found = _from_table(path, choices)
+    elif choices:
+        raise InputError(f"{path} is YAML, which has no columns; leave --columns out")
+    else:
+        parameters, found = _from_yaml(path)
     robots = _checked(found)
     tasks = [robot for robot in robots if robot.role != "relay"]
     relays = [robot for robot in robots if robot.role == "relay"]
@@ -73,7 +98,32 @@ def read_fleet(path: Path) -> Fleet:
     if 0 < len(flat) < len(robots):
         raise flat[0].source.error("z is missing; give it for every robot or for none")
     parameters.setdefault("use_altitude", not flat)
-    return Fleet(parameters, np.nan_to_num(positions))
+    if odd := [robot for robot in robots if robot.in_degrees != robots[0].in_degrees]:
+        raise odd[0].source.error("metres and degrees are mixed; give every robot in the same")
+    if not robots[0].in_degrees:
+        return Fleet(parameters, np.nan_to_num(positions), None, usage)
+    zero = (*(datum or parameters.get("datum") or positions[0, :2].tolist()), 0.0)[:3]
+    return Fleet(parameters, _to_metres(positions, zero), zero, usage)
+
+
+def to_degrees(positions: Floats, datum: Sequence[float]) -> Floats:
+    """Rows of latitude and longitude, and of altitude if the positions have z."""
+    from pymap3d import enu2geodetic
+
+    east, north = positions[:, 0], positions[:, 1]
+    latitude, longitude, above = enu2geodetic(east, north, np.zeros_like(east), *datum)
+    # The ground curves away below the tangent plane; a second pass finds the point on it.
+    latitude, longitude, _ = enu2geodetic(east, north, datum[2] - above, *datum)
+    return np.column_stack([latitude, longitude, positions[:, 2:] + datum[2]])
+
+
+def _to_metres(places: Floats, datum: Sequence[float]) -> Floats:
+    """East, north and height above the datum, so that a relay that keeps z keeps its altitude."""
+    from pymap3d import geodetic2enu
+
+    ground = np.full(len(places), datum[2])
+    east, north, _ = geodetic2enu(places[:, 0], places[:, 1], ground, *datum)
+    return np.column_stack([east, north, np.nan_to_num(places[:, 2] - datum[2])])
 
 
 def _is_yaml(path: Path) -> bool:
@@ -91,6 +141,8 @@ def _checked(found: Iterable[_Robot]) -> list[_Robot]:
             raise robot.source.error(f"over {MAX_ROBOTS} robots, the limit; split the fleet")
         if robot.weight < 0:
             raise robot.source.error(f"weight is {robot.weight:g}; give 0 or more")
+        if robot.in_degrees and (problem := why_no_place(*robot.point[:2])):
+            raise robot.source.error(problem)
         if any(abs(value) >= _FARTHEST for value in robot.point):
             raise robot.source.error(f"{robot.name} is {_FARTHEST:g} m or more away; give metres")
     return list(robots.values())
@@ -102,11 +154,33 @@ def _role(source: Row | Entry, text: str) -> str:
     return _ROLES[word]
 
 
-def _from_table(path: Path) -> Iterator[_Robot]:
-    for row in Table(path, _COLUMNS, MAX_BYTES).rows():
+def _from_table(path: Path, choices: Choices) -> tuple[Usage, Iterator[_Robot]]:
+    table = Table(path, _COLUMNS, MAX_BYTES, choices, usual=("name", "role", "x", "y"))
+    axes = _axes(table)
+    if axes == _DEGREES and not table.fitting("altitude"):
+        axes = (*_DEGREES[:2], "z")
+
+    def robot(row: Row) -> _Robot:
+        point = row.number(axes[0]), row.number(axes[1]), row.number(axes[2], math.nan)
         role = _role(row, row.text("role"))
-        point = row.number("x"), row.number("y"), row.number("z", math.nan)
-        yield _Robot(row, row.text("name"), role, point, row.number("weight", 1.0))
+        in_degrees = axes[0] == "latitude"
+        return _Robot(row, row.text("name"), role, point, in_degrees, row.number("weight", 1.0))
+
+    usage = usage_of(table, map(table.heading, ("name", "role", *axes, "weight")))
+    return usage, map(robot, table.rows())
+
+
+def _axes(table: Table) -> tuple[str, str, str]:
+    """The columns of a position: those that were chosen, else metres, else degrees."""
+    both = (_METRES, _DEGREES)
+    chosen = [axes for axes in both if table.chosen & set(axes[:2])]
+    whole = [axes for axes in both if all(map(table.fitting, axes[:2]))]
+    begun = [axes for axes in both if any(map(table.fitting, axes[:2]))]
+    axes = [*chosen, *whole, *begun, _METRES][0]
+    if lacking := [name for name in axes[:2] if not table.fitting(name)]:
+        cause = f"no column {lacking[0]}; give x and y, or latitude and longitude"
+        raise table.error(cause, "name", "role", *axes[:2])
+    return axes
 
 
 def _from_yaml(path: Path) -> tuple[dict[str, Any], Iterator[_Robot]]:
@@ -118,7 +192,7 @@ def _from_yaml(path: Path) -> tuple[dict[str, Any], Iterator[_Robot]]:
         if "robots" not in others:
             raise root.error("no `robots:`; list each there as {name: a, role: task, x: 0, y: 0}")
         listing = others.pop("robots")
-        parameters = parameters_in(Entry(others, root.where, root.style))
+        parameters = parameters_in(Entry(others, root.where, root.style), path.parent)
     if isinstance(listing.value, dict):
         return parameters, (_robot(entry, name) for name, entry in listing.value.items())
     entries = listing.value if isinstance(listing.value, list) else [listing]
@@ -136,7 +210,10 @@ def _fields(entry: Entry) -> dict[str, Entry]:
 
 
 def _robot(entry: Entry, name: str) -> _Robot:
-    fields = {key: child for key, child in _fields(entry).items() if child.value is not None}
+    given = {key: child for key, child in _fields(entry).items() if child.value is not None}
+    fields = {_SHORT_KEYS.get(key, key): child for key, child in given.items()}
+    if len(fields) < len(given):
+        raise entry.error("a coordinate is given under two names; keep one")
     known = [*(column.name for column in _COLUMNS), "position"]
     if unknown := [key for key in fields if key not in known]:
         raise fields[unknown[0]].error(f"{unknown[0]} is not one of {', '.join(known)}")
@@ -146,13 +223,19 @@ def _robot(entry: Entry, name: str) -> _Robot:
         if both := fields.keys() & {"x", "y", "z"}:
             raise position.error(f"both position and {min(both)} are given; keep one")
         fields.update(zip("xyz", position.value, strict=False))
-    if missing := [key for key in ("role", "x", "y") if key not in fields]:
-        raise entry.error(f"{missing[0]} is missing; give name, role, x and y")
+    in_degrees = bool(fields.keys() & set(_DEGREES))
+    if in_degrees and fields.keys() & set(_METRES):
+        raise entry.error("metres and degrees are mixed; give x and y, or latitude and longitude")
+    axes = _DEGREES if in_degrees else _METRES
+    if missing := [key for key in ("role", *axes[:2]) if key not in fields]:
+        raise entry.error(f"{missing[0]} is missing; give name, role, {axes[0]} and {axes[1]}")
+
+    def number(key: str, unset: float = math.nan) -> float:
+        if key in _DEGREES[:2]:
+            return replace(fields[key], value=decimal_degrees(fields[key].text(key))).number(key)
+        return fields[key].number(key) if key in fields else unset
+
     name = fields["name"].text("name") if "name" in fields else name
-    x, y, z, weight = (
-        fields[key].number(key) if key in fields else unset
-        for key, unset in (("x", 0.0), ("y", 0.0), ("z", math.nan), ("weight", 1.0))
-    )
-    return _Robot(
-        entry, name, _role(fields["role"], fields["role"].text("role")), (x, y, z), weight
-    )
+    role = _role(fields["role"], fields["role"].text("role"))
+    point = number(axes[0]), number(axes[1]), number(axes[2])
+    return _Robot(entry, name, role, point, in_degrees, number("weight", 1.0))

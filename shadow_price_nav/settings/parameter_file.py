@@ -1,5 +1,7 @@
 """The planner's parameters in a ROS 2 parameter file."""
 
+import logging
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -39,7 +41,7 @@ def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[
         raise InputError(f"{path} has no section for {_NODE}; name one `{_NODE}` or `/**`")
     values: dict[str, Any] = {}
     for name in chosen:
-        values |= parameters_in(sections[name])
+        values |= parameters_in(sections[name], Path(path).parent)
     return values
 
 
@@ -51,8 +53,11 @@ def parameter_text(values: Mapping[str, Any]) -> str:
     return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
 
 
-def parameters_in(section: Entry) -> dict[str, Any]:
-    """The parameters of one mapping, whether nested or dotted, in any letter case."""
+def parameters_in(section: Entry, folder: Path) -> dict[str, Any]:
+    """The parameters of one mapping, whether nested or dotted, in any letter case.
+
+    A relative `map` counts from `folder`, the file's own.
+    """
     if not isinstance(section.value, dict | None):
         raise section.error("these are no parameters; give `name: value` lines")
     entries: dict[str, Entry] = {}
@@ -61,7 +66,10 @@ def parameters_in(section: Entry) -> dict[str, Any]:
             raise entry.error(f"{name} is given twice; keep one")
     # A newer format is the cause of whatever else is unknown, so its version comes first.
     names = sorted(entries, key=lambda name: name != "version")
-    return {name: _value(name, entries[name]) for name in names}
+    values = {name: _value(name, entries[name]) for name in names}
+    if values.get("map"):
+        values["map"] = os.path.abspath(folder / os.path.expanduser(values["map"]))
+    return values
 
 
 def _sections(entry: Entry, name: str) -> Iterator[tuple[str, Entry]]:
@@ -90,6 +98,12 @@ def _flattened(entry: Entry, name: str) -> Iterator[tuple[str, Entry]]:
             yield from _flattened(child, f"{name}.{key}" if name else key)
     elif entry.value is not None:
         yield name, entry
+    elif name:
+        logging.getLogger(__name__).warning(
+            "%s: %s has no value, so it counts as not set; give one, or remove the line",
+            entry.where,
+            name,
+        )
 
 
 def _normalised(name: str) -> str:

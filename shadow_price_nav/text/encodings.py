@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 import unicodedata
 from collections.abc import Iterator
 from functools import cache
@@ -19,10 +20,16 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte)
+    for byte in range(128, 256)
+}
 _PLAIN = str.maketrans(
     {"\ufeff": None, "\u200b": None, "\u00a0": " ", "\u202f": " ", "\u2009": " "}
-    | {"\u201c": '"', "\u201d": '"', "\u201e": '"'}
+)
+# Only a pair round a whole value: a lone one may be half a letter of another code page.
+_CURLY_QUOTES = re.compile(
+    r"(?<![^\s,;|\[{:=])[\u201c-\u201e]([^\u201c-\u201e]*)[\u201c\u201d](?![^\s,;|\]}:])"
 )
 
 
@@ -46,8 +53,15 @@ def read_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
                     guessed = True
                     _warn_of_code_page(path, number)
                 line = unicodedata.normalize("NFC", line.translate(_WINDOWS).translate(_PLAIN))
+                line = _CURLY_QUOTES.sub(r'"\1"', line)
             is_fence = line.startswith("```")  # pasted from a web page along with the text
             yield number, "" if is_fence else line.rstrip("\n\x00\x1a")
+
+
+def read_text(path: Path, max_bytes: int, length: int = -1) -> str:
+    """The whole text, or its first `length` characters, however long its lines are."""
+    with path.open(encoding=_encoding(path, max_bytes), errors="replace") as file:
+        return file.read(length).lstrip("\ufeff")
 
 
 def _encoding(path: Path, max_bytes: int) -> str:

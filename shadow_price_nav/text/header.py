@@ -1,16 +1,20 @@
 """Find a table's header among titles and comments, and with it the delimiter."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.cells import COMMENT, DELIMITERS, split_line
-from shadow_price_nav.text.columns import Column, match_headings
+from shadow_price_nav.text.choices import Choices, by_number, indices_of, role_heading
+from shadow_price_nav.text.columns import Column, Heading, match_headings
+from shadow_price_nav.text.survey import Survey, starts_as_number, survey_rows
 
 _MOST_LINES = 200
+_UNIT = re.compile(r"[(\[][^()\[\]]+[)\]]$")
+_NO_PROSE = re.compile(r"[_,;|\t(\[]|\S  +\S|\b(speed|vel|acc|rate|yaw|index|step|frame)", re.I)
 
 Headless = Callable[[list[list[str]]], Sequence[str] | None]
 """Given the first rows of a table without a header, its headings; None if they are unclear."""
@@ -21,52 +25,108 @@ class Header:
     line: int
     """The rows start below it."""
     cells: list[str]
+    """Empty if the table has no header."""
     delimiter: str
     """Of the rows."""
+    headings: Sequence[Heading] | None = None
+    """The columns, if the file's form settles them. Unset, the cells do."""
+    last_line: int | None = None
+    """Of the rows, if something else follows them."""
+
+
+@dataclass(frozen=True)
+class _Split:
+    """A line, read as if it were the header."""
+
+    line: int
+    text: str
+    cells: list[str]
+    delimiter: str
+    names: set[str]
+    is_comment: bool
+
+
+def first_lines(lines: Iterable[tuple[int, str]]) -> dict[int, str]:
+    """The lines among which a header may stand, by number, without the empty ones."""
+    return {number: text for number, text in islice(lines, _MOST_LINES) if text.strip(' \t,;"')}
 
 
 def find_header(
     path: Path,
-    lines: Iterable[tuple[int, str]],
+    lines: dict[int, str],
     columns: Sequence[Column],
+    choices: Choices,
     headless: Headless | None,
 ) -> Header:
-    """The first line that names two columns and all required ones; or else a comment that does.
+    """The first line that names two columns and all required ones, or else a comment that does.
 
-    Raises InputError, naming the line that comes nearest.
+    Failing that, whatever stands over the numbers as a header would, even if it names nothing
+    that is known. Only where nothing does is `headless` asked. Raises InputError for no rows.
     """
-    required = [column.name for column in columns if column.required]
-    advice = f"start with a line that names the columns, with at least {', '.join(required)}"
-    filled = {number: text for number, text in islice(lines, _MOST_LINES) if text.strip(' \t,;"')}
-    body = {number: text for number, text in filled.items() if not COMMENT.match(text)}
+    body = {number: text for number, text in lines.items() if not COMMENT.match(text)}
     if not body:
-        raise InputError(f"{path} holds no rows; {advice}")
-    comments = [(n, text.lstrip("#/% \t")) for n, text in filled.items() if n not in body]
+        raise InputError(f"{path} holds no rows; check that it is the right file")
+    splits = []
+    for split in _splits(lines, body, columns):
+        splits.append(split)
+        if _is_complete(split, columns, choices) and (header := _fitted(split, body, columns)):
+            return header
+    if (survey := survey_rows(body)) is None:
+        best = max(splits, key=lambda split: (len(split.names), not split.is_comment, -split.line))
+        widest = (split for split in splits if split.line == best.line)
+        best = max(widest, key=lambda split: (len(split.names), len(split.cells)))
+        return Header(best.line, best.cells, best.delimiter)
+    bare = Header(survey.first_line - 1, [], survey.delimiter, ())
+    if headless and (names := headless(survey.rows)):
+        bare = replace(
+            bare, headings=[replace(h, title="") for h in match_headings(names, columns)]
+        )
+    above = [split for split in splits if _stands_as_header(split, survey)]
+    if not above:
+        return bare
+    best = max(above, key=lambda s: (len(s.names), len(s.cells) == survey.width, s.line))
+    if len(best.cells) != survey.width and _only_describes(best, bare, columns):
+        return bare
+    return Header(bare.line if best.is_comment else best.line, best.cells, survey.delimiter)
 
-    def named(cells: list[str]) -> set[str]:
-        return {heading.column.name for heading in match_headings(cells, columns)}
 
-    nearest, weak = (0, 0, ""), None
-    for number, text in [*body.items(), *comments[::-1]]:
-        below = next((text for n, text in body.items() if n > number), "")
-        for delimiter in DELIMITERS:
-            found = named(cells := split_line(text, delimiter))
-            if missing := [name for name in required if name not in found]:
-                nearest = max(nearest, (len(found), -number, missing[0]))
-            elif header := _fitted(number, cells, delimiter, below or text):
-                is_title = any(len(named(split_line(below, d))) > 1 for d in DELIMITERS)
-                if len(found) > 1 and not is_title:
-                    return header
-                weak = weak or header
-    if header := (_guessed(body, headless) if headless and nearest[0] < 2 else None) or weak:
-        return header
-    if nearest[0]:
-        raise InputError(f"{path}, line {-nearest[1]}: no column {nearest[2]}; {advice}")
-    raise InputError(f"{path}, line {min(body)}: no header; {advice}")
+def _splits(
+    lines: dict[int, str], body: dict[int, str], columns: Sequence[Column]
+) -> Iterator[_Split]:
+    """Each line under each delimiter; then the comments, from the last."""
+    texts = list(body.items())
+    for number in reversed([number for number in lines if number not in body]):
+        comment = lines[number].lstrip("#/% \t")
+        texts += [(number, text) for text in (comment, comment.partition(": ")[2]) if text]
+    for number, text in texts:
+        ways = [(delimiter, split_line(text, delimiter)) for delimiter in DELIMITERS]
+        ways.append((" ", re.split(r"\s{2,}|\t", text.strip())))  # headings of several words
+        for delimiter, cells in ways:
+            yield _Split(number, text, cells, delimiter, _names(cells, columns), number not in body)
 
 
-def _fitted(line: int, cells: list[str], delimiter: str, row: str) -> Header | None:
-    """With the header's own delimiter, unless only another splits `row` to its width."""
+def _names(cells: list[str], columns: Sequence[Column]) -> set[str]:
+    """The columns that the cells name, one for each at most."""
+    return set({h.index: h.column.name for h in reversed(match_headings(cells, columns))}.values())
+
+
+def _is_complete(split: _Split, columns: Sequence[Column], choices: Choices) -> bool:
+    named = [target for target in choices.values() if target and not by_number(target)]
+    if not all(indices_of(target, split.cells) for target in named):
+        return False
+    chosen = {role_heading(role, columns).column.name for role in choices}
+    required = {column.name for column in columns if column.required}
+    return required <= split.names | chosen and len(split.cells) > 1 < len(split.names) + len(named)
+
+
+def _fitted(split: _Split, body: dict[int, str], columns: Sequence[Column]) -> Header | None:
+    """With the header's own delimiter, unless only another splits the next row to its width."""
+    row = next((text for number, text in body.items() if number > split.line), "")
+    for delimiter in DELIMITERS:
+        if len(_names(split_line(row, delimiter), columns)) > 1:
+            return None  # a title, above the header itself
+    row = row or split.text
+    line, cells, delimiter = split.line, split.cells, split.delimiter
     named = [cell for cell in cells if cell]
     is_regular = "" not in cells[: len(named)] and len(split_line(row, "\t")) == len(cells)
     if delimiter == "\t" and not is_regular and len(split_line(row, " ")) == len(named):
@@ -77,16 +137,25 @@ def _fitted(line: int, cells: list[str], delimiter: str, row: str) -> Header | N
     return Header(line, cells, [*fitting, delimiter][0]) if fitting or delimiter != " " else None
 
 
-def _guessed(body: dict[int, str], headless: Headless) -> Header | None:
-    data = [number for number, text in body.items() if len(re.findall(r"\b\d+", text)) > 1]
-    for delimiter in ("\t", ";", " ", ",") if data else ():
-        rows = {number: split_line(text, delimiter) for number, text in body.items()}
-        usual = rows[data[len(data) // 2]]
-        if len(usual) < 2 or any(cell.endswith(",") for cell in usual):
-            continue
-        alike = [number for number, cells in rows.items() if len(cells) == len(usual)]
-        if alike[0] not in data:  # a header after all, with names that mean nothing here
-            return None
-        if names := headless([rows[number] for number in alike]):
-            return Header(alike[0] - 1, [*names, *[""] * (len(usual) - len(names))], delimiter)
-    return None
+def _stands_as_header(split: _Split, survey: Survey) -> bool:
+    """Whether a line above the numbers is more likely their header than a title or a remark."""
+    if split.line >= survey.first_line or len(split.cells) < 2:
+        return False
+    if len(split.names) > 1:
+        return True
+    if sum(map(starts_as_number, split.cells)) * 2 >= len(split.cells):
+        return False
+    if len(split.cells) == survey.width:
+        return bool(not split.is_comment or split.names or _NO_PROSE.search(split.text))
+    if sum(bool(_UNIT.search(cell)) for cell in split.cells) > 1:
+        return True
+    is_split_alike = split.delimiter == survey.delimiter and not split.is_comment
+    return is_split_alike and len(split.cells) > 2 and bool(split.names or split.delimiter != " ")
+
+
+def _only_describes(split: _Split, bare: Header, columns: Sequence[Column]) -> bool:
+    """Whether a remark such as `time x y, by hand` says just what the layout would."""
+    words = [cell.rstrip(",;.") for cell in split.cells]
+    said = {(h.index, h.column.name, h.unit) for h in match_headings(words, columns)}
+    layout = {(h.index, h.column.name, "") for h in bare.headings or ()}
+    return split.is_comment and bool(layout) and layout <= said

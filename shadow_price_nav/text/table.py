@@ -1,63 +1,34 @@
 """The one reader of CSV and whitespace tables. It streams, and its errors name file and line."""
 
 import csv
-import math
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from types import MappingProxyType
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.cells import COMMENT, split_lines
+from shadow_price_nav.text.choices import (
+    Choices,
+    NoSuchColumnError,
+    by_number,
+    chosen_heading,
+    role_heading,
+)
 from shadow_price_nav.text.columns import Column, Heading, match_headings
 from shadow_price_nav.text.encodings import read_lines
-from shadow_price_nav.text.header import Headless, find_header
+from shadow_price_nav.text.header import Header, Headless, find_header, first_lines
 from shadow_price_nav.text.numbers import NumberStyle
+from shadow_price_nav.text.rows import Row
 
-_STYLE_ROWS = 2000
-_BLANKS = {"", "-", "nan", "-nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none"}
+NO_CHOICES: Choices = MappingProxyType({})
 
-
-@dataclass(frozen=True)
-class Row:
-    """One row. A column is given by its name, or by one of the table's headings."""
-
-    table: "Table"
-    line: int
-    cells: list[str]
-
-    def text(self, column: str | Heading) -> str:
-        """The cell, without the ' that marks text; empty if the table or the row lacks it."""
-        heading = self.table.heading(column) if isinstance(column, str) else column
-        cell = self.cells[heading.index] if heading and heading.index < len(self.cells) else ""
-        return cell[1:].removesuffix("'") if cell.startswith("'") else cell
-
-    def number(self, column: str | Heading, blank: float | None = None) -> float:
-        """The cell as a finite number in SI units. An empty or NaN cell is `blank`, if given."""
-        heading = self.table.heading(column) if isinstance(column, str) else column
-        text = self.text(column).partition(" #")[0].rstrip()
-        if blank is not None and text.lower() in _BLANKS:
-            return blank
-        assert heading is not None
-        units, unit = heading.column.units, heading.unit
-        if unit and units and unit not in units:
-            known = ", ".join(units)
-            raise self.table.error(f"{heading.column.name} is in {unit!r}; give one of {known}")
-        if text[-1:].isalpha() and not unit:
-            digits, _, word = re.sub(r"(?<=\d) ?(?=[^\d]+$)", "\n", text).partition("\n")
-            text, unit = (digits, word.lower()) if word.lower() in units else (text, "")
-        try:
-            number = self.table.style.parse(text) * units.get(unit, 1.0)
-        except InputError as error:
-            raise self.error(f"{heading.column.name} is {error}") from None
-        if not math.isfinite(number):
-            raise self.error(f"{heading.column.name} is {text!r}; give a finite number")
-        return number
-
-    def error(self, cause: str) -> InputError:
-        """An error that points at this row."""
-        return InputError(f"{self.table.path}, line {self.line}: {cause}")
+_SAMPLE_ROWS = 2000
+_SAMPLE_CELLS = 200_000
+_MOST_LISTED = 40
 
 
 class Table:
@@ -65,7 +36,8 @@ class Table:
 
     The delimiter is whichever makes such a header: tab, semicolon, comma, bar or spaces. Titles
     above it, comment lines and empty rows are passed over; the header itself may be a comment.
-    Raises InputError if there is no such header, or if it can be read in two ways.
+    `choices` overrule it, and a reader that knows the file's form gives `header`. `usual` are the
+    columns that a refusal asks for. Raises InputError if a required column is missing.
     """
 
     def __init__(
@@ -73,71 +45,197 @@ class Table:
         path: Path,
         columns: Sequence[Column],
         max_bytes: int,
+        choices: Choices = NO_CHOICES,
+        *,
+        usual: Sequence[str] = (),
+        header: Header | None = None,
         headless: Headless | None = None,
     ) -> None:
-        self.path, self._max_bytes = path, max_bytes
-        self._header = find_header(path, read_lines(path, max_bytes), columns, headless)
-        self._skipped = self._header.line
-        self.headings = self._best(match_headings(self._header.cells, columns))
-        """The columns found, by name and label."""
-        self._take_units_row()
-        sample = islice(self.rows(), _STYLE_ROWS)
-        cells = (row.text(heading) for row in sample for heading in self.headings.values())
-        self.style = NumberStyle.of(cells, self._header.delimiter)
+        self.path = path
+        self._max_bytes = max_bytes
+        self._usual = usual or [column.name for column in columns if column.required]
+        self._roles = [column.name for column in columns]
+        roles = {role: role_heading(role, columns) for role in choices}
+        self.chosen = {heading.column.name for heading in roles.values()}
+        """The names of the columns that the user chose."""
+        self.header = header or find_header(
+            path, first_lines(read_lines(path, max_bytes)), columns, choices, headless
+        )
+        self._skipped = self.header.line
+        self._may_overflow = not self.header.cells
+        self._settled: dict[tuple[str, str], Heading | None] = {}
+        self.candidates = list(self.header.headings or ())
+        """Every heading that fits a column."""
+        if self.header.headings is None:
+            self.candidates = match_headings(self.header.cells, columns)
+        self._choose([(roles[role], target) for role, target in choices.items()])
+        if self.header.headings is None:
+            self._take_units_row()
+        sample = self.sample()
+        self._check_columns(columns, sample)
+        cells = (row.text(heading) for row in sample for heading in self.candidates)
+        self.style = NumberStyle.of(cells, self.header.delimiter)
+
+    def fitting(self, name: str) -> list[Heading]:
+        """The headings that fit a column, with any label or none; the best first."""
+        found = (heading for heading in self.candidates if heading.column.name == name)
+        return sorted(found, key=lambda heading: heading.rank)
 
     def heading(self, name: str, label: str = "") -> Heading | None:
-        return self.headings.get((name, label))
+        """The heading of that very name, or the one that fits. Raises InputError if several do."""
+        if (name, label) not in self._settled:
+            found = [heading for heading in self.fitting(name) if heading.label == label]
+            self._settled[name, label] = self._settle(found)
+        return self._settled[name, label]
 
-    def error(self, cause: str) -> InputError:
-        """An error that points at the header."""
-        return InputError(f"{self.path}, line {max(self._header.line, 1)}: {cause}")
+    def sole_heading(self, name: str) -> Heading | None:
+        """As `heading`, but a label means nothing: `3D distance` is the distance."""
+        plain = self.heading(name)
+        if plain and plain.rank == 0:
+            return plain
+        return self._settle([replace(h, rank=1, label="") for h in self.fitting(name)])
 
     def rows(self) -> Iterator[Row]:
         """The rows below the header, read anew from the file."""
-        width, line = len(self._header.cells), 0
+        header, line = self.header, 0
 
         def lines() -> Iterator[str]:
             nonlocal line
-            for line, text in read_lines(self.path, self._max_bytes):
+            for line, text in islice(read_lines(self.path, self._max_bytes), header.last_line):
                 if line > self._skipped and not COMMENT.match(text):
                     yield text + "\n"
 
+        first = self._skipped
         try:
-            first = self._skipped
-            for cells in split_lines(lines(), self._header.delimiter):
-                row, first = Row(self, line, cells), line
-                if any(cells[width:]) and not cells[width].startswith("#"):
-                    raise row.error(
-                        f"{len(cells)} cells stand under {width} headings; put quotes round a "
-                        "cell that holds the delimiter, such as a number with a decimal comma"
-                    )
+            for cells in split_lines(lines(), header.delimiter):
+                first = line
                 is_note = cells and COMMENT.match(cells[0]) and not any(cells[1:])
-                if any(cells) and cells != self._header.cells and not is_note:
-                    yield row
+                if any(cells) and cells != header.cells and not is_note:
+                    yield Row(self, line, cells, self._overflow(cells))
         except csv.Error:
             raise InputError(
                 f"{self.path}, line {first + 1}: a quote does not end with its cell; remove it"
             ) from None
 
+    def sample(self) -> list[Row]:
+        """The first rows."""
+        most = min(_SAMPLE_ROWS, _SAMPLE_CELLS // (len(self.header.cells) + 1) + 1)
+        return list(islice(self.rows(), most))
+
+    def error(self, cause: str, *example: Heading | str) -> InputError:
+        """An error that points at the header, with `advice`."""
+        line = self.header.line + (not self.header.cells)
+        return InputError(f"{self.path}, line {line}: {cause}; {self.advice(*example)}")
+
+    def unit_error(self, heading: Heading) -> InputError:
+        name, known = heading.column.name, ", ".join(heading.column.units)
+        cause = f"{name} is in {heading.unit!r}, which is none of {known}"
+        return self.error(cause, f"{heading.role}={self._target(heading)}:FACTOR")
+
+    def advice(self, *example: Heading | str) -> str:
+        """The headings, and a `--columns` with these columns, or else the usual ones."""
+        titles = self.header.cells or next((row.cells for row in self.rows()), [])
+        shown = [f"{n} {title[:60]!r}" for n, title in enumerate(titles[:_MOST_LISTED], 1)]
+        more = f" and {len(titles) - len(shown)} more" if len(titles) > len(shown) else ""
+        what = "the headings are" if self.header.cells else "the first row is"
+        choices = shlex.quote(",".join(map(self._choice, example or self._usual)))
+        roles = f" (of {', '.join(self._roles)})" if "=COLUMN" in choices else ""
+        return f"{what} {', '.join(shown)}{more}; say which is which{roles}: --columns {choices}"
+
+    def _choice(self, wanted: Heading | str) -> str:
+        if isinstance(wanted, Heading):
+            return f"{wanted.column.name}={self._target(wanted)}"
+        if "=" in wanted:
+            return wanted
+        return self._choice(found[0]) if (found := self.fitting(wanted)) else f"{wanted}=COLUMN"
+
+    def _target(self, heading: Heading) -> str:
+        titles = self.header.cells
+        is_plain = re.fullmatch(r"[A-Za-z_][\w./ ()\[\]-]*", heading.title)
+        first = next(self.rows(), None)
+        is_aligned = first is None or not first.fault
+        is_clear = is_plain and is_aligned and titles.count(heading.title) == 1
+        return heading.title if is_clear else str(heading.index + 1)
+
+    def _overflow(self, cells: list[str]) -> str:
+        width = len(self.header.cells)
+        if self._may_overflow or not any(cells[width:]) or cells[width].startswith("#"):
+            return ""
+        fix = "put quotes round a cell that holds the delimiter, such as a decimal comma"
+        fix = "give each column one heading" if self.header.delimiter == " " else fix
+        return f"{len(cells)} cells stand under {width} headings; {fix}"
+
+    def _choose(self, choices: list[tuple[Heading, str]]) -> None:
+        """Replace the headings that were found. A unit that the file's form gives is kept."""
+        if not choices:
+            return
+        width = max([len(self.header.cells), *(len(row.cells) for row in islice(self.rows(), 20))])
+        known = {heading.index: heading for heading in self.header.headings or ()}
+        chosen = []
+        for role, target in (choice for choice in choices if choice[1]):
+            try:
+                heading = chosen_heading(role, target, self.header.cells, width)
+            except NoSuchColumnError as error:
+                raise NoSuchColumnError(str(self.error(str(error)))) from None
+            form = known.get(heading.index)
+            if form and not heading.unit and form.column.units == heading.column.units:
+                heading = replace(heading, unit=form.unit, factor=abs(form.factor))
+            chosen.append(heading)
+        taken = {heading.index for heading in chosen}
+        found = self.candidates if self.header.cells or self._is_layout(chosen) else []
+        kept = [h for h in found if h.column.name not in self.chosen and h.index not in taken]
+        self.candidates = chosen + kept
+        is_counted = any(by_number(target) for _, target in choices)
+        self._may_overflow = self._may_overflow or is_counted or self.header.delimiter == " "
+
+    def _is_layout(self, chosen: list[Heading]) -> bool:
+        """Whether the choices bear out the layout that a table with no header was taken for."""
+        layout = {(heading.index, heading.column.name) for heading in self.candidates}
+        return all((heading.index, heading.column.name) in layout for heading in chosen)
+
     def _take_units_row(self) -> None:
         """Loggers put units in a row of their own below the header."""
         row = next(self.rows(), None)
-        if row is None or any(letter.isdigit() for cell in row.cells for letter in cell):
+        if row is None or any(letter.isdigit() for h in self.candidates for letter in row.text(h)):
             return
-        units = {key: row.text(h).strip("()[] -").lower() for key, h in self.headings.items()}
-        measured = {key: h for key, h in self.headings.items() if h.column.units}
-        is_known = all(units[key] in ("", *h.column.units) for key, h in measured.items())
+        units = {h: row.text(h).strip("()[] -").lower() for h in self.candidates}
+        measured = [h for h in self.candidates if h.column.units]
+        is_known = all(units[h] in ("", *h.column.units) or h.column.any_unit for h in measured)
         if is_known and (any(map(units.get, measured)) or not any(units.values())):
             self._skipped = row.line
-            self.headings |= {
-                key: replace(h, unit=units[key] or h.unit) for key, h in measured.items()
-            }
+            self.candidates = [
+                h if h.column.name in self.chosen and h.unit else replace(h, unit=unit or h.unit)
+                for h, unit in units.items()
+            ]
 
-    def _best(self, headings: Iterable[Heading]) -> dict[tuple[str, str], Heading]:
-        best: dict[tuple[str, str], Heading] = {}
-        for heading in sorted(headings, key=lambda heading: heading.rank):
-            column = heading.column
-            kept = best.setdefault((column.name, heading.label), heading)
-            if kept is not heading and kept.rank == heading.rank:
-                raise self.error(f"two columns are {column.name}; rename or remove one")
+    def _check_columns(self, columns: Iterable[Column], sample: list[Row]) -> None:
+        width = len(self.header.cells)
+        is_spaced = self.header.delimiter == " " and not self._may_overflow
+        misfits = [row for row in sample if row.fault or (is_spaced and len(row.cells) < width)]
+        lacking = [c.name for c in columns if c.required and not self.fitting(c.name)]
+        if lacking and not self.header.cells:
+            raise self.error(f"no header, so no column is known as the {lacking[0]}")
+        if 2 * len(misfits) > len(sample):
+            row = misfits[0]
+            cause = row.fault or f"{len(row.cells)} cells stand under {width} headings"
+            raise InputError(f"{row.error(cause)}; {self.advice()}")
+        if lacking:
+            raise self.error(f"no column {lacking[0]}")
+
+    def _settle(self, found: list[Heading]) -> Heading | None:
+        """The first of these, if it has the column's own name or the others read the same."""
+        if len(found) < 2:
+            return found[0] if found else None
+        best, *others = found
+        sample = self.sample()
+
+        def cells(heading: Heading) -> list[str]:
+            return [row.text(heading) for row in sample]
+
+        others = [other for other in others if other.rank == 0 or best.rank > 0]
+        if rivals := [other for other in others if best.column.rivals(cells(best), cells(other))]:
+            titles = ", ".join(repr(heading.title) for heading in (best, *rivals))
+            name = best.column.name
+            more = [other for other in self._usual if other != name and self.fitting(other)]
+            raise self.error(f"several columns may be the {name}: {titles}", best, *more)
         return best

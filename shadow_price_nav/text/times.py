@@ -3,57 +3,132 @@
 import re
 from datetime import datetime, timezone
 
+from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.columns import Column
-from shadow_price_nav.text.table import Row
+from shadow_price_nav.text.rows import Row
+from shadow_price_nav.text.table import Table
+from shadow_price_nav.text.usage import Usage, usage_of
 
-_SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0}
-_SECONDS |= {"ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9}
+_SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0}
+_SECONDS |= {"min": 60.0, "h": 3600.0}
+_SECONDS |= dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3)
+_SECONDS |= dict.fromkeys(("us", "usec", "\u00b5s", "\u03bcs", "microseconds"), 1e-6)
+_SECONDS |= dict.fromkeys(("ns", "nanoseconds"), 1e-9)
 _NAMES = ("t", "timestamp", "stamp", "datetime", "seconds", "sec", "secs", "date")
-TIME_COLUMNS = (
-    Column("time", _NAMES, units=_SECONDS),
-    Column("nanosec", ("nsec", "nsecs", "nanoseconds"), required=False),
-)
 
+_DAY = 86_400.0
 _LATEST = 1e11  # seconds since 1970 stay below it, and milliseconds passed it in 1973
 _CLOCK = re.compile(
-    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _]+|(\d\d?)\.(\d\d?)\.(\d{4}),? +)?"
+    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _/-]+|(\d\d?)\.(\d\d?)\.(\d{4}),? +)?"
     r"(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
 
 
-def read_time(row: Row) -> float:
-    """Seconds, from a number or from a date and time that can be read in one way only.
+def clock_seconds(text: str) -> float:
+    """Seconds since 1970, or since midnight if there is no date. No zone means UTC.
 
-    A number with no unit is in seconds, unless its size shows that it counts milli-, micro- or
-    nanoseconds since 1970. A date with no zone is taken as UTC.
+    Raises InputError, whose message follows a "time is", unless it can be read in one way only.
     """
-    heading, text = row.table.heading("time"), row.text("time")
-    assert heading is not None
-    if ":" in text:
-        return _clock_time(row, text)
-    time = row.number(heading)
-    if row.table.heading("nanosec") and text.isdigit() and time < _LATEST:
-        return time + row.number("nanosec", 0.0) / 1e9
-    while abs(time) > _LATEST and not heading.unit:
-        time /= 1e3
-    return time
+    if not (found := _CLOCK.fullmatch(text)):
+        raise InputError(
+            f"{text!r}; give seconds, or a date with the year first: 2024-01-31 12:00:00.5"
+        )
+    date = found.group(1, 2, 3) if found[1] else found.group(6, 5, 4)
+    year, month, day = map(int, date) if date[0] else (1970, 1, 1)
+    hours, minutes, seconds, sign, zone_hours, zone_minutes = found.groups("0")[6:]
+    if not date[0] and not found[9]:
+        raise InputError(f"{text!r}, which may be hours or minutes; give hh:mm:ss")
+    zone = (int(zone_hours) * 60 + int(zone_minutes)) * (-1 if sign == "-" else 1)
+    since_midnight = (int(hours) * 60 + int(minutes) - zone) * 60
+    try:
+        midnight = datetime(year, month, day, tzinfo=timezone.utc).timestamp()
+    except ValueError as error:
+        raise InputError(f"{text!r}, where {error}; correct it") from None
+    return midnight + since_midnight + float(seconds.replace(",", "."))
 
 
-def _clock_time(row: Row, text: str) -> float:
-    if found := _CLOCK.fullmatch(text):
-        date = found.group(1, 2, 3) if found[1] else found.group(6, 5, 4)
-        year, month, day = map(int, date) if date[0] else (1970, 1, 1)
-        hours, minutes, seconds, sign, zone_hours, zone_minutes = found.groups("0")[6:]
-        if not date[0] and not found[9]:
-            raise row.error(f"time is {text!r}, which may be hours or minutes; give hh:mm:ss")
-        zone = (int(zone_hours) * 60 + int(zone_minutes)) * (-1 if sign == "-" else 1)
-        since_midnight = (int(hours) * 60 + int(minutes) - zone) * 60
+def _in_seconds(number: float) -> float:
+    """Milli-, micro- and nanoseconds since 1970 are known by their size."""
+    while _LATEST < abs(number) < float("inf"):
+        number /= 1e3
+    return number
+
+
+def _run_apart(first: list[str], second: list[str]) -> bool:
+    """Whether the second column holds times that do not keep step with the first's."""
+
+    def seconds(text: str) -> float | None:
         try:
-            midnight = datetime(year, month, day, tzinfo=timezone.utc).timestamp()
-        except ValueError as error:
-            raise row.error(f"time is {text!r}, where {error}; correct it") from None
-        return midnight + since_midnight + float(seconds.replace(",", "."))
-    raise row.error(
-        f"time is {text!r}; give seconds, or a date with the year first: 2024-01-31 12:00:00.5"
-    )
+            return (
+                clock_seconds(text) if ":" in text else _in_seconds(float(text.replace(",", ".")))
+            )
+        except ValueError:
+            return None
+
+    pairs = [(seconds(one), seconds(other)) for one, other in zip(first, second, strict=True)]
+    offsets = [one - other for one, other in pairs if one is not None and other is not None]
+    if not offsets:
+        return any(other is not None for _, other in pairs)
+    return max(offsets) - min(offsets) > 1
+
+
+TIME = Column("time", _NAMES, units=_SECONDS, rivals=_run_apart)
+TIME_COLUMNS = (
+    TIME,
+    Column("nanosec", ("nsec", "nsecs", "nanoseconds"), required=False),
+    Column("date", required=False),
+)
+
+
+class Clock:
+    """Reads the times of a table's rows, in the file's order.
+
+    A number with no unit is in seconds, unless its size shows otherwise. A time of day takes its
+    date from a column of dates if there is one, and otherwise runs on past midnight.
+    """
+
+    def __init__(self, table: Table) -> None:
+        heading = table.heading("time")
+        assert heading is not None
+        self.heading = heading
+        self._table = table
+        self._first = next((row for row in table.sample() if row.text(heading)), None)
+        self._example = self._first.text(heading) if self._first else ""
+        self._nanoseconds = table.heading("nanosec") if self._example.isdigit() else None
+        self._date = table.heading("date")
+        day = self._first.text(self._date) if self._first and self._date else ""
+        if not (day and _CLOCK.fullmatch(f"{day} {self._example}")):
+            self._date = None
+        self._last_time_of_day: float | None = None
+
+    def read(self, row: Row) -> float:
+        """Seconds. Raises RowError."""
+        text = row.text(self.heading)
+        if ":" in text:
+            return self._clock_time(row, text)
+        time = row.number(self.heading)
+        if self._nanoseconds and text.isdigit() and time < _LATEST:
+            return time + row.number(self._nanoseconds, 0.0) / 1e9
+        return time if self.heading.unit else _in_seconds(time)
+
+    def usage(self) -> Usage:
+        usage = usage_of(self._table, [self.heading, self._nanoseconds, self._date])
+        if ":" in self._example:
+            usage["time"]["unit"] = "clock"
+        elif not self.heading.unit and (whole := re.match(r"\d{12,20}", self._example)):
+            usage["time"]["unit"] = ("ms", "us", "ns")[(len(whole[0]) - 12) // 3]
+        return usage
+
+    def _clock_time(self, row: Row, text: str) -> float:
+        try:
+            time = clock_seconds(f"{row.text(self._date)} {text}" if self._date else text)
+        except InputError as error:
+            raise row.error(f"time is {error}") from None
+        if time < _DAY:
+            if self._last_time_of_day is not None:
+                days = round((self._last_time_of_day - time) / _DAY)
+                if abs(self._last_time_of_day - time - days * _DAY) < 3600:
+                    time += days * _DAY
+            self._last_time_of_day = time
+        return time

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from support.commands import answer, refusal, run
+from support.files import FILES
 
 import shadow_price_nav as spn
+from shadow_price_nav.radio.wifi import WifiChannel
 from shadow_price_nav.settings.parameter_file import read_parameter_file
 from shadow_price_nav.settings.settings import read_settings
 
@@ -82,3 +84,101 @@ def test_a_d0_beyond_the_measurements_is_flagged(data):
 )
 def test_measurements_that_fit_no_channel_are_refused(data, header, distances, values, cause):
     assert cause in refusal("calibrate", data(header, distances, values))
+
+
+def sample(name):
+    return answer("calibrate", FILES / "measurements" / f"{name}.csv", "--noise", -90)
+
+
+@pytest.mark.parametrize("name", ["glitch", "labelled_distance", "snr_only", "success_rate"])
+def test_a_log_gives_its_exponent_whatever_else_it_holds(name):
+    result = sample(name)
+    assert result["parameters"]["channel.exponent"] == pytest.approx(2.52, abs=0.01)
+    assert ("1 impossible row" in result["notes"][0]) == (name == "glitch")
+    assert [*next(iter(result["columns"].values()))] == ["distance", result["quantity"]]
+
+
+def test_a_range_from_rssi_alone_comes_with_a_warning():
+    assert "overstate the range" in sample("link_rssi")["notes"][-1]
+    by_throughput = sample("link_throughput")
+    assert (by_throughput["d0"], by_throughput["notes"]) == (pytest.approx(85, abs=0.1), [])
+
+
+def test_nothing_heard_is_no_value():
+    result = sample("floor")
+    assert (result["measurements"], result["unheard"]) == (22, 10)
+    assert "nothing was heard" in result["notes"][0]
+    assert result["parameters"]["channel.exponent"] == pytest.approx(1.35, abs=0.1)
+
+
+def test_what_went_unheard_keeps_the_range_from_being_overstated(data):
+    rng, distances = np.random.default_rng(0), np.linspace(5, 150, 600)
+    signals = np.round(-30 - 30 * np.log10(distances) + rng.normal(0, 6, 600))
+    heard = signals > -88
+    exponents = [
+        answer("calibrate", data("distance,rssi", *rows))["parameters"]["channel.exponent"]
+        for rows in [
+            (distances, np.where(heard, signals, -100)),
+            (distances[heard], signals[heard]),
+        ]
+    ]
+    assert exponents[0] == pytest.approx(3, abs=0.2)
+    assert exponents[1] < 2.5
+
+
+def test_a_fit_at_its_bounds_is_refused_and_writes_nothing(tmp_path):
+    for noise in (-90, -70):
+        flat = ("calibrate", FILES / "measurements" / "flat.csv", "--noise", noise)
+        assert "no channel fits" in refusal(*flat, "--out", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_repeats_add_no_confidence():
+    assert sample("dwell")["d0_error"] == pytest.approx(sample("once")["d0_error"], rel=0.01)
+
+
+def test_a_log_whose_errors_persist_gets_an_honest_error_and_is_not_called_loose(data):
+    rng, distances, misses = np.random.default_rng(0), np.linspace(2, 90, 600), []
+    for _ in range(12):
+        drift = np.convolve(rng.normal(0, 0.5 / 15**0.5, 614), np.ones(15), "valid")
+        values = 50 * np.exp(-((distances / 60) ** 2)) * np.maximum(1 + drift, 0)
+        result = answer("calibrate", data("distance,throughput", distances, values))
+        misses.append((result["d0"] - 60) / result["d0_error"])
+    assert 0.4 < np.sqrt(np.mean(np.square(misses))) < 2
+    noisy = np.abs(50 * np.exp(-((distances / 60) ** 2)) * rng.normal(1, 0.8, 600))
+    result = answer("calibrate", data("distance,throughput", distances, noisy))
+    assert result["r_squared"] < 0.5
+    assert result["notes"] == []
+
+
+@pytest.mark.parametrize("has_rssi", [False, True])
+@pytest.mark.parametrize(
+    "true", [WifiChannel(), WifiChannel(16, -40, -82, 2.2, 300), WifiChannel(16, -50, -90, 4, 20)]
+)
+def test_wifi_is_found_from_throughput_with_or_without_rssi(data, tmp_path, true, has_rssi):
+    rng, distances = np.random.default_rng(1), true.d0 * np.linspace(0.05, 1.5, 40)
+    rates = 1e3 * true.rate(distances) * rng.normal(1, 0.04, 40)
+    signals = np.round(true.signal(distances) + rng.normal(0, 1, 40))
+    cells = [f"{rate},{signal}" for rate, signal in zip(rates, signals, strict=True)]
+    path = data(f"distance,throughput_kbps,{'rssi' if has_rssi else 'other'}", distances, cells)
+    result = answer("calibrate", path, "--model", "wifi", "--out", tmp_path / "out")
+    found = read_settings(FLEET | read_parameter_file(tmp_path / "out" / "channel.yaml")).channel
+    assert (found.d0, found.peak) == pytest.approx((true.d0, true.peak), rel=0.04)
+    assert found.exponent == pytest.approx(true.exponent, rel=0.1)
+    assert found.noise == pytest.approx(true.noise, abs=1 if has_rssi else 12)
+    assert result["notes"] == []
+
+
+@pytest.mark.parametrize(
+    ("heading", "megabit"),
+    [
+        ("bits_per_second", 1e6),
+        ("Throughput (Mbits/sec)", 1),
+        ("rate [MB/s]", 1 / 8),
+        ("Gbps", 1e-3),
+    ],
+)
+def test_wifi_is_in_megabits_whatever_the_file_s_unit(data, heading, megabit):
+    distances = np.linspace(5, 100, 20)
+    path = data(f"distance,{heading}", distances, megabit * WifiChannel().rate(distances))
+    assert answer("calibrate", path, "--model", "wifi")["peak"] == pytest.approx(60, rel=0.01)

@@ -196,7 +196,7 @@ def test_memory_does_not_grow_with_the_number_of_messages(tmp_path, storage):
         entries = poses("/a", (1, 1), end=count / 1000, rate=1000)
         with open_recording([write_bag(tmp_path / str(count), entries, storage)]) as bag:
             tracemalloc.start()
-            kept = sum(1 for _ in bag.poses(["/a"], settings))
+            kept = sum(1 for _ in bag.poses({"/a": "/a"}, settings))
             peaks.append(tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
         assert kept < count / 50

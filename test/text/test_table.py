@@ -81,7 +81,7 @@ def test_a_code_page_is_read_and_the_guess_is_named(tmp_path, caplog):
         ("name,x,y\na,1e999,1\n", "line 2: x is '1e999'; give a finite number"),
         ('name,x,y\na,1,2\n"b,1,2\nc,1,2\n', "line 3: a quote"),
         ("title\nname,x\na,1\n", "line 2: no column y"),
-        ("name,x,X,y\na,1,2,3\n", "line 1: two columns are x"),
+        ("name,x,X,y\na,1,2,3\n", "line 1: several columns may be the x"),
         ("name,x (deg),y\na,1,2\n", "line 1: x is in 'deg'"),
         ("a,1,2\n", "line 1: no header"),
         ("\n# nothing\n", "holds no rows"),

@@ -1,136 +1,195 @@
 """Fit a channel to measurements."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.special import erfinv
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.radio.channel import Channel, ExponentialChannel, LogDistanceChannel
-from shadow_price_nav.radio.fitting.measurements import Measurements
+from shadow_price_nav.radio.channel import (
+    Channel,
+    ExponentialChannel,
+    LogDistanceChannel,
+    PathLossChannel,
+)
+from shadow_price_nav.radio.fitting.curves import fit_curve, no_fit
+from shadow_price_nav.radio.fitting.measurements import Measurements, Series
+from shadow_price_nav.radio.fitting.wifi_fit import SNR_AT_D0, fit_wifi
+from shadow_price_nav.radio.wifi import WifiChannel
 
-_LEVELS = {
-    "channel.tx_power": LogDistanceChannel.tx_power,
-    "channel.noise": LogDistanceChannel.noise,
-}
-_EXPONENTS = (0.3, 12.0)
-_FEWEST_TO_WEIGH = 8  # fewer measurements cannot tell an outlier from the curve
-_MOST_TO_START = 2000
+_LOOSE = 0.2  # d0's standard error over d0
+_FASTEST_WIFI = 20_000.0  # Mbit/s
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """A channel, and how well it explains the measurements."""
 
-    parameters: dict[str, Any]
-    """The planner's `channel.*` parameters."""
-    d0: float
-    d0_error: float | None
-    """Standard error in metres; None if there are no more measurements than unknowns."""
+    model: str
+    channel: Channel
     peak: float | None
-    """The throughput that a rate of 1 stands for; None for RSSI."""
-    rms_error: float
-    r_squared: float
-    notes: tuple[str, ...]
-    curve: Callable[[Floats], Floats]
-    """The fitted measurement at any distances."""
+    """The throughput of a short link; None if none was measured."""
+    spread: float | None
+    """The standard error of d0, as a share of it; None if the measurements are too few."""
+    snr_zero: float = 0.0
+    """The signal in dBm that a measured SNR of 0 dB stands for."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The planner's `channel.*` parameters."""
+        return channel_parameters(self.model, self.channel)
+
+    def predict(self, quantity: str, distances: Floats) -> Floats:
+        """What would be measured at these distances."""
+        if quantity == "throughput":
+            return self.channel.rate(distances) * (1 if self.model == "wifi" else self.peak or 1)
+        assert isinstance(self.channel, PathLossChannel)
+        return self.channel.signal(distances) - (self.snr_zero if quantity == "snr" else 0)
+
+    def rms_error(self, series: Series) -> float:
+        errors = series.values - self.predict(series.quantity, series.distances)
+        return float(np.sqrt(np.mean(errors**2)))
 
 
 def calibrate(measured: Measurements, given: Mapping[str, Any]) -> Calibration:
-    """Least squares, in which a few wild measurements count little.
+    """The channel that fits best, with notes on what to doubt.
 
     `given` may hold `channel.model`, `channel.tx_power` and `channel.noise`. Raises InputError if
-    the measurements do not fall with distance.
+    the measurements do not fall with distance, or do not settle a channel.
     """
-    is_rssi = measured.quantity == "rssi"
-    model = given.get("channel.model", "log_distance" if is_rssi else "exponential")
-    if is_rssi and model != "log_distance":
-        raise InputError("RSSI fits only the log_distance channel; measure throughput for another")
-    distances, values = measured.distances, measured.values
-    if not np.cov(distances, values)[0, 1] < 0 or np.ptp(values) == 0:
-        raise InputError(
-            f"the {measured.quantity} does not fall with distance; measure out to where it does"
-        )
-    power, noise = (given.get(key, default) for key, default in _LEVELS.items())
-    at_d0 = noise + 20 * math.log10(erfinv(1 / math.e))  # dBm at which the rate is 1/e
-    scale = 1.0 if is_rssi else float(values.max())
-
-    def channel(d0: float, exponent: float) -> Channel:
-        if model == "exponential":
-            return ExponentialChannel(d0, exponent)
-        gain = at_d0 - power + 10 * exponent * math.log10(d0)
-        return LogDistanceChannel(power, gain, noise, exponent)
-
-    def predict(unknowns: Floats, lengths: Floats) -> Floats:
-        """The unknowns are log d0, the exponent and, for throughput, the peak over `scale`."""
-        if is_rssi:
-            return np.asarray(at_d0 - 10 * unknowns[1] * np.log10(lengths / math.exp(unknowns[0])))
-        return unknowns[2] * channel(math.exp(unknowns[0]), unknowns[1]).rate(lengths)
-
-    unknowns, spread = _fit(predict, distances, values / scale, 2 if is_rssi else 3)
-    d0, exponent = math.exp(unknowns[0]), float(unknowns[1])
-    parameters: dict[str, Any] = {"channel.model": model, "channel.exponent": _rounded(exponent)}
-    if isinstance(fitted := channel(d0, exponent), LogDistanceChannel):
-        parameters |= dict(zip(_LEVELS, (power, noise), strict=True))
-        parameters["channel.reference_gain"] = round(fitted.reference_gain, 2)
+    series = measured.main
+    model = given.get("channel.model", "exponential" if measured.throughput else "log_distance")
+    if model == "exponential" and not measured.throughput:
+        raise InputError("a signal fits only log_distance or wifi; measure throughput for another")
+    _check_falls(series)
+    base = path_loss_channel(model, given)
+    if measured.throughput is None:
+        fit = _by_signal(model, series, base)
+    elif isinstance(base, WifiChannel):
+        fit = _wifi(measured.throughput, measured.signal, base, "channel.noise" in given)
     else:
-        parameters["channel.d0"] = _rounded(d0)
-    errors = values - scale * predict(unknowns, distances)
-    r_squared = float(1 - np.mean(errors**2) / values.var())
-    notes = _doubts(distances, d0, spread, r_squared)
-    if is_rssi and "channel.noise" not in given:
-        notes.append(f"d0 rests on a noise floor of {noise:g} dBm; give your radio's with --noise")
-    return Calibration(
-        parameters,
-        d0,
-        None if spread is None else d0 * spread,
-        None if is_rssi else scale * float(unknowns[2]),
-        float(np.sqrt(np.mean(errors**2))),
-        r_squared,
-        tuple(notes),
-        lambda lengths: scale * predict(unknowns, lengths),
+        fit = _by_throughput(model, series, base)
+    notes = [*measured.notes, *fit.notes, *_doubts(fit, series)]
+    if measured.throughput is None:
+        notes.append(noise_warning(base, "channel.noise" in given))
+    return replace(fit, notes=tuple(notes))
+
+
+def path_loss_channel(model: str, given: Mapping[str, Any]) -> PathLossChannel:
+    """The model's usual channel, with any power and noise floor that are given."""
+    names = [name for name in ("tx_power", "noise") if f"channel.{name}" in given]
+    kind = WifiChannel if model == "wifi" else LogDistanceChannel
+    return kind(**{name: given[f"channel.{name}"] for name in names})
+
+
+def channel_parameters(model: str, channel: Any) -> dict[str, Any]:
+    """A channel's fields as parameters: levels to 0.01 dB, and the rest to four digits."""
+    return {"channel.model": model} | {
+        f"channel.{name}": float(
+            f"{value:.2f}" if name in ("reference_gain", "noise") else f"{value:.4g}"
+        )
+        for name, value in asdict(channel).items()
+    }
+
+
+def noise_warning(channel: PathLossChannel, is_given: bool) -> str:
+    """For a range that rests on signals alone."""
+    advice = "" if is_given else ", or give that floor with --noise"
+    return (
+        f"d0 rests on a noise floor of {channel.noise:g} dBm. RSSI and a thermal noise floor "
+        "overstate the range, as real radios give up 10 to 20 dB sooner; "
+        f"measure throughput to find the effective floor{advice}"
     )
 
 
-def _fit(
-    predict: Callable[[Floats, Floats], Floats], distances: Floats, values: Floats, size: int
-) -> tuple[Floats, float | None]:
-    """The unknowns, and the standard error of the first."""
-    reach = math.log(distances.max())
-    low, high = [reach - 12, _EXPONENTS[0], 0.0], [reach + 12, _EXPONENTS[1], 100.0]
-
-    def solve(start: Any, every: int = 1, **options: Any) -> Any:
-        def errors(unknowns: Floats) -> Floats:
-            return predict(unknowns, distances[::every]) - values[::every]
-
-        return least_squares(errors, start[:size], bounds=(low[:size], high[:size]), **options)
-
-    every = len(values) // _MOST_TO_START + 1
-    starts = [[reach - shift, exponent, 1.0] for shift in (0, 1, 3) for exponent in (1.0, 3.0)]
-    best = solve(min((solve(start, every) for start in starts), key=lambda fit: fit.cost).x)
-    for _ in range(3 if len(values) >= _FEWEST_TO_WEIGH else 0):
-        usual = max(1.4826 * np.median(np.abs(best.fun)), 0.01 * values.std())
-        best = solve(best.x, loss="soft_l1", f_scale=2 * usual)
-    if len(values) <= size:
-        return best.x, None
-    variance = np.linalg.pinv(best.jac.T @ best.jac)[0, 0] * 2 * best.cost / (len(values) - size)
-    return best.x, math.sqrt(max(variance, 0.0))
+def _check_falls(series: Series) -> None:
+    if not np.cov(series.distances, series.values)[0, 1] < 0 or np.ptp(series.values) == 0:
+        raise InputError(
+            f"the {series.quantity} does not fall with distance; measure out to where it does"
+        )
 
 
-def _doubts(distances: Floats, d0: float, spread: float | None, r_squared: float) -> list[str]:
+def _reaching(base: PathLossChannel, d0: float, exponent: float) -> PathLossChannel:
+    """`base` with this exponent, and the gain that gives it this d0."""
+    at_d0 = float(base.signal(np.array(base.d0)))
+    gain = at_d0 - base.tx_power + 10 * exponent * math.log10(d0)
+    return replace(base, reference_gain=gain, exponent=float(exponent))
+
+
+def _by_signal(model: str, series: Series, base: PathLossChannel) -> Calibration:
+    """Path loss, under the noise floor of `base`."""
+    at_d0 = float(base.signal(np.array(base.d0))) - (base.noise if series.quantity == "snr" else 0)
+
+    def curve(unknowns: Floats, distances: Floats) -> Floats:
+        return np.asarray(
+            at_d0 - 10 * unknowns[1] * (np.log(distances) - unknowns[0]) / math.log(10)
+        )
+
+    fit = fit_curve(curve, series, 2)
+    d0, exponent = math.exp(fit.unknowns[0]), fit.unknowns[1]
+    if exponent < 1 and d0 > 100 * series.distances.max():
+        raise no_fit(series, f"it hardly falls with distance (exponent {exponent:.2f})")
+    return Calibration(model, _reaching(base, d0, exponent), None, fit.spread, base.noise)
+
+
+def _by_throughput(model: str, series: Series, base: PathLossChannel) -> Calibration:
+    """The range, the exponent and the peak of a smooth channel."""
+    scale = float(series.values.max())
+
+    def channel(unknowns: Floats) -> Channel:
+        if model == "exponential":
+            return ExponentialChannel(math.exp(unknowns[0]), unknowns[1])
+        return _reaching(base, math.exp(unknowns[0]), unknowns[1])
+
+    def curve(unknowns: Floats, distances: Floats) -> Floats:
+        return np.asarray(unknowns[2] * channel(unknowns).rate(distances))
+
+    fit = fit_curve(curve, replace(series, values=series.values / scale), 3)
+    return Calibration(model, channel(fit.unknowns), scale * float(fit.unknowns[2]), fit.spread)
+
+
+def _wifi(
+    throughput: Series, signal: Series | None, base: WifiChannel, is_noise_given: bool
+) -> Calibration:
+    """Path loss from the signal; then the noise floor and the peak from the throughput.
+
+    Throughput alone shows the exponent too, but only the sum of the gain and the noise floor.
+    """
+    if throughput.values.max() > _FASTEST_WIFI:
+        raise InputError(
+            f"a throughput of {throughput.values.max():g} Mbit/s is no Wi-Fi's; "
+            "give its unit, as in --columns throughput=COLUMN:kbps"
+        )
+    path: Any = base
+    notes = []
+    if signal:
+        try:
+            _check_falls(signal)
+            path = _by_signal("wifi", signal, base).channel
+        except InputError as error:
+            notes.append(f"the {signal.quantity} is not used: {str(error).partition('; ')[0]}")
+    fit = fit_wifi(throughput, None if path is base else path.exponent)
+    log_d0, exponent, peak = fit.unknowns.tolist()
+    if path is base and is_noise_given:
+        path = _reaching(base, math.exp(log_d0), exponent)
+    elif is_noise_given:
+        notes.append("--noise is not used, as signal and throughput show the effective noise floor")
+    path = replace(path, exponent=exponent)
+    noise = float(path.signal(np.exp(log_d0))) - SNR_AT_D0
+    channel = replace(path, noise=noise, peak=peak)
+    return Calibration("wifi", channel, peak, fit.spread, base.noise, tuple(notes))
+
+
+def _doubts(fit: Calibration, series: Series) -> list[str]:
     doubts = []
-    if not distances.min() <= d0 <= distances.max():
-        side = "farther apart" if d0 > distances.max() else "closer together"
+    d0, nearest, farthest = fit.channel.d0, series.distances.min(), series.distances.max()
+    if not nearest <= d0 <= farthest:
+        side = "farther apart" if d0 > farthest else "closer together"
         doubts.append(f"d0 lies outside the measured distances; measure with the radios {side}")
-    if spread is None or spread > 0.2 or r_squared < 0.5:
+    if fit.spread is None or fit.spread > _LOOSE:
         doubts.append("the fit is loose; measure at more distances, in line of sight")
     return doubts
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")

@@ -1,66 +1,179 @@
-"""Link measurements: distance with throughput, or with signal strength."""
+"""Link measurements: distance with throughput, with signal strength, or with both."""
 
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats
-from shadow_price_nav.errors import InputError
+from shadow_price_nav.arrays import Bools, Floats
+from shadow_price_nav.text.choices import Choices
 from shadow_price_nav.text.columns import LENGTHS, Column, Heading
-from shadow_price_nav.text.table import Table
+from shadow_price_nav.text.rows import Row, RowError, RowTally
+from shadow_price_nav.text.table import NO_CHOICES, Table
+from shadow_price_nav.text.usage import Usage, usage_of
 
 MAX_BYTES = 50_000_000
 
-_THROUGHPUTS = ("rate", "bitrate", "goodput", "bandwidth", "mbps", "kbps", "bits per second")
-_COLUMNS = (
-    Column("distance", ("d", "dist", "range", "length", "meters", "metres"), units=LENGTHS),
-    Column("throughput", _THROUGHPUTS, False, labelled=True),
-    Column("rssi", ("rss", "signal", "signal strength"), False, {"dbm": 1.0, "db": 1.0}, True),
+_SPREADS = r"(^|[\W_])(std|stdev|stddev|sd|var|variance|err|error)([\W_]|$)"
+_NO_THROUGHPUT = (
+    rf"{_SPREADS}|succes|loss|lost|deliver|drop|retr|fail|ratio|percent|pct|%|hz|coding|baud|sampl"
+    r"|packet|pkt|frame|update|refresh|yaw|turn|climb|(^|[\W_])(per|ber|pdr|prr|ping)[\W_]+rate"
 )
+_THROUGHPUTS = ("rate", "bitrate", "goodput", "bandwidth", "mbps", "kbps", "bits per second")
+_THROUGHPUTS += ("gbps", "mbit s")
+_SIGNALS = ("rss", "signal", "signal strength")
+_DECIBELS = {"dbm": 1.0, "db": 1.0}
+_DISTANCE = Column(
+    "distance",
+    ("d", "dist", "range", "length", "meters", "metres"),
+    units=LENGTHS,
+    labelled=("distance", "dist"),
+    unless=rf"{_SPREADS}|travel|driven|total|cumul",
+)
+_THROUGHPUT = Column(
+    "throughput", _THROUGHPUTS, False, {}, ("throughput", *_THROUGHPUTS), _NO_THROUGHPUT
+)
+_RSSI = Column("rssi", _SIGNALS, False, _DECIBELS, ("rssi", *_SIGNALS), rf"{_SPREADS}|qual|noise|%")
+_SNR = Column("snr", ("sinr",), False, {"db": 1.0}, ("snr", "sinr"), _SPREADS)
+
+_MEGABITS = {"mbit/s": 1.0, "kbit/s": 1e-3, "gbit/s": 1e3, "bit/s": 1e-6, "mbyte/s": 8.0}
+_MEGABITS |= {"mbps": 1.0, "kbps": 1e-3, "gbps": 1e3, "bps": 1e-6, "kbyte/s": 8e-3, "byte/s": 8e-6}
+_RATE_UNIT = re.compile(
+    r"(?<![A-Za-z])([kKmMgG]?)((?i:bits?|bytes?|b))[ _]?(?i:/s(ec)?|ps|per[ _]sec(ond)?)(?![a-z])"
+)
+_USUAL_FLOORS = (-99, -100, -110, -120, -127, -128, -130, -140, -150)
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One value per distance in metres, in the file's order."""
+
+    quantity: str
+    """`throughput`, `rssi` in dBm, or `snr` in dB."""
+    distances: Floats
+    values: Floats
+    unheard: Floats = field(default_factory=lambda: np.zeros(0))
+    """The distances at which nothing was heard."""
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """One value per distance in metres."""
+    """At least one of the two series is there."""
 
-    quantity: str
-    """`throughput`, in any one unit, or `rssi`, in dBm."""
-    distances: Floats
-    values: Floats
+    throughput: Series | None
+    signal: Series | None
+    usage: Usage
+    notes: tuple[str, ...]
+
+    @property
+    def main(self) -> Series:
+        """The series that says where a link fails."""
+        series = self.throughput or self.signal
+        assert series is not None
+        return series
 
 
-def read_measurements(path: Path) -> Measurements:
-    """The throughput if the table has it, else the RSSI. Rows with no value are left out.
+def read_measurements(
+    path: Path, choices: Choices = NO_CHOICES, wifi: bool = False
+) -> Measurements:
+    """The throughput if the table has it, else the signal. With `wifi` both, and in Mbit/s.
 
-    Raises InputError with the file and the line.
+    Blank rows and a few impossible ones are left out, with a note. Raises InputError.
     """
-    table = Table(path, _COLUMNS, MAX_BYTES)
-    heading = _measured(table)
-    quantity, pairs = heading.column.name, []
+    rate = replace(_THROUGHPUT, units=_MEGABITS) if wifi else _THROUGHPUT
+    columns = (_DISTANCE, rate, _RSSI, _SNR)
+    table = Table(path, columns, MAX_BYTES, choices, usual=("distance", "throughput"))
+    distance = table.sole_heading("distance")
+    assert distance is not None
+    wants_signal = not wifi and table.chosen & {"rssi", "snr"} and "throughput" not in table.chosen
+    throughput = None if wants_signal else _throughput_heading(table)
+    signal = _signal_heading(table) if wifi or not throughput else None
+    if not (throughput or signal):
+        raise table.error("no column throughput or rssi (name a signal rssi or snr)")
+    notes: list[str] = []
+    series = [_series(table, distance, h, notes) if h else None for h in (throughput, signal)]
+    usage = usage_of(table, [distance, throughput, signal])
+    return Measurements(series[0], series[1], usage, tuple(notes))
+
+
+def _throughput_heading(table: Table) -> Heading | None:
+    """None if it is empty or constant, as a radio's set bandwidth is, and there is a signal."""
+    heading = table.sole_heading("throughput")
+    if heading is None:
+        return None
+    cells = {row.text(heading) for row in table.sample()} - {""}
+    is_setting = not cells or (len(cells) == 1 and "throughput" not in heading.title.lower())
+    if is_setting and "throughput" not in table.chosen and _signal_heading(table):
+        return None
+    unit = _RATE_UNIT.search(heading.title)
+    if not unit or not heading.column.units or (heading.unit and "throughput" in table.chosen):
+        return heading
+    is_bytes = unit[2].lower().startswith("byte") or (unit[2] == "B" and "BPS" not in unit[0])
+    return replace(heading, unit=f"{unit[1].lower()}{'byte' if is_bytes else 'bit'}/s")
+
+
+def _signal_heading(table: Table) -> Heading | None:
+    names = ("snr", "rssi") if "snr" in table.chosen else ("rssi", "snr")
+    return table.sole_heading(names[0]) or table.sole_heading(names[1])
+
+
+def _series(table: Table, distance: Heading, measured: Heading, notes: list[str]) -> Series:
+    quantity, tally, pairs = measured.column.name, RowTally(table), []
     for row in table.rows():
-        if math.isnan(value := row.number(heading, math.nan)):
+        try:
+            pair = _pair(row, distance, measured)
+        except RowError as error:
+            tally.reject(error)
             continue
-        distance = row.number("distance")
-        if distance < 0 or (quantity == "throughput" and value < 0):
-            name = "distance" if distance < 0 else quantity
-            raise row.error(f"{name} is negative; give 0 or more")
-        if quantity == "rssi" and not -200 < value < 0:
-            raise row.error(f"rssi is {value:g}; give dBm, such as -60, or leave the cell empty")
-        if distance > 0 or quantity == "throughput":  # path loss has no value at no distance
-            pairs.append((distance, value))
+        tally.blank += pair is None
+        tally.good += pair is not None
+        if pair and (pair[0] > 0 or quantity == "throughput"):  # no path loss at no distance
+            pairs.append(pair)
+    notes += tally.notes(f"distance or {quantity}")
     distances, values = np.reshape(pairs, (-1, 2)).T
-    if (count := len(np.unique(distances))) < 3:
-        raise InputError(f"{path} has values at {count} distance(s); measure at three or more")
-    return Measurements(quantity, distances, values)
+    silent = (
+        np.zeros(len(values), bool) if quantity == "throughput" else _unheard(distances, values)
+    )
+    if silent.any():
+        notes.append(
+            f"{silent.sum()} row(s) with {quantity} {values[silent].max():g} are taken to mean "
+            "that nothing was heard: they count as unheard, and not as values"
+        )
+    if (count := len(np.unique(distances[~silent]))) < 3:
+        cause = f"{quantity} has values at {count} distance(s); measure at three or more"
+        raise table.error(cause, distance, measured)
+    return Series(quantity, distances[~silent], values[~silent], distances[silent])
 
 
-def _measured(table: Table) -> Heading:
-    for name in ("throughput", "rssi"):
-        found = [heading for (column, _), heading in table.headings.items() if column == name]
-        if chosen := table.heading(name) or (found[0] if len(found) == 1 else None):
-            return chosen
-        if found:
-            raise table.error(f"several columns may be the {name}; call the one to fit `{name}`")
-    raise table.error("no column throughput or rssi; name the measured one so")
+def _pair(row: Row, distance: Heading, measured: Heading) -> tuple[float, float] | None:
+    """None for a blank row. Drivers report an RSSI of 0 when they have none."""
+    quantity, value = measured.column.name, row.number(measured, math.nan)
+    if math.isnan(value) or (quantity == "rssi" and value == 0):
+        return None
+    if math.isnan(length := row.number(distance, math.nan)):
+        return None
+    if length < 0 or (quantity == "throughput" and value < 0):
+        raise row.error(f"{'distance' if length < 0 else quantity} is negative; give 0 or more")
+    if quantity == "rssi" and value > 0:
+        raise row.error(f"rssi is {value:g}; give dBm, such as -60, or leave the cell empty")
+    return length, value
+
+
+def _unheard(distances: Floats, signals: Floats) -> Bools:
+    """Where a signal is a driver's floor: a lowest value that piles up, or is far off the trend."""
+    silent = signals <= -200
+    levels = np.unique(signals[~silent])
+    if len(levels) < 4:
+        return silent
+    spots = [len(np.unique(distances[signals == level])) for level in levels[:4]]
+    lowest, others = signals == levels[0], signals > levels[0]
+    is_usual = levels[0] in _USUAL_FLOORS
+    piles_up = spots[0] >= max(3 * max(spots[1:]), 3 if is_usual else 6)
+    basis = np.column_stack([np.ones(len(distances)), np.log(distances)])
+    trend = basis @ np.linalg.lstsq(basis[others], signals[others], rcond=None)[0]
+    scatter = np.std(signals[others] - trend[others])
+    lies_off = np.median(trend[lowest]) - levels[0] > max(6, 2.5 * scatter)
+    stands_apart = lies_off and levels[1] - levels[0] >= 3 and (is_usual or spots[0] > 1)
+    return np.asarray(silent | lowest) if piles_up or stands_apart else silent

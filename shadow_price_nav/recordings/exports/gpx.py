@@ -1,0 +1,105 @@
+"""GPX 1.0 and 1.1, read by gpxpy.
+
+Tracks that follow each other are one robot's. Tracks that overlap in time are a robot each.
+"""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from datetime import timezone
+from itertools import pairwise
+from typing import Any
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.recordings.track_file import MAX_BYTES, Point, TrackFile, TrackSource
+from shadow_price_nav.text.choices import NoSuchColumnError
+from shadow_price_nav.text.degrees import why_no_place
+from shadow_price_nav.text.encodings import read_text
+from shadow_price_nav.text.usage import Usage
+
+MAX_GPX_BYTES = 100_000_000
+
+_FIELDS = {"time": ("time", "clock"), "latitude": ("lat", "deg"), "longitude": ("lon", "deg")}
+_Track = list[tuple[float, Point]]
+
+
+def read(source: TrackSource) -> TrackFile | None:
+    start = read_text(source.path, MAX_BYTES, 4096)
+    if not re.match(r"\s*<[?!\w]", start):
+        return None
+    if not re.search(r"<(\w+:)?gpx\b", start):
+        raise InputError(f"{source.path} is XML or HTML, but no GPX; export it as GPX or CSV")
+    if source.choices:
+        raise NoSuchColumnError(f"{source.path} is GPX, which has no columns; leave --columns out")
+    return _GpxFile(source)
+
+
+class _GpxFile:
+    has_fixes = True
+    frame = ""
+
+    def __init__(self, source: TrackSource) -> None:
+        self.path = source.path
+        self.usage: Usage = {
+            role: {"heading": field, "column": None, "unit": unit}
+            for role, (field, unit) in _FIELDS.items()
+        }
+        document = _parsed(source)
+        named = [(track.name, points) for track in document.tracks if (points := _usable(track))]
+        if not named:
+            raise InputError(
+                f"{self.path} has no track points with times; export a recorded track, not a route"
+            )
+        self._tracks = _by_robot(named, source.own_name)
+        self.counts = Counter({name: len(track) for name, track in self._tracks.items()})
+        self.alias = (named[0][0] or "") if len(self._tracks) == 1 else ""
+        self.notes = []
+        if left_out := document.get_track_points_no() - self.counts.total():
+            self.notes.append(f"{self.path}: {left_out} point(s) with no time or fix are left out")
+
+    def points(self, robots: Collection[str], altitude: bool) -> Iterator[tuple[str, float, Point]]:
+        if altitude:
+            self.usage["z"] = {"heading": "ele", "column": None, "unit": "m"}
+        for name in (name for name in self._tracks if name in robots):
+            track = self._tracks[name]
+            has_heights = altitude and any(math.isfinite(point[2]) for _, point in track)
+            for time, (latitude, longitude, height) in track:
+                yield name, time, (latitude, longitude, height if has_heights else 0.0)
+
+
+def _parsed(source: TrackSource) -> Any:
+    import gpxpy.gpx
+
+    text = read_text(source.path, MAX_GPX_BYTES)
+    if "<!ENTITY" in text:
+        raise InputError(f"{source.path} declares XML entities, which GPX has not; remove them")
+    try:
+        # The text is decoded already, so what the declaration says of its bytes no longer holds.
+        return gpxpy.parse(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+    except (gpxpy.gpx.GPXException, ValueError) as error:
+        raise InputError(f"{source.path} is no valid GPX ({error}); export it again") from None
+
+
+def _usable(track: Any) -> _Track:
+    points = []
+    for point in (point for segment in track.segments for point in segment.points):
+        place = point.latitude, point.longitude
+        is_void = point.type_of_gpx_fix == "none" or not any(place) or why_no_place(*place)
+        if point.time and not is_void:
+            time = point.time.replace(tzinfo=point.time.tzinfo or timezone.utc).timestamp()
+            points.append(
+                (time, (*place, math.nan if point.elevation is None else point.elevation))
+            )
+    return sorted(points)
+
+
+def _by_robot(named: list[tuple[str | None, _Track]], own_name: str) -> dict[str, _Track]:
+    in_order = sorted(track for _, track in named)
+    if all(earlier[-1][0] <= later[0][0] for earlier, later in pairwise(in_order)):
+        return {own_name: [point for track in in_order for point in track]}
+    names = Counter(name for name, _ in named)
+    return {
+        name if name and names[name] == 1 else f"{name or own_name}_{number}": track
+        for number, (name, track) in enumerate(named, 1)
+    }
