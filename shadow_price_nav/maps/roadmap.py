@@ -15,7 +15,7 @@ from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.maps.grid import OccupancyMap
 
-_BLOCK = 0.5  # metres
+BLOCK = 0.5  # metres
 _FEWEST_BLOCKS, _MOST_BLOCKS = 1_500, 60_000
 """Blocks shrink on a tiny floor, and grow on a vast one."""
 _COMFORT = 0.3
@@ -31,9 +31,10 @@ class Roadmap:
     Raises InputError if the robot fits nowhere.
     """
 
-    def __init__(self, floor: OccupancyMap, radius: float) -> None:
-        self.floor, self.radius = floor, radius
-        side = _block_side(floor, radius)
+    def __init__(self, floor: OccupancyMap, radius: float, block: float = BLOCK) -> None:
+        self.floor = floor
+        self.radius = radius
+        side = _block_side(floor, radius, block)
         self.spacing = side * floor.resolution
         """About how far neighbouring nodes are apart, in metres."""
         cells, touching = _pieces(floor, radius, side)
@@ -110,11 +111,11 @@ class Roadmap:
         return upper + upper.T
 
 
-def _block_side(floor: OccupancyMap, radius: float) -> int:
+def _block_side(floor: OccupancyMap, radius: float, block: float) -> int:
     """In cells."""
     area = np.count_nonzero(floor.distance_field >= radius / floor.resolution + 0.5)
     widest, narrowest = math.sqrt(area / _FEWEST_BLOCKS), math.sqrt(area / _MOST_BLOCKS)
-    return max(round(max(min(_BLOCK / floor.resolution, widest), narrowest)), 1)
+    return max(round(max(min(block / floor.resolution, widest), narrowest)), 1)
 
 
 def _pieces(floor: OccupancyMap, radius: float, side: int) -> tuple[Floats, Indices]:

@@ -17,8 +17,11 @@ if TYPE_CHECKING:
 RADIUS = 0.25
 """Metres that a relay keeps from whatever is not free space, unless told otherwise."""
 
+_LEEWAY = 0.015  # metres
+_CORNER = 0.21  # cells by which a cell's corner is further from its centre than its side
 _FENCE_CELLS = 600
 """Across the grid that stands in for a map when there is only a fence."""
+_FENCE_BLOCK = 7  # of those cells, between the nodes of its roadmap
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +37,24 @@ class Space:
         """Whether the straight way between two allowed positions may be barred."""
         return self.map is not None or not (self.fence is None or self.fence.convex)
 
+    def driving_radius(self, radius: float) -> float:
+        """The radius to find ways for, so that the safety filter lets a relay of `radius` pass.
+
+        The filter measures to the corners of cells, and a roadmap only to their sides.
+        """
+        return radius + _LEEWAY + _CORNER * self.map.resolution if self.map else radius
+
     def roadmap(self, radius: float) -> "Roadmap":
         """For a relay of this radius in metres, in a space that `has_obstacles`.
 
         Without a map the radius plays no part, since a fence bounds a relay's centre.
         """
-        from shadow_price_nav.maps.roadmap import Roadmap
+        from shadow_price_nav.maps.roadmap import BLOCK, Roadmap
 
         radius = 1.5 * self.floor.resolution if self.map is None else radius
         if radius not in self._roadmaps:
-            self._roadmaps[radius] = Roadmap(self.floor, radius)
+            block = _FENCE_BLOCK * self.floor.resolution if self.map is None else BLOCK
+            self._roadmaps[radius] = Roadmap(self.floor, radius, block)
         return self._roadmaps[radius]
 
     @cached_property

@@ -1,16 +1,24 @@
-"""The paper's mobility experiment: its parameters, its task robots and where its relays start."""
+"""The mobility experiment: its parameters, its task robots and where its relays start."""
 
 import math
 from collections.abc import Iterator
 from itertools import count
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.maps.space import RADIUS, space_of
+from shadow_price_nav.settings.robot import Robot
 from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
 from shadow_price_nav.simulation.random_acceleration import RandomAcceleration
+
+if TYPE_CHECKING:
+    from shadow_price_nav.simulation.random_goals import RandomGoals
+
+TASK_PACE = 0.5
+"""The speed of simulated task robots on a map, as a share of the fleet's v_max."""
 
 
 def fleet_names(tasks: int, relays: int) -> dict[str, Any]:
@@ -32,19 +40,49 @@ def mobility_parameters(tasks: int = 8, relays: int = 4) -> dict[str, Any]:
     return {**fleet_names(tasks, relays), **paper, "access_point": "task_0"}
 
 
-def task_model(settings: Settings) -> RandomAcceleration:
-    """Task robots spawned from the seed in a square of side d0 sqrt(N); the access point fixed."""
+def task_model(settings: Settings) -> "RandomAcceleration | RandomGoals":
+    """Task robots spawned from the seed; the access point and any with a `position` are fixed.
+
+    On a map they drive to random goals. Else they accelerate at random in a square of side
+    d0 sqrt(N), as in the paper. Raises InputError for a fixed node that is off the map.
+    """
     rng = np.random.default_rng([settings.seed, 0])
-    side = settings.channel.d0 * math.sqrt(len(settings.robots))
-    positions = np.zeros((len(settings.tasks), settings.dimensions))
-    positions[:, :2] = rng.uniform(0, side, (len(positions), 2))
+    positions = np.full((len(settings.tasks), settings.dimensions), np.nan)
     for row, robot in enumerate(settings.tasks):
         if robot.position is not None:
             positions[row] = (*robot.position, 0.0)[: settings.dimensions]
-    fixed = [bool(task.position) or task.name == settings.access_point for task in settings.tasks]
+    drawn = np.isnan(positions[:, 0])
+    fixed = ~drawn | [task.name == settings.access_point for task in settings.tasks]
     sigma = settings.task_acceleration
-    sigma = 0.1 * settings.channel.d0 if sigma is None else sigma
-    return RandomAcceleration(positions, side, sigma, np.array(fixed), rng)
+    if settings.map is None:
+        side = settings.channel.d0 * math.sqrt(len(settings.robots))
+        positions[drawn, :2] = rng.uniform(0, side, (len(positions), 2))[drawn]
+        sigma = 0.1 * settings.channel.d0 if sigma is None else sigma
+        return RandomAcceleration(np.nan_to_num(positions), side, sigma, fixed, rng)
+
+    from shadow_price_nav.simulation.random_goals import RandomGoals, free_spots
+
+    settings.map.check_covers(settings.names, positions)
+    roadmap = space_of(None, settings.map).roadmap(_radius(settings, settings.tasks))
+    positions[drawn, :2] = free_spots(roadmap, int(drawn.sum()), positions[~drawn], rng)
+    speed = 0.0 if sigma == 0 else TASK_PACE * settings.given["v_max"]
+    return RandomGoals(np.nan_to_num(positions), roadmap, speed, fixed, rng)
+
+
+def random_relays(settings: Settings, robots: Floats, count: int) -> Floats:
+    """(count, D) positions from the seed, among these robots; on free floor if there is a map."""
+    rng = np.random.default_rng([settings.seed, 1])
+    relays = rng.uniform(robots.min(axis=0), robots.max(axis=0), (count, settings.dimensions))
+    if settings.space.has_obstacles and count:
+        from shadow_price_nav.simulation.random_goals import free_spots
+
+        roadmap = settings.space.roadmap(_radius(settings, settings.relays))
+        relays[:, :2] = free_spots(roadmap, count, robots, rng)
+    return relays
+
+
+def _radius(settings: Settings, robots: tuple[Robot, ...]) -> float:
+    return settings.space.driving_radius(max(getattr(robot, "radius", RADIUS) for robot in robots))
 
 
 def task_tracks(settings: Settings) -> Iterator[tuple[float, Floats]]:
@@ -80,15 +118,14 @@ def _placed(settings: Settings, tasks: Floats) -> Floats:
     demand, tasks = settings.demand_among(known), tasks[known]
     if demand is None:
         raise InputError("too few task robots have a position to place relays; check their poses")
-    rng = np.random.default_rng([settings.seed, 1])
-    shape = (len(settings.relays), settings.dimensions)
     return place_relays(
         tasks,
-        rng.uniform(tasks.min(axis=0), tasks.max(axis=0), shape),
+        random_relays(settings, tasks, len(settings.relays)),
         settings.links,
         demand,
         planar=True,
         min_separation=TARGET_SPACING * max(robot.min_separation for robot in settings.robots),
         fence=settings.fence,
         map=settings.map,
+        radius=[_radius(settings, (relay,)) for relay in settings.relays],
     ).relays.copy()

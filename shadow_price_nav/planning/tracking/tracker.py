@@ -15,7 +15,7 @@ from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.fence import Fence
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.maps.space import RADIUS, space_of
-from shadow_price_nav.planning.methods import TRACKING_METHODS
+from shadow_price_nav.planning.methods import PAPER_METHODS, TRACKING_METHODS
 from shadow_price_nav.planning.paper import ascent_direction
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spectral import climb_fiedler
@@ -35,7 +35,8 @@ class Tracker:
     """Steers the relays. Call `step` at a steady rate, with each robot always in the same row.
 
     "bundle" plans on recent prices against the task robots' predicted motion; "paper" is the
-    paper's velocity law; "fiedler" climbs algebraic connectivity; "hold" only solves.
+    paper's velocity law, and "paper_far" the same with a gradient that reaches further; "fiedler"
+    climbs algebraic connectivity; "hold" only solves.
 
     `demand` is a `Demand`, or a function from time to one. `v_max` is in m/s, for all relays or
     per relay. Both may be assigned between steps. `time_limit` is the seconds that the native
@@ -131,9 +132,9 @@ class Tracker:
                 now, tasks, self._motion, elapsed, period, speeds, gap
             )
         now = sampler(tasks, relays, gap, "now")
-        if self._method == "paper":
-            direction = ascent_direction(self._links, tasks, now) * workspace.movable(relays)
-            velocities = clip_norms(direction, speeds)
+        if self._method in PAPER_METHODS:
+            direction = ascent_direction(self._links, tasks, now, self._method)
+            velocities = clip_norms(direction * workspace.movable(relays), speeds)
             return now, workspace.allowed(tasks, relays + velocities), velocities
         times = horizons(workspace.d0 / speeds.max(), period)
         ahead = self._motion.ahead(times[1:2])[0, : len(tasks)]
