@@ -65,3 +65,9 @@ def awkward_problem(seed, most_tasks=20):
     traits = [layout, type(channel).__name__, symmetry, kind, demand.utility]
     traits.append("one sink" if sources is None else "several sinks")
     return f"{tasks} of {robots} robots, {', '.join(traits)}", capacity, demand
+
+
+def awkward_hearing(seed, capacity):
+    """Who hears whom: from all, through the usual ranges, to only the nearest."""
+    least = np.random.default_rng([seed, 1]).choice([0, 1e-4, 0.01, 0.01, 0.3])
+    return (capacity >= least) | np.eye(len(capacity), dtype=bool)

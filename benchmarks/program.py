@@ -5,10 +5,11 @@ import numpy as np
 from scipy import sparse
 
 
-def highs_model(capacity, demand, links=None, **options):
+def highs_model(capacity, demand, links=None, hearing=None, **options):
     """A HiGHS instance, ready to run, for any utility but `proportional`.
 
-    `links` is an (N, N) mask of the links that may be used; by default, all.
+    `links` is an (N, N) mask of the links that may be used; by default, all. With `hearing`,
+    the limits are on each robot's time instead of each link's capacity.
     """
     robots, tasks = len(capacity), len(demand.weights)
     tails, heads = np.nonzero(~np.eye(robots, dtype=bool) if links is None else links)
@@ -34,6 +35,10 @@ def highs_model(capacity, demand, links=None, **options):
     shared = sparse.hstack(
         [sparse.identity(len(tails))] * count + [sparse.csr_array((len(tails), len(worth)))]
     )
+    limits = capacity[tails, heads]
+    if hearing is not None:
+        takes_air = hearing[:, tails] | (np.arange(robots)[:, None] == heads)
+        shared, limits = sparse.csr_array(takes_air / limits) @ shared, np.ones(robots)
     matrix, zeros = sparse.vstack([balance, shared], format="csc"), np.zeros(balance.shape[0])
 
     program = highspy.HighsLp()
@@ -41,8 +46,8 @@ def highs_model(capacity, demand, links=None, **options):
     program.col_cost_ = np.append(np.zeros(count * len(tails)), -worth)
     program.col_lower_ = np.zeros(matrix.shape[1])
     program.col_upper_ = np.full(matrix.shape[1], np.inf)
-    program.row_lower_ = np.append(zeros, np.full(len(tails), -np.inf))
-    program.row_upper_ = np.append(zeros, capacity[tails, heads])
+    program.row_lower_ = np.append(zeros, np.full(len(limits), -np.inf))
+    program.row_upper_ = np.append(zeros, limits)
     entries = program.a_matrix_
     entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
     model = highspy.Highs()
@@ -74,3 +79,12 @@ def exact_utility(capacity, demand, roughly):
     tolerances = {f"{side}_feasibility_tolerance": 1e-9 for side in ("primal", "dual")}
     model = highs_model(scaled, unit, solver="ipm", small_matrix_value=1e-12, **tolerances)
     return roughly * optimum(model)
+
+
+def exact_shared_utility(capacity, demand, hearing, roughly):
+    """As `exact_utility`, with shared airtime. Links too slow to matter are left out."""
+    scale = roughly * (1 if demand.utility == "max_min" else 1 / demand.weights.max())
+    links = capacity > 1e-7 * scale * demand.weights[demand.weights > 0].min()
+    tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+    model = highs_model(np.minimum(capacity / scale, 1e9), demand, links, hearing, **tolerances)
+    return scale * optimum(model)

@@ -19,11 +19,29 @@ def assert_feasible(flow, capacity, demand):
         assert np.all(rates >= flow.rates[k]), "a source gets less than its commodity's rate"
 
 
-def assert_proven(flow, capacity, demand):
+def airtime_proof(flow, capacity, hearing):
+    """Check that no robot's air is overfull. Returns the links' lengths, and the prices' sum."""
+    takes_air = hearing[:, :, None] | np.eye(len(capacity), dtype=bool)[:, None, :]
+    times = np.divide(1, capacity, out=np.zeros_like(capacity), where=capacity > 1e-280)
+    busy = np.sum(takes_air * (flow.flows.sum(axis=0) * times), axis=(1, 2))
+    assert busy.max() <= 1 + ROUNDING, "a robot's air is overfull"
+    assert np.allclose(busy, flow.airtime.busy, atol=1e-4), "the air in use is misreported"
+    prices = flow.airtime.prices
+    assert prices.min() >= 0, "a price is negative"
+    paid = np.tensordot(prices if prices.any() else 1e-30 + prices, takes_air, 1)
+    return np.where(times > 0, paid * times, np.inf), prices.sum()
+
+
+def assert_proven(flow, capacity, demand, hearing=None):
     """For a built-in utility: the flows deliver `utility`, and the prices prove `upper_bound`."""
     assert_feasible(flow, capacity, demand)
     assert flow.prices.min() >= 0, "a price is negative"
-    reversed_links = csgraph_from_dense(flow.prices.T, null_value=np.inf)
+    lengths, bound = flow.prices, np.sum(flow.prices * capacity)
+    if hearing is not None:
+        if flow.upper_bound == 0:  # a split fleet, which costs infinitely much at any prices
+            assert not flow.flows.any()
+        lengths, bound = airtime_proof(flow, capacity, hearing)
+    reversed_links = csgraph_from_dense(lengths.T, null_value=np.inf)
     active = np.flatnonzero(demand.weights)
     weights, rates, masks = demand.weights[active], flow.rates[active], demand.sources[active]
     # What each source would pay, per unit of rate, for its cheapest route to a sink.
@@ -45,5 +63,4 @@ def assert_proven(flow, capacity, demand):
         cover = np.prod((costs / shares) ** shares) if flow.upper_bound else float(costs.any())
     assert value >= flow.utility * (1 - ROUNDING), "the rates are worth less than the utility"
     assert cover >= 1 - ROUNDING, "the prices are too low to prove a bound"
-    bound = np.sum(flow.prices * capacity)
     assert bound <= flow.upper_bound * (1 + ROUNDING), "the prices prove a weaker bound"

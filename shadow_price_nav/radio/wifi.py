@@ -15,8 +15,6 @@ _THRESHOLDS = np.array([7.0, 10.0, 14.0, 18.0, 19.0, 20.0])
 """The SNR in dB that each needs, spaced as the standard's minimum sensitivities are."""
 _BLUR = 0.7
 """dB over which rate control passes from one rate to the next."""
-_LOWEST_SNR = 6.5
-"""dB under which no traffic is counted on."""
 _AUDIBLE_SNR = -8.0
 """dB down to which a sender, though it cannot be decoded, spoils the faster rates of others."""
 
@@ -58,7 +56,7 @@ class WifiChannel(PathLossChannel):
         return np.exp(self.log_rate_at(signal)) * self.works_at(signal)
 
     def works_at(self, signal: Floats) -> Bools:
-        return np.asarray(signal >= self.noise + _LOWEST_SNR)
+        return np.asarray(signal >= self.noise + _THRESHOLDS[0])
 
     def is_heard_at(self, signal: Floats) -> Bools:
         return np.asarray(signal >= self.noise + _AUDIBLE_SNR)
