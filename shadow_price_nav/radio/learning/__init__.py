@@ -1,0 +1,1 @@
+"""Correct a path-loss channel from the signals that the robots measure."""

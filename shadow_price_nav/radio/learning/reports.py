@@ -1,0 +1,89 @@
+"""Signal reports: JSON from each neighbour's name or MAC address to its signal in dBm."""
+
+import json
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.errors import InputError
+
+UNHEARD = -math.inf
+"""The signal of a robot that was listened for in vain. NaN says nothing either way."""
+
+_LONGEST = 100_000
+"""Characters in a report."""
+_MOST_STRANGERS = 20
+
+
+def as_mac(text: str) -> str | None:
+    """A MAC address in lower case with colons, however it was written; None if it is none."""
+    digits = re.sub(r"[:.\- ]", "", text.lower())
+    return ":".join(re.findall("..", digits)) if re.fullmatch("[0-9a-f]{12}", digits) else None
+
+
+def report_text(names: Sequence[str], signals: Floats) -> str:
+    """The report of a robot that hears those of these robots whose (N,) signals are finite."""
+    heard = np.flatnonzero(np.isfinite(signals)).tolist()
+    return json.dumps({names[row]: float(signals[row]) for row in heard})
+
+
+class SignalReader:
+    """Reads the reports of a fleet with these `names`, and these `macs` ("" where unknown)."""
+
+    def __init__(self, names: Sequence[str], macs: Sequence[str] = ()) -> None:
+        self._names = tuple(names)
+        self._rows = {name.strip("/"): row for row, name in enumerate(names)}
+        self._rows |= {as_mac(mac) or mac: row for row, mac in enumerate(macs) if mac}
+        self._ever_named = np.zeros(len(names), dtype=bool)
+        self.strangers: Counter[str] = Counter()
+        """The first few neighbours that are no robot of the fleet, and the reports of each."""
+
+    def read(self, listener: int, text: str) -> Floats:
+        """(N,) dBm at which the robot in this row hears each robot; `UNHEARD`; or NaN.
+
+        A robot that is left out is unheard, unless it may be listed under an unknown address.
+        Raises InputError, naming the listener, if the text is no report.
+        """
+        signals, has_strangers = np.full(len(self._names), UNHEARD), False
+        for key, value in self._entries(listener, text).items():
+            row = self._rows.get(key.strip().strip("/"), self._rows.get(as_mac(key) or key))
+            if row is None:
+                has_strangers = True
+                if key[:40] in self.strangers or len(self.strangers) < _MOST_STRANGERS:
+                    self.strangers[key[:40]] += 1
+            else:
+                signals[row], self._ever_named[row] = _decibels(value), True
+        if has_strangers:
+            signals[~self._ever_named] = np.nan
+        signals[listener] = np.nan
+        return signals
+
+    def _entries(self, listener: int, text: str) -> dict[str, Any]:
+        try:
+            entries = json.loads(text) if len(text) <= _LONGEST else None
+        except (ValueError, RecursionError):
+            entries = None
+        if not isinstance(entries, dict) or any(
+            isinstance(value, dict | list) for value in entries.values()
+        ):
+            raise InputError(
+                f"{self._names[listener]} reports {text[:40]!r} as its signals; "
+                'send JSON such as {"neighbour": -63}'
+            )
+        return entries
+
+
+def _decibels(value: Any) -> float:
+    """A number or a number in quotes; null is nothing heard. Drivers' glitches are 0 or more."""
+    if value is None:
+        return UNHEARD
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        return math.nan
+    return number if number < 0 else math.nan

@@ -1,0 +1,152 @@
+"""A bounded store of what links measured, with one sample for as long as both ends stand still."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from shadow_price_nav.arrays import Bools, Floats, Indices
+
+_READINGS = 24
+"""Of a sample, the latest of which are kept."""
+_FROZEN = 1.3
+"""Factor by which a link's length may change before a reading that has not is taken as stale."""
+_BOTH_WAYS = 5.0
+"""Seconds for which a link that was heard one way is not counted as unheard the other way."""
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """M links, each between two robots at two places."""
+
+    robots: Indices
+    """(M, 2) rows."""
+    ends: Floats
+    """(M, 2, D) positions."""
+    signals: Floats
+    """The median reading in dBm, which no glitch moves; -inf if most were unheard."""
+    counts: Floats
+    """The readings behind that median."""
+    ages: Floats
+    """Seconds since the last of them."""
+    is_current: Bools
+    """Whether it is the pair's latest sample."""
+    fading: float
+    """Standard deviation in dB of one link's readings."""
+
+
+class SampleStore:
+    """Keeps about `capacity` samples: a random choice that favours the last `memory` seconds.
+
+    A link begins a new sample when one of its ends has moved by `step` metres.
+    """
+
+    def __init__(self, robots: int, step: float, capacity: int, memory: float) -> None:
+        self._step, self._capacity, self._memory = step, capacity, memory
+        self._random = np.random.default_rng(0)
+        self._records = np.zeros(0, dtype=_record(2))
+        self._size = 0
+        self._current = np.full((robots, robots), -1)
+        """Per pair, with the lower row first: where its latest sample is."""
+        self._heard_at = np.full((robots, robots), -math.inf)
+        self._last_signals = np.full((robots, robots), np.nan)
+        self._lengths_at_change = np.ones((robots, robots))
+
+    def __len__(self) -> int:
+        return self._size
+
+    def add(self, time: float, listener: int, signals: Floats, positions: Floats) -> bool:
+        """Take in one report. Returns False if it is stale: the same, though the robots moved."""
+        lengths = np.hypot.reduce(positions - positions[listener], axis=1)
+        usable = ~np.isnan(signals) & np.isfinite(lengths) & (lengths > 0)
+        heard = usable & np.isfinite(signals)
+        frozen = self._frozen(listener, signals, lengths, heard)
+        if frozen.any() and np.array_equal(signals[heard], self._last_signals[listener, heard]):
+            return False
+        self._last_signals[listener, usable] = signals[usable]
+        self._heard_at[listener, heard & ~frozen] = time
+        heard_back = time - self._heard_at[:, listener] < _BOTH_WAYS
+        others = np.flatnonzero(usable & ~frozen & (heard | ~heard_back))
+        pairs = np.sort(np.column_stack([others, np.full_like(others, listener)]), axis=1)
+        self._note(time, pairs, positions[pairs], signals[others])
+        return True
+
+    def samples(self, time: float) -> Samples:
+        """All that is kept, as of this time."""
+        records = self._records[: self._size]
+        counts = np.minimum(records["count"], _READINGS)
+        ordered, rows = np.sort(records["readings"], axis=1), np.arange(self._size)
+        lower, upper = ordered[rows, (counts - 1) // 2], ordered[rows, counts // 2]
+        first, second = records["robots"].T
+        return Samples(
+            robots=records["robots"].copy(),
+            ends=records["sums"] / records["count"][:, None, None],
+            signals=np.where(np.isfinite(lower), (lower + upper) / 2, upper),
+            counts=counts.astype(np.float64),
+            ages=time - records["time"],
+            is_current=self._current[first, second] == rows,
+            fading=_fading(records["readings"]),
+        )
+
+    def _frozen(self, listener: int, signals: Floats, lengths: Floats, heard: Bools) -> Bools:
+        """Which readings are just as they were at quite another length."""
+        changed = heard & (signals != self._last_signals[listener])
+        self._lengths_at_change[listener, changed] = lengths[changed]
+        ratios = lengths / self._lengths_at_change[listener]
+        return np.asarray(heard & ((ratios > _FROZEN) | (ratios < 1 / _FROZEN)))
+
+    def _note(self, time: float, pairs: Indices, ends: Floats, signals: Floats) -> None:
+        """Add each reading to its pair's latest sample, or to a new one."""
+        if self._size + len(pairs) > len(self._records):
+            self._make_room(ends.shape[-1])
+        records, rows = self._records, self._current[pairs[:, 0], pairs[:, 1]]
+        moved = np.hypot.reduce(records["start"][rows] - ends, axis=2).max(axis=1, initial=0.0)
+        is_new = (rows < 0) | (moved > self._step)
+        rows[is_new] = new = self._size + np.arange(is_new.sum())
+        self._size += len(new)
+        self._current[pairs[:, 0], pairs[:, 1]] = rows
+        records["robots"][new] = pairs[is_new]
+        records["start"][new] = ends[is_new]
+        records["luck"][new] = self._random.gumbel(size=len(new))
+        records["readings"][new] = np.nan
+        records["readings"][rows, records["count"][rows] % _READINGS] = signals
+        records["sums"][rows] += ends
+        records["count"][rows] += 1
+        records["time"][rows] = time
+
+    def _make_room(self, dimensions: int) -> None:
+        """Keep the pairs' latest samples first, and the others with odds that fall with age."""
+        records = self._records[: self._size]
+        first, second = records["robots"].T
+        is_current = self._current[first, second] == np.arange(self._size)
+        priorities = records["luck"] + records["time"] / self._memory + 20 * is_current
+        kept = np.sort(np.argsort(-priorities)[: self._capacity])
+        room = self._capacity + self._capacity // 8 + len(self._current)
+        self._records, self._size = np.zeros(room, dtype=_record(dimensions)), len(kept)
+        if len(kept):
+            self._records[: len(kept)] = records[kept]
+        self._current[:] = -1
+        latest = np.flatnonzero(is_current[kept])
+        self._current[first[kept[latest]], second[kept[latest]]] = latest
+
+
+def _record(dimensions: int) -> np.dtype[np.void]:
+    return np.dtype(
+        [
+            ("robots", np.intp, 2),
+            ("start", np.float64, (2, dimensions)),
+            ("sums", np.float64, (2, dimensions)),
+            ("readings", np.float64, _READINGS),
+            ("count", np.intp),
+            ("time", np.float64),
+            ("luck", np.float64),
+        ]
+    )
+
+
+def _fading(readings: Floats) -> float:
+    """From the steps between a sample's readings; 2 dB until there are some, and at least 1."""
+    heard = np.where(np.isfinite(readings), readings, np.nan)
+    steps = np.abs(np.diff(heard, axis=1))
+    steps = steps[np.isfinite(steps)]
+    return max(float(np.median(steps)) / 0.954, 1.0) if len(steps) >= 10 else 2.0
