@@ -1,6 +1,7 @@
 """What one solve tells about the network, by robot name and small enough to send on."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.plan import Plan
+from shadow_price_nav.fleet.full_air import FullAir
 from shadow_price_nav.settings.settings import Settings
 
 if TYPE_CHECKING:
@@ -42,6 +44,8 @@ class PlanSummary:
     """With each one's flow, both ways together; empty unless asked for."""
     routing: str | None
     """JSON, if asked for: commodity, then sender, then next hop, to its share."""
+    full_air: FullAir | None = None
+    """The bottleneck, where air is shared."""
 
 
 def summarise(
@@ -53,7 +57,7 @@ def summarise(
     rates[rows[: len(flow.rates)]] = flow.rates
     priced = flow.bottlenecks(_MOST_LINKS if details.links else 1)
     loaded = _busiest(flow.loads) if details.links else []
-    names = settings.names
+    names = [settings.names[row] for row in rows]
     return PlanSummary(
         plan=plan,
         seconds=seconds,
@@ -62,7 +66,8 @@ def summarise(
         rates=rates,
         priced=[(rows[i], rows[j], share) for i, j, share in priced],
         loaded=[(rows[i], rows[j], load) for i, j, load in loaded],
-        routing=_routing(flow, [names[row] for row in rows]) if details.routing else None,
+        routing=json.dumps(routing_table(flow, names)) if details.routing else None,
+        full_air=FullAir.of(flow, rows),
     )
 
 
@@ -73,7 +78,8 @@ def _busiest(loads: Floats) -> list[Link]:
     return [(first[n], second[n], float(both[first[n], second[n]])) for n in order]
 
 
-def _routing(flow: "Flow", names: list[str]) -> str:
+def routing_table(flow: "Flow", names: Sequence[str]) -> dict[str, dict[str, dict[str, float]]]:
+    """Commodity, then sender, then next hop, to its share of what that sender passes on."""
     table: dict[str, dict[str, dict[str, float]]] = {}
     for k in np.flatnonzero(flow.source_rates.any(axis=1)).tolist():
         shares, senders = flow.next_hops(k), table.setdefault(names[k], {})
@@ -81,4 +87,4 @@ def _routing(flow: "Flow", names: list[str]) -> str:
         totals = shares.sum(axis=1)
         for i, j in np.argwhere(shares).tolist():
             senders.setdefault(names[i], {})[names[j]] = round(float(shares[i, j] / totals[i]), 5)
-    return json.dumps(table)
+    return table
