@@ -81,6 +81,11 @@ def random_relays(settings: Settings, robots: Floats, count: int) -> Floats:
     return relays
 
 
+def relay_radii(settings: Settings) -> list[float]:
+    """The radius to place each relay with, so that the safety filter would let it drive there."""
+    return [_radius(settings, (relay,)) for relay in settings.relays]
+
+
 def _radius(settings: Settings, robots: tuple[Robot, ...]) -> float:
     return settings.space.driving_radius(max(getattr(robot, "radius", RADIUS) for robot in robots))
 
@@ -127,5 +132,5 @@ def _placed(settings: Settings, tasks: Floats) -> Floats:
         min_separation=TARGET_SPACING * max(robot.min_separation for robot in settings.robots),
         fence=settings.fence,
         map=settings.map,
-        radius=[_radius(settings, (relay,)) for relay in settings.relays],
+        radius=relay_radii(settings),
     ).relays.copy()
