@@ -13,8 +13,6 @@ from dataclasses import replace
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.radio.channel import PathLossChannel
 from shadow_price_nav.radio.learning.fit import TERMS, ChannelFit
 from shadow_price_nav.radio.learning.ground import Grid
 from shadow_price_nav.radio.learning.learnt_links import (
@@ -24,11 +22,11 @@ from shadow_price_nav.radio.learning.learnt_links import (
 )
 from shadow_price_nav.radio.learning.priors import GroupPrior
 from shadow_price_nav.radio.learning.regression import Posterior, solve, weigh
-from shadow_price_nav.radio.learning.reports import UNHEARD
+from shadow_price_nav.radio.learning.reports import weakest_working, without_floor
 from shadow_price_nav.radio.learning.samples import Samples, SampleStore
 from shadow_price_nav.radio.learning.shadowing import Shadowing, crowding_of
 from shadow_price_nav.radio.links import LinkModel
-from shadow_price_nav.radio.path_loss import SHADOWING, PathLossLinks
+from shadow_price_nav.radio.path_loss import SHADOWING
 
 MEMORY = 600.0
 """Seconds in which a sample's weight falls to 1/e."""
@@ -39,8 +37,6 @@ _DOUBTS = np.array([8.0, 0.7, 3.0, 1.0])
 _LIMITS = np.array([[-math.inf, 1.2, 0.0, 0.0], [math.inf, 8.0, 60.0, 60.0]])
 _OFFSET, _AT_AN_END, _ON_THE_WAY = 2.0, 0.7, 0.7
 """First guesses in dB at a radio's offset, and at the ground's gains; the last is per cell."""
-_FLOOR = -100.0
-"""dBm at and under which drivers mean that nothing was heard."""
 _STEP, _CELL, _REACH, _PIVOT = 1 / 50, 1 / 30, 1 / 4, 1 / 4
 """In d0: the move that begins a sample, the finest grid, how far shadowing carries, and the length
 at which the configured level is best known."""
@@ -70,18 +66,8 @@ class ChannelEstimator:
 
     def configure(self, links: LinkModel) -> None:
         """Start from these links, as when the map has grown. The samples stay."""
-        if not isinstance(links.channel, PathLossChannel):
-            raise InputError(
-                "signals in dBm say nothing of a channel without path loss, such as the "
-                "exponential one; set channel.model to wifi or log_distance"
-            )
-        offsets = links.gains(np.arange(self._robots))
-        plain = links if isinstance(links, PathLossLinks) else PathLossLinks(links.channel)
-        self.configured = LearntLinks(
-            links.channel, links.shares_air, plain.map, plain.wall_loss, plain.depth_loss, offsets
-        )
-        signals = links.channel.noise + np.arange(-60.0, 60.0, 0.1)
-        self._weakest_working = float(signals[np.argmax(links.channel.works_at(signals))])
+        self.configured = LearntLinks.of(links, links.gains(np.arange(self._robots)))
+        self._weakest_working = weakest_working(self.configured.channel)
 
     def add(self, time: float, listener: int, signals: Floats, positions: Floats) -> bool:
         """Take in what `SignalReader.read` gave for the robot in row `listener`.
@@ -91,8 +77,7 @@ class ChannelEstimator:
         """
         self._clock += max(time - self._time, 0.0)
         self._time = time
-        floor = _FLOOR if self._weakest_working > _FLOOR else self._weakest_working - 20
-        signals = np.where(signals <= floor, UNHEARD, signals)
+        signals = without_floor(signals, self.configured.channel)
         return self._store.add(self._clock, listener, signals, positions)
 
     def fit(self, rounds: int = 2) -> ChannelFit | None:

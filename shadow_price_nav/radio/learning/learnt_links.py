@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.radio.channel import PathLossChannel
 from shadow_price_nav.radio.learning.ground import Grid
 from shadow_price_nav.radio.learning.shadowing import Shadowing
 from shadow_price_nav.radio.links import LinkModel
@@ -47,6 +49,19 @@ class LearntLinks(PathLossLinks):
     place: PlaceEffects | None = None
     _last: list[tuple[bytes, Floats, Floats]] = field(default_factory=list, init=False, repr=False)
     """`strengths` and `spreads` are asked for in turn, and come of one pass."""
+
+    @staticmethod
+    def of(links: LinkModel, offsets: Floats) -> "LearntLinks":
+        """The path loss of `links`, with these offsets. Raises InputError if it has none."""
+        if not isinstance(links.channel, PathLossChannel):
+            raise InputError(
+                "signals in dBm say nothing of a channel without path loss, such as the "
+                "exponential one; set channel.model to wifi or log_distance"
+            )
+        plain = links if isinstance(links, PathLossLinks) else PathLossLinks(links.channel)
+        return LearntLinks(
+            links.channel, links.shares_air, plain.map, plain.wall_loss, plain.depth_loss, offsets
+        )
 
     def strengths(self, first: Floats, second: Floats) -> Floats:
         strengths = super().strengths(first, second)

@@ -5,16 +5,20 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.radio.channel import PathLossChannel
 
 UNHEARD = -math.inf
 """The signal of a robot that was listened for in vain. NaN says nothing either way."""
 
+_FLOOR = -100.0
+"""dBm at and under which drivers mean that nothing was heard."""
 _LONGEST = 100_000
 """Characters in a report."""
 _MOST_STRANGERS = 20
@@ -30,6 +34,19 @@ def report_text(names: Sequence[str], signals: Floats) -> str:
     """The report of a robot that hears those of these robots whose (N,) signals are finite."""
     heard = np.flatnonzero(np.isfinite(signals)).tolist()
     return json.dumps({names[row]: float(signals[row]) for row in heard})
+
+
+def without_floor(signals: Floats, channel: PathLossChannel) -> Floats:
+    """With `UNHEARD` for a driver's floor. Radios that work down there have a lower one."""
+    weakest = weakest_working(channel)
+    return np.where(signals <= (_FLOOR if weakest > _FLOOR else weakest - 20), UNHEARD, signals)
+
+
+@lru_cache(maxsize=8)
+def weakest_working(channel: PathLossChannel) -> float:
+    """The dBm under which a link of this channel fails."""
+    signals = channel.noise + np.arange(-60.0, 60.0, 0.1)
+    return float(signals[np.argmax(channel.works_at(signals))])
 
 
 class SignalReader:
