@@ -2,14 +2,12 @@
 
 import json
 import math
+import os
 import re
-import shutil
 import signal
 import sys
 import time
 from pathlib import Path
-
-import pytest
 
 from shadow_price_nav.ros.launching.processes import MOBILITY, REPLAY
 
@@ -69,13 +67,20 @@ def test_the_demo_leaves_its_pictures_and_report(bench):
     assert json.loads((results / "summary.json").read_text())
 
 
-def test_ctrl_c_leaves_no_process_of_the_demo(bench):
+def test_the_demo_stays_off_zenoh_and_ctrl_c_leaves_no_process_of_it(bench):
     from support.dds import is_running
 
-    demo = bench.run(*DEMO, "--duration", 600, cwd=bench.folder)
+    zenoh = os.environ | {"RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}
+    demo = bench.run(*DEMO, "--duration", 600, cwd=bench.folder, env=zenoh)
     bench.until(lambda: "utility" in demo.output)
     family = demo.descendants()
     assert len(family) == 4
+    for child in family:
+        variables = Path(f"/proc/{child}/environ").read_bytes().split(b"\0")
+        assert b"ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST" in variables
+        assert {b"RMW_IMPLEMENTATION=rmw_%s_cpp" % n for n in (b"fastrtps", b"cyclonedds")} & {
+            *variables
+        }
     assert demo.finish(signal.SIGINT) == 130
     assert not any(map(is_running, family))
 
@@ -133,14 +138,3 @@ def test_a_replayed_bag_steers_simulated_relays_and_no_real_one(bench):
     assert relay[-1].header.stamp.sec - 1_700_000_000 in range(4)
     assert not real
     assert bench.node.count_publishers("/r/cmd_vel") == 0
-
-
-def test_ros2_launch_runs_the_mobility_experiment(bench):
-    pytest.importorskip("launch_ros")
-    if not shutil.which("ros2"):
-        pytest.skip("needs launch_ros with its ros2 command")
-    file = Path(__file__).parents[2] / "launch" / "mobility.launch.py"
-    launch = bench.run("ros2", "launch", file, "tasks:=3", "duration:=1", "namespace:=lab")
-    assert launch.finish() == 0, launch.output
-    assert "Summary of 1 s with 3 task robots" in launch.output
-    assert launch.output.count("finished cleanly") == 3

@@ -6,6 +6,8 @@ import sys
 
 import pytest
 
+from shadow_price_nav.ros.demo.isolation import missing_middleware
+
 PLANNER = [sys.executable, "-m", "shadow_price_nav.ros.planner_node", "--ros-args"]
 
 
@@ -100,3 +102,16 @@ def test_without_rclpy_the_demo_says_so_and_runs_in_one_process(tmp_path):
     assert "in one process" in result.stdout
     for name in ("animation.gif", "utility.png"):
         assert (tmp_path / "results" / "demo" / name).stat().st_size > 1000
+
+
+def test_with_only_a_middleware_that_cannot_be_confined_the_demo_starts_no_node(monkeypatch):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
+    monkeypatch.setenv("LD_LIBRARY_PATH", "")
+    monkeypatch.setenv("AMENT_PREFIX_PATH", "")
+    assert "kept on loopback" in missing_middleware()
+
+
+def test_a_relative_map_counts_from_its_parameter_file(bench):
+    planner = bench.planner(map="plans/floor 1.yaml")
+    assert planner.finish() == 2
+    assert str(bench.folder / "plans" / "floor 1.yaml") in planner.output

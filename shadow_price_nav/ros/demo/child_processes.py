@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.ros.launching.processes import Processes
+from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.settings.parameter_file import parameter_text
 
 _GRACE = 10.0  # seconds

@@ -12,7 +12,7 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.ros.demo.child_processes import ChildProcesses
-from shadow_price_nav.ros.launching.processes import Processes
+from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode
 
 if TYPE_CHECKING:

@@ -11,14 +11,15 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
-from shadow_price_nav.ros.demo.isolation import isolate
-from shadow_price_nav.ros.launching.processes import ARGUMENTS, MOBILITY, Processes
+from shadow_price_nav.ros.demo.isolation import isolate, missing_middleware
+from shadow_price_nav.ros.launching.launch_file import Processes
+from shadow_price_nav.ros.launching.processes import ARGUMENTS, MOBILITY
 from shadow_price_nav.ros.nodes.program import missing_ros, run_node
 
 if TYPE_CHECKING:
     from shadow_price_nav.evaluation.comparison import Comparison
 
-_OPTIONS = ("params_file", "tasks", "relays", "seed", "duration", "method", "solver")
+_OPTIONS = ("params_file", "tasks", "relays", "seed", "duration", "v_max", "method", "solver")
 _INTERRUPTED = 130
 
 
@@ -35,8 +36,7 @@ def main() -> int:
         processes = MOBILITY.processes(given)
         if not processes.parameters.get("duration"):
             raise InputError("duration is 0, so the demo would never end; give --duration")
-        print("The first run ever compiles the solver, which takes about a minute.", flush=True)
-        if missing := missing_ros():
+        if missing := missing_ros() or missing_middleware():
             print(f"{missing}.\nRunning the same closed loop in one process instead.", flush=True)
             _write_results(_in_one_process(processes))
             return 0

@@ -3,63 +3,124 @@
 `ros2 launch` may run on the system's Python, so nothing here may need more than NumPy and PyYAML.
 """
 
+import os
+import sys
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch.launch_description import LaunchDescription
+from launch.logging import get_logger
+from launch.substitutions import SubstitutionFailure
 from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
-from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.ros.launching.processes import ARGUMENTS, Launch, Processes
+from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.ros.launching.command_line import PACKAGE, check_typed_arguments
+from shadow_price_nav.ros.launching.launch_file import Launch, Processes
+from shadow_price_nav.ros.nodes.lifetime import OWNER
+from shadow_price_nav.settings.declaration import Parameter
 
-_PACKAGE = "shadow_price_nav"
 _SMALLEST_SOLVE = ("place", "--tasks", "2", "--relays", "0", "--json")
 
 
 def describe(launch: Launch, launch_file: str, params_file: str = "") -> LaunchDescription:
-    """`params_file` is the default one, in the config folder beside the launch file's."""
+    """`params_file` is the default one, in the config folder beside the launch file's.
+
+    Where there is one, the other files of that folder may be given by their names alone.
+    """
     config = Path(launch_file).absolute().parents[1] / "config"
-    defaults = {"params_file": str(config / params_file)} if params_file else {}
+    files = {"params_file": str(config / params_file)} if params_file else {}
+    defaulted: list[str] = []
+
+    def note_defaults(context: Any) -> None:
+        defaulted[:] = launch.arguments.keys() - context.launch_configurations.keys()
 
     def start(context: Any) -> list[Any]:
-        processes = launch.processes(context.launch_configurations)
+        # The defaults are declared for --show-args alone. Left in place, they would win over the
+        # parameter file, and leak into whatever an including file starts next.
+        given = context.launch_configurations
+        for name in defaulted:
+            del given[name]
+        warnings = check_typed_arguments(
+            sys.argv, Path(launch_file), launch.arguments, launch.file_parameters
+        )
+        values = files | given
+        if files and not Path(values["params_file"]).exists():
+            shipped = config / values["params_file"]
+            values["params_file"] = str(shipped) if shipped.exists() else values["params_file"]
+        processes = launch.processes(values)
+        for warning in (*warnings, *processes.warnings):
+            get_logger("launch.user").warning(warning)
+        _check_installed(processes, context)
         actions = _actions(processes, config / "network.rviz")
-        return _once_compiled(actions) if processes.player else actions
+        return _once_loaded(actions) if processes.player else actions
 
     declared = [
-        DeclareLaunchArgument(
-            name, default_value=defaults.get(name, ""), description=ARGUMENTS[name].description
-        )
-        for name in launch.arguments
+        _declaration(argument, files.get(name, argument.default), launch.file_parameters)
+        for name, argument in launch.arguments.items()
     ]
-    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+    return LaunchDescription(
+        [OpaqueFunction(function=note_defaults), *declared, OpaqueFunction(function=start)]
+    )
+
+
+def _declaration(argument: Parameter, default: Any, in_file: Collection[str]) -> Any:
+    description = argument.description + (argument.unit and f" ({argument.unit})")
+    if argument.choices:
+        description += f": {argument.range}"
+    if argument.name in in_file:
+        description += ". Unless given here, a value in params_file holds"
+    if argument.required and default is None:
+        description += ". Required"
+    text = str(default).lower() if isinstance(default, bool) else str(default)
+    shown = "" if default is None else text
+    return DeclareLaunchArgument(argument.name, default_value=shown, description=description)
+
+
+def _check_installed(plan: Processes, context: Any) -> None:
+    """Before anything starts: launch loses track of processes that start as another one fails."""
+    wanted = [(PACKAGE, executable) for executable in plan.executables]
+    for package, executable in wanted + [("rviz2", "rviz2")] * plan.rviz:
+        try:
+            ExecutableInPackage(executable, package).perform(context)
+        except (LookupError, SubstitutionFailure):
+            rebuild = "build the package with colcon, and source its workspace"
+            fix = rebuild if package == PACKAGE else "install it, or leave out rviz:=true"
+            raise InputError(f"{executable} is not installed; {fix}") from None
 
 
 def _actions(plan: Processes, layout: Path) -> list[Any]:
-    # A relative namespace nests in that of an including file; a bag's remappings cannot.
-    namespace = plan.namespace if plan.player else plan.namespace.lstrip("/") or None
-    shared = {"namespace": namespace, "output": "screen"}
-    own = shared | {"package": _PACKAGE, "parameters": [plan.parameters], "on_exit": _end_all}
-    actions = [Node(executable=executable, **own) for executable in plan.executables]
+    shared = {
+        "namespace": plan.namespace,
+        "remappings": list(plan.remappings.items()),
+        "output": "screen",
+    }
+    own = {
+        "package": PACKAGE,
+        "parameters": [plan.parameters] if plan.parameters else None,
+        "additional_env": {OWNER: str(os.getpid())},
+        **({"respawn": True, "respawn_delay": 0.1} if plan.respawn else {"on_exit": _end_all}),
+    }
+    actions = [Node(executable=executable, **own, **shared) for executable in plan.executables]
     if plan.player:
         actions.append(ExecuteProcess(cmd=plan.player, output="screen", on_exit=_end_all))
     if plan.rviz:
-        clock = {"use_sim_time": plan.parameters["use_sim_time"]}
-        view = {"arguments": ["-d", str(layout)], "parameters": [clock]}
+        clock = [{name: value} for name, value in plan.parameters.items() if name == "use_sim_time"]
+        view = {"arguments": ["-d", str(layout)], "parameters": clock}
         actions.append(Node(package="rviz2", executable="rviz2", **view, **shared))
     return actions
 
 
-def _once_compiled(actions: list[Any]) -> list[Any]:
-    """The actions after one solve, or a bag would play while the first run ever compiles."""
+def _once_loaded(actions: list[Any]) -> list[Any]:
+    """The actions after one solve, or a bag would play on if the solver had to be compiled."""
     solve = ExecuteProcess(
-        cmd=[ExecutableInPackage("shadow-price-nav", _PACKAGE), *_SMALLEST_SOLVE],
+        cmd=[ExecutableInPackage("shadow-price-nav", PACKAGE), *_SMALLEST_SOLVE],
         name="solver_check",
         on_exit=lambda event, context: _unless_failed(event, context, actions),
     )
-    return [LogInfo(msg="Loading the solver; the first run ever compiles it."), solve]
+    return [solve]
 
 
 def _end_all(event: Any, context: Any) -> list[Any]:

@@ -1,5 +1,10 @@
-"""Starts ROS from a command line, forgiving lists such as [2, 0, 1.57], which rcl refuses."""
+"""Starts ROS from a command line, forgiving lists such as [2, 0, 1.57], which rcl refuses.
 
+A relative `map` in a parameter file counts from that file's folder.
+"""
+
+import json
+import os
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -30,9 +35,8 @@ def start_ros(arguments: Sequence[str]) -> None:
                 if not Path(value).exists():
                     raise InputError(f"the parameter file {value} does not exist; check its path")
                 if Path(value).is_file():  # else a pipe, which rcl reads for itself
-                    text = "".join(f"{line}\n" for _, line in read_lines(Path(value), MAX_BYTES))
                     copy = Path(folder, f"{index}.yaml")
-                    copy.write_text(with_real_lists(text), "utf-8")
+                    copy.write_text(_mended_file(Path(value)), "utf-8")
                     mended[index], originals[str(copy)] = str(copy), value
         try:
             rclpy.init(args=mended, signal_handler_options=SignalHandlerOptions.NO)
@@ -41,6 +45,27 @@ def start_ros(arguments: Sequence[str]) -> None:
             for path, original in originals.items():
                 reason = reason.replace(path, original)
             raise InputError(f"ROS cannot use the command line: {reason}") from None
+
+
+def _mended_file(path: Path) -> str:
+    text = with_real_lists("".join(f"{line}\n" for _, line in read_lines(path, MAX_BYTES)))
+    try:
+        maps = set(_map_paths(yaml.compose(text)))
+    except (yaml.YAMLError, RecursionError):
+        return text
+    for node in sorted(maps, key=lambda node: node.start_mark.index, reverse=True):
+        full = str(path.absolute().parent / os.path.expanduser(node.value))
+        quoted = json.dumps(full, ensure_ascii=False)
+        text = text[: node.start_mark.index] + quoted + text[node.end_mark.index :]
+    return text
+
+
+def _map_paths(node: yaml.Node | None, parent: str = "") -> Iterator[yaml.ScalarNode]:
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        if (parent, key.value) != ("ros__parameters", "map"):
+            yield from _map_paths(value, key.value)
+        elif isinstance(value, yaml.ScalarNode) and value.value and value.tag.endswith(":str"):
+            yield value
 
 
 def with_real_lists(text: str) -> str:

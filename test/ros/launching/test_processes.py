@@ -2,13 +2,18 @@
 
 import subprocess
 import sys
+from importlib.metadata import packages_distributions
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 import yaml
+from support.bags import poses, write_bag
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.ros.launching.processes import FLEET, MOBILITY, REPLAY
+from shadow_price_nav.ros.launching.command_line import check_typed_arguments
+from shadow_price_nav.ros.launching.onboard import ONBOARD
+from shadow_price_nav.ros.launching.processes import FLEET, MOBILITY
 from shadow_price_nav.settings.settings import read_settings
 
 CONFIG = Path(__file__).parents[3] / "config"
@@ -63,18 +68,66 @@ def test_the_fleet_gets_only_the_planner_and_no_empty_list(lab):
     assert "weights" not in processes.parameters
 
 
-def test_a_replay_touches_no_topic_of_the_real_fleet(lab, tmp_path):
-    processes = REPLAY.processes({"params_file": lab, "bag": str(tmp_path), "namespace": "site"})
-    assert processes.namespace == "/site/replay"
-    settings = read_settings(processes.parameters)
-    for robot in settings.robots:
-        assert "/" not in (robot.pose_topic[0], robot.command_topic[0], robot.target_topic[0])
-    assert settings.start_enabled
-    assert processes.parameters["use_sim_time"]
-    assert processes.player[-4:] == [
-        *("--topics", "/mocap/scout"),
-        *("--remap", "/mocap/scout:=/site/replay/scout/odom"),
-    ]
+@pytest.mark.parametrize(
+    ("pushed", "given", "namespace"),
+    [
+        ("/team", "team", "/team"),
+        ("/site/team", "/team", "/site/team"),
+        ("/team", "", "/team"),
+        ("/site", "team", "/site/team"),
+        ("/myteam", "team", "/myteam/team"),
+        ("/", "", "/"),
+    ],
+)
+def test_a_namespace_that_is_both_pushed_and_passed_counts_once(lab, pushed, given, namespace):
+    scope = {"ros_namespace": pushed, "namespace": given}
+    assert FLEET.processes(scope | {"params_file": lab}).namespace == namespace
+    assert ONBOARD.processes(scope).namespace == namespace
+
+
+def test_a_pushed_namespace_chooses_its_section_of_the_file(tmp_path):
+    file = tmp_path / "two.yaml"
+    file.write_text(LAB.replace("planner_node", "/a/planner_node"))
+    file.write_text(file.read_text() + file.read_text().replace("/a/", "/b/").replace("0.3", "7"))
+    given = {"params_file": str(file), "ros_namespace": "/b"}
+    assert FLEET.processes(given).parameters["v_max"] == 7
+
+
+def test_use_sim_time_is_left_to_an_including_file_unless_it_is_given(lab):
+    for launch, given in ((FLEET, {"params_file": lab}), (MOBILITY, {}), (ONBOARD, {})):
+        assert "use_sim_time" not in launch.processes(given).parameters
+        assert (
+            launch.processes(given | {"use_sim_time": "false"}).parameters["use_sim_time"] is False
+        )
+
+
+@pytest.mark.parametrize(("v_max", "limits"), [("0.05", [0.05, 0.05]), ("2", [0.5, 2])])
+def test_no_relay_is_faster_than_v_max(lab, v_max, limits):
+    Path(lab).write_text(LAB.replace("drive: external", "v_max: 0.5"))
+    settings = read_settings(FLEET.processes({"params_file": lab, "v_max": v_max}).parameters)
+    assert [relay.v_max for relay in settings.relays] == limits
+
+
+def test_the_defaults_that_are_shown_are_those_that_hold():
+    shown = {name: argument.default for name, argument in MOBILITY.arguments.items()}
+    assert [name for name in shown if shown[name] is None] == ["params_file"]
+    by_default, by_name = (read_settings(MOBILITY.processes(g).parameters) for g in ({}, shown))
+    assert by_name.in_effect == by_default.in_effect
+
+
+def test_a_typed_argument_is_never_ignored_in_silence():
+    def check(*words):
+        words = ["ros2", "launch", *words]
+        file = Path("/share/fleet.launch.py")
+        return check_typed_arguments(words, file, FLEET.arguments, FLEET.file_parameters)
+
+    ours = ("shadow_price_nav", "fleet.launch.py", "v_max:=1")
+    assert check(*ours) == check("my_robot", "fleet.launch.py", "w_max:=1") == []
+    assert "colour is no argument" in check(*ours, "colour:=red")[0]
+    with pytest.raises(InputError, match="did you mean v_max"):
+        check("/share/fleet.launch.py", "vmax:=1")
+    with pytest.raises(InputError, match=r"w_max .* set it in params_file"):
+        check(*ours, "w_max:=1")
 
 
 @pytest.mark.parametrize(
@@ -86,6 +139,8 @@ def test_a_replay_touches_no_topic_of_the_real_fleet(lab, tmp_path):
         (MOBILITY, {"relays": "2.5"}, "whole number"),
         (MOBILITY, {"method": "best"}, "choose one of"),
         (MOBILITY, {"namespace": "my lab"}, "namespace is"),
+        (MOBILITY, {"v_max": "0"}, "v_max is '0'"),
+        (ONBOARD, {"timeout": "-1"}, "timeout is '-1'"),
     ],
 )
 def test_a_bad_argument_is_named(launch, given, words):
@@ -100,10 +155,22 @@ def test_the_rviz_layout_shows_the_planners_markers():
     assert display["Topic"]["Value"] == "planner_node/markers"
 
 
-def test_the_launching_process_needs_only_what_ros_itself_brings():
+def test_the_launching_process_needs_only_what_ros_itself_brings(lab, tmp_path):
+    bag = write_bag(tmp_path / "bag", poses("/mocap/scout", (0, 0), end=0.1))
     code = (
-        "import sys; from shadow_price_nav.ros.launching.processes import MOBILITY; "
-        "MOBILITY.processes({'params_file': sys.argv[1]}); print(*sys.modules)"
+        "import sys; before = set(sys.modules); "
+        "from shadow_price_nav.ros.launching.processes import MOBILITY, REPLAY; "
+        "MOBILITY.processes({}); "
+        "REPLAY.processes({'params_file': sys.argv[1], 'bag': sys.argv[2]}); "
+        "print(*set(sys.modules) - before)"
     )
-    loaded = subprocess.check_output([sys.executable, "-c", code, CONFIG / "mobility.yaml"])
-    assert not {b"scipy", b"numba", b"threadpoolctl", b"tqdm", b"pymap3d"} & set(loaded.split())
+    loaded = subprocess.check_output([sys.executable, "-c", code, lab, bag], text=True).split()
+    libraries = {name.partition(".")[0] for name in loaded} & packages_distributions().keys()
+    assert libraries <= {"shadow_price_nav", "numpy", "yaml"}
+
+
+def test_rosdep_is_asked_for_a_bag_player_that_can_play_and_for_no_numba():
+    """Ubuntu 24.04 has no python3-numba, and ros2bag alone brings no storage plugin."""
+    needed = {key.text for key in ElementTree.parse(CONFIG.parent / "package.xml").getroot()}
+    assert "python3-numba" not in needed
+    assert {"rosbag2", "python3-numpy", "python3-yaml"} <= needed
