@@ -28,7 +28,8 @@ def with_columns(answer: Answer, files: Mapping[str, Any]) -> Answer:
     if not files:
         return answer
     lines = "\n".join(map(printable, describe_usage(files)))
-    return Answer({**answer.data, "columns": dict(files)}, f"{lines}\n\n{answer.text}")
+    headline, gap, rest = answer.text.partition("\n\n")
+    return Answer({**answer.data, "columns": dict(files)}, f"{headline}\n{lines}{gap}{rest}")
 
 
 def _choices(text: str) -> dict[str, str]:

@@ -14,8 +14,8 @@ from shadow_price_nav.text.table import Table
 from shadow_price_nav.text.times import TIME_COLUMNS
 
 _NO_POSITION = (
-    r"quat|orientation|veloc|twist|linear|angular|accel|gyro|magnet|covar|varian|speed|torque"
-    r"|(^|[\W_])(vel|acc|gyr|mag|rot|cov|std|sigma|err|error|force|deg|pixel|pixels)([\W_]|$)"
+    r"quat|orientation|veloc|twist|linear|angular|accel|gyro|magnet|covar|varian|torque"
+    r"|(^|[\W_])(vel|speed|acc|gyr|mag|rot|cov|std|sigma|err|error|force|deg|pixel|pixels)([\W_]|$)"
 )
 _POSITION = re.compile(r"(^|[\W_])(p|pos|position)([\W_]|$)", re.IGNORECASE)
 _FIELD_PATH = re.compile(r"([\W_](pose|pos|position))+$", re.IGNORECASE)
@@ -75,7 +75,8 @@ def find_names(table: Table, time: Heading) -> Heading | None:
     sample = table.sample()
     ids = {row.text(heading) for row in sample}
     times = {row.text(time) for row in sample}
-    could_count = len(times) > 2 and (all(map(str.isdigit, ids)) or len(sample) > 20)
+    are_numbers = 2 * sum(map(starts_as_number, ids)) > len(ids)
+    could_count = len(times) > 2 and (are_numbers or len(sample) > 20)
     hardly_repeats = len(ids) > 0.75 * len(sample)
     wraps_round = len(ids) > _MOST_NUMBERED and len(times) > len(sample) / 2
     return None if could_count and (hardly_repeats or wraps_round) else heading
@@ -83,6 +84,8 @@ def find_names(table: Table, time: Heading) -> Heading | None:
 
 def headless_layout(rows: list[list[str]]) -> list[str] | None:
     """`time x y`, the same with a name before or after the time, or TUM's eight columns."""
+    while len(rows[0]) > 1 and not any(row[-1] for row in rows):  # a delimiter ends each line
+        rows = [row[:-1] for row in rows]
     numeric = [starts_as_number(cell) for cell in rows[-1]]
     if numeric in ([False, True, True, True], [True, False, True, True]):
         names = ["time", "x", "y"]
@@ -92,7 +95,8 @@ def headless_layout(rows: list[list[str]]) -> list[str] | None:
         return None
     if len(numeric) == 3:
         return ["time", "x", "y"]
-    is_tum = len(numeric) == 8 and any(abs(_norm(row[4:]) - 1) < 0.02 for row in rows)
+    norms = {round(_norm(row[4:]), 1) for row in rows}  # of a quaternion, which may be left at 0
+    is_tum = len(numeric) == 8 and all(norm in (0, 1) or math.isnan(norm) for norm in norms)
     return ["time", "x", "y", "z"] if is_tum else None
 
 
@@ -147,7 +151,7 @@ def _check_same_track(table: Table, metres: Place, degrees: Place) -> None:
 
     rows = np.reshape([numbers(row) for row in table.sample()], (-1, 4))
     rows = rows[np.isfinite(rows).all(axis=1) & rows[:, 2:].any(axis=1)]
-    if not len(rows):
+    if not len(rows) or not np.ptp(rows[:, 2:], axis=0).any():  # a reference, not a track
         return
     x, y, north, east = (rows - rows[0]).T
     by_metres = np.hypot(x, y)

@@ -81,7 +81,7 @@ def find_header(
         bare = replace(
             bare, headings=[replace(h, title="") for h in match_headings(names, columns)]
         )
-    above = [split for split in splits if _stands_as_header(split, survey)]
+    above = [split for split in splits if _stands_as_header(split, survey, columns)]
     if not above:
         return bare
     best = max(above, key=lambda s: (len(s.names), len(s.cells) == survey.width, s.line))
@@ -137,20 +137,21 @@ def _fitted(split: _Split, body: dict[int, str], columns: Sequence[Column]) -> H
     return Header(line, cells, [*fitting, delimiter][0]) if fitting or delimiter != " " else None
 
 
-def _stands_as_header(split: _Split, survey: Survey) -> bool:
+def _stands_as_header(split: _Split, survey: Survey, columns: Sequence[Column]) -> bool:
     """Whether a line above the numbers is more likely their header than a title or a remark."""
-    if split.line >= survey.first_line or len(split.cells) < 2:
+    if split.line >= survey.first_line or sum(map(bool, split.cells)) < 2:
         return False
     if len(split.names) > 1:
         return True
     if sum(map(starts_as_number, split.cells)) * 2 >= len(split.cells):
         return False
+    has_quantity = any(column.units and column.name in split.names for column in columns)
     if len(split.cells) == survey.width:
-        return bool(not split.is_comment or split.names or _NO_PROSE.search(split.text))
+        return bool(not split.is_comment or has_quantity or _NO_PROSE.search(split.text))
     if sum(bool(_UNIT.search(cell)) for cell in split.cells) > 1:
         return True
     is_split_alike = split.delimiter == survey.delimiter and not split.is_comment
-    return is_split_alike and len(split.cells) > 2 and bool(split.names or split.delimiter != " ")
+    return is_split_alike and len(split.cells) > 2 and (has_quantity or split.delimiter != " ")
 
 
 def _only_describes(split: _Split, bare: Header, columns: Sequence[Column]) -> bool:

@@ -13,6 +13,10 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., '])\d{3}(?:\2\d{3})*)(?:(?!\2)([.
 _ASCII = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 
 
+class AmbiguousNumberError(InputError):
+    """A number can be read in two ways."""
+
+
 @dataclass(frozen=True)
 class NumberStyle:
     """What one file means by 1.234 and by 1,234: the only spellings that can be read two ways."""
@@ -46,7 +50,7 @@ class NumberStyle:
         if either := _EITHER_WAY.fullmatch(cell):
             whole, fraction = cell.replace(either[1], ""), cell.replace(either[1], ".")
             if either[1] not in self.decimal_marks + self.group_marks:
-                raise InputError(
+                raise AmbiguousNumberError(
                     f"{text!r}, which may mean {whole} or {fraction}; "
                     "use one decimal mark throughout, and no thousands separator"
                 )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.columns import Heading
+from shadow_price_nav.text.numbers import AmbiguousNumberError
 
 if TYPE_CHECKING:
     from shadow_price_nav.text.table import Table
@@ -39,8 +40,8 @@ class Row:
     def number(self, column: str | Heading, blank: float | None = None) -> float:
         """The cell as a finite number in its column's default unit.
 
-        An empty or NaN cell is `blank`, if given. Raises RowError, or InputError for a heading
-        whose unit is unknown.
+        An empty or NaN cell is `blank`, if given. Raises RowError, or InputError for an unknown
+        unit or an ambiguous number.
         """
         if self.fault:
             raise self.error(self.fault)
@@ -59,6 +60,8 @@ class Row:
             text, unit = (digits, word.lower()) if word.lower() in wanted.units else (text, "")
         try:
             number = self.table.style.parse(text) * wanted.units.get(unit, 1.0) * heading.factor
+        except AmbiguousNumberError as error:  # the file's fault, so the row is not to be left out
+            raise InputError(str(self.error(f"{wanted.name} is {error}"))) from None
         except InputError as error:
             raise self.error(f"{wanted.name} is {error}") from None
         if not math.isfinite(number):

@@ -1,10 +1,13 @@
 """The time of a table's row."""
 
 import re
+import statistics
+from contextlib import suppress
 from datetime import datetime, timezone
+from itertools import pairwise
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.text.columns import Column
+from shadow_price_nav.text.columns import Column, Heading
 from shadow_price_nav.text.rows import Row
 from shadow_price_nav.text.table import Table
 from shadow_price_nav.text.usage import Usage, usage_of
@@ -14,6 +17,7 @@ _SECONDS |= {"min": 60.0, "h": 3600.0}
 _SECONDS |= dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3)
 _SECONDS |= dict.fromkeys(("us", "usec", "\u00b5s", "\u03bcs", "microseconds"), 1e-6)
 _SECONDS |= dict.fromkeys(("ns", "nanoseconds"), 1e-9)
+_SECONDS |= dict.fromkeys(("dmy", "mdy"), 1.0)  # the order of a date such as 01/02/2024
 _NAMES = ("t", "timestamp", "stamp", "datetime", "seconds", "sec", "secs", "date")
 
 _DAY = 86_400.0
@@ -23,16 +27,20 @@ _CLOCK = re.compile(
     r"(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
+_YEAR_LAST = re.compile(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}),?")
+_HALF_DAY = re.compile(r"(?<![\d:])(\d\d?)(:[\d:.,]+) ?([AP])M", re.IGNORECASE)
 
 
-def clock_seconds(text: str) -> float:
+def clock_seconds(text: str, order: str = "") -> float:
     """Seconds since 1970, or since midnight if there is no date. No zone means UTC.
 
-    Raises InputError, whose message follows a "time is", unless it can be read in one way only.
+    `order` is `dmy` or `mdy` for a date with the year last. Raises InputError, whose message
+    follows a "time is", unless the text can be read in one way only.
     """
-    if not (found := _CLOCK.fullmatch(text)):
+    if not (found := _CLOCK.fullmatch(_year_first(text, order))):
         raise InputError(
-            f"{text!r}; give seconds, or a date with the year first: 2024-01-31 12:00:00.5"
+            f"{text!r}; give seconds, a date with the year first (2024-01-31 12:00:00.5), or the "
+            "date's order with --columns time=COLUMN:dmy or :mdy"
         )
     date = found.group(1, 2, 3) if found[1] else found.group(6, 5, 4)
     year, month, day = map(int, date) if date[0] else (1970, 1, 1)
@@ -46,6 +54,13 @@ def clock_seconds(text: str) -> float:
     except ValueError as error:
         raise InputError(f"{text!r}, where {error}; correct it") from None
     return midnight + since_midnight + float(seconds.replace(",", "."))
+
+
+def _year_first(text: str, order: str) -> str:
+    """And with hours up to 24."""
+    if order in ("dmy", "mdy"):
+        text = _YEAR_LAST.sub(r"\3-\2-\1" if order == "dmy" else r"\3-\1-\2", text)
+    return _HALF_DAY.sub(lambda m: f"{int(m[1]) % 12 + 12 * (m[3] in 'Pp')}{m[2]}", text)
 
 
 def _in_seconds(number: float) -> float:
@@ -93,12 +108,15 @@ class Clock:
         assert heading is not None
         self.heading = heading
         self._table = table
-        self._first = next((row for row in table.sample() if row.text(heading)), None)
-        self._example = self._first.text(heading) if self._first else ""
+        sample = [row for row in table.sample() if row.text(heading)]
+        if not heading.unit and _counts_days(sample, heading):
+            cause = "the times look like a spreadsheet's days, not seconds"
+            raise table.error(cause, f"time={heading.index + 1}:86400")
+        self._example = sample[0].text(heading) if sample else ""
         self._nanoseconds = table.heading("nanosec") if self._example.isdigit() else None
         self._date = table.heading("date")
-        day = self._first.text(self._date) if self._first and self._date else ""
-        if not (day and _CLOCK.fullmatch(f"{day} {self._example}")):
+        day = sample[0].text(self._date) if sample and self._date else ""
+        if not (day and _CLOCK.fullmatch(_year_first(f"{day} {self._example}", heading.unit))):
             self._date = None
         self._last_time_of_day: float | None = None
 
@@ -122,7 +140,8 @@ class Clock:
 
     def _clock_time(self, row: Row, text: str) -> float:
         try:
-            time = clock_seconds(f"{row.text(self._date)} {text}" if self._date else text)
+            dated = f"{row.text(self._date)} {text}" if self._date else text
+            time = clock_seconds(dated, self.heading.unit)
         except InputError as error:
             raise row.error(f"time is {error}") from None
         if time < _DAY:
@@ -132,3 +151,14 @@ class Clock:
                     time += days * _DAY
             self._last_time_of_day = time
         return time
+
+
+def _counts_days(sample: list[Row], heading: Heading) -> bool:
+    """Whether the times are days since 1900: of these decades, and under a minute apart."""
+    times = set()
+    for row in sample[:100]:
+        with suppress(InputError):
+            times.add(row.number(heading))
+    steps = [later - earlier for earlier, later in pairwise(sorted(times))]
+    is_of_today = bool(steps) and min(times) > 36_000 and max(times) < 60_000
+    return is_of_today and statistics.median(steps) < 61 / _DAY

@@ -9,6 +9,8 @@ from shadow_price_nav.text.table import Table
 Usage = dict[str, dict[str, Any]]
 """From each role to its `heading`, its `column` from 1 and its `unit`, ready for JSON."""
 
+_SPELLINGS = {"db": "dB", "dbm": "dBm", "mbit/s": "Mbit/s", "gbit/s": "Gbit/s"}
+_SPELLINGS |= {"mbyte/s": "MB/s", "dege7": "degE7"}
 _MOST_ROLES = 9
 _MOST_LINES = 12
 
@@ -24,6 +26,7 @@ def usage_of(table: Table, headings: Iterable[Heading | None]) -> Usage:
         cell = first.text(heading).lower() if first else ""
         in_cell = cell.lstrip("+-.,0123456789 ")
         unit = heading.unit or (in_cell if in_cell in units else next(iter(units), ""))
+        unit = _SPELLINGS.get(unit, unit)
         if heading.factor != 1:
             unit = f"{heading.factor:g} {unit}".strip()
         usage[heading.role] = {"heading": heading.title, "column": heading.index + 1, "unit": unit}

@@ -28,7 +28,7 @@ def saved(tmp_path, header, row, name="rover.csv", footer=""):
         x = 13 + 2 * t
         lat, lon, _ = pymap3d.enu2geodetic(x, 4, 0, 10, 20, 0)
         e7 = {"lat7": round(lat * 1e7), "lon7": round(lon * 1e7)}
-        lines.append(row.format(t=t, n=t + 1, x=x, lat=lat, lon=lon, **e7))
+        lines.append(row.format(t=t, n=t + 1, x=x, days=45365 + t / 86400, lat=lat, lon=lon, **e7))
     (tmp_path / name).write_text("\n".join([*lines, footer]))
     return tmp_path / name
 
@@ -75,7 +75,7 @@ def test_one_robot_alone_gets_advice_for_track_files():
 def test_columns_and_units_are_told_in_the_terminal_and_in_json(tmp_path):
     path = TRACKS / "px4_gps.csv"
     used = recorded(*words(path))["columns"][str(path)]
-    assert used["latitude"] == {"heading": "lat", "column": 3, "unit": "dege7"}
+    assert used["latitude"] == {"heading": "lat", "column": 3, "unit": "degE7"}
     text = run("evaluate", *words(path), "--compare", "--out", tmp_path)[1]
     assert "time = 'time_utc_usec' (us, not 'timestamp')" in text
 
@@ -137,6 +137,9 @@ FORMS = {
     "a lone x beside degrees": ("t,x,lat,lon", "{t},9,{lat},{lon}"),
     "speeds beside positions": ("TimeMS,pos_x,pos_y,vel_x,vel_y", "{t}000,{x},4,2,0"),
     "a remark": ("# time x y, as driven", "{t} {x} 4"),
+    "a spreadsheet's padding": ("Second run,,,", "{t},{x},4,"),
+    "three words above three columns": ("# my robot run", "{t} {x} 4"),
+    "a reference in degrees": ("t,x,y,lat,lon", "{t},{x},4,48.1,11.5"),
     "a title above the layout": ("Second run", "{t} {x} 4"),
     "gpx in several tracks": (
         GPX + '<wpt lat="1" lon="1"/>',
@@ -162,6 +165,7 @@ UNCLEAR = {
         "any of",
     ),
     "an accelerometer": ("t,x,y,lat,lon", "{t},0.1,0.{t},{lat},{lon}", "move otherwise"),
+    "a spreadsheet's days": ("time,x,y", "{days},{x},4", "a spreadsheet's days"),
     "a short header": ("n time x y", "7 {t} {x} 4 0", "5 cells stand under 4 headings"),
 }
 
@@ -181,6 +185,7 @@ def test_the_columns_that_a_refusal_shows_settle_it(tmp_path, header, row, cause
         ("", "{x} 4 {t}", "time=3,x=1,y=2"),
         ("# step speed_a speed_b", "{t} {x} 4", "time=step,x=speed_a,y=speed_b"),
         ("Zeit;Ost [cm];Nord [cm]", "{t};{x}00;400", "time=zeit,x=Ost,y=Nord [cm]"),
+        ("when,x,y", "3/14/2024 1:00:0{t} PM,{x},4", "time=when:mdy"),
         ("frame,u,w", "{t}0,{x}000,-4000", "time=frame:0.1,x=u:mm,y=w:-mm"),
         ("ms,lat,lon", "{t}000,{lat7},{lon7}", "time=ms:ms,lat=lat:1e-7,lon=lon:dege7"),
     ],

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
+from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.choices import Choices
 from shadow_price_nav.text.columns import LENGTHS, Column, Heading
 from shadow_price_nav.text.rows import Row, RowError, RowTally
@@ -19,10 +20,10 @@ MAX_BYTES = 50_000_000
 _SPREADS = r"(^|[\W_])(std|stdev|stddev|sd|var|variance|err|error)([\W_]|$)"
 _NO_THROUGHPUT = (
     rf"{_SPREADS}|succes|loss|lost|deliver|drop|retr|fail|ratio|percent|pct|%|hz|coding|baud|sampl"
-    r"|packet|pkt|frame|update|refresh|yaw|turn|climb|(^|[\W_])(per|ber|pdr|prr|ping)[\W_]+rate"
+    r"|(packet|pkt|frame|update|refresh|yaw|turn|climb|(^|[\W_])(per|ber|pdr|prr|ping))s?[\W_]*rate"
 )
-_THROUGHPUTS = ("rate", "bitrate", "goodput", "bandwidth", "mbps", "kbps", "bits per second")
-_THROUGHPUTS += ("gbps", "mbit s")
+_RATE_UNITS = ("mbps", "kbps", "bits per second", "gbps", "mbit s")
+_THROUGHPUTS = ("rate", "bitrate", "goodput", "bandwidth", *_RATE_UNITS)
 _SIGNALS = ("rss", "signal", "signal strength")
 _DECIBELS = {"dbm": 1.0, "db": 1.0}
 _DISTANCE = Column(
@@ -93,9 +94,16 @@ def read_measurements(
     if not (throughput or signal):
         raise table.error("no column throughput or rssi (name a signal rssi or snr)")
     notes: list[str] = []
-    series = [_series(table, distance, h, notes) if h else None for h in (throughput, signal)]
+    rates = _series(table, distance, throughput, notes) if throughput else None
+    try:
+        signals = _series(table, distance, signal, notes) if signal else None
+    except InputError as error:
+        if rates is None:
+            raise
+        notes.append(f"the signal is not used: {str(error).partition('; ')[0]}")
+        signal = signals = None
     usage = usage_of(table, [distance, throughput, signal])
-    return Measurements(series[0], series[1], usage, tuple(notes))
+    return Measurements(rates, signals, usage, tuple(notes))
 
 
 def _throughput_heading(table: Table) -> Heading | None:

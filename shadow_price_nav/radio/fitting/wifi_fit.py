@@ -27,6 +27,7 @@ SNR_AT_D0 = float(_USUAL.signal(np.array(_USUAL.d0))) - _USUAL.noise
 
 _EXPONENTS = (0.3, 9.0)
 _EXPONENT_DOUBT = 0.4  # standard deviation of its logarithm, before anything is measured
+_MISFIT = 0.02  # of the peak: no radio follows the steps more closely
 _LOG_REACH = 3.0
 _MOST_ROWS = 4000
 
@@ -47,7 +48,7 @@ def fit_wifi(series: Series, exponent: float | None) -> Fit:
     def cost(unknowns: Floats) -> float:
         errors = softened(_throughput(unknowns, distances) - values, scale)
         oddness = 0.0 if exponent else math.log(unknowns[1] / _USUAL.exponent) / _EXPONENT_DOUBT
-        least = (1e-3 * values.max()) ** 2
+        least = (_MISFIT * values.max()) ** 2
         return len(np.unique(distances)) * math.log(np.mean(errors**2) + least) + oddness**2
 
     def refined(start: Floats) -> Floats:
@@ -56,18 +57,16 @@ def fit_wifi(series: Series, exponent: float | None) -> Fit:
             unknowns[free] = part
             return unknowns
 
-        simplex = (
-            start[free]
-            + np.vstack([np.zeros(3), np.diag([0.04, 0.2, 0.03 * start[2]])])[
-                np.ix_([0, *np.add(free, 1)], free)
-            ]
-        )
+        def part_cost(part: Floats) -> float:
+            return cost(whole(part))
+
+        steps = np.diag(np.array([0.04, 0.2, 0.03 * start[2]])[free])
+        simplex = np.vstack([start[free], start[free] + steps])
         bounds = [(low[n], high[n]) for n in free]
         options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-3}
         found = minimize(
-            lambda part: cost(whole(part)), start[free], method="Nelder-Mead", bounds=bounds,
-            options=options,
-        )  # fmt: skip
+            part_cost, start[free], method="Nelder-Mead", bounds=bounds, options=options
+        )
         return whole(found.x)
 
     starts = [

@@ -30,9 +30,9 @@ _HEIGHTS = ("altitude_above_sealevel", "height_above_takeoff", "altitude", "asce
 
 def read(source: TrackSource) -> TrackFile | None:
     header = header_with(source.head.items(), r"time ?\(millisecond\)")
-    if header is None or (utc := index_of(header, "datetime(utc)", "datetime (utc)")) is None:
+    if header is None or (utc := index_of(header, "datetime(utc)")) is None:
         return None
-    elapsed = index_of(header, "time(millisecond)", "time (millisecond)") or 0
+    elapsed = index_of(header, "time(millisecond)") or 0
     fix = [h for h in match_headings(header.cells, [LATITUDE, LONGITUDE]) if not h.label]
     headings = [heading_at(header, elapsed, TIME, "ms"), *fix, *_height(header)]
     zero = _time_zero(plain_table(source, header, headings).sample(), elapsed, utc)

@@ -28,9 +28,9 @@ def header_with(lines: Iterable[tuple[int, str]], pattern: str) -> Header | None
 
 
 def index_of(header: Header, *titles: str) -> int | None:
-    """The column of the first of these titles that the header has, in any letter case."""
-    folded = [cell.lower() for cell in header.cells]
-    return next((folded.index(title) for title in titles if title in folded), None)
+    """The column of the first of these titles that the header has, in any case and spacing."""
+    cells = [_letters(cell) for cell in header.cells]
+    return next((cells.index(title) for title in map(_letters, titles) if title in cells), None)
 
 
 def heading_at(
@@ -47,6 +47,10 @@ def plain_table(source: TrackSource, header: Header, headings: list[Heading]) ->
 def value_at(row: Row, index: int | None) -> float:
     """A cell as a number, NaN if it is none."""
     try:
-        return float(row.cells[index].replace(",", ".")) if index is not None else math.nan
+        return row.table.style.parse(row.cells[index]) if index is not None else math.nan
     except (ValueError, IndexError):
         return math.nan
+
+
+def _letters(title: str) -> str:
+    return re.sub(r"[\s_]", "", title.lower())

@@ -7,6 +7,7 @@ Times are microseconds. Older GPS topics hold degrees times 1e7 and millimetres 
 import math
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from shadow_price_nav.recordings.exports.common import (
     header_with,
@@ -29,6 +30,7 @@ _OWN_FIELDS = (
     *("alt_ellipsoid", "altitude_msl_m", "lat_lon_reset_counter", "s_variance_m_s", "pose_frame"),
 )
 _FILE_NAME = re.compile(r"(vehicle_\w*(position|odometry)\w*|sensor_gps)_\d+$")
+_SHORTEST_STEP = 10  # microseconds
 _BOOT_CLOCK = "its times count from when the autopilot started"
 
 
@@ -40,6 +42,9 @@ def read(source: TrackSource) -> TrackFile | None:
         return None
     time = heading_at(header, stamp, TIME, "us")
     sample = plain_table(source, header, [time]).sample()
+    steps = [value_at(later, stamp) - value_at(row, stamp) for row, later in pairwise(sample)]
+    if steps and all(abs(step) <= _SHORTEST_STEP for step in steps):
+        time = replace(time, unit="")  # someone has converted it
     if index_of(header, "lat", "latitude_deg") is not None:
         return TrackTable(source, _fixes(header, time, sample))
     return TrackTable(source, _local(header, time, sample))

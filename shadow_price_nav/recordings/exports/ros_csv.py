@@ -1,16 +1,20 @@
 """A bag's topic as CSV, from `rostopic echo -p`, bagpy, rosbag_to_csv or bag2csv.
 
-The first column is the receive time, and the others are the message's fields. bag2csv gives each
+One column is the receive time, and the others are the message's fields. bag2csv gives each
 field's last name alone, with an empty column for its parent.
 """
 
+import math
 import re
 from dataclasses import replace
+
+import numpy as np
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.recordings.exports.common import (
     header_with,
     heading_at,
+    index_of,
     plain_table,
     value_at,
 )
@@ -21,23 +25,25 @@ from shadow_price_nav.text.columns import Heading, match_headings
 from shadow_price_nav.text.degrees import LATITUDE, LONGITUDE
 from shadow_price_nav.text.header import Header
 from shadow_price_nav.text.rows import Row
+from shadow_price_nav.text.survey import starts_as_number
 from shadow_price_nav.text.times import TIME
 
-_MARK = r"rosbagtimestamp|%time|[\w.]*header\.(seq|frame_id)"
+_MARK = r"rosbag ?timestamp|%time|[\w.]*header\.(seq|frame_id)"
 _NANOSECOND_TIMES = ("rosbagtimestamp", "%time")
+_TOO_LONG = 1e6  # for seconds, between the first rows; people convert the column and keep its name
 _POSITION = re.compile(r"(.*?)\.?(?:pose\.)*(?:position|translation|point|pose)\.([xyz])")
 _AXES = {"x": X, "y": Y, "z": Z}
 
 
 def read(source: TrackSource) -> TrackFile | None:
     header = header_with(source.head.items(), _MARK)
-    if header is None or header.cells[0].lower() not in (*_NANOSECOND_TIMES, "time"):
+    if header is None or (index := index_of(header, *_NANOSECOND_TIMES, "time")) is None:
         return None
-    time = heading_at(header, 0, TIME, "")
+    time = heading_at(header, index, TIME, "")
     sample = plain_table(source, header, [time]).sample()
-    is_whole = all(row.cells[0].isdigit() for row in sample)
-    if header.cells[0].lower() in _NANOSECOND_TIMES and is_whole:
-        time = replace(time, unit="ns" if any(value_at(row, 0) > 1e6 for row in sample) else "")
+    times = [value for row in sample if math.isfinite(value := value_at(row, index))]
+    if index_of(header, *_NANOSECOND_TIMES) == index and times and np.ptp(times) > _TOO_LONG:
+        time = replace(time, unit="ns")
     fields = _field_paths(header, sample)
     if not (positions := _positions(header, fields)) and not time.unit:
         return None
@@ -54,7 +60,8 @@ def read(source: TrackSource) -> TrackFile | None:
 def _field_paths(header: Header, sample: list[Row]) -> list[str]:
     """Each column's field, such as `pose.position.x`, with at least its parent."""
     titles = [cell.lower().removeprefix("field.").lstrip(".") for cell in header.cells]
-    cells = sample[0].cells if sample and titles[0] == "rosbagtimestamp" else []
+    is_flat = index_of(header, "rosbagtimestamp") is not None
+    cells = next((row.cells for row in sample if is_flat and starts_as_number(row.cells[0])), [])
     parent = ""
     for index, (title, cell) in enumerate(zip(list(titles), cells, strict=False)):
         if not cell and title not in _AXES:
