@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 COMMA := ,
+BENCH ?= bench
 
 ifdef ROS_DISTRO
 # A sourced ROS 2 is used as it is. Its packages were built for the system's major NumPy version.
@@ -16,7 +17,7 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PI
 .PHONY: demo test lint pytest test-install test-network test-oldest
 
 demo: $(VENV)/.demo
-	@$(BIN)/python -m shadow_price_nav.ros.demo $(ARGS)
+	@$(BIN)/python -m shadow_price_nav.ros.demo $(SCENARIO:%=--params-file config/%.yaml) $(ARGS)
 
 test: lint pytest
 
@@ -38,7 +39,7 @@ test-network: $(VENV)/.test
 test-oldest:
 	mkdir -p .venv-oldest
 	sed -n 's/^ *"\(.*\)>=\([0-9.]*\)",$$/\1==\2/p' setup.py > .venv-oldest/bounds.txt
-	$(MAKE) pytest VENV=.venv-oldest PIP_FLAGS="--constraint .venv-oldest/bounds.txt"
+	$(MAKE) pytest VENV=.venv-oldest BENCH= PIP_FLAGS="--constraint .venv-oldest/bounds.txt"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 10))' || \
@@ -52,5 +53,5 @@ $(VENV)/.demo: setup.py | $(BIN)/pip
 
 $(VENV)/.test: setup.py | $(BIN)/pip
 	@echo "Installing into $(VENV), which takes a minute or two."
-	$(INSTALL) --editable ".[$(ROS:%=%,)$(if $(filter ros,$(ROS)),test-tf$(COMMA))test,dev]"
+	$(INSTALL) --editable ".[$(ROS:%=%,)$(if $(filter ros,$(ROS)),test-tf$(COMMA))$(BENCH:%=%,)test,dev]"
 	@touch $@ $(VENV)/.demo

@@ -1,8 +1,10 @@
 """What the programs say when they cannot start."""
 
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -112,6 +114,9 @@ def test_with_only_a_middleware_that_cannot_be_confined_the_demo_starts_no_node(
 
 
 def test_a_relative_map_counts_from_its_parameter_file(bench):
-    planner = bench.planner(map="plans/floor 1.yaml")
-    assert planner.finish() == 2
-    assert str(bench.folder / "plans" / "floor 1.yaml") in planner.output
+    from rcl_interfaces.srv import GetParameters
+
+    shutil.copytree(Path(__file__).parents[2] / "config", bench.folder / "floor 1")
+    bench.planner(map="floor 1/office_map.yaml")
+    (value,) = bench.call(GetParameters, "/planner_node/get_parameters", names=["map"]).values
+    assert value.string_value == str(bench.folder / "floor 1" / "office_map.yaml")
