@@ -7,7 +7,11 @@ from glob import glob
 
 from setuptools import find_packages, setup
 from setuptools.command.build_py import build_py
-from setuptools.command.develop import develop
+
+try:
+    from setuptools.command.develop import develop
+except ImportError:  # Setuptools has deprecated it, and pip does without.
+    develop = build_py
 
 PACKAGE = "shadow_price_nav"
 MESSAGES = ["nav-msgs", "geometry-msgs", "sensor-msgs", "std-srvs"]
@@ -58,7 +62,7 @@ class DevelopAndCompile(develop):
 
     def run(self) -> None:
         super().run()
-        if not self.uninstall:
+        if not getattr(self, "uninstall", False):
             compile_in(os.path.abspath("."))
 
 

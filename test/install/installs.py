@@ -12,9 +12,11 @@ from pathlib import Path
 
 import pytest
 
+from shadow_price_nav.compiled.store import processor_families
+
 ROOT = Path(__file__).parents[2]
 PACKAGE = "shadow_price_nav"
-NODES = ("planner_node", "task_agents_node", "relay_agents_node")
+NODES = ("planner_node", "onboard_node", "task_agents_node", "relay_agents_node")
 SHARED = ("package.xml", "launch/mobility.launch.py", "config/mobility.yaml", "config/network.rviz")
 DEMO = "python -m shadow_price_nav.ros.demo --tasks 3 --relays 1 --duration 1"
 FLEET = "name,role,x,y\na,task,0,0\nb,task,20,0\nr,relay,3,4\n"
@@ -39,8 +41,11 @@ def new_environment(folder):
 
 
 def assert_places_a_relay(setup, folder):
+    """At once: whatever had to be compiled would land in the new cache folder."""
     (folder / "fleet.csv").write_text(FLEET)
-    sh(f"{setup}; shadow-price-nav place fleet.csv --d0 10 --json >placed.json", folder)
+    place = "shadow-price-nav place fleet.csv --d0 10 --json >placed.json"
+    sh(f"{setup}; NUMBA_CACHE_DIR=$PWD/cache {place}", folder)
+    assert not any((folder / "cache").rglob("*.nbc"))
     utility = json.loads((folder / "placed.json").read_text())["utility"]
     assert utility == pytest.approx(MIDWAY, rel=0.005)
 
@@ -89,14 +94,22 @@ def test_pip_without_ros_and_then_with_it(kind, source, built, tmp_path):
 
 
 def test_a_wheel_whose_folder_cannot_be_written(built, tmp_path):
-    """Permissions do not bind root, so a file stands where each cache folder would go."""
-    sh(f"'{sys.executable}' -m pip install --no-deps --no-compile -t . {built['wheel']}", tmp_path)
-    (tmp_path / PACKAGE / "flow/kernel/__pycache__").touch()
+    """Permissions do not bind root, so it is checked that nothing there changes."""
+    sh(f"'{sys.executable}' -m pip install --no-deps -t . {built['wheel']}", tmp_path)
+    before = sorted((tmp_path / PACKAGE).rglob("*"))
     (tmp_path / "locked").touch()
-    for home in ("home", "locked"):
-        setup = f"unset XDG_CACHE_HOME NUMBA_CACHE_DIR; export HOME=$PWD/{home}"
-        assert_places_a_relay(f"{setup} PYTHONPATH=$PWD PATH=$PWD/bin:$PATH", tmp_path)
-    assert any((tmp_path / "home").rglob("*.nbi"))
+    setup = "unset XDG_CACHE_HOME; export HOME=$PWD/locked PYTHONPATH=$PWD PATH=$PWD/bin:$PATH"
+    assert_places_a_relay(setup, tmp_path)
+    assert sorted((tmp_path / PACKAGE).rglob("*")) == before
+    families = {path.name for path in (tmp_path / PACKAGE / "compiled/machine_code").iterdir()}
+    assert families == set(processor_families())
+
+
+def test_an_editable_install_beside_an_older_numba(source, tmp_path):
+    setup = new_environment(tmp_path)
+    sh(f"git clone -q '{source}' clone; {setup}; pip install 'numba==0.61.*' scipy", tmp_path)
+    sh(f"{setup}; pip install --editable ./clone", tmp_path)
+    assert_places_a_relay(setup, tmp_path)
 
 
 @pytest.fixture(scope="module")

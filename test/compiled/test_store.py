@@ -1,0 +1,72 @@
+"""Machine code is loaded wherever it is still right, and nowhere else."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from shadow_price_nav import compiled
+
+SOURCES = {
+    "__init__.py": "",
+    "constants.py": "FACTOR = 2",
+    "callee.py": """
+from shadow_price_nav.compiled import inner
+from shadow_price_nav.constants import FACTOR
+@inner
+def scaled(x): return FACTOR * x
+""",
+    "caller.py": """
+from shadow_price_nav.callee import scaled
+from shadow_price_nav.compiled import entry, warm_up
+@entry
+def answer(x): return scaled(x) + 1
+@warm_up
+def example(): answer(1)
+""",
+}
+ASK = "from shadow_price_nav.caller import answer; print(answer(10), len(answer._cache_misses))"
+
+
+@pytest.fixture
+def package(tmp_path):
+    """A small package around the real mechanism, built."""
+    folder = tmp_path / "built" / "shadow_price_nav"
+    caches = shutil.ignore_patterns("machine_code", "__pycache__")
+    shutil.copytree(Path(compiled.__file__).parent, folder / "compiled", ignore=caches)
+    for name, text in SOURCES.items():
+        (folder / name).write_text(text)
+    python(folder, tmp_path / "builder", "-m", "shadow_price_nav.compiled")
+    return folder
+
+
+def python(package, cache, *words):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(package.parent)}
+    command = [sys.executable, "-B", *words]
+    return subprocess.check_output(command, cwd=package.parent, env=environment, text=True)
+
+
+def ask(package, cache):
+    """The answer, and whether it had to be compiled."""
+    answer, misses = python(package, cache, "-c", ASK).split()
+    return int(answer), misses != "0"
+
+
+def test_shipped_code_holds_in_another_folder_with_no_cache_to_write(package, tmp_path):
+    moved = package.parent.rename(tmp_path / "installed") / package.name
+    (tmp_path / "locked").touch()
+    assert ask(moved, tmp_path / "locked") == (21, False)
+    (shipped,) = moved.rglob("*.nbc")
+    shipped.write_bytes(shipped.read_bytes()[:-9])
+    assert ask(moved, tmp_path / "locked") == (21, True)
+
+
+def test_a_change_in_another_file_compiles_once_more(package, tmp_path):
+    (package / "constants.py").write_text("FACTOR = 3")
+    assert ask(package, tmp_path / "cache") == (31, True)
+    (package / "callee.py").write_text(SOURCES["callee.py"].replace("* x", "+ x"))
+    assert ask(package, tmp_path / "cache") == (14, True)
+    assert ask(package, tmp_path / "cache") == (14, False)
