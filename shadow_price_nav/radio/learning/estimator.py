@@ -20,6 +20,7 @@ from shadow_price_nav.radio.learning.learnt_links import (
     PlaceEffects,
     decibels_of_length,
 )
+from shadow_price_nav.radio.learning.leftovers import Leftovers
 from shadow_price_nav.radio.learning.priors import GroupPrior
 from shadow_price_nav.radio.learning.regression import Posterior, solve, weigh
 from shadow_price_nav.radio.learning.reports import weakest_working, without_floor
@@ -40,6 +41,10 @@ _OFFSET, _AT_AN_END, _ON_THE_WAY = 2.0, 0.7, 0.7
 _STEP, _CELL, _REACH, _PIVOT = 1 / 50, 1 / 30, 1 / 4, 1 / 4
 """In d0: the move that begins a sample, the finest grid, how far shadowing carries, and the length
 at which the configured level is best known."""
+_NEAR_THE_EDGE = 10.0
+"""dB above the weakest working signal within which a radio may stop listing a neighbour."""
+_OUT_OF_ORDER = 5.0
+"""Seconds by which a report may be older than the last, on a clock that runs on."""
 _SCATTER_CONVICTION = 4.0
 """The number of samples that the first guess at the scatter is worth."""
 
@@ -56,7 +61,8 @@ class ChannelEstimator:
         self._robots, self._memory = robots, memory
         self.configure(links)
         self._d0 = links.d0
-        self._store = SampleStore(robots, _STEP * links.d0, capacity, memory)
+        strong = self._weakest_working + _NEAR_THE_EDGE / 2
+        self._store = SampleStore(robots, _STEP * links.d0, strong, capacity, memory)
         self._clock, self._time = 0.0, math.inf
         self._grid: Grid | None = None
         self._offsets = GroupPrior.of(_OFFSET, robots)
@@ -69,14 +75,19 @@ class ChannelEstimator:
         self.configured = LearntLinks.of(links, links.gains(np.arange(self._robots)))
         self._weakest_working = weakest_working(self.configured.channel)
 
+    def set_time(self, time: float) -> None:
+        """Age the samples. A clock that has jumped back goes on from there, and loses nothing."""
+        if not 0 <= self._time - time <= _OUT_OF_ORDER:
+            self._clock += max(time - self._time, 0.0)
+            self._time = time
+
     def add(self, time: float, listener: int, signals: Floats, positions: Floats) -> bool:
         """Take in what `SignalReader.read` gave for the robot in row `listener`.
 
-        `positions` are everyone's at that time, (N, D), and NaN where unknown. Time may jump back.
+        `positions` are everyone's at that time, (N, D), and NaN where unknown.
         Returns False for a stale report: one that stays the same while the robots move.
         """
-        self._clock += max(time - self._time, 0.0)
-        self._time = time
+        self.set_time(time)
         signals = without_floor(signals, self.configured.channel)
         return self._store.add(self._clock, listener, signals, positions)
 
@@ -104,7 +115,10 @@ class ChannelEstimator:
             expected = configured + features @ posterior.means
             self._rescale(posterior, samples, expected, worth, threshold)
         self._last = grid, posterior.means
-        place = self._place(posterior, samples, expected, crowding, threshold)
+        dead = min(threshold, self._weakest_working)
+        leftovers = Leftovers(samples, expected, self._scatter, dead)
+        shadowing = leftovers.shadowing(_REACH * self._d0, crowding, self._memory)
+        place = self._place(posterior, grid, shadowing, leftovers.lasting_scatter)
         without_place = configured + terms @ posterior.means[: terms.shape[1]]
         return ChannelFit(
             links=self._links(posterior.means, place),
@@ -154,7 +168,8 @@ class ChannelEstimator:
         """dBm under which nothing is heard: about the weakest that was, if near the edge."""
         heard = samples.signals[np.isfinite(samples.signals)]
         weakest = float(np.quantile(heard, 0.02)) if len(heard) else math.inf
-        return weakest if weakest < self._weakest_working + 10 else self._weakest_working
+        edge = self._weakest_working
+        return weakest if weakest < edge + _NEAR_THE_EDGE else edge
 
     def _prior_variances(self) -> Floats:
         groups = [self._offsets, *self._ground]
@@ -186,31 +201,15 @@ class ChannelEstimator:
         self._offsets, *self._ground = (group.updated(*members) for group, *members in groups)
 
     def _place(
-        self,
-        posterior: Posterior,
-        samples: Samples,
-        expected: Floats,
-        crowding: Floats,
-        threshold: float,
+        self, posterior: Posterior, grid: Grid, shadowing: Shadowing, scatter: float
     ) -> PlaceEffects:
-        assert self._grid
-        heard, scatter = np.isfinite(samples.signals), self._scatter
-        fading = samples.fading**2 * np.minimum(1.5 / samples.counts, 1.0)
-        shadowing = max(scatter**2 - float(fading.mean()), 0.25)
-        dead = min(threshold, self._weakest_working) - max(scatter / 2, 2.0)
-        residuals = np.where(heard, samples.signals - expected, np.minimum(dead - expected, 0.0))
-        # A surprise that several readings bear out is believed; one that they do not, ignored.
-        is_confirmed = samples.counts >= 3
-        noises = fading / np.maximum(shadowing, is_confirmed * (residuals**2 - 9 * fading))
-        noises += 3 * np.expm1(np.minimum(samples.ages / self._memory, 20.0))
-        used = (is_confirmed | (np.abs(residuals) < 3.5 * scatter)) & (heard | (residuals < 0))
-        columns = (values[used] for values in (samples.ends, residuals, crowding, noises))
-        ground = slice(len(TERMS) + self._robots, None)
+        # Neighbouring nodes' errors offset each other, so each is taken with the others known.
+        nodes = np.column_stack([posterior.means, 0.5 / np.diag(posterior.precision)])
         return PlaceEffects(
-            grid=self._grid,
-            nodes=np.column_stack([posterior.means, 0.5 / np.diag(posterior.precision)])[ground],
-            shadowing=Shadowing.of(_REACH * self._d0, *columns),
-            scatter=math.sqrt(shadowing),
+            grid=grid,
+            nodes=nodes[len(TERMS) + self._robots :],
+            shadowing=shadowing,
+            scatter=scatter,
             pivot=_PIVOT * self._d0,
             trend=np.linalg.inv(posterior.precision[:2, :2]).astype(np.float64),
         )

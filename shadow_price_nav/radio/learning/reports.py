@@ -56,7 +56,7 @@ class SignalReader:
         self._names = tuple(names)
         self._rows = {name.strip("/"): row for row, name in enumerate(names)}
         self._rows |= {as_mac(mac) or mac: row for row, mac in enumerate(macs) if mac}
-        self._ever_named = np.zeros(len(names), dtype=bool)
+        self.ever_named = np.zeros(len(names), dtype=bool)
         self.strangers: Counter[str] = Counter()
         """The first few neighbours that are no robot of the fleet, and the reports of each."""
 
@@ -68,15 +68,16 @@ class SignalReader:
         """
         signals, has_strangers = np.full(len(self._names), UNHEARD), False
         for key, value in self._entries(listener, text).items():
-            row = self._rows.get(key.strip().strip("/"), self._rows.get(as_mac(key) or key))
+            known = key if key in self._rows else as_mac(key) or key.strip().strip("/")
+            row = self._rows.get(known)
             if row is None:
                 has_strangers = True
                 if key[:40] in self.strangers or len(self.strangers) < _MOST_STRANGERS:
                     self.strangers[key[:40]] += 1
             else:
-                signals[row], self._ever_named[row] = _decibels(value), True
+                signals[row], self.ever_named[row] = _decibels(value), True
         if has_strangers:
-            signals[~self._ever_named] = np.nan
+            signals[~self.ever_named] = np.nan
         signals[listener] = np.nan
         return signals
 

@@ -12,7 +12,7 @@ _READINGS = 24
 _FROZEN = 1.3
 """Factor by which a link's length may change before a reading that has not is taken as stale."""
 _BOTH_WAYS = 5.0
-"""Seconds for which a link that was heard one way is not counted as unheard the other way."""
+"""Seconds for which a link that was heard well one way is not counted as unheard the other way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +38,17 @@ class Samples:
 class SampleStore:
     """Keeps about `capacity` samples: a random choice that favours the last `memory` seconds.
 
-    A link begins a new sample when one of its ends has moved by `step` metres.
+    A link begins a new sample when one of its ends has moved by `step` metres. It is heard well
+    from `strong` dBm.
     """
 
-    def __init__(self, robots: int, step: float, capacity: int, memory: float) -> None:
-        self._step, self._capacity, self._memory = step, capacity, memory
+    def __init__(
+        self, robots: int, step: float, strong: float, capacity: int, memory: float
+    ) -> None:
+        self._step = step
+        self._strong = strong
+        self._capacity = capacity
+        self._memory = memory
         self._random = np.random.default_rng(0)
         self._records = np.zeros(0, dtype=_record(2))
         self._size = 0
@@ -58,13 +64,13 @@ class SampleStore:
     def add(self, time: float, listener: int, signals: Floats, positions: Floats) -> bool:
         """Take in one report. Returns False if it is stale: the same, though the robots moved."""
         lengths = np.hypot.reduce(positions - positions[listener], axis=1)
-        usable = ~np.isnan(signals) & np.isfinite(lengths) & (lengths > 0)
+        usable = ~np.isnan(signals) & (lengths > 0) & (lengths < 1e7)
         heard = usable & np.isfinite(signals)
         frozen = self._frozen(listener, signals, lengths, heard)
         if frozen.any() and np.array_equal(signals[heard], self._last_signals[listener, heard]):
             return False
         self._last_signals[listener, usable] = signals[usable]
-        self._heard_at[listener, heard & ~frozen] = time
+        self._heard_at[listener, heard & ~frozen & (signals >= self._strong)] = time
         heard_back = time - self._heard_at[:, listener] < _BOTH_WAYS
         others = np.flatnonzero(usable & ~frozen & (heard | ~heard_back))
         pairs = np.sort(np.column_stack([others, np.full_like(others, listener)]), axis=1)

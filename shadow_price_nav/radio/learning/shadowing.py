@@ -8,9 +8,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.compiled import entry, warm_up
+
+_FEWEST_PAIRS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,22 @@ def crowding_of(reach: float, ends: Floats) -> Floats:
     ones = np.ones(len(ends))
     table = Shadowing.of(reach, ends, ones, ones, ones).table
     return _gather(table, reach, np.ascontiguousarray(ends[:, :, :2]), False)[:, 2]
+
+
+def roughness_of(reach: float, ends: Floats, residuals: Floats) -> float:
+    """The variance in dB^2 that even the most alike of these (M, 2, D) links do not share.
+
+    Half the squared difference of two is expected to be rho * roughness + (1 - rho) * variance.
+    """
+    points = ends[:, :, :2].reshape(-1, 4)
+    both_ways = np.vstack([points, ends[:, ::-1, :2].reshape(-1, 4)])
+    apart, nearest = KDTree(both_ways).query(points, [2], distance_upper_bound=reach / 5)
+    close = np.isfinite(apart[:, 0])
+    if close.sum() < _FEWEST_PAIRS:
+        return 0.0
+    rho = np.mean((1 - apart[close] / reach) ** 3)
+    halves = (residuals[close] - residuals[nearest[close, 0] % len(ends)]) ** 2 / 2
+    return max(float((halves.mean() - (1 - rho) * residuals.var()) / rho), 0.0)
 
 
 @entry
