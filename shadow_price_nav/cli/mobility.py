@@ -3,6 +3,8 @@
 Task robots accelerate at random in a walled square while the relays are steered. The defaults are
 the paper's: an access point, d0 = 1000 m, 90 m/s, and 20 s in steps of 0.2 s. With another d0, the
 whole scene and the default speed scale with it.
+
+On a map, task robots drive to random goals at half of v_max; the defaults are then 1 m/s and 60 s.
 """
 
 import argparse
@@ -15,9 +17,11 @@ from shadow_price_nav.cli.answer import Answer, Output, add_output_options
 EXAMPLE = """\
 shadow-price-nav mobility --seed 3
 shadow-price-nav mobility --tasks 12 --relays 6 --duration 60 --compare paper fiedler
+shadow-price-nav mobility --params config/office.yaml
 shadow-price-nav mobility --record --out trial"""
 
 _USUAL_METHODS = ("paper", "hold")
+_INDOOR_SPEED, _INDOOR_DURATION = 1.0, 60.0
 _RECORDS = ("bag", "parameters.yaml")
 
 
@@ -43,7 +47,10 @@ def run(arguments: argparse.Namespace) -> Answer:
     given = options.given_parameters(arguments)
     settings = read_settings(options.random_fleet(arguments, given, access_point=True))
     if "v_max" not in given:
-        settings = settings.changed({"v_max": PAPER_SPEED * settings.channel.d0})
+        speed = PAPER_SPEED * settings.channel.d0 if settings.map is None else _INDOOR_SPEED
+        settings = settings.changed({"v_max": speed})
+    if settings.map is not None and not given.get("duration"):
+        settings = settings.changed({"duration": _INDOOR_DURATION})
     names = FILES + PICTURES + (_RECORDS if arguments.record else ())
     output = Output(arguments, "mobility", names, always=arguments.record)
     others = _USUAL_METHODS if arguments.compare is None else arguments.compare
@@ -59,6 +66,8 @@ def run(arguments: argparse.Namespace) -> Answer:
             # The bag holds every robot's odometry in the shared frame, whatever the real ones send.
             as_sent = (".origin", "pose_topic", "pose_type")
             given = {k: v for k, v in settings.given.items() if not k.endswith(as_sent)}
+            if given.get("map"):
+                given["map"] = str(Path(given["map"]).expanduser().absolute())
             parameters.write_text(parameter_text(given), encoding="utf-8")
             yield from (bag, parameters)
 

@@ -42,6 +42,8 @@ def add_parameter_flag(parser: Any, name: str) -> None:
     options: dict[str, Any] = {"dest": name, "help": about.replace("%", "%%"), "default": None}
     if parameter.kind == "flag":
         options["action"] = "store_true"
+    elif name == "map":
+        options["metavar"] = "FILE"
     else:
         options["metavar"] = parameter.unit.upper() or ("NAME" if parameter.kind == "text" else "N")
     parser.add_argument(_flag(name), **options)
@@ -57,11 +59,18 @@ def add_comparison_options(parser: argparse.ArgumentParser, default: str) -> Non
         help=f"methods to simulate, of {', '.join(TRACKING_METHODS)}; none if the list is empty "
         f"(default: {default})",
     )
+    add_required_rate(
+        parser, "also report the time that the utility, and each robot's rate, is under this"
+    )
+
+
+def add_required_rate(parser: argparse.ArgumentParser, about: str) -> None:
+    """Add `--required-rate`; unset, it is None."""
     parser.add_argument(
         "--required-rate",
         type=checked(Parameter("--required-rate", "real", least=0)),
         metavar="RATE",
-        help="also report the time that the utility, and each robot's rate, is under this",
+        help=f"{about}; in Mbit/s for wifi, else a share of a short link's rate",
     )
 
 
@@ -120,6 +129,8 @@ def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     from shadow_price_nav.settings.settings import declaration_of
 
     values = read_parameter_file(arguments.params) if arguments.params else {}
+    if getattr(arguments, "map", None):
+        values.pop("map_topic", None)
     for assignment in arguments.set:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not equals:

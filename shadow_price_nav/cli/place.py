@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 EXAMPLE = """\
 shadow-price-nav place fleet.csv --d0 30
 shadow-price-nav place fleet.yaml --add-relays 2 --access-point base
+shadow-price-nav place fleet.csv --model wifi --map office.yaml --required-rate 2
 shadow-price-nav place --tasks 10 --relays 5 --seed 1"""
 
 
@@ -36,12 +37,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=PLACEMENT_METHODS[0],
         help="how prices become positions (default: %(default)s)",
     )
+    options.add_required_rate(parser, "also find how many relays give every source this rate")
     add_output_options(parser)
     options.add_parameter_options(parser, (*options.NETWORK, "min_separation", "seed"))
 
 
 def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.evaluation.placed_fleet import place_fleet, summarise_placement
+    from shadow_price_nav.evaluation.relay_count import count_relays, summarise_count
     from shadow_price_nav.evaluation.what_if import with_added_relays
     from shadow_price_nav.reports import placement_report
     from shadow_price_nav.settings.settings import read_settings
@@ -56,7 +59,13 @@ def run(arguments: argparse.Namespace) -> Answer:
     settings = read_settings(with_added_relays(values, arguments.add_relays or 0))
     output = Output(arguments, "place", placement_report.FILES)
     placed = place_fleet(settings, fleet, arguments.placement_method)
-    answer = Answer(summarise_placement(placed), placement_report.describe_placement(placed))
+    summary = summarise_placement(placed)
+    text = placement_report.describe_placement(placed, summary)
+    if arguments.required_rate is not None:
+        count = count_relays(placed, arguments.required_rate)
+        summary |= summarise_count(count)
+        text += f"\n\n{placement_report.describe_count(count)}"
+    answer = Answer(summary, text)
     if fleet and fleet.usage:
         answer = with_columns(answer, {str(arguments.fleet): fleet.usage})
     return output.deliver(answer, lambda folder: placement_report.write_placement(placed, folder))

@@ -1,11 +1,13 @@
 """Runs of one fleet, side by side, and the figures that sum them up."""
 
-from dataclasses import asdict, dataclass, is_dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
 import numpy as np
 
-from shadow_price_nav.arrays import Bools, Floats
+from shadow_price_nav.arrays import Bools, Floats, Indices
+from shadow_price_nav.evaluation.conditions import conditions, settings_notes
 from shadow_price_nav.evaluation.scoring import Run
 
 _MOST_GAPS = 3
@@ -21,6 +23,8 @@ class Comparison:
     required_rate: float | None = None
     start: float = 0.0
     """The recording's own time at 0 s."""
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    """Further keys for the summary."""
 
 
 def summarise(comparison: Comparison) -> dict[str, Any]:
@@ -39,8 +43,10 @@ def summarise(comparison: Comparison) -> dict[str, Any]:
         "start_time": comparison.start,
         "required_rate": comparison.required_rate,
         "channel": {"d0": channel.d0, **(asdict(channel) if is_dataclass(channel) else {})},
+        **conditions(first.settings),
         "missing": gaps,
-        "notes": [*comparison.notes, *notes],
+        "notes": [*settings_notes(first.settings), *comparison.notes, *notes, *_map_notes(first)],
+        **comparison.extras,
         "runs": [run.label for run in comparison.runs],
         **{run.label: _figures(run, comparison.required_rate) for run in comparison.runs},
     }
@@ -48,7 +54,6 @@ def summarise(comparison: Comparison) -> dict[str, Any]:
 
 def _figures(run: Run, required: float | None) -> dict[str, Any]:
     utility = run.utility[run.counted]
-    episodes = _episodes(run)
     return {
         "mean": float(utility.mean()),
         "min": float(utility.min()),
@@ -57,10 +62,12 @@ def _figures(run: Run, required: float | None) -> dict[str, Any]:
         "samples": len(utility),
         "duration": _seconds(run, run.counted),
         "time_under": None if required is None else _seconds(run, run.utility < required),
+        "time_split": _seconds(run, run.utility == 0),
         "relay_distance": float(run.distances[len(run.settings.tasks) :].sum()),
         "robots": {name: _robot(run, row, required) for row, name in enumerate(run.settings.names)},
         "bottlenecks": _leading_links(run),
-        "bottleneck_episodes": episodes,
+        "bottleneck_episodes": _episodes(run),
+        "air_bottlenecks": _air_bottlenecks(run),
     }
 
 
@@ -74,6 +81,9 @@ def _robot(run: Run, row: int, required: float | None) -> dict[str, Any]:
         figures.update(mean_rate=float(rates.mean()), min_rate=float(rates.min()))
         if required is not None:
             figures["time_under"] = _seconds(run, run.rates[:, row] < required)
+    if run.air:
+        figures["air_busy"] = round(float(run.air.busy[run.counted, row].mean()), 4)
+        figures["air_sending"] = round(float(run.air.sending[run.counted, row].mean()), 4)
     role = "task" if is_task else "relay"
     return {"role": role, **figures, "distance": float(run.distances[row])}
 
@@ -106,6 +116,29 @@ def _episodes(run: Run) -> list[dict[str, Any]]:
     ]
 
 
+def _air_bottlenecks(run: Run) -> list[dict[str, Any]]:
+    """Whose air was full, who filled it, and when; the longest-serving first."""
+    last = len(run.times) - 1
+    return [
+        {
+            **air.by_name(run.settings.names),
+            "seconds": _seconds(run, when),
+            "stretches": run.times[np.minimum(_edges(when), last)].round(6).tolist(),
+        }
+        for air, when in (run.air.bottlenecks(run.counted) if run.air else ())
+    ]
+
+
+def _map_notes(run: Run) -> list[str]:
+    return [
+        f"{name} is off the map at {when.sum()} of {len(when)} moments, first at "
+        f"{run.times[when.argmax()]:.1f} s, and all out there counts as wall; "
+        "check that the poses are in the map's frame"
+        for name, when in zip(run.settings.names, run.off_map.T, strict=True)
+        if when.any()
+    ]
+
+
 def _seconds(run: Run, when: Bools) -> float:
     """The counted time, times the share of the counted moments at which `when` holds."""
     total = np.diff(run.times)[run.counted[1:] & run.counted[:-1]].sum()
@@ -114,8 +147,12 @@ def _seconds(run: Run, when: Bools) -> float:
 
 def _spans(times: Floats, when: Bools) -> list[list[float]]:
     """From the last moment before each stretch in which `when` holds to the first one after."""
-    edges = np.flatnonzero(np.diff(when, prepend=False, append=False)).reshape(-1, 2)
-    return times[np.clip(edges - [1, 0], 0, len(times) - 1)].round(6).tolist()
+    return times[np.clip(_edges(when) - [1, 0], 0, len(times) - 1)].round(6).tolist()
+
+
+def _edges(when: Bools) -> Indices:
+    """(S, 2): the first moment of each stretch in which `when` holds, and the first after it."""
+    return np.flatnonzero(np.diff(when, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _missing_note(name: str, spans: list[list[float]]) -> str:

@@ -1,19 +1,26 @@
 """A fleet at rest, before and after its relays are placed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.detours import TARGET_SPACING
+from shadow_price_nav.evaluation.conditions import conditions, settings_notes
 from shadow_price_nav.evaluation.scoring import GAP
+from shadow_price_nav.fleet.full_air import FullAir
+from shadow_price_nav.fleet.plan_summary import routing_table
+from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.flow.solve import solve_flow
+from shadow_price_nav.maps.driving import driving_way, length_of
 from shadow_price_nav.planning.placement.place import Placement, place_relays
 from shadow_price_nav.settings.fleet_file import Fleet, to_degrees
 from shadow_price_nav.settings.settings import Settings
-from shadow_price_nav.simulation.scenario import task_model
+from shadow_price_nav.simulation.scenario import random_relays, relay_radii, task_model
+
+_NO_TRAFFIC = 1e-3  # of what the busiest robot sends
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,32 +44,55 @@ class PlacedFleet:
         """In degrees, if the fleet was."""
         return self.end if self.datum is None else to_degrees(self.end, self.datum)
 
+    @property
+    def least_rate(self) -> float:
+        """The rate at which every source reaches its sinks."""
+        return float(self.placement.flow.rates[self.settings.demand.weights > 0].min())
+
+    @cached_property
+    def ways(self) -> list[Floats]:
+        """For each relay, the corners of the way that it drives."""
+        starts, goals = self.start[len(self.settings.tasks) :], self.placement.relays
+        journeys = zip(relay_radii(self.settings), starts, goals, strict=True)
+        return [driving_way(self.settings.space, *journey) for journey in journeys]
+
+    @cached_property
+    def parked(self) -> list[str]:
+        """The relays that carry no traffic. Those of a fleet that is split are not counted."""
+        if self.placement.warning:
+            return []
+        sent = self.placement.flow.loads.sum(axis=1)
+        is_idle = sent[len(self.settings.tasks) :] < _NO_TRAFFIC * sent.max()
+        return [self.settings.relays[row].name for row in np.flatnonzero(is_idle)]
+
 
 def place_fleet(settings: Settings, fleet: Fleet | None, method: str) -> PlacedFleet:
     """Place the relays, which keep their altitude.
 
     `fleet` holds the first robots' positions. The other robots start at random from the seed: task
-    robots as in the mobility model, and relays among them.
+    robots as in the mobility model, and relays among them. Raises InputError for one off the map.
     """
     count = len(settings.tasks)
     known = fleet.positions[:, : settings.dimensions] if fleet else task_model(settings).positions
-    shape = (len(settings.robots) - len(known), settings.dimensions)
-    rng = np.random.default_rng([settings.seed, 1])
-    start = np.vstack([known, rng.uniform(known.min(axis=0), known.max(axis=0), shape)])
-    channel, demand, gap = settings.channel, settings.demand, settings.given.get("gap", GAP / 2)
+    if settings.map is not None:
+        settings.map.check_covers(settings.names, known)
+    start = np.vstack([known, random_relays(settings, known, len(settings.robots) - len(known))])
+    gap = settings.given.get("gap", GAP / 2)
     placement = place_relays(
         start[:count],
         start[count:],
-        channel,
-        demand,
+        settings.links,
+        settings.demand,
         method,
         solver=settings.solver,
         gap=gap,
         planar=True,
         min_separation=TARGET_SPACING * max(robot.min_separation for robot in settings.robots),
         fence=settings.fence,
+        map=settings.map,
+        radius=relay_radii(settings),
     )
-    start_flow = solve_flow(channel.capacity(start), demand, settings.solver, gap)
+    start_flow = solve_network(start, settings.links, settings.demand, settings.solver, gap)
     return PlacedFleet(
         settings, method, start, start_flow, placement, fleet.datum if fleet else None
     )
@@ -72,14 +102,18 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
     """The layout's figures, ready for JSON."""
     placement, names, count = placed.placement, placed.settings.names, len(placed.settings.tasks)
     flow, end = placement.flow, placed.end
+    air = FullAir.of(flow)
     return {
         "method": placed.method,
+        **conditions(placed.settings),
         "utility": float(placement.utility),
         "upper_bound": float(flow.upper_bound),
         "utility_before": float(placed.start_flow.utility),
         "solves": placement.solves,
         "relays": dict(zip(names[count:], end[count:].tolist(), strict=True)),
         "relays_before": dict(zip(names[count:], placed.start[count:].tolist(), strict=True)),
+        "moves": dict(zip(names[count:], map(length_of, placed.ways), strict=True)),
+        "parked": placed.parked,
         "tasks": dict(zip(names[:count], end[:count].tolist(), strict=True)),
         "rates": dict(zip(names[:count], flow.rates.tolist(), strict=True)),
         "bottlenecks": [
@@ -90,9 +124,40 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
             }
             for i, j, share in flow.bottlenecks()
         ],
+        "air_bottleneck": air.by_name(names) if air else None,
+        "routing": routing_table(flow, names),
         "warning": placement.warning,
+        "notes": placement_notes(placed),
         **({"degrees": _in_degrees(placed)} if placed.datum else {}),
     }
+
+
+def placement_notes(placed: PlacedFleet) -> list[str]:
+    """Those of the settings, and whatever is odd about where the robots are on the map."""
+    settings, notes = placed.settings, list(settings_notes(placed.settings))
+    if settings.map is None:
+        return notes
+    count = len(settings.tasks)
+    for row in np.flatnonzero(settings.map.clearance(placed.start) == 0):
+        effect = (
+            "which weakens its links"
+            if row < count
+            else "and is taken to leave from the nearest free floor"
+        )
+        notes.append(
+            f"{settings.names[row]} starts inside a wall or in unknown space, {effect}; "
+            "check its position against the map"
+        )
+    starts = placed.start[count:]
+    for relay, radius, start in zip(settings.relays, relay_radii(settings), starts, strict=True):
+        roadmap = settings.space.roadmap(radius)
+        own, *theirs = roadmap.regions[roadmap.entries(np.vstack([start, placed.start[:count]]))]
+        if own not in theirs:
+            notes.append(
+                f"{relay.name} is shut in, with no way to any task robot that is wide enough; "
+                "check its position, its radius and the doors on the map"
+            )
+    return notes
 
 
 def _in_degrees(placed: PlacedFleet) -> dict[str, Any]:

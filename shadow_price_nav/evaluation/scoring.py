@@ -1,11 +1,12 @@
 """How good the network is along a set of tracks. Every run is scored here, in the same way."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
+from shadow_price_nav.evaluation.air_use import AirUse
 from shadow_price_nav.evaluation.scene import Scene
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
@@ -13,6 +14,7 @@ from shadow_price_nav.planning.workspace import one_blas_thread
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.progress import with_progress
+from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.settings import Settings
 
 GAP = 0.002
@@ -48,33 +50,53 @@ class Run:
     """(T,): that part."""
     scenes: dict[int, Scene]
     """Evenly spaced moments, and the worst one, by their index."""
+    air: AirUse | None
+    """None where every link has its own air."""
+    off_map: Bools
+    """(T, N): who has a pose that is off the map."""
 
 
 def score(
-    label: str, settings: Settings, times: Floats, positions: Floats, counted: Bools | None = None
+    label: str,
+    settings: Settings,
+    times: Floats,
+    positions: Floats,
+    counted: Bools | None = None,
+    links_at: Callable[[int], LinkModel] | None = None,
 ) -> Run:
     """Solve the flow problem at (T, N, D) `positions`, which are NaN where a robot has no pose.
 
     The moments at which every robot has one count, or only those `counted` among them. There must
-    be at least one.
+    be at least one. `links_at` gives each moment's link model, in place of the settings' own.
+
+    Raises InputError for a robot that is never on the map.
     """
-    count, tasks = len(times), len(settings.tasks)
+    count, tasks, robots = len(times), len(settings.tasks), len(settings.robots)
     reporting = np.isfinite(positions[:, :, 0])
     counted = np.asarray(reporting.all(axis=1)) if counted is None else counted
-    utility, rates, sent = np.full(count, np.nan), np.full((count, tasks), np.nan), np.zeros(tasks)
-    bottlenecks, shares = np.full((count, 2), -1, dtype=np.intp), np.full(count, np.nan)
-    stride = -(-count // min(_MOST_SCENES, _MOST_MARKS // len(settings.robots)))
+    off_map = _off_map(settings, positions, reporting)
+    utility = np.full(count, np.nan)
+    rates = np.full((count, tasks), np.nan)
+    sent = np.zeros(tasks)
+    bottlenecks = np.full((count, 2), -1, dtype=np.intp)
+    shares = np.full(count, np.nan)
+    air = AirUse(count, robots) if settings.links.shares_air else None
+    stride = -(-count // min(_MOST_SCENES, _MOST_MARKS // robots))
     scenes, worst = {}, None
-    solved = with_progress(_solved(settings, times, positions), f"scoring {label}", count)
+    flows = _solved(settings, times, positions, links_at or (lambda _: settings.links))
+    solved = with_progress(flows, f"scoring {label}", count)
     with one_blas_thread():
         for index, (snapshot, flow) in enumerate(solved):
             if index % stride == 0 or index == count - 1:
                 scenes[index] = Scene.of(snapshot.positions, flow, snapshot.present)
             if flow is None:
                 continue
-            utility[index], rates[index, snapshot.present[:tasks]] = flow.utility, flow.rates
+            utility[index] = flow.utility
+            rates[index, snapshot.present[:tasks]] = flow.rates
             if found := _bottleneck(flow, snapshot.present, bottlenecks[index - 1]):
                 bottlenecks[index], shares[index] = found
+            if air:
+                air.record(index, flow, np.flatnonzero(snapshot.present))
             if counted[index]:
                 sent += flow.source_rates.sum(axis=0) / counted.sum()
                 if worst is None or flow.utility < worst[2].utility:
@@ -82,17 +104,40 @@ def score(
     assert worst is not None
     scenes[worst[0]] = Scene.of(*worst[1:])
     steps = np.linalg.norm(np.diff(positions, axis=0), axis=2)
-    distances = steps[counted[1:] & counted[:-1]].sum(axis=0)
-    figures = utility, rates, sent, distances, bottlenecks, shares
-    return Run(label, settings, times, reporting, counted, *figures, dict(sorted(scenes.items())))
+    return Run(
+        label=label,
+        settings=settings,
+        times=times,
+        reporting=reporting,
+        counted=counted,
+        utility=utility,
+        rates=rates,
+        sent=sent,
+        distances=steps[counted[1:] & counted[:-1]].sum(axis=0),
+        bottlenecks=bottlenecks,
+        shares=shares,
+        scenes=dict(sorted(scenes.items())),
+        air=air,
+        off_map=off_map,
+    )
+
+
+def _off_map(settings: Settings, positions: Floats, reporting: Bools) -> Bools:
+    if settings.map is None:
+        return np.zeros_like(reporting)
+    covered = settings.map.covers(positions)
+    first = positions[reporting.argmax(axis=0), np.arange(positions.shape[1])]
+    first[covered.any(axis=0)] = np.nan
+    settings.map.check_covers(settings.names, first)
+    return reporting & ~covered
 
 
 def _solved(
-    settings: Settings, times: Floats, positions: Floats
+    settings: Settings, times: Floats, positions: Floats, links_at: Callable[[int], LinkModel]
 ) -> Iterator[tuple[Snapshot, Flow | None]]:
     pose_store, flow = PoseStore(settings), None
     gap, names = settings.given.get("gap", GAP), settings.names
-    for time, points in zip(map(float, times), positions, strict=True):
+    for index, (time, points) in enumerate(zip(map(float, times), positions, strict=True)):
         for name, point in zip(names, points.tolist(), strict=True):
             if point[0] == point[0]:  # not NaN
                 pose_store.put(name, Pose(*point), time)
@@ -101,7 +146,7 @@ def _solved(
         if demand is None:
             flow = None
         else:
-            links = settings.links.among(np.flatnonzero(snapshot.present))
+            links = links_at(index).among(np.flatnonzero(snapshot.present))
             flow = solve_network(
                 snapshot.positions[snapshot.present],
                 links,

@@ -9,8 +9,7 @@ from shadow_price_nav.poses.frames import listed
 if TYPE_CHECKING:
     from shadow_price_nav.flow.result import Flow
 
-EVERYONE = "everyone"
-_MOST_NAMES = 4
+_MOST_NAMES = 3
 
 
 @dataclass(frozen=True)
@@ -40,27 +39,24 @@ class FullAir:
 
     def whose(self, names: Sequence[str]) -> str:
         """As in "the air is full around ..."."""
-        if self.is_everyone:
-            return EVERYONE
-        return listed([names[row] for row in self.robots], _MOST_NAMES)
+        return whose_air([names[row] for row in self.robots], self.is_everyone)
 
     def filled_by(self, names: Sequence[str]) -> str:
         """The senders and their shares."""
         return shares_in_words((names[row], share) for row, share in self.senders)
 
-    def in_words(self, names: Sequence[str]) -> str:
-        """Both together. The shares are said to be the first robot's where there are several."""
-        whose = f"{names[self.robots[0]]}'s is " if len(self.robots) > 1 else ""
-        return (
-            f"the air is full around {self.whose(names)}; {whose}filled by {self.filled_by(names)}"
-        )
-
     def by_name(self, names: Sequence[str]) -> dict[str, Any]:
         """Ready for JSON."""
         return {
             "full": [names[row] for row in self.robots],
+            "everyone": self.is_everyone,
             "filled_by": {names[row]: share for row, share in self.senders},
         }
+
+
+def whose_air(names: Sequence[str], is_everyone: bool) -> str:
+    """The first few of those whose air is full."""
+    return "everyone" if is_everyone else listed(names, _MOST_NAMES)
 
 
 def shares_in_words(shares: Iterable[tuple[str, float]]) -> str:

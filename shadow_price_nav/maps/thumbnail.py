@@ -16,7 +16,7 @@ def coarsened(plan: OccupancyMap, factor: int) -> OccupancyMap:
 
     def anywhere(kind: int) -> NDArray[np.bool_]:
         found = np.pad(plan.cells == kind, [(0, -size % factor) for size in plan.cells.shape])
-        rows = found.reshape(-1, factor, found.shape[1]).any(axis=1)
+        rows = np.asarray(found.reshape(-1, factor, found.shape[1]).any(axis=1))
         return np.asarray(rows.reshape(len(rows), -1, factor).any(axis=2))
 
     cells = np.select([anywhere(OCCUPIED), anywhere(UNKNOWN)], [OCCUPIED, UNKNOWN], FREE)
@@ -40,5 +40,5 @@ def known_bounds(plan: OccupancyMap) -> tuple[Floats, Floats]:
     known = np.argwhere(coarse.cells != UNKNOWN)[:, ::-1]
     if not len(known):
         return plan.bounds
-    centres = coarse.to_metres(known + 0.5)
+    centres = coarse.to_metres(known.astype(np.float64) + 0.5)
     return centres.min(axis=0) - coarse.resolution, centres.max(axis=0) + coarse.resolution

@@ -1,8 +1,13 @@
 // The tables and the player.
 
 const byId = (id) => document.getElementById(id);
-const { summary, runs, colours } = JSON.parse(byId("data").textContent);
+const { summary, runs, world, colours } = JSON.parse(byId("data").textContent);
 const required = summary.required_rate;
+const sharesAir = summary.airtime === "shared";
+const heading = (text) => (summary.unit ? `${text} (${summary.unit})` : text);
+const amount = (value) => (summary.unit ? `${value} ${summary.unit}` : `${value}`);
+const percent = (share) => (100 * share).toFixed(0);
+const sharesInWords = (pairs) => listed(pairs.map(([name, share]) => `${name} ${percent(share)}\u00a0%`));
 const player = { run: runs[0], time: 0, request: null };
 
 function fillTable(id, headings, rows) {
@@ -18,8 +23,9 @@ function fillTable(id, headings, rows) {
   }
 }
 
-const under = required === null ? "" : `under ${required} (s)`;
-const drawScene = makeMap(byId("map"), runs, colours);
+const under = required === null ? "" : `under ${amount(required)} (s)`;
+const split = runs.some(({ label }) => summary[label].time_split) && "split (s)";
+const drawScene = makeMap(byId("map"), world, colours);
 const curves = makeCurves(byId("curves"), runs, summary, (time) => {
   pause();
   show(time);
@@ -34,36 +40,62 @@ function show(time) {
   curves.moveCursor(scene.time);
   byId("scrub").value = run.scenes.indexOf(scene);
   byId("clock").textContent = `${scene.time.toFixed(1)} s`;
-  const link = scene.bottleneck.map((row) => run.labels[row]).join(" \u2013 ");
-  const limit = scene.bottleneck[0] < 0 ? "" : `, limited by ${link}`;
-  const state = scene.utility === null ? "too few robots report" : `utility ${digits(scene.utility)}`;
-  byId("now").textContent = `${run.label}: ${state}${limit}`;
+  const state = scene.utility === null ? "too few robots report" : `utility ${amount(digits(scene.utility))}`;
+  byId("now").textContent = `${run.label}: ${state}${limitOf(run, scene)}`;
+}
+
+function limitOf(run, scene) {
+  const labels = (rows) => rows.map((row) => run.labels[row]);
+  if (scene.air) {
+    const { full, everyone, senders } = scene.air;
+    const shares = sharesInWords(senders.map(([row, share]) => [run.labels[row], share]));
+    return `; the air is full around ${whoseAir(labels(full), everyone)}, filled by ${shares}`;
+  }
+  if (scene.bottleneck[0] >= 0) return `, limited by ${labels(scene.bottleneck).join(" \u2013 ")}`;
+  return scene.utility === 0 ? ", as the fleet is split" : "";
+}
+
+function showBottlenecks(run) {
+  const { bottlenecks, air_bottlenecks: airs, duration } = summary[run.label];
+  const times = (seconds) => [seconds.toFixed(1), duration ? percent(seconds / duration) : ""];
+  const rows = sharesAir
+    ? airs.map((air) => [
+        whoseAir(air.full, air.everyone),
+        ...times(air.seconds),
+        sharesInWords(Object.entries(air.filled_by).sort((a, b) => b[1] - a[1])),
+      ])
+    : bottlenecks.map(({ link, seconds }) => [link.join(" \u2013 "), ...times(seconds)]);
+  const what = `${sharesAir ? "air full around" : "link"} (${run.label})`;
+  fillTable("bottlenecks", [what, "for (s)", "of the time (%)", sharesAir && "filled by"], rows.slice(0, 20));
+  curves.showBottlenecks(run, colours.prices.at(-1));
 }
 
 function choose(rank) {
   const run = (player.run = runs[rank]);
-  const { robots, bottlenecks, duration } = summary[run.label];
+  const { robots } = summary[run.label];
   byId("run").selectedIndex = rank;
   byId("scrub").max = run.scenes.length - 1;
   [...byId("runs").tBodies[0].rows].forEach((row, n) => row.classList.toggle("chosen", n === rank));
   fillTable(
     "robots",
-    [`robot (${run.label})`, "role", "mean rate to it", "least", under, "sends", "drove (m)"],
+    [
+      `robot (${run.label})`,
+      "role",
+      heading("mean rate to it"),
+      heading("least"),
+      under,
+      heading("sends"),
+      "drove (m)",
+      sharesAir && "air busy (%)",
+      sharesAir && "sending (%)",
+    ],
     run.names.map((name) => {
       const robot = robots[name];
-      return [name, robot.role, robot.mean_rate, robot.min_rate, robot.time_under, robot.sent, robot.distance];
+      const rates = [robot.mean_rate, robot.min_rate, robot.time_under, robot.sent];
+      return [name, robot.role, ...rates, robot.distance, percent(robot.air_busy), percent(robot.air_sending)];
     }),
   );
-  fillTable(
-    "bottlenecks",
-    [`link (${run.label})`, "for (s)", "of the time (%)"],
-    bottlenecks.slice(0, 20).map(({ link, seconds }) => [
-      link.join(" \u2013 "),
-      seconds.toFixed(1),
-      duration ? ((100 * seconds) / duration).toFixed(0) : "",
-    ]),
-  );
-  curves.showBottlenecks(run, colours.prices.at(-1));
+  showBottlenecks(run);
   show(player.time);
 }
 
@@ -93,16 +125,20 @@ document.title = byId("title").textContent = summary.title;
 byId("about").textContent =
   `${runs[0].tasks} task robots, ${relays} relay${relays === 1 ? "" : "s"}, ` +
   `${first.duration.toFixed(1)} s, d0 = ${Number(digits(summary.channel.d0))} m. ` +
-  "Rates are shares of a short link's rate.";
+  (summary.unit ? `Rates are in ${summary.unit}.` : "Rates are shares of a short link's rate.") +
+  (sharesAir ? " Radios that hear each other take turns." : "");
+document.querySelectorAll(sharesAir ? ".own-air" : ".shared-air").forEach((element) => element.remove());
+document.documentElement.style.setProperty("--air", colours.air);
 summary.notes.forEach((note) => add(byId("notes"), "li", {}, note));
+byId("map").parentNode.style.flexGrow = 52 * Math.max(world.size[0] / world.size[1], 1) ** 2;
 byId("relay-key").style.color = colours.relay;
 byId("price-key").style.background = `linear-gradient(to right, ${colours.prices})`;
 fillTable(
   "runs",
-  ["run", "mean utility", "worst", "at (s)", under, "relays drove (m)"],
+  ["run", heading("mean utility"), heading("worst"), "at (s)", under, split, "relays drove (m)"],
   runs.map(({ label }) => {
     const run = summary[label];
-    return [label, run.mean, run.min, run.min_time.toFixed(1), run.time_under, run.relay_distance];
+    return [label, run.mean, run.min, run.min_time.toFixed(1), run.time_under, run.time_split, run.relay_distance];
   }),
 );
 runs.forEach((run, rank) => {

@@ -1,57 +1,94 @@
-"""A placement as text, as a fleet file, and as a picture of before and after."""
+"""A placement as text, as a fleet file, and as pictures."""
 
-import math
-import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from shadow_price_nav.evaluation.placed_fleet import PlacedFleet, summarise_placement
-from shadow_price_nav.evaluation.scene import Scene
+from shadow_price_nav.evaluation.placed_fleet import PlacedFleet
+from shadow_price_nav.evaluation.relay_count import RelayCount
+from shadow_price_nav.fleet.full_air import FullAir
+from shadow_price_nav.maps.driving import length_of
+from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.reports.spreadsheets import write_csv
-from shadow_price_nav.reports.style import access_point_rows
-from shadow_price_nav.reports.terminal import tabulate
+from shadow_price_nav.reports.style import amount, decimals, heading
+from shadow_price_nav.reports.terminal import printable, tabulate
 
-FILES = ("placement.png", "placement.csv")
+FILES = ("placement.png", "placement.csv", "coverage.png")
 
 _DEGREES = ("latitude", "longitude", "altitude")
+_MOST_SENDERS = 8
 
 
-def describe_placement(placed: PlacedFleet) -> str:
-    """Each relay's position, the rates and the bottleneck links."""
-    summary, settings = summarise_placement(placed), placed.settings
+def describe_placement(placed: PlacedFleet, summary: dict[str, Any]) -> str:
+    """Each relay's position, the rates and the bottleneck."""
+    settings, unit = placed.settings, summary["unit"]
     weights = settings.demand.weights
     rates = [row for row, weight in zip(summary["rates"].items(), weights, strict=True) if weight]
+    remarks = [f"note: {note}" for note in summary["notes"]]
+    remarks += [f"warning: {summary['warning']}"] if summary["warning"] else []
+    parts = [
+        f"utility {amount(summary['utility'], unit)}, from {summary['utility_before']:.4g} at the "
+        f"start ({placed.method}, {summary['solves']} flow solves"
+        f"{', shared airtime' * settings.links.shares_air})",
+        tabulate(_relay_table(placed)) if settings.relays else "",
+        printable(f"parked, with no traffic to carry: {listed(placed.parked)}")
+        * bool(placed.parked),
+        tabulate([["task robot", heading("rate to it from each source", unit)], *rates]),
+        _full_air(placed) if settings.links.shares_air else _bottleneck_links(summary),
+        "\n".join(map(printable, remarks)),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def describe_count(count: RelayCount) -> str:
+    """How many relays the required rate takes, and what each number that was tried gave."""
+    best, unit = count.best, count.best.settings.links.unit
+    number, wanted = len(best.settings.relays), amount(count.required, unit, 6)
+    relays, rate = f"{number} relay{'s' * (number != 1)}", amount(best.least_rate, unit)
+    if count.needed is not None:
+        verdict = f"{wanted} from every source needs {relays}, which gives {rate}"
+    else:
+        verdict = f"no number of relays up to {max(count.tried)} gives {wanted} from every source; "
+        verdict += (
+            f"the best found is {rate}, with {relays}"
+            if best.least_rate
+            else "all leave the fleet split"
+        )
+    if count.is_rebalanced:
+        verdict += ", when placed and routed by --utility max_min with equal weights"
+    rows = [[number, count.tried[number].least_rate] for number in sorted(count.tried)]
+    return f"{verdict}\n{tabulate([['relays', heading('least rate', unit)], *rows])}"
+
+
+def _full_air(placed: PlacedFleet) -> str:
+    names, air = placed.settings.names, FullAir.of(placed.placement.flow)
+    if air is None:
+        return ""
+    senders = [[names[row], round(100 * share)] for row, share in air.senders[:_MOST_SENDERS]]
+    table = tabulate([["filled by", f"share of {names[air.robots[0]]}'s time (%)"], *senders])
+    return f"bottleneck: the air is full around {printable(air.whose(names))}\n{table}"
+
+
+def _bottleneck_links(summary: dict[str, Any]) -> str:
     links = [
         [" - ".join(link["link"]), link["length"], round(100 * link["share"])]
         for link in summary["bottlenecks"]
     ]
-    tables = [
-        _relay_table(placed),
-        [["task robot", "rate to it from each source"], *rates],
-        [["bottleneck link", "length (m)", "share (%)"], *links],
-    ]
-    parts = [
-        f"utility {summary['utility']:.4g}, from {summary['utility_before']:.4g} at the start "
-        f"({placed.method}, {summary['solves']} flow solves)",
-        *(tabulate(table) for table in tables if len(table) > 1),
-        *([f"warning: {summary['warning']}"] if summary["warning"] else []),
-    ]
-    return "\n\n".join(parts)
+    return tabulate([["bottleneck link", "length (m)", "share (%)"], *links]) if links else ""
 
 
 def _relay_table(placed: PlacedFleet) -> list[list[str]]:
-    decimals = max(3 - math.floor(math.log10(placed.settings.channel.d0)), 0)
-    axes = [*_axes(placed), "moves"]
-    places = [7 if axis in _DEGREES[:2] else decimals for axis in axes]
-    moves = np.linalg.norm(placed.end - placed.start, axis=1)
-    values = np.column_stack([placed.end_as_given, moves]).tolist()
+    settings, count = placed.settings, len(placed.settings.tasks)
+    axes = [*_axes(placed), "drives" if settings.space.has_obstacles else "moves"]
+    places = [7 if axis in _DEGREES[:2] else decimals(settings) for axis in axes]
+    values = np.column_stack([placed.end_as_given[count:], [*map(length_of, placed.ways)]]).tolist()
     rows = [
         [name, *(f"{round(v, n) + 0.0:12.{n}f}" for v, n in zip(row, places, strict=True))]
-        for name, row in zip(placed.settings.names, values, strict=True)
+        for name, row in zip(settings.names[count:], values, strict=True)
     ]
     heads = [(axis if axis in _DEGREES[:2] else f"{axis} (m)").rjust(12) for axis in axes]
-    return [["relay", *heads], *rows[len(placed.settings.tasks) :]]
+    return [["relay", *heads], *rows]
 
 
 def _axes(placed: PlacedFleet) -> tuple[str, ...]:
@@ -60,35 +97,15 @@ def _axes(placed: PlacedFleet) -> tuple[str, ...]:
 
 def write_placement(placed: PlacedFleet, folder: Path) -> list[Path]:
     """Write `FILES` into `folder`. The table is a fleet file, with the relays in their places."""
-    picture, table = paths = [folder / name for name in FILES]
+    from shadow_price_nav.reports.placement_pictures import write_before_and_after, write_coverage
+
+    picture, table, coverage = paths = [folder / name for name in FILES]
     settings = placed.settings
     roles = ["task"] * len(settings.tasks) + ["relay"] * len(settings.relays)
     weights = [*settings.demand.weights.tolist(), *[None] * len(settings.relays)]
     robots = zip(settings.names, roles, placed.end_as_given.tolist(), weights, strict=True)
     rows = [[name, role, *point, weight] for name, role, point, weight in robots]
     write_csv(table, [["name", "role", *_axes(placed), "weight"], *rows])
-    _draw(placed, picture)
+    write_before_and_after(placed, picture)
+    write_coverage(placed, coverage)
     return paths
-
-
-def _draw(placed: PlacedFleet, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    from shadow_price_nav.reports.drawing import add_key, draw_fleet, frame_map
-
-    settings, access_point = placed.settings, access_point_rows(placed.settings)
-    figure = Figure(figsize=(10, 5.4), dpi=120, layout="constrained")
-    states = {
-        "Before": (placed.start, placed.start_flow),
-        "After": (placed.end, placed.placement.flow),
-    }
-    for axes, (title, (points, flow)) in zip(figure.subplots(1, 2), states.items(), strict=True):
-        frame_map(axes, np.array([placed.start, placed.end]))
-        draw_fleet(axes, Scene.of(points, flow), len(settings.tasks), access_point, settings.names)
-        axes.set_title(f"{title}: utility {flow.utility:.4g}")
-    if placed.datum:
-        figure.suptitle("Metres east and north of {:.6f}, {:.6f}".format(*placed.datum), size=10)
-    add_key(figure, "access point" if access_point else "")
-    with warnings.catch_warnings():  # a name in a script that the font lacks is drawn as boxes
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(path)

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from shadow_price_nav.evaluation.comparison import Comparison
+from shadow_price_nav.fleet.full_air import FullAir
 
+_AIR_HEADINGS = ("air_full_at", "air_full_count", "air_filled_by", "air_share")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _NOT_TEXT = re.compile(rf"[^\w/]|\d|(true|false|({_MONTHS})[a-z]*[-/ .]?\d+)$", re.IGNORECASE)
 
@@ -22,23 +24,38 @@ def write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
 def sample_rows(comparison: Comparison) -> Iterator[Sequence[object]]:
     """One row for each run and moment."""
-    tasks = [f"rate {robot.name}" for robot in comparison.runs[0].settings.tasks]
-    yield ["run", "time", "counted", "utility", "bottleneck_a", "bottleneck_b", "share", *tasks]
+    first = comparison.runs[0]
+    units = [unit] if (unit := first.settings.links.unit) else []
+    headings = ["run", "time", "counted", "utility", "bottleneck_a", "bottleneck_b", "share"]
+    headings += [f"rate {robot.name}" for robot in first.settings.tasks]
+    yield [*headings, *["unit"] * len(units), *(_AIR_HEADINGS if first.air else ())]
     for run in comparison.runs:
         names = (*run.settings.names, "")  # -1 is no robot
         for n, time in enumerate(run.times):
             link = [names[row] for row in run.bottlenecks[n]]
             moment = [run.label, round(float(time), 6), int(run.counted[n]), float(run.utility[n])]
-            yield [*moment, *link, float(run.shares[n]), *run.rates[n].tolist()]
+            air = _air_cells(run.air.at(n), names) if run.air else []
+            yield [*moment, *link, float(run.shares[n]), *run.rates[n].tolist(), *units, *air]
 
 
 def robot_rows(summary: dict[str, Any]) -> Iterator[Sequence[object]]:
     """One row for each run and robot."""
-    keys = ("role", "mean_rate", "min_rate", "time_under", "sent", "distance")
+    keys = ["role", "mean_rate", "min_rate", "time_under", "sent", "distance"]
+    keys += ["unit"] if summary["unit"] else []
+    keys += ["air_busy", "air_sending"] if summary["airtime"] == "shared" else []
     yield ["run", "name", *keys]
     for label in summary["runs"]:
         for name, robot in summary[label]["robots"].items():
-            yield [label, name, *(robot[key] for key in keys)]
+            figures = robot | {"unit": summary["unit"]}
+            yield [label, name, *(figures[key] for key in keys)]
+
+
+def _air_cells(air: FullAir | None, names: Sequence[str]) -> list[object]:
+    """The dearest robot whose air is full, how many are, and who takes most of its time."""
+    if air is None:
+        return ["", 0, "", None]
+    sender, share = air.senders[0]
+    return [names[air.robots[0]], len(air.robots), names[sender], share]
 
 
 def _cell(value: object) -> object:

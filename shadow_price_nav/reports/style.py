@@ -1,5 +1,6 @@
 """Colours and labels, shared by the pictures and the web page."""
 
+import math
 from collections.abc import Sequence
 
 from shadow_price_nav.settings.settings import Settings
@@ -7,8 +8,12 @@ from shadow_price_nav.settings.settings import Settings
 TASK_COLOUR = "#1f2d3d"
 RELAY_COLOUR = "#0072b2"
 SINK_COLOUR = "#7b3294"
+WALL_COLOUR = "#66707b"
+UNKNOWN_COLOUR = "#e6e9ed"
+RIM_COLOUR = "#98a2ad"
 PRICE_COLOURS = ("#b9c2cc", "#f0a23b", "#c8102e")
 """From a free link to the dearest."""
+FULL_AIR_COLOUR = PRICE_COLOURS[-1]
 RUN_COLOURS = {
     "recorded": TASK_COLOUR,
     "bundle": RELAY_COLOUR,
@@ -17,6 +22,21 @@ RUN_COLOURS = {
     "fiedler": "#009e73",
     "hold": "#8d96a0",
 }
+
+
+def heading(text: str, unit: str | None) -> str:
+    """With the unit in brackets, if there is one."""
+    return f"{text} ({unit})" if unit else text
+
+
+def amount(value: float, unit: str | None, digits: int = 4) -> str:
+    """With the unit after it, if there is one."""
+    return f"{value:.{digits}g} {unit or ''}".rstrip()
+
+
+def decimals(settings: Settings) -> int:
+    """How many decimals of a metre matter; on a map, enough to tell a wall's sides apart."""
+    return max(3 - math.floor(math.log10(settings.channel.d0)), 0 if settings.map is None else 2)
 
 
 def short_labels(names: Sequence[str]) -> list[str]:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from shadow_price_nav.evaluation.comparison import Comparison, summarise
+from shadow_price_nav.fleet.full_air import shares_in_words, whose_air
+from shadow_price_nav.reports.style import amount, heading
 
 _MOST_LINKS = 3
 _MOST_ROBOTS = 40
@@ -14,12 +16,13 @@ def describe(comparison: Comparison) -> str:
     summary = summarise(comparison)
     runs = {label: summary[label] for label in summary["runs"]}
     label, first = next(iter(runs.items()))
+    unit, shares_air = summary["unit"], summary["airtime"] == "shared"
     parts = [
         f"{printable(comparison.title)}: {first['duration']:.1f} s, {first['samples']} samples, "
-        f"d0 = {summary['channel']['d0']:.4g} m",
-        _runs(runs, comparison.required_rate),
-        _robots(label, first["robots"]),
-        _bottlenecks(label, first),
+        f"d0 = {summary['channel']['d0']:.4g} m{', shared airtime' * shares_air}",
+        _runs(runs, comparison.required_rate, unit),
+        _robots(label, first["robots"], unit, shares_air),
+        _air_bottlenecks(label, first) if shares_air else _bottlenecks(label, first),
         "\n".join(f"note: {printable(note)}" for note in summary["notes"]),
     ]
     return "\n\n".join(filter(None, parts))
@@ -53,23 +56,38 @@ def _cell(value: object) -> str:
     return "" if value is None else printable(str(value))
 
 
-def _runs(runs: dict[str, Any], required: float | None) -> str:
-    under = [] if required is None else [f"under {required:g} (s)"]
-    rows: list[list[object]] = [
-        ["run", "mean utility", "worst", "at (s)", *under, "relays drove (m)"]
-    ]
-    for label, run in runs.items():
-        seconds = [run["min_time"], *([run["time_under"]] if under else [])]
-        rows.append([label, run["mean"], run["min"], *seconds, run["relay_distance"]])
-    return tabulate(rows)
+def _runs(runs: dict[str, Any], required: float | None, unit: str | None) -> str:
+    columns = {
+        "mean": heading("mean utility", unit),
+        "min": heading("worst", unit),
+        "min_time": "at (s)",
+    }
+    if required is not None:
+        columns["time_under"] = f"under {amount(required, unit, 6)} (s)"
+    if any(run["time_split"] for run in runs.values()):
+        columns["time_split"] = "split (s)"
+    columns["relay_distance"] = "relays drove (m)"
+    rows = [[label, *(run[key] for key in columns)] for label, run in runs.items()]
+    return tabulate([["run", *columns.values()], *rows])
 
 
-def _robots(label: str, robots: dict[str, Any]) -> str:
+def _robots(label: str, robots: dict[str, Any], unit: str | None, shares_air: bool) -> str:
     keys = ("role", "mean_rate", "min_rate", "sent", "distance")
-    rows = [[f"robot ({label})", "role", "mean rate to it", "least", "sends", "drove (m)"]]
-    rows += [[name, *(robot[key] for key in keys)] for name, robot in robots.items()]
+    rates = [heading(text, unit) for text in ("mean rate to it", "least", "sends")]
+    rows = [[f"robot ({label})", "role", *rates, "drove (m)", *["air busy (%)"] * shares_air]]
+    for name, robot in robots.items():
+        busy: list[Any] = [round(100 * robot["air_busy"])] if shares_air else []
+        rows.append([name, *(robot[key] for key in keys), *busy])
     more = f"\nand {len(robots) - _MOST_ROBOTS} more" if len(robots) > _MOST_ROBOTS else ""
     return tabulate(rows[: _MOST_ROBOTS + 1]) + more
+
+
+def _air_bottlenecks(label: str, run: dict[str, Any]) -> str:
+    rows: list[list[object]] = [[f"air full around ({label})", "for (s)", "filled by"]]
+    for air in run["air_bottlenecks"][:_MOST_LINKS]:
+        whose = whose_air(air["full"], air["everyone"])
+        rows.append([whose, air["seconds"], shares_in_words(air["filled_by"].items())])
+    return tabulate(rows) if len(rows) > 1 else ""
 
 
 def _bottlenecks(label: str, run: dict[str, Any]) -> str:

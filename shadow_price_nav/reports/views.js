@@ -32,28 +32,39 @@ function priceColour(stops, price) {
   return `rgb(${mixed})`;
 }
 
+// The first few of a list of words.
+function listed(words, most = 3) {
+  return words.slice(0, most).join(", ") + (words.length > most ? ` and ${words.length - most} more` : "");
+}
+
+function whoseAir(names, everyone) {
+  return everyone ? "everyone" : listed(names);
+}
+
 // Returns a function that draws one scene of one run.
-function makeMap(svg, runs, colours) {
+function makeMap(svg, world, colours) {
   const size = svg.viewBox.baseVal.width;
-  const low = [Infinity, Infinity];
-  const high = [-Infinity, -Infinity];
-  for (const point of runs.flatMap((run) => run.scenes.flatMap((scene) => scene.points))) {
-    point?.forEach((value, axis) => {
-      low[axis] = Math.min(low[axis], value);
-      high[axis] = Math.max(high[axis], value);
-    });
+  const [left, bottom] = world.low;
+  const [wide, high] = world.size;
+  const height = (svg.viewBox.baseVal.height = (size * high) / wide);
+  const toX = (x) => ((x - left) / wide) * size;
+  const toY = (y) => height - ((y - bottom) / high) * height;
+  const grid = add(svg, "g", { stroke: world.floor ? "none" : "#eef1f4" });
+  if (world.floor) add(svg, "image", { href: world.floor, width: size, height, preserveAspectRatio: "none" });
+  if (world.fence) {
+    const points = world.fence.map(([x, y]) => [toX(x), toY(y)]).join(" ");
+    const fence = add(svg, "polygon", { points, fill: "none", stroke: colours.relay, "stroke-dasharray": "6 4" });
+    add(fence, "title", {}, "fence");
   }
-  const span = 1.25 * Math.max(high[0] - low[0], high[1] - low[1]) || 1;
-  const [left, bottom] = low.map((value, axis) => (value + high[axis] - span) / 2);
-  const toX = (x) => ((x - left) / span) * size;
-  const toY = (y) => size - ((y - bottom) / span) * size;
-  for (const x of ticks(left + 0.08 * span, left + 0.92 * span)) {
-    add(svg, "path", { d: `M${toX(x)} 0V${size}`, stroke: "#eef1f4" });
-    add(svg, "text", { x: toX(x) + 3, y: size - 4 }, `${x} m`);
+  for (const x of ticks(left + 0.08 * wide, left + 0.92 * wide)) {
+    add(grid, "path", { d: `M${toX(x)} 0V${height}` });
+    add(svg, "path", { d: `M${toX(x)} ${height}v-6`, stroke: "#5b6773" });
+    add(svg, "text", { class: "tick", x: toX(x) + 3, y: height - 4 }, `${x} m`);
   }
-  for (const y of ticks(bottom + 0.08 * span, bottom + 0.95 * span)) {
-    add(svg, "path", { d: `M0 ${toY(y)}H${size}`, stroke: "#eef1f4" });
-    add(svg, "text", { x: 3, y: toY(y) - 3 }, `${y} m`);
+  for (const y of ticks(bottom + 0.08 * high, bottom + 0.92 * high)) {
+    add(grid, "path", { d: `M0 ${toY(y)}H${size}` });
+    add(svg, "path", { d: `M0 ${toY(y)}h6`, stroke: "#5b6773" });
+    add(svg, "text", { class: "tick", x: 3, y: toY(y) - 3 }, `${y} m`);
   }
   const layer = add(svg, "g");
 
@@ -70,7 +81,11 @@ function makeMap(svg, runs, colours) {
         "stroke-linecap": "round",
       });
       const figures = `flow ${flow} % of the busiest, price ${price} % of the dearest`;
-      add(link, "title", {}, `${run.names[i]} \u2013 ${run.names[j]}: ${figures}`);
+      add(link, "title", {}, `${run.names[i]} \u2013 ${run.names[j]}: ${scene.utility ? figures : "idle"}`);
+    }
+    for (const row of scene.air?.full ?? []) {
+      const [cx, cy] = spots[row];
+      add(layer, "circle", { class: "full", cx, cy, r: 12, fill: "none", stroke: colours.air, "stroke-width": 1.3 });
     }
     spots.forEach((spot, row) => {
       if (!spot) return;
@@ -83,7 +98,8 @@ function makeMap(svg, runs, colours) {
       if (spots.length > 30) return;
       const x = spot[0] + (spot[0] > 0.75 * size ? -9 : 9);
       const anchor = x < spot[0] ? "end" : "start";
-      add(layer, "text", { class: "label", x, y: spot[1] - 9, "text-anchor": anchor }, run.labels[row]);
+      const y = spot[1] + (row < run.tasks ? -9 : 17);
+      add(layer, "text", { class: "label", x, y, "text-anchor": anchor }, run.labels[row]);
     });
   };
 }
@@ -114,7 +130,7 @@ function makeCurves(svg, runs, summary, seek) {
   for (const time of ticks(start, start + 0.98 * span)) {
     add(svg, "text", { x: toX(time), y: bottom + 16, "text-anchor": "middle" }, `${time} s`);
   }
-  add(svg, "text", { x: 4, y: 12 }, "utility");
+  add(svg, "text", { x: 4, y: 12 }, summary.unit ?? "utility");
   if (summary.required_rate !== null) {
     const d = `M${left} ${toY(summary.required_rate)}H${right}`;
     add(svg, "path", { d, stroke: "#1f2d3d", "stroke-dasharray": "2 4" });
@@ -145,17 +161,32 @@ function makeCurves(svg, runs, summary, seek) {
     moveCursor: (time) => cursor.setAttribute("d", `M${toX(time)} ${top}V520`),
     showBottlenecks(run, colour) {
       lanes.replaceChildren();
-      const { bottlenecks, bottleneck_episodes: episodes } = summary[run.label];
-      bottlenecks.slice(0, 4).forEach(({ link }, rank) => {
-        const y = bottom + 40 + 28 * rank;
-        const ends = link.map((name) => run.labels[run.names.indexOf(name)]);
-        add(lanes, "text", { x: left, y }, `bottleneck: ${ends.join(" \u2013 ")}`);
-        add(lanes, "rect", { x: left, y: y + 4, width: right - left, height: 7, fill: "#eef1f4" });
-        for (const episode of episodes) {
-          if (episode.link.some((name, end) => name !== link[end])) continue;
-          band(lanes, episode.from, episode.to, { y: y + 4, height: 7, fill: colour });
-        }
-      });
+      bottleneckLanes(run, summary)
+        .slice(0, 4)
+        .forEach(({ title, stretches }, rank) => {
+          const y = bottom + 40 + 28 * rank;
+          add(lanes, "text", { x: left, y }, title);
+          add(lanes, "rect", { x: left, y: y + 4, width: right - left, height: 7, fill: "#eef1f4" });
+          for (const [from, to] of stretches) band(lanes, from, to, { y: y + 4, height: 7, fill: colour });
+        });
     },
   };
+}
+
+// What limited a run and when, the longest-serving first.
+function bottleneckLanes(run, summary) {
+  const { bottlenecks, bottleneck_episodes: episodes, air_bottlenecks: airs } = summary[run.label];
+  const labels = (names) => names.map((name) => run.labels[run.names.indexOf(name)]);
+  if (summary.airtime === "shared") {
+    return airs.map(({ full, everyone, stretches }) => ({
+      title: `air full around ${whoseAir(labels(full), everyone)}`,
+      stretches,
+    }));
+  }
+  return bottlenecks.map(({ link }) => ({
+    title: `bottleneck: ${labels(link).join(" \u2013 ")}`,
+    stretches: episodes
+      .filter((episode) => episode.link.every((name, end) => name === link[end]))
+      .map(({ from, to }) => [from, to]),
+  }));
 }

@@ -1,5 +1,7 @@
 """A comparison as one HTML file that stands alone. Names reach it as data, never as markup."""
 
+import base64
+import io
 import json
 import math
 import re
@@ -12,8 +14,10 @@ from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.evaluation.comparison import Comparison
 from shadow_price_nav.evaluation.scoring import Run
 from shadow_price_nav.reports import style
+from shadow_price_nav.reports.floor_plan import View, floor_image
 
 _CURVE_BINS = 1000
+_FLOOR_PIXELS = 900
 
 
 def render_page(comparison: Comparison, summary: dict[str, Any]) -> str:
@@ -21,9 +25,11 @@ def render_page(comparison: Comparison, summary: dict[str, Any]) -> str:
     data = {
         "summary": summary,
         "runs": [_run(run) for run in comparison.runs],
+        "world": _world(comparison),
         "colours": {
             "task": style.TASK_COLOUR,
             "relay": style.RELAY_COLOUR,
+            "air": style.FULL_AIR_COLOUR,
             "prices": style.PRICE_COLOURS,
         },
     }
@@ -37,9 +43,31 @@ def render_page(comparison: Comparison, summary: dict[str, Any]) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda found: parts[found[1]], template)
 
 
+def _world(comparison: Comparison) -> dict[str, Any]:
+    """What the map shows beneath the robots."""
+    settings = comparison.runs[0].settings
+    scenes = [scene.positions for run in comparison.runs for scene in run.scenes.values()]
+    view, floor = View.of(np.vstack(scenes), settings.map), None
+    if settings.map is not None:
+        png = io.BytesIO()
+        floor_image(settings.map, view, _FLOOR_PIXELS).save(png, "PNG", optimize=True)
+        floor = "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+    fence = None if settings.fence is None else settings.fence.corners.tolist()
+    return {"low": view.low.tolist(), "size": view.size.tolist(), "floor": floor, "fence": fence}
+
+
+def _air(run: Run, index: int) -> dict[str, Any]:
+    """Whose air is full, and the first few who fill it, with their shares."""
+    air = run.air.at(index) if run.air else None
+    if air is None:
+        return {}
+    senders = [(row, round(share, 2)) for row, share in air.senders[:3]]
+    return {"air": {"full": air.robots, "everyone": air.is_everyone, "senders": senders}}
+
+
 def _run(run: Run) -> dict[str, Any]:
     settings, shown = run.settings, _outline(run.utility)
-    digits = 3 - math.floor(math.log10(settings.channel.d0))
+    digits = style.decimals(settings)
     return {
         "label": run.label,
         "colour": style.RUN_COLOURS[run.label],
@@ -54,6 +82,7 @@ def _run(run: Run) -> dict[str, Any]:
                 "time": round(float(run.times[index]), 3),
                 "utility": _plain(run.utility[[index]])[0],
                 "bottleneck": run.bottlenecks[index].tolist(),
+                **_air(run, index),
                 "points": [
                     None if math.isnan(x) else (round(x, digits), round(y, digits))
                     for x, y in scene.positions[:, :2].tolist()

@@ -2,9 +2,12 @@ import shutil
 
 import numpy as np
 import pytest
-from PIL import Image, ImageSequence
+from PIL import Image, ImageColor, ImageSequence
 from rosbags.highlevel import AnyReader
 from support.commands import answer, recorded, refusal
+from support.floors import saved, two_rooms
+
+from shadow_price_nav.reports.style import WALL_COLOUR
 
 SMALL = ("mobility", "--tasks", 4, "--relays", 2, "--duration", 3, "--seed", 2)
 
@@ -70,3 +73,16 @@ def test_a_parameter_file_brings_its_own_fleet(tmp_path):
 def test_sizes_beyond_the_limits_are_refused():
     assert "the limit" in refusal("mobility", "--duration", "1e12")
     assert "at least 2 task robots" in refusal("mobility", "--tasks", 1)
+
+
+def test_on_a_map_it_goes_at_walking_pace_and_its_recording_finds_the_map(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    words = (*SMALL, "--duration", 1, "--model", "wifi", "--map", saved(two_rooms(), tmp_path).name)
+    result = answer(*words, "--method", "hold", "--compare", "--record", "--out", "out")
+    assert result["unit"] == "Mbit/s"
+    assert 0 < result["hold"]["robots"]["task_1"]["distance"] <= 0.51
+    with Image.open("out/animation.gif") as animation:
+        wall = np.asarray(animation.convert("RGB"))[200, 200:500].astype(int)
+    assert np.abs(wall - ImageColor.getrgb(WALL_COLOUR)).max(axis=1).min() < 20
+    back = recorded("out/bag", "--params", "out/parameters.yaml")
+    assert back["recorded"]["mean"] == pytest.approx(result["hold"]["mean"], rel=1e-3)

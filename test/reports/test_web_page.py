@@ -1,11 +1,14 @@
 """The report in a real browser: Chromium or Chrome from the PATH, driven by Playwright."""
 
+import io
 import shutil
 
 import numpy as np
 import pytest
+from PIL import Image
 from support.bags import line_fleet, line_utility, write_bag
 from support.commands import answer
+from support.floors import saved, two_rooms
 
 from shadow_price_nav.evaluation.comparison import Comparison
 from shadow_price_nav.evaluation.scoring import score
@@ -138,3 +141,21 @@ def test_a_network_with_no_utility_still_draws(visit, tmp_path):
     write_results(study_of([[(0, 0), (2000, 0), (7, 0)]] * 2), tmp_path)
     page = visit(tmp_path)
     assert (page.locator("#map .robot").count(), page.locator("#map .link").count()) == (3, 0)
+
+
+def test_wifi_on_a_map_shows_the_floor_the_unit_and_whose_air_is_full(visit, tmp_path):
+    radio = {"channel.model": "wifi", "map": str(saved(two_rooms(), tmp_path))}
+    fleet = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 1, "access_point": "a"}
+    settings = read_settings(fleet | radio | {"fence": [1, 1, 39, 1, 39, 19, 1, 19]})
+    positions = np.array([[(2.0, 2.0), (12, 2), (30, 18.5)]] * 2)
+    write_results(Comparison("A", (score("hold", settings, np.arange(2.0), positions),)), tmp_path)
+    page = visit(tmp_path)
+    assert "Mbit/s; the air is full around everyone, filled by b 100" in page.text_content("#now")
+    assert "mean utility (Mbit/s)" in page.text_content("#runs")
+    assert page.text_content("#bottlenecks td") == "everyone"
+    assert (page.locator("#map .full").count(), page.locator("#map polygon").count()) == (3, 1)
+    with Image.open(io.BytesIO(page.locator("#map").screenshot())) as shot:
+        middle = np.asarray(shot.convert("L"))[shot.height // 2]
+    wall = middle[len(middle) // 2 - 5 : len(middle) // 2 + 5]
+    assert wall.min() < 150 < 250 < middle[3 * len(middle) // 4]
+    assert (tmp_path / "report.html").stat().st_size < 40_000

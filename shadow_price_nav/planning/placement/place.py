@@ -11,7 +11,7 @@ from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.fence import Fence
 from shadow_price_nav.maps.grid import OccupancyMap
-from shadow_price_nav.maps.space import RADIUS, space_of
+from shadow_price_nav.maps.space import RADIUS, Space, space_of
 from shadow_price_nav.planning import paper
 from shadow_price_nav.planning.geometry import weakest_hop
 from shadow_price_nav.planning.methods import PAPER_METHODS, PLACEMENT_METHODS
@@ -23,6 +23,7 @@ from shadow_price_nav.planning.workspace import Workspace, as_radii, one_blas_th
 from shadow_price_nav.radio.channel import Channel
 from shadow_price_nav.radio.choice import as_link_model
 from shadow_price_nav.radio.links import LinkModel
+from shadow_price_nav.radio.path_loss import PathLossLinks
 
 _USABLE = 1e-3
 """A link counts as a bridge if it carries this share of the rate at zero distance."""
@@ -68,6 +69,9 @@ def place_relays(
     paper's. `gap` is the tightest that a solve is asked for. With `planar`, relays keep their
     altitude. The result is repeatable, and a local optimum at best.
 
+    On a `map`, each relay ends `radius` clear of the walls (one value, or one per relay), at a spot
+    that it can drive to from its start. The walls weaken a channel with path loss.
+
     Raises InputError for positions or settings that do not fit, and SolverError as `solve_flow`.
     """
     if method not in PLACEMENT_METHODS:
@@ -112,16 +116,26 @@ def place_relays(
                 found = note(sample)
             if found.flow.gap > gap:
                 found = note(sampler(fixed, found.relays, gap))
-    warning = _unbridged(links, *weakest_hop(links, fixed, found.relays, demand))
+    warning = _unbridged(links, workspace.space, *weakest_hop(links, fixed, found.relays, demand))
     flow = found.flow
     return Placement(found.relays, flow.utility, sampler.solves, flow, tuple(history), warning)
 
 
-def _unbridged(links: LinkModel, strength: float, hop: float) -> str | None:
-    if links.rates_at(np.array([strength]))[0] >= _USABLE * np.exp(links.log_peak):
+def _unbridged(links: LinkModel, space: Space, strength: float, hop: float) -> str | None:
+    """The warning for a fleet whose weakest necessary link has this strength and length."""
+    rate = links.rates_at(np.array([strength]))[0]
+    if rate >= _USABLE * np.exp(links.log_peak):
         return None
+    size, carried = f"{hop / links.d0:.1f} d0", f"under {_USABLE:.1%} of a short link's rate"
+    if isinstance(links, PathLossLinks):
+        in_walls = float(links.channel.signal(np.array(hop))) - strength
+        size = f"{strength:.0f} dBm"
+        size += f", with {in_walls:.0f} dB lost in walls" if links.map and in_walls >= 1 else ""
+        carried = carried if rate else "nothing"
+    remedy = "add relays or bring the task robots closer"
+    if space.map is not None or space.fence is not None:
+        remedy += ", and check that relays can drive into the gap"
     return (
-        f"the relays do not bridge the fleet: a hop of {hop:.4g} m ({hop / links.d0:.1f} d0) "
-        f"remains, which carries under {_USABLE:.1%} of a short link's rate; "
-        "add relays or bring the task robots closer"
+        f"the relays do not bridge the fleet: a hop of {hop:.4g} m ({size}) "
+        f"remains, which carries {carried}; {remedy}"
     )
