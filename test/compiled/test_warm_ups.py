@@ -45,4 +45,5 @@ def test_no_run_calls_compiled_code_with_types_that_no_warm_up_used(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     if done.returncode:
         pytest.fail(done.stderr[-2000:])
-    assert json.loads(done.stdout.splitlines()[-1]) == []
+    late = json.loads(done.stdout.splitlines()[-1])
+    assert not late, "\n".join(late)
