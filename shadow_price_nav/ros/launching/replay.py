@@ -41,6 +41,8 @@ class Rehearsal:
                 values[f"{own}.pose_type"] = "odometry"
             if relay.pose_type == "nav_sat_fix" and self.real.datum is None:
                 raise InputError("datum must be set to replay fixes with simulated relays")
+        if values.get("map_topic"):
+            values["map_topic"] = "map"
         return values | {"start_enabled": True}
 
     def remappings(self) -> dict[str, str]:
@@ -50,7 +52,7 @@ class Rehearsal:
         return {topic: self.sandbox + topic for topic in topics if topic.startswith("/")}
 
     def player(self, bag: Path, rate: float) -> tuple[list[str], bool]:
-        """The command that plays the task robots' poses, and whether the bag could be checked.
+        """The command that plays the task robots' poses and the map, and whether it was checked.
 
         Raises InputError if it would not play them all.
         """
@@ -65,6 +67,13 @@ class Rehearsal:
                 found = topics_to_play(robot, list(own), recorded)
                 own = {name: own[topic] for topic, name in found.items()}
             moves |= own
+        if map_topic := self.real.given.get("map_topic"):
+            map_topic = absolute(map_topic, self.home)
+            if recorded is not None and not (
+                map_topic in recorded and recorded[map_topic].messages
+            ):
+                raise InputError(f"the bag has no map on {map_topic}; set map instead of map_topic")
+            moves[map_topic] = absolute("map", self.sandbox)
         command = ["ros2", "bag", "play", str(bag), "--clock", "100", "--disable-keyboard-controls"]
         command += ["--delay", _PLAYER_DELAY, "--rate", str(rate), "--topics", *moves]
         command += ["--remap", *(f"{old}:={new}" for old, new in moves.items())]

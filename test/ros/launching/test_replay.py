@@ -65,6 +65,18 @@ def test_the_tf_topics_that_the_bag_has_move_into_the_sandbox(replay, bag):
     assert {relay.pose_type for relay in read_settings(processes.parameters).relays} == {"odometry"}
 
 
+def test_a_map_topic_is_played_too(replay, bag):
+    with pytest.raises(InputError, match="no map on /map; set map"):
+        replay(bag, map_topic="map")
+    metadata = bag / "metadata.yaml"
+    text = metadata.read_text().replace(
+        "geometry_msgs/msg/PoseStamped", "nav_msgs/msg/OccupancyGrid"
+    )
+    metadata.write_text(text.replace("/gt", "/map"))
+    processes = replay(bag, map_topic="/map")
+    assert (processes.player[-1], processes.parameters["map_topic"]) == ("/map:=/replay/map", "map")
+
+
 @pytest.mark.parametrize(
     ("topic", "words"),
     [
