@@ -1,7 +1,10 @@
 """How many relays a fleet at rest needs for a required rate."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from shadow_price_nav.evaluation.placed_fleet import PlacedFleet, place_fleet, summarise_placement
 from shadow_price_nav.evaluation.what_if import with_added_relays
@@ -11,8 +14,10 @@ from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
 MOST_ADDED = 32
 """Relays beyond the fleet's own that are tried."""
 
-_NO_GAIN = 1.02
+_NO_GAIN = 1.03
 """A rate must be this many times another to count as better."""
+_WITHIN_REACH = 1.25
+"""The search goes on through small gains while the required rate is within this of the best."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,23 +63,35 @@ def count_relays(placed: PlacedFleet, required: float) -> RelayCount:
             count.tried[number] = place_fleet(resized, known, placed.method)
         return count.tried[number]
 
-    most = min(own + MOST_ADDED, MAX_ROBOTS - len(settings.tasks))
-    number, step, best, stalls = own, 1, 0.0, 0
-    while (latest := with_relays(number)).least_rate < required:
-        is_stalled = not latest.placement.warning and latest.least_rate < _NO_GAIN * best
-        stalls = stalls + 1 if is_stalled else 0
-        best = max(best, latest.least_rate)
-        if stalls == 2 or number == most:
-            return count
-        number = min(own + step, most)
-        step *= 2
-
+    for number in _growing(own, len(settings.tasks)):
+        if with_relays(number).least_rate >= required or _is_hopeless(count):
+            break
     while (enough := count.needed) is not None:
         too_few = max((n for n in count.tried if n < enough), default=-1)
         if too_few == enough - 1:
             break
         with_relays((too_few + enough + 1) // 2)
     return count
+
+
+def _growing(own: int, tasks: int) -> Iterator[int]:
+    """The fleet's own number of relays, then ever more, in steps that could matter to it."""
+    most, added = min(own + MOST_ADDED, MAX_ROBOTS - tasks), max(tasks // 4, 1)
+    yield own
+    while own + added < most:
+        yield own + added
+        added *= 2
+    yield most
+
+
+def _is_hopeless(count: RelayCount) -> bool:
+    """Whether the fleet is joined, far from the required rate, and twice gained next to nothing."""
+    placements = list(count.tried.values())
+    if len(placements) < 3 or placements[-3].placement.warning:
+        return False
+    *_, earlier, middle, latest = np.maximum.accumulate([p.least_rate for p in placements])
+    has_stalled = middle < _NO_GAIN * earlier and latest < _NO_GAIN * middle
+    return bool(has_stalled and _WITHIN_REACH * latest < count.required)
 
 
 def summarise_count(count: RelayCount) -> dict[str, Any]:

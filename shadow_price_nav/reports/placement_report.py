@@ -47,7 +47,7 @@ def describe_count(count: RelayCount) -> str:
     number, wanted = len(best.settings.relays), amount(count.required, unit, 6)
     relays, rate = f"{number} relay{'s' * (number != 1)}", amount(best.least_rate, unit)
     if count.needed is not None:
-        verdict = f"{wanted} from every source needs {relays}, which gives {rate}"
+        verdict = f"{wanted} from every source needs {relays}, for {rate}"
     else:
         verdict = f"no number of relays up to {max(count.tried)} gives {wanted} from every source; "
         verdict += (

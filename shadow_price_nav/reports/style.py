@@ -16,6 +16,7 @@ PRICE_COLOURS = ("#b9c2cc", "#f0a23b", "#c8102e")
 FULL_AIR_COLOUR = PRICE_COLOURS[-1]
 RUN_COLOURS = {
     "recorded": TASK_COLOUR,
+    "model": "#e69f00",
     "bundle": RELAY_COLOUR,
     "paper": "#d55e00",
     "paper_far": "#cc79a7",

@@ -143,8 +143,9 @@ function makeCurves(svg, runs, summary, seek) {
     });
     const look = { stroke: run.colour, "stroke-width": 1.8, "stroke-linecap": "round", fill: "none" };
     add(svg, "path", { class: "curve", d: steps.join(""), ...look });
-    add(svg, "path", { d: `M${left + 20 + 100 * rank} 8h18`, ...look });
-    add(svg, "text", { x: left + 44 + 100 * rank, y: 12 }, run.label);
+    const x = runs.slice(0, rank).reduce((sum, { label }) => sum + 34 + 7 * label.length, left + 4);
+    add(svg, "path", { d: `M${x} 8h18`, ...look });
+    add(svg, "text", { x: x + 22, y: 12 }, run.label);
   });
   const lanes = add(svg, "g");
   const cursor = add(svg, "path", { id: "cursor", stroke: "#1f2d3d" });
