@@ -8,9 +8,13 @@ from collections import deque
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats
+from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.planning.relay_links import RelayLinks, rates_within
 from shadow_price_nav.planning.sampler import Sample, Sampler
+
+
+_DENSE, _PARTNERS = 48, 24
+"""Robots up to which every link of a relay varies in the model, and how many do beyond that."""
 
 
 class Bundle:
@@ -26,10 +30,10 @@ class Bundle:
         self._cuts.append(_cut(sample))
         return sample
 
-    def cuts(self, like: Sample) -> tuple[Floats, Floats]:
-        """Prices (J, N, N) and offsets (J,) that bound what `like` is scored by."""
+    def cuts(self, like: Sample) -> list[tuple[Floats, float]]:
+        """The (N, N) prices and the offsets that bound what `like` is scored by."""
         cuts = [cut for cut in self._cuts if cut[0] == like.logarithmic] or [_cut(like)]
-        return np.array([cut[1] for cut in cuts]), np.array([cut[2] for cut in cuts])
+        return [cut[1:] for cut in cuts]
 
 
 def _cut(sample: Sample) -> tuple[bool, Floats, float]:
@@ -38,28 +42,37 @@ def _cut(sample: Sample) -> tuple[bool, Floats, float]:
 
 
 class BundleModel:
-    """A bundle's bounds for H scenes of task positions (H, K, D), as gains over `reference`."""
+    """A bundle's bounds for H scenes of task positions (H, K, D), as gains over `reference`.
 
-    def __init__(self, bundle: Bundle, tasks: Floats, reference: Sample) -> None:
-        count = tasks.shape[1]
-        prices, offsets = bundle.cuts(reference)
+    In a large fleet, only each relay's links to its nearest robots vary with its position. The
+    others keep the rates that they have with the relays at (H, R, D) `near`, or the reference's.
+    """
+
+    def __init__(
+        self, bundle: Bundle, tasks: Floats, reference: Sample, near: Floats | None = None
+    ) -> None:
+        scenes, count = tasks.shape[:2]
         self._links, self._tasks, self._reference = bundle.sampler.links, tasks, reference
         self._logarithmic = reference.logarithmic
         self._shift = reference.score if self._logarithmic else 0.0
-        self._worth = prices[:, count:].reshape(len(prices), -1)
-        once = prices[:, count:].copy()
-        once[:, :, count:] /= 2  # A link between relays appears in both their rows.
-        self._once = once.reshape(len(prices), -1)
-        rates = rates_within(self._links, tasks, self._shift)
-        among_tasks = np.einsum("hab,jab->hj", rates, prices[:, :count, :count]) / 2
-        self._fixed = among_tasks + offsets
+        near = np.repeat(reference.relays[None], scenes, axis=0) if near is None else near
+        rates = rates_within(self._links, np.concatenate([tasks, near], axis=1), self._shift)
+        self._partners, varying = _strongest_links(rates[:, count:].max(axis=0), count)
+        is_varying = np.zeros(rates.shape[1:], dtype=bool)
+        is_varying[varying] = True
+        steady = np.where(is_varying | is_varying.T, 0.0, rates).reshape(scenes, -1) / 2
+        cuts = bundle.cuts(reference)
+        self._fixed = np.transpose([steady @ prices.ravel() + offset for prices, offset in cuts])
+        # A link between relays may appear in the rows of both.
+        self._worth = np.array([prices[varying].ravel() for prices, _ in cuts])
+        self._once = self._worth / (1 + is_varying.T[varying].ravel())
 
     def __call__(self, relays: Floats, softness: float | Floats) -> tuple[Floats, Floats]:
         """Per scene, a soft minimum of the gains at `relays` (H, R, D), and its gradient.
 
         Bounds within about `softness` (one value, or (H, 1)) of the least one count as well.
         """
-        links = RelayLinks(self._links, self._tasks, relays, self._shift)
+        links = RelayLinks(self._links, self._tasks, relays, self._shift, self._partners)
         bounds = self._fixed + links.rates.reshape(len(relays), -1) @ self._once.T
         if self._logarithmic:
             divisor = np.maximum(bounds, 1e-280)
@@ -73,3 +86,12 @@ class BundleModel:
         worth = (shares / total / divisor) @ self._worth
         value = least - softness * np.log(total)
         return value[:, 0], links.gradient(worth.reshape(links.rates.shape))
+
+
+def _strongest_links(rates: Floats, tasks: int) -> tuple[Indices | None, tuple[Indices, Indices]]:
+    """From the relays' (R, N) rates: their partners, unless all are; and an (N, N) index of them."""
+    rows = np.arange(rates.shape[1])
+    if len(rows) <= _DENSE:
+        return None, (rows[tasks:, None], rows)
+    partners = np.argpartition(-rates, _PARTNERS, axis=1)[:, :_PARTNERS]
+    return partners, (rows[tasks:, None], partners)

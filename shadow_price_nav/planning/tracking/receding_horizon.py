@@ -50,7 +50,7 @@ class RecedingHorizon:
         for _ in range(1 if len(now.prices) >= _LARGE else len(times)):
             leg = next(self._legs)
             bundle.sample(tasks[leg], planned[leg], 2 * gap, leg)
-        model = BundleModel(bundle, tasks, now)
+        model = BundleModel(bundle, tasks, now, planned)
         ends = involved(tasks[-1], bundle.sampler.demand)
         slots = workspace.assigned(relays, along_spanning_tree(ends, len(relays)))
         # Gains are relative. Weighted by its level, each waypoint counts as it does in a mean.
