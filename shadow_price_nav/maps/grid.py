@@ -88,8 +88,14 @@ class OccupancyMap:
         from shadow_price_nav.maps.rays import cross
 
         starts, stops, shape = self._lines(first[..., :, None, :], second[..., None, :, :])
-        walls, depths = cross(self._leaps, starts, stops, _ONE_WALL / self.resolution)
-        return walls.reshape(shape), depths.reshape(shape) * self.resolution
+        if first is second:  # a line is the same both ways, so half of them are skipped
+            below = np.broadcast_to(np.tri(shape[-1], dtype=bool), shape).ravel()
+            stops[below] = np.nan
+        found = cross(self._leaps, starts, stops, _ONE_WALL / self.resolution)
+        walls, depths = (each.reshape(shape) for each in found)
+        if first is second:
+            walls, depths = (each + each.swapaxes(-1, -2) for each in (walls, depths))
+        return walls, depths * self.resolution
 
     def free_run(self, starts: Floats, stops: Floats, clearance: float) -> Floats:
         """The share of each line, from (..., D) starts to stops, before it loses that clearance."""

@@ -132,4 +132,5 @@ def _standard_errors(robots: int, draws: int) -> Floats:
     quantiles = ndtri((np.arange(draws) + 0.5) / max(draws, 1))
     errors = np.random.default_rng(0).permuted(np.tile(quantiles, (robots, robots, 1)), axis=2)
     upper = np.triu(np.moveaxis(errors, 2, 0), 1)
-    return np.concatenate([np.zeros((1, robots, robots)), upper + upper.transpose(0, 2, 1)])
+    errors = np.concatenate([np.zeros((1, robots, robots)), upper + upper.transpose(0, 2, 1)])
+    return np.ascontiguousarray(errors)

@@ -4,8 +4,9 @@ Walls make rates jump, and so does who hears whom. Prices rank the spots without
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -31,6 +32,9 @@ class _Optimum:
     """The solve's score, less what the model expects to lose to links that turn out otherwise."""
 
 
+_merit = attrgetter("merit")
+
+
 class SpotSearch:
     """Descents from many starts, each ended by a solve that corrects the prices."""
 
@@ -47,20 +51,24 @@ class SpotSearch:
 
     def run(self, solves: int) -> Iterator[Sample]:
         """Yield the best placement so far after each descent, of which each takes a solve."""
+        return (sample for sample in self.moves(solves) if sample is not None)
+
+    def moves(self, solves: int) -> Iterator[Sample | None]:
+        """As `run`, with a None after each move, so that it can be run a little at a time."""
         budget = min(_MOVES_PER_RELAY * len(self._movable), _MOST_MOVES)
         last = self._sampler.solves + solves - 1
-        best = self._descend(self._home, _SWEEPS)
+        best = yield from self._descend(self._home, _SWEEPS)
         start = self._starts.spread()
         while self._moves < budget and self._sampler.solves < last:
             yield best.sample
-            best = max(best, self._descend(start, _SWEEPS), key=lambda optimum: optimum.merit)
+            best = max(best, (yield from self._descend(start, _SWEEPS)), key=_merit)
             start = self._starts.shaken(best.sample.relays)
         if self._sampler.solves <= last:
-            polished = self._descend(best.sample.relays, _LAST_SWEEPS)
-            best = max(best, polished, key=lambda optimum: optimum.merit)
+            polished = yield from self._descend(best.sample.relays, _LAST_SWEEPS)
+            best = max(best, polished, key=_merit)
         yield best.sample
 
-    def _descend(self, start: Floats, sweeps: int) -> _Optimum:
+    def _descend(self, start: Floats, sweeps: int) -> Generator[None, None, _Optimum]:
         count = len(self._tasks)
         fleet = np.vstack([self._tasks, self._workspace.allowed(self._tasks, start)])
         settled, value, nominal = 0, -math.inf, 0.0
@@ -68,6 +76,7 @@ class SpotSearch:
             before = fleet[count + relay].copy()
             fleet[count + relay], value, nominal = self._best_spot(fleet, relay)
             settled = settled + 1 if np.array_equal(before, fleet[count + relay]) else 1
+            yield None
             if settled >= max(len(self._movable), 2):
                 break
         sample = self._sampler(self._tasks, fleet[count:], max(self._gap, 0.005))
