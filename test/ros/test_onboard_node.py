@@ -107,6 +107,22 @@ def test_it_publishes_what_iw_hears_and_names_a_wrong_message_type(bench):
     assert node.process.poll() is None
 
 
+def test_it_leaves_alone_a_robot_that_only_someone_else_drives(bench):
+    from geometry_msgs.msg import Twist
+
+    base = bench.listen(Twist, "r/cmd_vel")
+    start(bench, "r", timeout=1)
+    bench.next_of(base)
+    bench.node.create_publisher(Twist, "r/cmd_vel", 1)
+
+    def is_quiet():
+        before = len(base)
+        time.sleep(1)
+        return len(base) == before
+
+    bench.until(is_quiet)
+
+
 def test_commands_that_would_go_round_in_a_loop_are_refused(bench):
     node = bench.start("onboard_node", {"timeout": 1}, "-r", "cmd_vel_in:=cmd_vel")
     assert node.finish() == 2

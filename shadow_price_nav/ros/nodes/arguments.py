@@ -1,6 +1,6 @@
 """Starts ROS from a command line, forgiving lists such as [2, 0, 1.57], which rcl refuses.
 
-A relative `map` in a parameter file counts from that file's folder.
+A relative path in a parameter file counts from that file's folder.
 """
 
 import json
@@ -19,6 +19,7 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.encodings import read_lines
 from shadow_price_nav.text.yaml_file import MAX_BYTES
 
+_PATHS = ("map", "true_channel")
 _INTEGER = re.compile(r"[-+]?\d+")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
@@ -50,20 +51,20 @@ def start_ros(arguments: Sequence[str]) -> None:
 def _mended_file(path: Path) -> str:
     text = with_real_lists("".join(f"{line}\n" for _, line in read_lines(path, MAX_BYTES)))
     try:
-        maps = set(_map_paths(yaml.compose(text)))
+        paths = set(_paths(yaml.compose(text)))
     except (yaml.YAMLError, RecursionError):
         return text
-    for node in sorted(maps, key=lambda node: node.start_mark.index, reverse=True):
+    for node in sorted(paths, key=lambda node: node.start_mark.index, reverse=True):
         full = str(path.absolute().parent / os.path.expanduser(node.value))
         quoted = json.dumps(full, ensure_ascii=False)
         text = text[: node.start_mark.index] + quoted + text[node.end_mark.index :]
     return text
 
 
-def _map_paths(node: yaml.Node | None, parent: str = "") -> Iterator[yaml.ScalarNode]:
+def _paths(node: yaml.Node | None, parent: str = "") -> Iterator[yaml.ScalarNode]:
     for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
-        if (parent, key.value) != ("ros__parameters", "map"):
-            yield from _map_paths(value, key.value)
+        if parent != "ros__parameters" or key.value not in _PATHS:
+            yield from _paths(value, key.value)
         elif isinstance(value, yaml.ScalarNode) and value.value and value.tag.endswith(":str"):
             yield value
 

@@ -43,6 +43,7 @@ class OnboardNode(Node):
             raise InputError(f"cmd_vel_in and cmd_vel are both {topic}; give each its own")
         self._onboard = Onboard(self._settings)
         self._said: dict[str, str] = {}
+        self._was_commanded = False
         self._command_frame = ""
         self._odometry_stamp = 0.0
         self._kind = TwistStamped if self._settings.stamped else Twist
@@ -76,6 +77,7 @@ class OnboardNode(Node):
             self.declare_parameter(name, value, descriptor, ignore_override=True)
 
     def _pass_on(self, message: Any) -> None:
+        self._was_commanded = True
         twist = message
         if self._settings.stamped:
             twist = message.twist
@@ -111,6 +113,8 @@ class OnboardNode(Node):
 
     def _send(self, twist: Twist) -> None:
         """A stamp is the robot's own, so the planner's clock need not agree with the base's."""
+        if not self._was_commanded and self.count_publishers(self._base.topic_name) > 1:
+            return  # Someone else drives this robot, and wants only its signal.
         message = twist
         if self._settings.stamped:
             message = TwistStamped(twist=twist)
