@@ -89,7 +89,8 @@ class ChannelEstimator:
         """
         self.set_time(time)
         signals = without_floor(signals, self.configured.channel)
-        return self._store.add(self._clock, listener, signals, positions)
+        expected = self.configured.strengths(positions[[listener]], positions)[0]
+        return self._store.add(self._clock, listener, signals, expected, positions)
 
     def fit(self, rounds: int = 2) -> ChannelFit | None:
         """The channel so far; None without samples. Each fit goes on from the last."""

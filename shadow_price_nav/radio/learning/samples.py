@@ -11,6 +11,8 @@ _READINGS = 24
 """Of a sample, the latest of which are kept."""
 _FROZEN = 1.3
 """Factor by which a link's length may change before a reading that has not is taken as stale."""
+_SAME_LOSS = 2.0
+"""dB by which the expected signal may change within a sample. A wall that comes between is more."""
 _BOTH_WAYS = 5.0
 """Seconds for which a link that was heard well one way is not counted as unheard the other way."""
 
@@ -22,7 +24,7 @@ class Samples:
     robots: Indices
     """(M, 2) rows."""
     ends: Floats
-    """(M, 2, D) positions."""
+    """(M, 2, D) positions at the latest reading."""
     signals: Floats
     """The median reading in dBm, which no glitch moves; -inf if most were unheard."""
     counts: Floats
@@ -61,7 +63,9 @@ class SampleStore:
     def __len__(self) -> int:
         return self._size
 
-    def add(self, time: float, listener: int, signals: Floats, positions: Floats) -> bool:
+    def add(
+        self, time: float, listener: int, signals: Floats, expected: Floats, positions: Floats
+    ) -> bool:
         """Take in one report. Returns False if it is stale: the same, though the robots moved."""
         lengths = np.hypot.reduce(positions - positions[listener], axis=1)
         usable = ~np.isnan(signals) & (lengths > 0) & (lengths < 1e7)
@@ -74,7 +78,7 @@ class SampleStore:
         heard_back = time - self._heard_at[:, listener] < _BOTH_WAYS
         others = np.flatnonzero(usable & ~frozen & (heard | ~heard_back))
         pairs = np.sort(np.column_stack([others, np.full_like(others, listener)]), axis=1)
-        self._note(time, pairs, positions[pairs], signals[others])
+        self._note(time, pairs, positions[pairs], signals[others], expected[others])
         return True
 
     def samples(self, time: float) -> Samples:
@@ -86,7 +90,7 @@ class SampleStore:
         first, second = records["robots"].T
         return Samples(
             robots=records["robots"].copy(),
-            ends=records["sums"] / records["count"][:, None, None],
+            ends=records["ends"].copy(),
             signals=np.where(np.isfinite(lower), (lower + upper) / 2, upper),
             counts=counts.astype(np.float64),
             ages=time - records["time"],
@@ -101,22 +105,26 @@ class SampleStore:
         ratios = lengths / self._lengths_at_change[listener]
         return np.asarray(heard & ((ratios > _FROZEN) | (ratios < 1 / _FROZEN)))
 
-    def _note(self, time: float, pairs: Indices, ends: Floats, signals: Floats) -> None:
+    def _note(
+        self, time: float, pairs: Indices, ends: Floats, signals: Floats, expected: Floats
+    ) -> None:
         """Add each reading to its pair's latest sample, or to a new one."""
         if self._size + len(pairs) > len(self._records):
             self._make_room(ends.shape[-1])
         records, rows = self._records, self._current[pairs[:, 0], pairs[:, 1]]
         moved = np.hypot.reduce(records["start"][rows] - ends, axis=2).max(axis=1, initial=0.0)
-        is_new = (rows < 0) | (moved > self._step)
+        changed = np.abs(records["expected"][rows] - expected)
+        is_new = (rows < 0) | (moved > self._step) | (changed > _SAME_LOSS)
         rows[is_new] = new = self._size + np.arange(is_new.sum())
         self._size += len(new)
         self._current[pairs[:, 0], pairs[:, 1]] = rows
         records["robots"][new] = pairs[is_new]
         records["start"][new] = ends[is_new]
+        records["expected"][new] = expected[is_new]
         records["luck"][new] = self._random.gumbel(size=len(new))
         records["readings"][new] = np.nan
         records["readings"][rows, records["count"][rows] % _READINGS] = signals
-        records["sums"][rows] += ends
+        records["ends"][rows] = ends
         records["count"][rows] += 1
         records["time"][rows] = time
 
@@ -141,7 +149,8 @@ def _record(dimensions: int) -> np.dtype[np.void]:
         [
             ("robots", np.intp, 2),
             ("start", np.float64, (2, dimensions)),
-            ("sums", np.float64, (2, dimensions)),
+            ("ends", np.float64, (2, dimensions)),
+            ("expected", np.float64),
             ("readings", np.float64, _READINGS),
             ("count", np.intp),
             ("time", np.float64),
