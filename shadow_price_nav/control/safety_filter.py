@@ -35,9 +35,9 @@ def separations(settings: Settings) -> Floats:
 class SafetyFilter:
     """What every relay must respect at one moment.
 
-    `kept` is `separations`. `unseen` (R,) bounds how far each relay has driven since its pose was
-    taken. For each relay, the hard rule is `towards @ velocity <= allowed`, with a row for each
-    robot and each side of the fence.
+    `kept` is `separations`. `unseen` (R,) bounds how far each relay would end up from its pose
+    if it were stopped now. For each relay, the hard rule is `towards @ velocity <= allowed`, with
+    a row for each robot and each side of the fence.
     """
 
     def __init__(
@@ -58,7 +58,8 @@ class SafetyFilter:
         lengths = np.maximum(np.sqrt(_dot(self._offsets, self._offsets)), 1e-300)
         towards = self._offsets / lengths[..., None]
 
-        gaps = self._gaps_to_robots(lengths - MARGIN * kept, towards, unseen, steered)
+        spare = lengths - MARGIN * kept
+        gaps = self._gaps_to_robots(spare, towards, unseen, steered, snapshot.delays)
         self._sides, self._room = _fence_room(settings, points[len(settings.tasks) :], unseen)
         self._towards = np.hstack([towards, np.tile(self._sides, (len(relays), 1, 1))])
         self._allowed = self._stopping_speeds(np.hstack([gaps, self._room]))
@@ -67,14 +68,14 @@ class SafetyFilter:
         self._choose_whom_to_dodge(kept, lengths)
 
     def _gaps_to_robots(
-        self, spare: Floats, towards: Floats, unseen: Floats, steered: Bools
+        self, spare: Floats, towards: Floats, unseen: Floats, steered: Bools, delays: Floats
     ) -> Floats:
         """(R, N) metres by which each relay may close on each robot.
 
-        gap = spare - unseen motion of both - oncoming speed * reaction time. Of the gap between
-        two steered relays, each may use up half.
+        gap = spare - unseen motion of both - oncoming speed * (reaction time + its pose's delay).
+        Of the gap between two steered relays, each may use up half.
         """
-        oncoming = np.maximum(-_dot(towards, self._velocities), 0) * self._reaction
+        oncoming = np.maximum(-_dot(towards, self._velocities), 0) * (self._reaction + delays)
         theirs = np.append(np.zeros(len(steered) - len(unseen)), unseen) * steered
         return np.maximum(spare - (unseen[:, None] + theirs) - oncoming, 0) / (1 + steered)
 

@@ -4,23 +4,17 @@ import math
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, clip_norms
+from shadow_price_nav.arrays import Bools, Floats, clip_norms
+from shadow_price_nav.control.motion_monitor import MotionMonitor, command_axes
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.control.safety_filter import SafetyFilter, separations
 from shadow_price_nav.poses.pose import rotated
 from shadow_price_nav.poses.store import Snapshot
-from shadow_price_nav.settings.robot import Robot
 from shadow_price_nav.settings.settings import Settings
 
-_POSE_LATENCY = 0.1  # seconds that a pose may have been under way
 _TURN_GAIN = 2.5  # rad/s per radian of heading error
-
-
-def command_axes(relay: Robot, yaw: float) -> float:
-    """Angle, in the shared frame, of the x axis of this relay's commands."""
-    if relay.needs_heading:
-        return yaw
-    return relay.origin[2] if relay.origin else 0.0
+_REST_ZONE = 4  # deviations of a relay's poses, within which it counts as on its target
+_SETTLING = 2.0  # seconds for which it may still close in there
 
 
 def is_expired(plan: Plan, settings: Settings, time: float) -> bool:
@@ -29,66 +23,87 @@ def is_expired(plan: Plan, settings: Settings, time: float) -> bool:
 
 
 class VelocityController:
-    """Makes commands. `settings` may be replaced by ones that differ in live values."""
+    """Makes commands, and watches through its `monitor` what becomes of them."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
+        self.monitor = MotionMonitor(settings)
+        self.connected = np.ones(len(settings.relays), dtype=bool)
+        """The relays that commands reach. No motion is expected of the others."""
         self._kept = separations(settings)
-        count = len(settings.relays)
         self._time = -math.inf
-        self._received = np.full(count, -math.inf)
-        self._velocities = np.zeros((count, 2))  # as last commanded, in the shared frame
-        self._turn_rates = np.zeros(count)
-        self._driven = np.zeros(count)  # since the latest pose
-        self._turned = np.zeros(count)
+        self._turning_zones = np.array(
+            [
+                min(0.15 * relay.v_max, 0.012 * settings.channel.d0)
+                * (relay.drive == "differential")
+                for relay in settings.relays
+            ]
+        )
+        self._near_since = np.full(len(settings.relays), math.inf)
+        self._velocities = np.zeros((len(settings.relays), 2))  # as last commanded, shared frame
+
+    def change(self, settings: Settings) -> None:
+        """Take settings that differ in live values."""
+        self.settings = settings
+        self.monitor.change(settings)
 
     def commands(self, snapshot: Snapshot, plan: Plan | None) -> Floats:
         """(R, 3) rows of linear x, linear y and angular z, each in its relay's command frame.
 
-        All are zero without a plan that is still good; so is that of a relay with no fresh pose.
+        All are zero without a plan that is still good; so is that of a relay whose pose is stale
+        or cannot be true.
         """
-        settings, count = self.settings, len(self.settings.tasks)
+        settings = self.settings
+        foreseen = self.monitor.observe(snapshot)
         elapsed = min(max(snapshot.time - self._time, 0.0), 2 * settings.command_period)
-        self._reckon(snapshot, elapsed)
+        self._time = snapshot.time
         commands = np.zeros((len(settings.relays), 3))
         velocities = np.zeros_like(self._velocities)
         if plan and not (snapshot.problem or is_expired(plan, settings, snapshot.time)):
-            headings, aims = snapshot.yaws[count:] + self._turned, self._wanted(snapshot, plan)
-            steered = (snapshot.fresh & plan.snapshot.present)[count:] & (settings.method != "hold")
-            steered &= np.isfinite(aims).all(axis=1)
-            aims[~steered], safety = 0.0, None
-            if settings.fence is not None or self._kept.any():
-                safety = SafetyFilter(settings, self._kept, snapshot, self._driven, headings)
-                aims = safety.best_velocities(aims)
-            for row in np.flatnonzero(steered).tolist():
-                relay, heading = settings.relays[row], headings[row]
-                if relay.drive == "differential":
-                    speed, turn_rate = self._steer(row, aims[row], heading, elapsed, safety)
-                    velocities[row], commands[row] = (
-                        rotated(speed, 0, heading),
-                        (speed, 0, turn_rate),
-                    )
-                else:
-                    x, y = velocities[row] = self._slide(row, aims[row], elapsed, safety)
-                    commands[row, :2] = rotated(x, y, -command_axes(relay, heading))
+            commands, velocities = self._follow(plan, snapshot, foreseen, elapsed)
         commands[:, :2] = clip_norms(commands[:, :2], self._speed_limits())
         broken = ~np.isfinite(commands).all(axis=1)
         commands[broken] = velocities[broken] = 0.0
-        self._velocities, self._turn_rates = velocities, commands[:, 2].copy()
+        self._velocities = velocities
+        self.monitor.note_commands(commands * self.connected[:, None])
         return commands
+
+    def _follow(
+        self, plan: Plan, snapshot: Snapshot, foreseen: Snapshot, elapsed: float
+    ) -> tuple[Floats, Floats]:
+        """The commands, and their velocities in the shared frame.
+
+        Steering goes by where the relays will be; safety by where they were seen.
+        """
+        settings, count = self.settings, len(self.settings.tasks)
+        headings = foreseen.yaws[count:]
+        aims = self._wanted(foreseen, plan)
+        steered = (foreseen.fresh & plan.snapshot.present)[count:] & (settings.method != "hold")
+        steered &= np.isfinite(aims).all(axis=1)
+        aims[~steered] = 0.0
+        safety = None
+        if settings.fence is not None or self._kept.any():
+            unseen = self.monitor.unseen(snapshot)
+            safety = SafetyFilter(settings, self._kept, snapshot, unseen, headings)
+            aims = safety.best_velocities(aims)
+        commands = np.zeros((len(aims), 3))
+        velocities = np.zeros_like(aims)
+        for row in np.flatnonzero(steered).tolist():
+            relay, heading, aim = settings.relays[row], headings[row], aims[row]
+            share = self.monitor.checks[row].allowance(math.hypot(*aim), snapshot.time)
+            if share < 1:
+                aim = clip_norms(aim[None], share * relay.v_max)[0]
+            if relay.drive == "differential":
+                speed, turn_rate = self._steer(row, aim, heading, elapsed, safety)
+                velocities[row] = rotated(speed, 0, heading)
+                commands[row] = speed, 0, share * turn_rate
+            else:
+                x, y = velocities[row] = self._slide(row, aim, elapsed, safety)
+                commands[row, :2] = rotated(x, y, -command_axes(relay, heading))
+        return commands, velocities
 
     def _speed_limits(self) -> Floats:
         return np.array([relay.v_max for relay in self.settings.relays])
-
-    def _reckon(self, snapshot: Snapshot, elapsed: float) -> None:
-        """Add up the motion commanded since each relay's pose was taken."""
-        received = snapshot.received[len(self.settings.tasks) :]
-        new = received != self._received
-        spans = np.where(new, np.clip(snapshot.time - received, 0, elapsed), elapsed)
-        speeds = np.hypot(*self._velocities.T)
-        self._driven = np.where(new, speeds * _POSE_LATENCY, self._driven) + speeds * spans
-        self._turned = np.where(new, 0.0, self._turned) + self._turn_rates * spans
-        self._time, self._received = snapshot.time, received
 
     def _wanted(self, snapshot: Snapshot, plan: Plan) -> Floats:
         """The plan's velocities, slowed so that an ageing plan takes no relay past its target."""
@@ -99,11 +114,25 @@ class VelocityController:
         moved = snapshot.positions[count:, :2] - starts
         done = np.sum(moved * plan.velocities, axis=1) / np.maximum(speeds, 1e-300)
         left = np.maximum(way - done, 0)
+        left[self._at_rest(snapshot, left)] = 0.0
         limits = np.minimum(self._speed_limits(), left / settings.command_period)
         for row, relay in enumerate(settings.relays):
             if relay.a_max:  # brake at half the limit, which leaves room for delays
                 limits[row] = min(limits[row], math.sqrt(relay.a_max * left[row]))
         return clip_norms(plan.velocities, np.nan_to_num(limits))
+
+    def _at_rest(self, snapshot: Snapshot, left: Floats) -> Bools:
+        """The relays that are as near their targets as their noise and dead bands let them get.
+
+        A differential base has a zone besides, or it would turn about for the last millimetre.
+        It takes twice the distance to set off again.
+        """
+        noise = np.fmax(snapshot.noise[len(self.settings.tasks) :], 0)
+        swallowed = [check.swallowed for check in self.monitor.checks]
+        zones = _REST_ZONE * noise + swallowed + self._turning_zones
+        near = left < zones * np.where(snapshot.time - self._near_since > _SETTLING, 2, 1)
+        self._near_since = np.where(near, np.minimum(self._near_since, snapshot.time), math.inf)
+        return snapshot.time - self._near_since > _SETTLING
 
     def _slide(self, row: int, aim: Floats, elapsed: float, safety: SafetyFilter | None) -> Floats:
         """Velocity of a holonomic base."""

@@ -1,38 +1,111 @@
 """The planner's state in words and figures, for diagnostics and the log."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.poses.frames import listed
 
+_MOST = 3  # robots whose troubles the message spells out; the values have them all
+
 
 @dataclass(frozen=True)
 class Health:
     level: Literal["ok", "warn", "error"]
+    news: str
+    """What is worth a line in the log."""
     message: str
+    """The same, and which relays are moving or parked."""
     values: dict[str, str]
 
 
-def health_of(supervisor: Supervisor, warnings: list[str]) -> Health:
-    """How the supervisor is doing, with `warnings` from its shell."""
-    names, snapshot, report = supervisor.settings.names, supervisor.snapshot, supervisor.report
-    silent = [name for name, fresh in zip(names, snapshot.fresh, strict=True) if not fresh]
-    absent = [name for name, there in zip(names, snapshot.present, strict=True) if not there]
-    values = {"silent_robots": ", ".join(silent), "out_of_plan": ", ".join(absent)}
-    values["enabled"] = str(supervisor.enabled).lower()
-    notes = [f"holding the relays: {supervisor.holding}"] if supervisor.holding else []
-    notes += [f"silent, or with no usable pose: {listed(silent)}"] if silent else []
-    notes += warnings
-    if report:
+def health_of(supervisor: Supervisor, warnings: list[str], topics: Mapping[str, str]) -> Health:
+    """How the supervisor is doing, with `warnings` and each robot's pose topic from its shell."""
+    settings, states = supervisor.settings, supervisor.activity.states
+    stopped = _stopped(supervisor)
+    silent = _silent(supervisor, topics)
+    troubles = [f"holding the relays: {supervisor.holding}"] if supervisor.holding else []
+    troubles += _some([f"{name} is {why}" for name, why in stopped.items()])
+    troubles += [f"silent, or with no usable pose: {listed(list(silent))}"] if silent else []
+    troubles += _some([f"{name} {why}" for name, why in silent.items()])
+    cautions = [*warnings, *_cautions(supervisor)]
+    steering = f"steering {listed([relay.name for relay in settings.relays])}"
+    news = "; ".join((troubles or [steering]) + cautions)
+    routine = [
+        f"; {state}: {names}" for state in ("moving", "parked") if (names := _in(state, states))
+    ]
+
+    values = _values(supervisor) | {"silent_robots": ", ".join(silent)}
+    values |= {f"state.{name}": state for name, state in states.items()}
+    values |= {f"reason.{name}": why for name, why in (silent | stopped).items()}
+    level: Literal["ok", "warn", "error"] = "warn" if troubles or cautions else "ok"
+    is_disbelieved = supervisor.pose_store.restarted or "stopped" in states.values()
+    if supervisor.snapshot.problem or supervisor.failure or is_disbelieved:
+        level = "error"
+    return Health(level, news, news + "".join(routine), values)
+
+
+def _values(supervisor: Supervisor) -> dict[str, str]:
+    names, present = supervisor.settings.names, supervisor.snapshot.present
+    absent = [name for name, there in zip(names, present, strict=True) if not there]
+    values = {"out_of_plan": ", ".join(absent), "enabled": str(supervisor.enabled).lower()}
+    values["unit"] = supervisor.settings.links.unit
+    if report := supervisor.report:
+        if air := report.full_air:
+            values["air_full_at"] = air.whose(names)
+            values["air_filled_by"] = air.filled_by(names)
         values["utility"] = f"{report.utility:.6g}"
         values["solve_time"] = f"{report.seconds:.4f}"
         values["certified_gap"] = f"{report.gap:.4g}"
         values["bottleneck_link"] = "".join(
             f"{names[i]} - {names[j]}" for i, j, _ in report.priced[:1]
         )
-    if snapshot.problem or supervisor.failure:
-        return Health("error", "; ".join(notes), values)
-    if notes:
-        return Health("warn", "; ".join(notes), values)
-    return Health("ok", f"steering {listed(names[len(supervisor.settings.tasks) :])}", values)
+    return values
+
+
+def _stopped(supervisor: Supervisor) -> dict[str, str]:
+    """The relays that the motion check has stopped, and why."""
+    return {
+        check.relay.name: "driven by hand, and is steered again once it is let go"
+        if check.by_hand
+        else f"stopped until the enable service is called with true: {check.fault}"
+        for check in supervisor.controller.monitor.checks
+        if check.fault
+    }
+
+
+def _silent(supervisor: Supervisor, topics: Mapping[str, str]) -> dict[str, str]:
+    """The robots with no fresh, usable pose, and why."""
+    pose_store, time = supervisor.pose_store, supervisor.snapshot.time
+    fresh = pose_store.snapshot(time).fresh
+    return {
+        name: f"on {topics[name]}: {pose_store.why_silent(row, time)}"
+        for row, name in enumerate(supervisor.settings.names)
+        if not fresh[row]
+    }
+
+
+def _cautions(supervisor: Supervisor) -> list[str]:
+    pose_store = supervisor.pose_store
+    cautions = _some(
+        [
+            f"poses of {robot.name} come only every {timing.interval:.2g} s; raise its "
+            f"pose_timeout from {robot.pose_timeout:g} to {1.5 * timing.interval:.2g} or more"
+            for robot, timing in zip(supervisor.settings.robots, pose_store.timings, strict=True)
+            if timing.interval > 0.9 * robot.pose_timeout
+        ]
+    )
+    if not supervisor.snapshot.problem and (warning := pose_store.frame_warning):
+        cautions.append(warning)
+    if stuck := _in("stuck", supervisor.activity.states):
+        cautions.append(f"stuck, far from the target and standing still: {stuck}")
+    return cautions
+
+
+def _in(wanted: str, states: Mapping[str, str]) -> str:
+    return listed([name for name, state in states.items() if state == wanted])
+
+
+def _some(notes: list[str]) -> list[str]:
+    return notes[:_MOST] + [f"and {len(notes) - _MOST} more"] * (len(notes) > _MOST)

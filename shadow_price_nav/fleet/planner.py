@@ -27,7 +27,7 @@ class Planner:
         self._posts = np.arange(len(settings.relays))  # which relay fills each row of the tracker
         self._blocked_since: dict[int, float] = {}
         self._tracker = Tracker(
-            settings.channel,
+            settings.links,
             settings.demand,
             settings.given["v_max"],
             settings.method,
@@ -37,6 +37,8 @@ class Planner:
             planar=True,
             min_separation=TARGET_SPACING * self._separations.max(initial=0.0),
             fence=settings.fence,
+            map=settings.map,
+            radius=max((relay.radius for relay in settings.relays), default=0.0),
         )
 
     def plan(self, snapshot: Snapshot) -> tuple[Plan, Flow]:

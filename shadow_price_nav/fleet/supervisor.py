@@ -5,16 +5,36 @@ from concurrent.futures import Future
 from time import monotonic
 from typing import Any
 
-from shadow_price_nav.arrays import Floats
+import numpy as np
+
+from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.control.plan import Plan, reason_not_to_plan
 from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
 from shadow_price_nav.errors import InputError, SolverError
+from shadow_price_nav.fleet.activity import Activity
 from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings, declaration_of
 
 _HUNG = 120.0  # seconds past a plan's timeout at which the solver process is replaced
+_NO_EXPONENTIAL_CONE = {
+    *("cbc", "cplex", "cuopt", "cvxopt", "daqp", "glop", "glpk", "glpk_mi", "gurobi", "highs"),
+    *("mpax", "osqp", "pdlp", "piqp", "proxqp", "qoco", "qpalm", "scip", "scipy", "xpress"),
+}
+"""By name, since loading cvxpy to ask it would hold up the commands."""
+
+
+def check_utility(settings: Settings) -> None:
+    """Raise InputError if the solver could never solve for this utility."""
+    if (
+        settings.demand.utility == "proportional"
+        and settings.solver.lower() in _NO_EXPONENTIAL_CONE
+    ):
+        raise InputError(
+            f"solver {settings.solver} cannot solve for utility proportional, which needs the "
+            "exponential cone; choose solver native or clarabel, or another utility"
+        )
 
 
 class Supervisor:
@@ -30,11 +50,13 @@ class Supervisor:
                     f"{relay.name} has pose_type nav_sat_fix, which gives no heading; "
                     "use odometry, or a holonomic drive with command_frame world"
                 )
+        check_utility(settings)
         self.settings = settings
         self.enabled = settings.start_enabled
         self.pose_store = PoseStore(settings, steering=True)
         self.snapshot: Snapshot = self.pose_store.snapshot(0.0)
-        """As of the latest commands."""
+        """As of the latest commands. Relays stopped for their poses are not fresh in it."""
+        self.activity = Activity()
         self.report: PlanSummary | None = None
         """The latest, unless it has been found wrong since."""
         self.failure: str | None = None
@@ -42,22 +64,47 @@ class Supervisor:
         self.holding: str | None = "starting"
         """Why the latest commands were a stop for the whole fleet, if they were."""
         self.loaded = False
-        self._solver, self._controller = solver, VelocityController(settings)
+        self.controller = VelocityController(settings)
+        self._solver = solver
         self._answer: Future[Any] | None = solver.ask(settings)
         self._asked_at = monotonic()
-        self._time, self._time_moved_at = -math.inf, monotonic()
-        self._due, self._jumped = -math.inf, False
+        self._time = -math.inf
+        self._time_moved_at = monotonic()
+        self._due = -math.inf
+        self._jumped = False
 
     def change(self, changes: dict[str, Any]) -> None:
         """Apply new values of live parameters, all or none. Raises InputError with the reason."""
         for name, value in changes.items():
             parameter = declaration_of(name)
             same = value is not None and parameter.parse(value, name) == self.settings.given.get(
-                name, None if name.startswith("robots.") else parameter.default
+                name, None if name.startswith("robots.") else self.settings.in_effect[name]
             )
             if not parameter.live and not same:
                 raise InputError(f"{name} cannot change while the planner runs; restart it")
-        self.settings = self._controller.settings = self.settings.changed(changes)
+        settings = self.settings.changed(changes)
+        check_utility(settings)
+        self.settings = settings
+        self.controller.change(settings)
+
+    def enable(self, enabled: bool) -> None:
+        """The operator's word. True also vouches for the robots stopped for their poses."""
+        self.enabled = enabled
+        if enabled:
+            self.controller.monitor.forgive(self.pose_store.restarted)
+            self.pose_store.forgive()
+
+    def in_service(self) -> Bools:
+        """(R,): the relays that may come back by themselves if commands cease.
+
+        That is all but those stopped on purpose: by the operator, or for poses that cannot be true.
+        """
+        first = len(self.settings.tasks)
+        trusted = [
+            not check.fault and first + row not in self.pose_store.restarted
+            for row, check in enumerate(self.controller.monitor.checks)
+        ]
+        return np.array(trusted, dtype=bool) & (self.enabled and not self.snapshot.problem)
 
     def set_time(self, time: float) -> None:
         """Start a round. If the clock has gone back, forget all poses and plans."""
@@ -74,7 +121,7 @@ class Supervisor:
         """
         report, settings, time = self._collect(), self.settings, self._time
         if self._answer is None and time >= self._due - settings.command_period / 2:
-            snapshot = self.pose_store.snapshot(time)
+            snapshot = self.controller.monitor.observe(self.pose_store.snapshot(time))
             if reason_not_to_plan(settings, snapshot):
                 self.report = None
             else:
@@ -86,9 +133,11 @@ class Supervisor:
 
     def commands(self) -> Floats:
         """One row of linear x, linear y and angular z per relay."""
-        self.snapshot = self.pose_store.snapshot(self._time)
+        reported, monitor = self.pose_store.snapshot(self._time), self.controller.monitor
+        self.snapshot = monitor.observe(reported)
         self.holding = self._reason_to_hold()
-        return self._controller.commands(self.snapshot, self.active_plan)
+        self.activity.note(self.settings, self.snapshot, self.active_plan, monitor.checks)
+        return self.controller.commands(reported, self.active_plan)
 
     @property
     def active_plan(self) -> Plan | None:

@@ -12,12 +12,14 @@ _GIVE_ORIGINS = "give each its robots.<name>.origin: [x, y, yaw]"
 
 
 def frame_problem(
-    settings: Settings, first: Mapping[str, Pose], latest: Mapping[str, Pose]
+    settings: Settings, first: Mapping[str, Pose], latest: Mapping[str, Pose], steering: bool
 ) -> str | None:
     """Why these poses share no frame, in one line with the fix; or None.
 
     `first` and `latest` hold the poses of the robots that have no origin. An empty frame name
-    agrees with any other.
+    agrees with any other. Robots that count from where they were switched on are told by their
+    first poses, so driving apart cures nothing; but a recording that `same_frame` vouches for may
+    start on one spot.
     """
     frames = defaultdict(list)
     for name, pose in latest.items():
@@ -27,31 +29,46 @@ def frame_problem(
         found = listed([f"{listed(names)} in {frame!r}" for frame, names in frames.items()])
         return f"frames disagree ({found}); {_GIVE_ORIGINS}, or set same_frame if they are one"
 
-    # Odometry counts from where each robot was switched on, so driving apart does not cure this.
+    lenient = settings.same_frame and not steering
     spot = min(_ONE_SPOT, 0.02 * settings.channel.d0)
     suspects = settings.tasks if settings.same_frame else settings.robots
     at_zero = [
         robot.name
         for robot in suspects
         if (start := first.get(robot.name))
-        and math.hypot(start.x, start.y) < spot
-        and "odom" in (start.frame or "odom")
+        and math.hypot(start.x, start.y) < max(spot, min(robot.min_separation, 1.0) / 4)
+        and (_is_odometry(start.frame or "odom") or not lenient)
     ]
     if len(at_zero) > 1:
         return (
             f"{listed(at_zero)} start on the same spot, (0, 0), so each counts from its own "
-            f"origin; {_GIVE_ORIGINS}"
+            f"origin; {_GIVE_ORIGINS}, or restart once they are localised"
         )
 
-    points = [(pose.x, pose.y) for pose in latest.values()]
+    points = [(pose.x, pose.y) for pose in (latest if lenient else first).values()]
     a_task_among_them = any(robot.name in latest for robot in settings.tasks)
     if (
         len(points) > 1
         and a_task_among_them
         and all(math.dist(p, points[0]) < spot for p in points)
     ):
-        return f"{listed(list(latest))} all report the same spot; {_GIVE_ORIGINS}"
+        return f"{listed(list(latest))} all report the same spot to start with; {_GIVE_ORIGINS}"
     return None
+
+
+def odometry_warning(settings: Settings, latest: Mapping[str, Pose]) -> str | None:
+    """A warning if several robots with no origin report in a frame that is usually one's own."""
+    names = [name for name, pose in latest.items() if _is_odometry(pose.frame or "")]
+    if len(names) < 2 or settings.same_frame:
+        return None
+    return (
+        f"{listed(names)} report in a frame named odom, which usually starts where each was "
+        f"switched on; {_GIVE_ORIGINS}, or set same_frame if it is one frame"
+    )
+
+
+def _is_odometry(frame: str) -> bool:
+    return "odom" in frame
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

@@ -4,7 +4,7 @@ Messages are read by their fields alone, so those of rclpy and of rosbags both w
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from shadow_price_nav.settings.robot import Robot
@@ -23,6 +23,10 @@ class Pose:
     frame: str | None = None
     """Name of the frame that the robot reported in, or None for the shared frame itself."""
     body_frame: str = ""
+    stamp: float = field(default=0.0, compare=False)
+    """In seconds on the sender's clock; 0 if there is none."""
+    fault: str = field(default="", compare=False)
+    """Why the position is NaN, if the source is known to have said so."""
 
     def is_usable(self, altitude: bool) -> bool:
         """Whether the position is finite; z counts only with `altitude`."""
@@ -34,40 +38,53 @@ class PoseReader:
     """Reads Odometry, PoseStamped, PoseWithCovarianceStamped and NavSatFix.
 
     Fixes become east, north and up about `datum`: latitude, longitude and an optional altitude.
-    Without one, the first fix serves.
+    What it leaves out is taken from the first fix that has it.
     """
 
     def __init__(self, datum: tuple[float, ...] | None = None) -> None:
         self.datum = datum
 
     def read(self, message: Any) -> Pose:
-        """The message's pose; NaN for a fix that the receiver itself calls void."""
+        """The message's pose; NaN for one that its sender marks as void."""
+        stamp = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
         if hasattr(message, "latitude"):
-            return self._read_fix(message)
+            return self._read_fix(message, stamp)
         pose = getattr(message.pose, "pose", message.pose)
         point, q = pose.position, pose.orientation
+        if not any((point.x, point.y, point.z, q.x, q.y, q.z, q.w)):
+            return void_pose("all zeros, quaternion too, as from motion capture that has lost it")
         sine = 2 * (q.w * q.z + q.x * q.y)
         cosine = q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
         yaw = math.atan2(sine, cosine) if 0 < abs(sine) + abs(cosine) < math.inf else math.nan
         frame = message.header.frame_id.lstrip("/")
-        return Pose(point.x, point.y, point.z, yaw, frame, getattr(message, "child_frame_id", ""))
+        body_frame = getattr(message, "child_frame_id", "")
+        return Pose(point.x, point.y, point.z, yaw, frame, body_frame, stamp)
 
-    def _read_fix(self, fix: Any) -> Pose:
+    def _read_fix(self, fix: Any, stamp: float) -> Pose:
+        if fix.status.status < 0:
+            return void_pose(f"no fix: its status is {fix.status.status}, and a fix has 0 or more")
+        return self.locate(fix.latitude, fix.longitude, fix.altitude, stamp)
+
+    def locate(self, latitude: float, longitude: float, altitude: float, stamp: float = 0) -> Pose:
+        """The pose at these degrees, and metres above the ellipsoid (NaN if unknown)."""
         from pymap3d import geodetic2enu
 
-        if fix.status.status == -1 or not (abs(fix.latitude) <= 90 and abs(fix.longitude) <= 360):
-            return Pose(math.nan, math.nan)
-        if fix.latitude == 0 and fix.longitude == 0:  # what drivers send before their first fix
-            return Pose(math.nan, math.nan)
-        has_altitude = abs(fix.altitude) < _FARTHEST
-        if self.datum is None:
-            self.datum = (fix.latitude, fix.longitude, fix.altitude if has_altitude else 0.0)
-        latitude, longitude, ground = (*self.datum, 0.0)[:3]
-        altitude = fix.altitude if has_altitude else ground
-        east, north, up = geodetic2enu(
-            fix.latitude, fix.longitude, altitude, latitude, longitude, ground
-        )
-        return Pose(float(east), float(north), float(up) if has_altitude else math.nan)
+        # Drivers send (0, 0) before their first fix.
+        if not (abs(latitude) <= 90 and abs(longitude) <= 360) or latitude == longitude == 0:
+            return void_pose(f"no fix: latitude {latitude:g}, longitude {longitude:g}")
+        has_altitude = abs(altitude) < _FARTHEST
+        self.datum = self.datum or (latitude, longitude)
+        if has_altitude and len(self.datum) < 3:
+            self.datum = (*self.datum, altitude)
+        zero = (*self.datum, 0.0)[:3]
+        height = altitude if has_altitude else zero[2]
+        east, north, up = geodetic2enu(latitude, longitude, height, *zero)
+        return Pose(float(east), float(north), float(up) if has_altitude else math.nan, stamp=stamp)
+
+
+def void_pose(fault: str) -> Pose:
+    """No position, for this reason."""
+    return Pose(math.nan, math.nan, fault=fault)
 
 
 def rotated(x: float, y: float, angle: float) -> tuple[float, float]:

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
-from shadow_price_nav.poses.frames import frame_problem
+from shadow_price_nav.poses.frames import frame_problem, odometry_warning
 from shadow_price_nav.poses.pose import Pose, PoseReader, to_shared_frame
+from shadow_price_nav.poses.timing import PoseTiming
+from shadow_price_nav.poses.track import Track
 from shadow_price_nav.settings.settings import Settings
 
-_VELOCITY_WINDOW = 0.15  # seconds; poses closer in time than this give a noisy difference
-_SMOOTHING = 0.3  # seconds
+_RESTARTED = (
+    "its pose jumped to the zero of its frame, as when odometry restarts or motion capture loses "
+    "it; correct its origin, or call the enable service with true if the pose is right"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,12 @@ class Snapshot:
     """(N, 2), estimated from the poses; zero unless fresh."""
     received: Floats
     """When each position arrived; -inf if never, and `time` for a fixed node."""
+    delays: Floats
+    """Seconds that each had been under way, by its stamp or by pose_delay."""
+    intervals: Floats
+    """The usual seconds between each robot's poses; 0 if not known."""
+    noise: Floats
+    """Standard deviation of each robot's coordinates, in metres; NaN if not known."""
     fresh: Bools
     present: Bools
     """Who counts in the network: fresh robots, and task robots lost for under task_timeout."""
@@ -37,29 +47,38 @@ class Snapshot:
 class PoseStore:
     """Collects poses by receive time, in seconds on any one clock.
 
-    With `steering`, a pose is also unusable if it lacks a heading that the relay's commands need.
+    With `steering`, a pose is also unusable if it lacks a heading that the relay's commands need,
+    and a leap is held back until the next pose bears it out.
     """
 
     def __init__(self, settings: Settings, steering: bool = False) -> None:
         self._settings = settings
+        self._steering = steering
         self._need_heading = {r.name for r in settings.relays if steering and r.needs_heading}
         self._robots = settings.robots
         self._rows = {name: row for row, name in enumerate(settings.names)}
-        self._reader = PoseReader(settings.datum)
-        self._timeouts = np.array([robot.pose_timeout for robot in self._robots])
+        self.reader = PoseReader(settings.datum)
+        self.epoch = 0.0
+        """What stamps read, on a clock that agrees with ours, at receive time 0."""
         self._fixed = np.array([robot.position is not None for robot in self._robots])
         self.reset()
 
     def reset(self) -> None:
         """Forget every pose, as when the clock jumps back."""
-        count = len(self._robots)
+        count, settings = len(self._robots), self._settings
         self.poses: dict[str, Pose] = {}
         """Each robot's last usable pose, in the shared frame."""
+        self.timings = [PoseTiming(robot.pose_timeout, robot.pose_delay) for robot in self._robots]
+        self.restarted: set[int] = set()
+        """The rows whose poses are disbelieved, as they fell back to their frame's zero."""
+        pace = max((relay.v_max for relay in settings.relays), default=1.0)
+        self._tracks = [Track(pace, settings.use_altitude) for _ in self._robots]
         self._first_unplaced: dict[str, Pose] = {}
         self._latest_unplaced: dict[str, Pose] = {}
-        self._anchors: dict[str, tuple[float, Pose]] = {}
+        self._last_heard: dict[int, Pose] = {}
+        self._stamps_advance: set[int] = set()
+        self._complaints: dict[int, str] = {}  # why the latest pose was not taken
         self._states = np.full((count, 4), math.nan)
-        self._velocities = np.zeros((count, 2))
         self._received = np.full(count, -math.inf)
         self._faulty = np.zeros(count, dtype=bool)
         for row, robot in enumerate(self._robots):
@@ -71,9 +90,13 @@ class PoseStore:
         """Name of the shared frame: the one that robots without an origin report, else `map`."""
         return next((pose.frame for pose in self._latest_unplaced.values() if pose.frame), "map")
 
+    @property
+    def frame_warning(self) -> str | None:
+        return odometry_warning(self._settings, self._latest_unplaced)
+
     def receive(self, name: str, message: Any, time: float) -> None:
-        """Take a pose message of any supported type."""
-        self.put(name, self._reader.read(message), time)
+        """Take a pose, or a pose message of any supported type."""
+        self.put(name, message if isinstance(message, Pose) else self.reader.read(message), time)
 
     def put(self, name: str, pose: Pose, time: float) -> None:
         """Take a pose. One that is not finite makes the robot stale until its next good one."""
@@ -81,36 +104,93 @@ class PoseStore:
         robot = self._robots[row]
         if robot.position is not None:
             return
-        lacks_heading = name in self._need_heading and not math.isfinite(pose.yaw)
-        self._faulty[row] = lacks_heading or not pose.is_usable(self._settings.use_altitude)
-        if self._faulty[row]:
+        if fault := self._fault_of(name, pose):
+            self._complaints[row] = fault
+            self._faulty[row] = True
             return
+        shared = to_shared_frame(pose, robot)
+        if not self._steering:
+            self._tracks[row].follow(shared, time)
+        elif doubt := self._doubt_about(row, shared, pose, time):
+            self._complaints[row] = doubt
+            self._faulty[row] |= row in self.restarted
+            return
+        self._complaints.pop(row, None)
+        self._faulty[row] = False
         if robot.origin is None and pose.frame is not None:
-            self._first_unplaced.setdefault(name, pose)
+            if self._first_unplaced.setdefault(name, pose).frame != pose.frame:
+                self._first_unplaced[name] = pose
             self._latest_unplaced[name] = pose
-        pose = self.poses[name] = to_shared_frame(pose, robot)
-        self._states[row] = pose.x, pose.y, pose.z, pose.yaw
+        self.poses[name] = shared
+        self._states[row] = shared.x, shared.y, shared.z, shared.yaw
         self._received[row] = time
-        since, anchor = self._anchors.setdefault(name, (time, pose))
-        if (elapsed := time - since) >= _VELOCITY_WINDOW:
-            seen = np.array([pose.x - anchor.x, pose.y - anchor.y]) / elapsed
-            self._velocities[row] += (seen - self._velocities[row]) * min(elapsed / _SMOOTHING, 1)
-            self._anchors[name] = time, pose
+
+    def forgive(self) -> None:
+        """Believe the robots whose poses fell back to zero, from their next ones on."""
+        for row in self.restarted:
+            self._tracks[row].restarted = False
+        self.restarted = set()
+
+    def why_silent(self, row: int, time: float) -> str:
+        """What is the matter with a robot that is not fresh, in a few words."""
+        if row in self._complaints:
+            return self._complaints[row]
+        if math.isinf(age := time - self._received[row]):
+            return "never heard"
+        return f"last heard {age:.1f} s ago, and pose_timeout is {self._robots[row].pose_timeout:g}"
 
     def snapshot(self, time: float) -> Snapshot:
         """The fleet as known at `time`."""
         settings = self._settings
         received = np.where(self._fixed, time, self._received)
-        overdue = time - received - self._timeouts
+        timeouts, delays, intervals, noise, *velocities = np.array(
+            [
+                (timing.timeout, timing.delay, timing.interval, track.noise, v.real, v.imag)
+                for timing, track in zip(self.timings, self._tracks, strict=True)
+                for v in [track.velocity]
+            ]
+        ).T
+        overdue = time - received - timeouts
         fresh = (overdue <= 0) & ~self._faulty
         is_task = np.arange(len(fresh)) < len(settings.tasks)
+        first, latest = self._first_unplaced, self._latest_unplaced
         return Snapshot(
             time=time,
             positions=self._states[:, : settings.dimensions].copy(),
             yaws=self._states[:, 3].copy(),
-            velocities=self._velocities * fresh[:, None],
+            velocities=np.transpose(velocities) * fresh[:, None],
             received=received,
+            delays=delays,
+            intervals=intervals,
+            noise=noise,
             fresh=fresh,
             present=fresh | (is_task & (overdue <= settings.task_timeout)),
-            problem=frame_problem(settings, self._first_unplaced, self._latest_unplaced),
+            problem=frame_problem(settings, first, latest, self._steering),
         )
+
+    def _fault_of(self, name: str, pose: Pose) -> str | None:
+        if not pose.is_usable(self._settings.use_altitude):
+            lacks_altitude = pose.is_usable(altitude=False)
+            return pose.fault or f"its {'altitude' if lacks_altitude else 'position'} is not finite"
+        if name in self._need_heading and not math.isfinite(pose.yaw):
+            return "its quaternion gives no heading, which commands in its own axes need"
+        return None
+
+    def _doubt_about(self, row: int, shared: Pose, pose: Pose, time: float) -> str | None:
+        """Why a finite pose is not to be steered by, if so."""
+        last = self._last_heard.get(row, pose)
+        self._last_heard[row] = pose
+        if pose.stamp != last.stamp:
+            self._stamps_advance.add(row)
+        elif row in self._stamps_advance and (pose.x, pose.y) == (last.x, last.y):
+            return "its stamp is frozen: one pose is sent over and over"
+        timing, track = self.timings[row], self._tracks[row]
+        timing.note(time, time + self.epoch - pose.stamp if pose.stamp else None)
+        admitted = track.admit(shared, pose, time, timing.interval)
+        if track.restarted and self._robots[row].check_motion:
+            self.restarted.add(row)
+        elif row < len(self._settings.tasks):  # a relay waits for the operator
+            self.restarted.discard(row)
+        if row in self.restarted:
+            return _RESTARTED
+        return None if admitted else "its poses leap about"

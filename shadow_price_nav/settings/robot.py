@@ -18,6 +18,7 @@ class Robot:
     global_frame: str
     base_frame: str
     pose_timeout: float
+    pose_delay: float | None
     origin: tuple[float, ...] | None
     position: tuple[float, ...] | None
     sources: tuple[str, ...] | None
@@ -30,7 +31,11 @@ class Robot:
     command_topic: str
     target_topic: str
     min_separation: float
+    radius: float
+    check_motion: bool
     start: tuple[float, ...] | None
+    mac: str = ""
+    signal_offset: float = 0.0
 
     @property
     def needs_heading(self) -> bool:
@@ -67,6 +72,11 @@ def check_robots(fleet: Mapping[str, Any], robots: tuple[Robot, ...]) -> None:
         raise InputError(
             "datum must be set when fixes meet a fence or positions in metres; "
             "give the [latitude, longitude, altitude] of their zero"
+        )
+    if datum and len(datum) < 3 and fleet["use_altitude"] and any(by_fix) and not all(by_fix):
+        raise InputError(
+            "datum needs an altitude when use_altitude sets fixes against positions in metres; "
+            "add that of their zero, above the WGS 84 ellipsoid as in a fix, not above sea level"
         )
     if datum is not None and (abs(datum[0]) > 90 or abs(datum[1]) > 360):
         raise InputError(f"datum is {list(datum)}; give latitude, then longitude, in degrees")

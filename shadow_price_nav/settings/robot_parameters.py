@@ -1,5 +1,6 @@
 """The parameters that describe the robots: where their poses come from, and how they drive."""
 
+from shadow_price_nav.maps.space import RADIUS
 from shadow_price_nav.settings.declaration import Parameter
 
 POSE_TYPES = {
@@ -25,13 +26,16 @@ POSES = (
                           "which need no prefix on the robot's own TF topic"),
     Parameter("pose_timeout", "real", 1.0, unit="s", above=0, scope="both",
               description="Age, by receive time, at which a pose is stale"),
+    Parameter("pose_delay", "real", unit="s", least=0, most=10, scope="both",
+              description="How late poses arrive; unset, it is estimated from their stamps and "
+                          "from how a relay answers its commands"),
     Parameter("task_timeout", "real", 10.0, unit="s", least=0,
               description="How long a stale task robot is planned for at its last position"),
     Parameter("same_frame", "flag", False,
               description="Vouch that all poses share a frame, whatever their frame names say"),
     Parameter("datum", "reals", unit="deg, deg, m", sizes=(2, 3),
-              description="Latitude, longitude and optional altitude of the shared east-north-up "
-                          "frame's zero; unset, the first fix"),
+              description="Latitude, longitude and optional altitude, above the WGS 84 ellipsoid, "
+                          "of the shared east-north-up frame's zero; unset, the first fix's"),
     Parameter("origin", "reals", unit="m, m, rad", sizes=(3,), scope="robot",
               description="x, y and yaw of this robot's odometry frame in the shared frame"),
     Parameter("position", "reals", unit="m", sizes=(2, 3), scope="robot", role="task",
@@ -62,8 +66,14 @@ MOTION = (
     Parameter("min_separation", "real", 0.0, unit="m", least=0, scope="both",
               description="Horizontal distance, centre to centre, that relays keep from every "
                           "robot; the larger of a pair's values counts"),
+    Parameter("radius", "real", RADIUS, unit="m", least=0, scope="both",
+              description="Clearance that a relay keeps from whatever the map does not show as "
+                          "free"),
     Parameter("fence", "reals", unit="m",
-              description="x1, y1, x2, y2, ... of a convex polygon that relays stay in"),
+              description="x1, y1, x2, y2, ... of a polygon that relays stay in"),
+    Parameter("check_motion", "flag", True, scope="both",
+              description="Stop a relay whose poses do not follow its commands, and disbelieve "
+                          "odometry that restarts; turn it off for poses that never move"),
     Parameter("start_enabled", "flag", True,
               description="Move from the start, without a call to the enable service"),
 )

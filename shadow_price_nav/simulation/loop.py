@@ -38,9 +38,9 @@ class ClosedLoop:
         self.relays = SimulatedRelays(settings.relays, starts, yaws)
         self.plan: Plan | None = None
         self._settings = settings
-        self._pose_store = PoseStore(settings)
+        self._pose_store = PoseStore(settings, steering=True)
         self._planner = Planner(settings)
-        self._controller = VelocityController(settings)
+        self.controller = VelocityController(settings)
 
     def run(self, tracks: Iterable[tuple[float, Floats]]) -> Iterator[Frame]:
         """One plan and one frame for each time and (K, D) task positions, plan_period apart.
@@ -57,7 +57,7 @@ class ClosedLoop:
             if reason_not_to_plan(settings, snapshot):
                 self.plan = None
             else:
-                self.plan, flow = self._planner.plan(snapshot)
+                self.plan, flow = self._planner.plan(self.controller.monitor.observe(snapshot))
             self._command(snapshot)
             members = self.plan.members if self.plan else np.zeros(0, dtype=np.intp)
             yield Frame(time, snapshot.positions, members, flow)
@@ -80,7 +80,7 @@ class ClosedLoop:
         return self._pose_store.snapshot(time)
 
     def _command(self, snapshot: Snapshot) -> None:
-        for row, twist in enumerate(self._controller.commands(snapshot, self.plan).tolist()):
+        for row, twist in enumerate(self.controller.commands(snapshot, self.plan).tolist()):
             self.relays.command(row, twist, snapshot.time)
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
+from shadow_price_nav.control.motion_monitor import command_axes
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
-from shadow_price_nav.control.velocity_commands import command_axes
 from shadow_price_nav.poses.pose import Pose, rotated
 from shadow_price_nav.settings.robot import Robot
 

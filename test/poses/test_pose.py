@@ -8,6 +8,7 @@ from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 from support.fleets import trio
 
+from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose, PoseReader, to_fix, to_own_frame, to_shared_frame
 
 TYPES = {name.rpartition("/")[2]: kind for name, kind in get_typestore(Stores.LATEST).types.items()}
@@ -63,3 +64,30 @@ def test_an_origin_moves_and_turns_a_pose_and_back():
     assert (shared.x, shared.y, shared.yaw) == pytest.approx((8, 21, 0.5 + math.pi / 2))
     own = to_own_frame(shared, robot)
     assert (own.x, own.y, own.z, own.yaw) == pytest.approx((1, 2, 3, 0.5))
+
+
+@pytest.mark.parametrize(("status", "usable"), [(-2, False), (-1, False), (0, True), (2, True)])
+def test_a_fix_is_valid_from_status_zero(status, usable):
+    pose = PoseReader().read(fix(60.0, 25.0, 0.0, status))
+    assert pose.is_usable(altitude=False) == usable
+    assert (f"status is {status}" in pose.fault) != usable
+
+
+def test_a_datum_without_altitude_takes_that_of_the_first_fix():
+    reader = PoseReader((47.4, 8.5))
+    heights = [reader.read(fix(47.4, 8.5, altitude)).z for altitude in (535.0, 545.0)]
+    assert heights == pytest.approx([0, 10], abs=1e-6)
+
+
+def test_heights_of_fixes_meet_metres_only_through_a_datums_altitude():
+    fleet = {"pose_type": "nav_sat_fix", "use_altitude": True, "robots__a__position": [0, 0, 1]}
+    with pytest.raises(InputError, match=r"datum needs an altitude.*ellipsoid"):
+        trio(datum=[47.4, 8.5], **fleet)
+    assert trio(datum=[47.4, 8.5, 535], **fleet).datum[2] == 535
+
+
+def test_a_pose_of_nothing_but_zeros_is_void():
+    lost = TYPES["Pose"](TYPES["Point"](0.0, 0.0, 0.0), TYPES["Quaternion"](0.0, 0.0, 0.0, 0.0))
+    read = PoseReader().read(TYPES["PoseStamped"](HEADER, lost))
+    assert not read.is_usable(altitude=False)
+    assert "motion capture" in read.fault

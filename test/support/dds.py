@@ -20,6 +20,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
+from rclpy.time import Time
 
 PATIENCE = 60.0
 """Seconds to wait for anything; only a failing test ever uses them up."""
@@ -116,8 +117,12 @@ class Bench:
         return self.run(*prefix, sys.executable, "-m", module, *arguments)
 
     def planner(self, *ros_arguments, **parameters):
-        """The planner for task robots a and b and relay r; `robots__r__drive` has dots for __."""
+        """The planner for task robots a and b and relay r; `robots__r__drive` has dots for __.
+
+        With a robot that is `held` on the bench, the motion check is off.
+        """
         fleet = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 2, "channel.d0": 3}
+        fleet |= {"check_motion": False} if any(robot.held for robot in self.robots) else {}
         fleet |= {name.replace("__", "."): value for name, value in parameters.items()}
         return self.start("planner_node", fleet, *ros_arguments)
 
@@ -176,11 +181,15 @@ class Robot:
         self.x, self.y, self.z, self.yaw = x, y, options.get("z", 0.0), yaw
         self.kind, self.frame, self.silent, self.broken = kind, frame, False, False
         self.held, self.world = options.get("held", False), options.get("world", False)
+        self.clock = options.get("clock")
+        """Seconds by which its stamps are ahead."""
         self.fill = options.get("fill", Robot._fill)
         self.path, self.commands, self.last_pose_at = [], [], None
         self._bench, self._moved_at, self._commanded_at = bench, time.monotonic(), -math.inf
         node, topics = bench.node, options.get("topics", (f"{name}/odom", f"{name}/cmd_vel"))
-        self._publisher = node.create_publisher(kind, topics[0], qos_profile_sensor_data)
+        self._publisher = node.create_publisher(
+            kind, topics[0], options.get("qos", qos_profile_sensor_data)
+        )
         node.create_subscription(options.get("command", Twist), topics[1], self._obey, 100)
 
     @property
@@ -216,8 +225,13 @@ class Robot:
     def tick(self):
         self._move()
         if not self.silent:
-            message = self.kind()  # its stamp stays zero: freshness must not depend on it
-            message.header.frame_id = self.frame
+            message = (
+                self.kind()
+            )  # without a `clock` its stamp stays zero: freshness must not depend on it
+            if hasattr(message, "header"):
+                message.header.frame_id = self.frame
+            if self.clock is not None:
+                message.header.stamp = Time(seconds=time.time() + self.clock).to_msg()
             self.fill(self, message)
             self._publisher.publish(message)
             self.last_pose_at = time.time()

@@ -1,5 +1,6 @@
 """Tests that use `bench` run on real rclpy, on loopback, each in a DDS domain of its own."""
 
+import ctypes
 import os
 import platform
 import random
@@ -34,6 +35,26 @@ def ros():
             pytest.fail("rclpy is missing, and CI may not skip the node tests; install .[ros]")
         pytest.skip("needs rclpy on Linux")
     prepare_solver()
+
+
+@pytest.fixture
+def tf_message(bench, monkeypatch):
+    """TFMessage, here and in the programs that the bench starts."""
+    if find_spec("tf2_msgs") is None or "tf2_msgs_" in find_spec("tf2_msgs").origin:
+        from support import tf_messages
+
+        if not tf_messages.can_build():
+            pytest.skip("needs tf2_msgs, or cmake, g++ and the test-tf extra to build it")
+        modules, libraries = tf_messages.built()
+        monkeypatch.syspath_prepend(modules)
+        for name, folder in [("PYTHONPATH", modules), ("LD_LIBRARY_PATH", libraries)]:
+            os.environ[name] = os.pathsep.join(filter(None, [str(folder), os.environ.get(name)]))
+        # This process has read its library path already.
+        for library in libraries.glob("*typesupport*_c.so"):
+            ctypes.CDLL(library)
+    from tf2_msgs.msg import TFMessage
+
+    return TFMessage
 
 
 @pytest.fixture

@@ -11,12 +11,12 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.poses.tf_poses import TfPoses
 from shadow_price_nav.ros.nodes.inbox import Inbox, Receiver
-from shadow_price_nav.ros.nodes.messages import POSE_MESSAGES
-from shadow_price_nav.settings.parameters import PARAMETERS
+from shadow_price_nav.ros.nodes.messages import pose_message_type
 from shadow_price_nav.settings.robot import Robot
 from shadow_price_nav.settings.settings import declaration_of, read_settings
 
@@ -24,6 +24,10 @@ _LATEST_BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFF
 """For listening: it matches every publisher."""
 LATEST_RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
 """For sending: it matches every subscriber, and leaves no backlog after a partition."""
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""For a message that was sent before we started. It matches only publishers that keep theirs."""
+_TF = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)  # publishers share a topic
+_TF_STATIC = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class FleetNode(Node):
@@ -31,6 +35,7 @@ class FleetNode(Node):
 
     def __init__(self, name: str, **options: Any) -> None:
         self._inbox = Inbox()
+        self._tf_sources: list[TfPoses] = []
         super().__init__(name, allow_undeclared_parameters=True, **options)
         self.finished = False
         self.failure: ShadowPriceError | None = None
@@ -68,21 +73,32 @@ class FleetNode(Node):
 
         self.create_timer(period, tick, clock=self._steady_clock)
 
-    def listen(self, kind: Any, topic: str, receive: Receiver) -> Any:
+    def listen(
+        self, kind: Any, topic: str, receive: Receiver, qos: QoSProfile = _LATEST_BEST_EFFORT
+    ) -> Any:
         """From now on, `read_inbox` passes on this topic's latest message and its receive time."""
-        subscription = self.create_subscription(kind, topic, lambda _: None, _LATEST_BEST_EFFORT)
+        subscription = self.create_subscription(kind, topic, lambda _: None, qos)
         self._inbox.receivers[subscription] = receive
         return subscription
 
     def listen_to_poses(
         self, robots: Iterable[Robot], receive: Callable[[str, Any, float], None]
     ) -> list[Any]:
-        """As `listen`, with each robot's name first. Fixed nodes have no topic."""
-        return [
-            self.listen(POSE_MESSAGES[r.pose_type], r.pose_topic, partial(receive, r.name))
-            for r in robots
-            if r.position is None
+        """As `listen`, with each robot's name first. From TF comes a `Pose`, not a message."""
+        mobile = [robot for robot in robots if robot.position is None]
+        subscriptions = [
+            self.listen(pose_message_type(r.pose_type), r.pose_topic, partial(receive, r.name))
+            for r in mobile
+            if r.pose_type != "tf"
         ]
+        if in_tf := [robot for robot in mobile if robot.pose_type == "tf"]:
+            source = TfPoses(in_tf, receive)
+            self._tf_sources.append(source)
+            for topic in source.topics:
+                qos = _TF_STATIC if topic.endswith("_static") else _TF
+                add = partial(source.add, topic)
+                subscriptions.append(self.listen(pose_message_type("tf"), topic, add, qos))
+        return subscriptions
 
     def stop_listening(self, subscriptions: list[Any]) -> None:
         """End what `listen` began, and empty the list."""
@@ -92,6 +108,8 @@ class FleetNode(Node):
 
     def read_inbox(self, now: float) -> None:
         self._inbox.deliver(now)
+        for source in self._tf_sources:
+            source.deliver(now)
 
     @property
     def subscriptions(self) -> Iterator[Any]:
@@ -99,7 +117,9 @@ class FleetNode(Node):
         return (each for each in super().subscriptions if each not in self._inbox.receivers)
 
     def _declare(self) -> None:
-        values = {name: p.default for name, p in PARAMETERS.items() if p.default is not None}
+        values = {
+            name: value for name, value in self.settings.in_effect.items() if value is not None
+        }
         values["weights"] = (1.0,) * len(self.settings.tasks)
         values.update(self.settings.given)
         declarations: list[Any] = []
@@ -136,7 +156,8 @@ class FleetNode(Node):
                     f"{use} is {resolved}, which Crazyswarm2 reads as roll, pitch and thrust; "
                     "give a topic that takes velocities"
                 )
-            if owners.setdefault(resolved, use) != use:
+            is_shared = key == "pose_topic" and robot.pose_type == "tf"
+            if not is_shared and owners.setdefault(resolved, use) != use:
                 raise InputError(
                     f"{use} and {owners[resolved]} are both {resolved}; give each its own"
                 )

@@ -14,7 +14,7 @@ Receiver = Callable[[Any, float], None]
 
 
 class Inbox:
-    """Holds subscriptions of depth 1 that no executor serves."""
+    """Holds subscriptions that no executor serves. A round empties each one's queue."""
 
     def __init__(self) -> None:
         self.receivers: dict[Any, Receiver] = {}
@@ -26,9 +26,11 @@ class Inbox:
         (then, wall_then), self._last_round = self._last_round, (now, wall)
         span, wall_span = max(now - then, 0.0), max(wall - wall_then, 1e-9)
         for subscription, receive in self.receivers.items():
-            with subscription.handle:
-                taken = subscription.handle.take_message(subscription.msg_type, False)
-            if taken:
+            for _ in range(subscription.qos_profile.depth):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(subscription.msg_type, False)
+                if not taken:
+                    break
                 # DDS stamps the arrival by the wall clock, which may step, or with 0. So the stamp
                 # only says where between the two rounds the message came.
                 message, info = taken

@@ -4,10 +4,19 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped
+from geometry_msgs.msg import (
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    TransformStamped,
+    Twist,
+    TwistStamped,
+    Vector3,
+)
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 
+from shadow_price_nav.control.onboard import PARKED
+from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.settings.robot import Robot
 
@@ -19,8 +28,32 @@ POSE_MESSAGES = {
 }
 
 
+def pose_message_type(pose_type: str) -> Any:
+    """Raises InputError for TF without tf2_msgs, which nothing else needs."""
+    if pose_type != "tf":
+        return POSE_MESSAGES[pose_type]
+    try:
+        from tf2_msgs.msg import TFMessage
+    except ImportError:
+        raise InputError(
+            "pose_type is tf, and tf2_msgs is not installed; source a ROS 2 that has it "
+            "(apt install ros-$ROS_DISTRO-tf2-msgs), or choose another pose_type"
+        ) from None
+    return TFMessage
+
+
+def tf_message(pose: Pose, frame: str, body_frame: str, stamp: Any) -> Any:
+    """The one transform that puts `body_frame` at this pose in `frame`."""
+    plain = pose_message("pose", pose, frame, stamp)
+    edge = TransformStamped(header=plain.header, child_frame_id=body_frame)
+    point = plain.pose.position
+    edge.transform.translation = Vector3(x=point.x, y=point.y, z=point.z)
+    edge.transform.rotation = plain.pose.orientation
+    return pose_message_type("tf")(transforms=[edge])
+
+
 def pose_message(pose_type: str, pose: Pose, frame: str, stamp: Any) -> Any:
-    """A message of any pose type but nav_sat_fix; what is unknown becomes 0."""
+    """A message of any pose type but nav_sat_fix and tf; what is unknown becomes 0."""
     message = POSE_MESSAGES[pose_type]()
     message.header.stamp, message.header.frame_id = stamp, frame
     inner = getattr(message.pose, "pose", message.pose)
@@ -34,12 +67,18 @@ def command_type(relay: Robot) -> Any:
     return TwistStamped if relay.stamped else Twist
 
 
-def command_message(relay: Robot, command: Sequence[float], frame: str, stamp: Any) -> Any:
-    """Linear x, linear y and angular z, as the type that this relay wants."""
+def command_message(
+    relay: Robot, command: Sequence[float], frame: str, stamp: Any, in_service: bool = False
+) -> Any:
+    """Linear x, linear y and angular z, as the type that this relay wants.
+
+    The commands of a relay that is `in_service` tell its onboard node so, by the sign of a zero.
+    """
     message = twist = command_type(relay)()
     if relay.stamped:
         message.header.stamp, message.header.frame_id, twist = stamp, frame, message.twist
     twist.linear.x, twist.linear.y, twist.angular.z = command
+    twist.angular.x = PARKED if in_service else 0.0
     return message
 
 

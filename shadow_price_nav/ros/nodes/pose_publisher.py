@@ -6,7 +6,7 @@ from typing import Any
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose, rotated, to_fix, to_own_frame
 from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode
-from shadow_price_nav.ros.nodes.messages import POSE_MESSAGES, pose_message
+from shadow_price_nav.ros.nodes.messages import pose_message, pose_message_type, tf_message
 from shadow_price_nav.settings.robot import Robot
 
 
@@ -17,16 +17,23 @@ class PosePublisher:
         self._node, self._robot = node, robot
         self._last: tuple[float, Pose] | None = None
         self._publisher = node.create_publisher(
-            POSE_MESSAGES[robot.pose_type], robot.pose_topic, LATEST_RELIABLE
+            pose_message_type(robot.pose_type), robot.pose_topics[0], LATEST_RELIABLE
         )
 
-    def publish(self, pose: Pose, time: float, frame: str = "map") -> None:
-        """Send a pose in the shared frame, whose name is `frame`."""
-        robot, stamp, datum = self._robot, self._node.stamp(), self._node.settings.datum
+    def publish(
+        self, pose: Pose, time: float, frame: str = "map", datum: tuple[float, ...] | None = None
+    ) -> None:
+        """Send a pose in the shared frame: `frame` by name, about `datum` if not the fleet's."""
+        robot = self._robot
+        stamp = self._node.stamp()
+        datum = datum or self._node.settings.datum
         if robot.pose_type == "nav_sat_fix" and datum:
-            message = POSE_MESSAGES[robot.pose_type]()
+            message = pose_message_type(robot.pose_type)()
             message.header.stamp, message.status.status = stamp, message.status.STATUS_FIX
             message.latitude, message.longitude, message.altitude = to_fix(pose, datum)
+        elif robot.pose_type == "tf":
+            base = robot.base_frames(own_tree=False)[0]
+            message = tf_message(to_own_frame(pose, robot), robot.global_frame, base, stamp)
         else:
             frame = f"{robot.name}/odom" if robot.origin else frame
             message = pose_message(robot.pose_type, to_own_frame(pose, robot), frame, stamp)

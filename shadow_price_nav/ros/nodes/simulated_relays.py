@@ -25,6 +25,7 @@ class RelayAgentsNode(FleetNode):
         if any(relay.drive == "external" for relay in settings.relays):
             raise InputError("drive is external, which cannot be simulated; choose another drive")
         self._tasks = PoseStore(settings)
+        self._mobile_tasks = sum(robot.position is None for robot in settings.tasks)
         self._relays: SimulatedRelays | None = None
         self._deadline = math.inf
         if all(relay.start for relay in settings.relays):
@@ -51,11 +52,12 @@ class RelayAgentsNode(FleetNode):
     def _step(self) -> None:
         self.read_inbox(time := self.now())
         if self._relays:
-            if len(self._tasks.poses) == len(self._task_topics):  # the frame's name is known
+            if len(self._tasks.poses) == self._mobile_tasks:  # the frame's name is known
                 self.stop_listening(self._task_topics)
             self._relays.advance(time)
             for row, publisher in enumerate(self._pose_publishers):
-                publisher.publish(self._relays.pose(row), time, self._tasks.frame)
+                pose = self._relays.pose(row)
+                publisher.publish(pose, time, self._tasks.frame, self._tasks.reader.datum)
         elif not reason_not_to_plan(self.settings, snapshot := self._tasks.snapshot(time)):
             self._deadline = min(self._deadline, time + _STRAGGLERS)
             if time >= self._deadline or np.all(snapshot.present[: len(self.settings.tasks)]):

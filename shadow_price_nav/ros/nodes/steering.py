@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
@@ -12,6 +13,7 @@ from visualization_msgs.msg import MarkerArray
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.navigation_goals import GoalSender
+from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverProcess
@@ -22,12 +24,16 @@ from shadow_price_nav.ros.nodes.markers import network_markers
 from shadow_price_nav.ros.nodes.messages import command_message, command_type, pose_message
 
 _LAST_STOPS = 5  # sent 20 ms apart, since a lost one cannot be resent after the exit
+_CLOCKS_AGREE = 0.1  # seconds
 
 
 class PlannerNode(FleetNode):
     def __init__(self, solver: SolverProcess) -> None:
         super().__init__("planner_node")
         settings = self.settings
+        _ = settings.map  # a file that cannot be read must end the node, not each solve
+        for note in settings.notes:
+            self.get_logger().warning(note)
         self._supervisor = Supervisor(settings, solver)
         self._goal_sender = GoalSender(settings)
         self._command_publishers = {
@@ -39,6 +45,7 @@ class PlannerNode(FleetNode):
             self.create_publisher(PoseStamped, relay.target_topic, LATEST_RELIABLE)
             for relay in settings.relays
         ]
+        self._goal_listeners = [0] * len(settings.relays)
         self._utility = self.create_publisher(Float64, "~/utility", 10)
         self._rates = self.create_publisher(Float64MultiArray, "~/rates", 10)
         self._routing = self.create_publisher(String, "~/routing", LATEST_RELIABLE)
@@ -57,7 +64,10 @@ class PlannerNode(FleetNode):
     def _step(self) -> None:
         supervisor, now = self._supervisor, self.now()
         supervisor.set_time(now)
+        supervisor.pose_store.epoch = self.get_clock().now().nanoseconds / 1e9 - now
         self.read_inbox(now)
+        for row, publisher in self._command_publishers.items():
+            supervisor.controller.connected[row] = publisher.get_subscription_count() > 0
         details = WantedDetails(
             links=self._markers.get_subscription_count() > 0,
             routing=self._routing.get_subscription_count() > 0,
@@ -68,7 +78,8 @@ class PlannerNode(FleetNode):
             self._publish(report, details)
 
     def _send(self, commands: Floats, stop: bool = False) -> None:
-        pose_store, stamp = self._supervisor.pose_store, self.stamp()
+        pose_store, now = self._supervisor.pose_store, self.stamp()
+        in_service = (self._supervisor.in_service() & (not stop)).tolist()
         for row, publisher in self._command_publishers.items():
             relay = self.settings.relays[row]
             pose, frame = pose_store.poses.get(relay.name), ""
@@ -76,9 +87,31 @@ class PlannerNode(FleetNode):
                 frame = (pose and pose.body_frame) or "base_link"
             elif relay.stamped:
                 frame = (pose and pose.frame) or pose_store.frame
-            publisher.publish(command_message(relay, commands[row].tolist(), frame, stamp))
-        plan = None if stop else self._supervisor.active_plan
+            stamp = now if self._may_share_our_clock(row) else Time()
+            command = commands[row].tolist()
+            publisher.publish(command_message(relay, command, frame, stamp, in_service[row]))
+        self._send_targets(None if stop else self._supervisor.active_plan, now)
+
+    def _may_share_our_clock(self, row: int) -> bool:
+        """Whether to stamp a relay's commands. Its controller reads a zero stamp as its own now.
+
+        Only stamps that the robot itself makes can show that its clock agrees with ours.
+        """
+        lateness = self._supervisor.pose_store.timings[len(self.settings.tasks) + row].lateness
+        is_its_own = self.settings.relays[row].pose_type in ("odometry", "tf")
+        return lateness is None or (is_its_own and abs(lateness) < _CLOCKS_AGREE)
+
+    def _send_targets(self, plan: Plan | None, now: Time) -> None:
+        """A navigation stack's goals have a zero stamp, which to TF means the latest transform."""
+        pose_store, relays = self._supervisor.pose_store, self.settings.relays
+        for row, relay in enumerate(relays):
+            if relay.drive == "external":
+                listeners = self._target_publishers[row].get_subscription_count()
+                if listeners > self._goal_listeners[row]:
+                    self._goal_sender.repeat_soon(row)
+                self._goal_listeners[row] = listeners
         for row, target in self._goal_sender.due(self._supervisor.snapshot, pose_store.poses, plan):
+            stamp = Time() if relays[row].drive == "external" else now
             message = pose_message("pose", target, target.frame or pose_store.frame, stamp)
             self._target_publishers[row].publish(message)
 
@@ -92,7 +125,7 @@ class PlannerNode(FleetNode):
             self._markers.publish(network_markers(self.settings, report, frame, self.stamp()))
 
     def _enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-        self._supervisor.enabled = request.data
+        self._supervisor.enable(request.data)
         self._step()
         response.success = True
         response.message = f"motion {'enabled' if request.data else 'disabled'}"

@@ -107,6 +107,7 @@ def test_origins_place_each_odometry_and_world_commands_are_in_its_axes(bench):
 
 def test_a_navigation_stack_gets_targets_and_no_commands(bench):
     from geometry_msgs.msg import PoseStamped
+    from support.dds import stamp_of
 
     *_, relay = bench.trio(frame="r/odom")
     targets = bench.listen(PoseStamped, "/r/goal_pose")
@@ -120,6 +121,10 @@ def test_a_navigation_stack_gets_targets_and_no_commands(bench):
 
     bench.until(lambda: last_target_is(3, 1))
     assert targets[-1].header.frame_id == "r/odom"
+    assert not any(stamp_of(target) for target in targets)
+    for _ in range(4):
+        bench.diagnosis()
+    assert sum(earlier == later for earlier, later in pairwise(targets)) <= 1  # for a newcomer
     planner.process.terminate()
     bench.until(lambda: last_target_is(2.5, 2.5))
     assert relay.commands == []

@@ -1,0 +1,164 @@
+"""Relays as they are in the field, in a closed loop with the planner's own control code.
+
+Their physics is written here, apart from the package's, and their poses go in as a node's would.
+"""
+
+import cmath
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shadow_price_nav.arrays import clip_norms
+from shadow_price_nav.control.plan import Plan
+from shadow_price_nav.control.velocity_commands import VelocityController
+from shadow_price_nav.fleet.planner import Planner
+from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.poses.store import PoseStore
+
+TICK = 0.05
+EPOCH = 1.7e9
+DRONE = {"v_max": 0.5, "a_max": 1.0, "command_frame": "world", "pose_timeout": 0.3}
+ROVER = {"v_max": 0.22, "a_max": 0.5, "w_max": 1.5, "drive": "differential"}
+"""The limits of the two examples in docs/fleet.md."""
+
+
+@dataclass
+class FieldRobot:
+    """A base with its imperfections. Points are complex, and times in seconds."""
+
+    point: complex
+    yaw: float = 0.0
+    lag: float = 0.0
+    slip: float = 0.0
+    """The share of commanded motion that is lost."""
+    veer: float = 0.0
+    """Radians between where it is told to go and where it goes."""
+    dead_band: float = 0.0
+    delay: float = 0.0
+    interval: float = TICK
+    noise: float = 0.0
+    clock: float | None = 0.0
+    """How far its clock is ahead; None for no stamps."""
+    distort: object = None
+    """From the time and a true pose to the pose that is sent, or None for silence."""
+    hand: object = None
+    """From the time to a command that overrides the planner's, or None."""
+
+    def __post_init__(self):
+        self.velocity, self.turn_rate = 0j, 0.0
+        self.path, self.commands = [], []
+        self._under_way, self._due = deque(), 0.0
+
+    def drive(self, time, command, body_axes):
+        self.path.append(self.point)
+        self.commands.append(command)
+        x, y, turn_rate = (self.hand and self.hand(time)) or command
+        wanted = complex(x, y) if math.hypot(x, y) >= self.dead_band else 0j
+        turn_rate = turn_rate if abs(turn_rate) >= 2 * self.dead_band else 0.0
+        share = 1 - math.exp(-TICK / self.lag) if self.lag else 1.0
+        self.velocity += share * ((1 - self.slip) * wanted - self.velocity)
+        self.turn_rate += share * ((1 - self.slip) * turn_rate - self.turn_rate)
+        axes = (self.yaw + self.turn_rate * TICK / 2) * body_axes + self.veer
+        self.point += self.velocity * TICK * cmath.rect(1, axes)
+        self.yaw += self.turn_rate * TICK
+
+    def arriving_poses(self, time, rng):
+        if time >= self._due - 1e-6:
+            self._due += self.interval
+            x, y, yaw = rng.normal(0, self.noise, 3).tolist() if self.noise else (0, 0, 0)
+            stamp = 0.0 if self.clock is None else EPOCH + time + self.clock
+            yaw = math.remainder(self.yaw + min(max(yaw, -0.05), 0.05), math.tau)
+            pose = Pose(self.point.real + x, self.point.imag + y, 0.0, yaw, "map", "", stamp)
+            if pose := self.distort(time, pose) if self.distort else pose:
+                self._under_way.append((time + self.delay, pose))
+        while self._under_way and self._under_way[0][0] <= time + 1e-6:
+            yield self._under_way.popleft()[1]
+
+    def travel(self, start=0.0):
+        """The farthest that it got from where it was at `start`."""
+        path = np.array(self.path[round(start / TICK) :])
+        return float(np.abs(path - path[0]).max())
+
+
+class FieldLoop:
+    """`robots` holds a FieldRobot for each robot that is not fixed, by name.
+
+    With `goals`, from the time to (R, 2) targets, plans head straight there and nothing is solved.
+    """
+
+    def __init__(self, settings, robots, goals=None, seed=0):
+        self.settings, self.robots, self.goals = settings, robots, goals
+        self.store = PoseStore(settings, steering=True)
+        self.store.epoch = EPOCH
+        self.controller = VelocityController(settings)
+        self.stops = {}
+        """When each relay was first stopped for its poses, and why."""
+        self.ticks, self.plan = 0, None
+        self._planner = None if goals else Planner(settings)
+        self._rng = np.random.default_rng(seed)
+
+    def run(self, seconds):
+        for _ in range(round(seconds / TICK)):
+            self._step(self.ticks * TICK)
+            self.ticks += 1
+        return self
+
+    def fault(self, row=0):
+        restarted = len(self.settings.tasks) + row in self.store.restarted
+        return "restarted" if restarted else self.controller.monitor.checks[row].fault
+
+    def _step(self, time):
+        for name, robot in self.robots.items():
+            for pose in robot.arriving_poses(time, self._rng):
+                self.store.put(name, pose, time)
+        snapshot = self.store.snapshot(time)
+        if self.ticks % 4 == 0:
+            self.plan = self._plan(self.controller.monitor.observe(snapshot))
+        commands = self.controller.commands(snapshot, self.plan).tolist()
+        for row, relay in enumerate(self.settings.relays):
+            self.robots[relay.name].drive(time, commands[row], relay.needs_heading)
+            if fault := self.fault(row):
+                self.stops.setdefault(relay.name, (time, fault))
+
+    def _plan(self, snapshot):
+        count = len(self.settings.tasks)
+        if snapshot.problem or not snapshot.present[:count].all():
+            return None
+        if self._planner:
+            return self._planner.plan(snapshot)[0]
+        goals = np.array(self.goals(snapshot.time), dtype=float)
+        limits = np.array([relay.v_max for relay in self.settings.relays])
+        velocities = clip_norms(np.nan_to_num(goals - snapshot.positions[count:]) / 0.6, limits)
+        return Plan(snapshot, np.arange(len(snapshot.fresh)), velocities, goals)
+
+
+def frozen(start, stamp_too=False):
+    """From `start` on, the same pose for ever."""
+    kept = []
+
+    def distort(time, pose):
+        if time < start or not kept:
+            kept[:] = [pose]
+        return kept[0] if stamp_too else replace(kept[0], stamp=pose.stamp)
+
+    return distort
+
+
+def shifted(start, offset, end=math.inf):
+    """Poses that are off by a complex `offset` between two times."""
+    return lambda time, pose: (
+        replace(pose, x=pose.x + offset.real, y=pose.y + offset.imag)
+        if start <= time < end
+        else pose
+    )
+
+
+def north_east(_, pose):
+    return replace(pose, x=pose.y, y=pose.x, yaw=math.pi / 2 - pose.yaw)
+
+
+def turned(angle):
+    """A heading that is off by `angle`, as from a marker that was mounted askew."""
+    return lambda _, pose: replace(pose, yaw=pose.yaw + angle)

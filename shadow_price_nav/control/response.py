@@ -1,0 +1,193 @@
+"""How each relay's poses answer its commands: how late, and how sluggishly.
+
+A relay's motion is a vector of three lengths, in the axes of its commands: x, y, and for a
+differential base the turn times a lever. It is compared with a bank of candidate bases,
+
+    reported motion(t) = gain * (commanded motion, through a first-order lag)(t - delay),
+
+over the last metre or two. The candidates that fit tell how much is still to come.
+"""
+
+import math
+
+import numpy as np
+
+from shadow_price_nav.arrays import Bools, Floats, Indices
+from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
+from shadow_price_nav.poses.timing import LONGEST_DELAY
+from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.settings.settings import Settings
+
+_DELAYS = np.array([math.nan, 0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.3])
+"""Seconds. The first is filled in with the delay that the stamps or pose_delay give."""
+_LAGS = np.array([1e-9, 0.15, 0.35, 0.6, 1.0, 1.5, 2.2])  # seconds
+_SLOWNESS = np.add.outer(np.nan_to_num(_DELAYS), _LAGS).ravel()
+_GAINS = 0.6, 1.15  # least and most that a fit may use
+_MOST_GAIN = 1.6  # beyond which motion counts as unexplained
+_VEERING = math.radians(22)  # likewise
+_WINDOW_LENGTH = 1.5  # times `scale`
+_GOOD_LENGTH = 0.3  # likewise
+_WINDOW_TIME = 10.0  # seconds
+_MEMORY = 30.0  # seconds of driving
+_PLAUSIBLE = 0.02  # of the best candidate's weight
+
+
+def scale_of(relay: Robot) -> float:
+    """Metres by which tolerances are measured: 1, or two seconds at v_max if that is more."""
+    return max(1.0, 2 * relay.v_max)
+
+
+def lever_of(relay: Robot) -> float:
+    """Metres of motion that a radian of turn counts as."""
+    return min(0.3, 0.5 / relay.w_max) if relay.drive == "differential" else 0.0
+
+
+class ResponseModel:
+    """All relays' candidates. Rows of four hold the three lengths of motion, then path length."""
+
+    def __init__(self, settings: Settings) -> None:
+        count = len(settings.relays)
+        self._candidates = count, len(_DELAYS) * len(_LAGS)
+        longest = max([LONGEST_DELAY + 1, *(r.pose_delay or 0.0 for r in settings.relays)])
+        slots = math.ceil(longest / settings.command_period) + 4
+        self._times = np.arange(-slots, 0.0) - 1e12
+        self._history = np.zeros((slots, count, len(_LAGS), 4))
+        self._shown = np.zeros((*self._candidates, 4))  # by each candidate, at the latest pose
+        self._expected = np.zeros((*self._candidates, 3))  # within the window
+        self._seen = np.zeros((count, 3))  # within the window
+        self._sums = np.zeros((3, *self._candidates))  # of seen^2, seen * expected, expected^2
+        self._evidence = np.zeros(count)  # seconds
+        self._weights = np.zeros(self._candidates)
+        self._weights[:, 0] = 1.0
+        # Until a relay has moved, any candidate may be the true one; but not on a test bench.
+        self._plausible = self._weights > 0
+        self._plausible[[relay.check_motion for relay in settings.relays]] = True
+        self._quickest = np.ones(self._candidates, dtype=bool)
+        self.told = np.zeros((count, 4))
+        """All that each relay has been told so far."""
+
+    @property
+    def shown(self) -> Floats:
+        """(R, 4): the part of `told` that the latest pose most likely reflects."""
+        return (self._weights[:, None] @ self._shown)[:, 0]
+
+    @property
+    def most_pending(self) -> Floats:
+        """(R,): the longest path that any plausible candidate has yet to show."""
+        return ((self.told[:, None, 3] - self._shown[..., 3]) * self._plausible).max(axis=1)
+
+    def coasting(self, row: int) -> float:
+        """Metres of motion that this relay has yet to show, at its quickest so far.
+
+        A base does not change, but a hand that overrides its commands makes it seem slower.
+        """
+        pending = (self.told[row] - self._shown[row])[self._quickest[row], 2:]
+        return float(_lengths(pending).max())
+
+    def outran(self, row: int) -> float:
+        """Metres by which this relay has lately gone further than told, in whichever direction."""
+        told = _lengths(self._expected[row, self._quickest[row], :2]).max()
+        return float(_lengths(self._seen[row, :2]) - _GAINS[1] * told)
+
+    def advance(self, time: float, rates: Floats) -> None:
+        """Go on to `time`, with the (R, 4) commands that were in force since the last call."""
+        if (elapsed := time - self._times[-1]) <= 0:
+            return
+        held = min(elapsed, BASE_TIMEOUT)
+        behind = (self.told[:, None] - self._history[-1]) * np.exp(-elapsed / _LAGS)[:, None]
+        behind += rates[:, None] * (_LAGS * -np.expm1(-held / _LAGS))[:, None]
+        self.told = self.told + rates * held
+        self._times[:-1] = self._times[1:]
+        self._times[-1] = time
+        self._history[:-1] = self._history[1:]
+        self._history[-1] = self.told[:, None] - behind
+
+    def compare(
+        self, rows: Indices, received: Floats, delays: Floats, steps: Floats, fading: Floats
+    ) -> Floats:
+        """Take new poses of these rows, and return the metres that no candidate explains.
+
+        `steps` is the motion since each one's last pose, and `fading` the share of the window
+        that is kept. Falling short is not counted: only motion that veers off or overshoots.
+        """
+        shown = self._shown_at(rows, received, delays)
+        expected = self._expected[rows] + (shown - self._shown[rows])[..., :3]
+        expected *= fading[:, None, None]
+        seen = (self._seen[rows] + steps) * fading[:, None]
+        self._shown[rows] = shown
+        self._expected[rows] = expected
+        self._seen[rows] = seen
+        driving = _distance_to_cones(seen[..., :2], expected[..., :2])
+        turning = _distance_to_cones(seen[..., 2:], expected[..., 2:])
+        return np.hypot(driving, turning).min(axis=1)
+
+    def learn(self, rows: Indices, spans: Floats, scales: Floats) -> None:
+        """Weigh the candidates of these rows anew, with the latest `spans` seconds of driving.
+
+        Only lengths are compared, so that the timing is found even where the axes are wrong.
+        """
+        seen = _lengths(self._seen[rows])[:, None]
+        expected = _lengths(self._expected[rows])
+        kept = np.exp(-spans / _MEMORY)
+        sums = self._sums[:, rows] * kept[:, None]
+        sums[0] += spans[:, None] * seen**2
+        sums[1] += spans[:, None] * seen * expected
+        sums[2] += spans[:, None] * expected**2
+        self._sums[:, rows] = sums
+        self._evidence[rows] = evidence = self._evidence[rows] * kept + spans
+
+        gains = np.minimum(np.maximum(sums[1] / (sums[2] + 1e-300), _GAINS[0]), _GAINS[1])
+        errors = np.abs(sums[0] - 2 * gains * sums[1] + gains**2 * sums[2])
+        errors += ((0.002 * scales) ** 2 * evidence + 1e-300)[:, None]
+        weights = (errors.min(axis=1, keepdims=True) / errors) ** 6
+        self._plausible[rows] = plausible = weights > _PLAUSIBLE
+        quicker = (_SLOWNESS * plausible).max(axis=1) <= (_SLOWNESS * self._quickest[rows]).max(
+            axis=1
+        )
+        quicker &= seen[:, 0] > 0.15 * scales
+        self._quickest[rows[quicker]] = plausible[quicker]
+        self._weights[rows] = weights / weights.sum(axis=1, keepdims=True)
+
+    def shorten_window(self, rows: Indices, scales: Floats) -> None:
+        """Keep little of the motion that went well, which would only mask a later fault."""
+        shares = np.minimum(_GOOD_LENGTH * scales / (_lengths(self._seen[rows]) + 1e-300), 1)
+        self._seen[rows] *= shares[:, None]
+        self._expected[rows] *= shares[:, None, None]
+
+    def restart_window(self, rows: Indices | Bools | int) -> None:
+        self._seen[rows] = 0.0
+        self._expected[rows] = 0.0
+
+    def _shown_at(self, rows: Indices, received: Floats, delays: Floats) -> Floats:
+        """(n, candidates, 4): each lag's history, interpolated at receive time - each delay."""
+        moments = received[:, None] - _DELAYS
+        moments[:, 0] = received - delays
+        after = np.minimum(np.maximum(self._times.searchsorted(moments), 1), len(self._times) - 1)
+        start, end = self._times[after - 1], self._times[after]
+        shares = np.minimum(np.maximum((moments - start) / (end - start), 0), 1)[..., None, None]
+        earlier = self._history[after - 1, rows[:, None]]
+        later = self._history[after, rows[:, None]]
+        return (earlier + shares * (later - earlier)).reshape(len(rows), -1, 4)
+
+
+def window_fading(distance: float, seconds: float, scale: float) -> float:
+    """The share of the window that outlasts this much motion and time."""
+    return math.exp(-distance / (_WINDOW_LENGTH * scale) - seconds / _WINDOW_TIME)
+
+
+def _distance_to_cones(seen: Floats, expected: Floats) -> Floats:
+    """(n, candidates): from (n, D) `seen` to the motions that slip and veering make of `expected`.
+
+    With a the angle beyond _VEERING, the nearest of them has length r = |seen| cos a, kept between
+    0 and _MOST_GAIN |expected|; the law of cosines gives the distance.
+    """
+    length, reach = _lengths(seen)[:, None], _lengths(expected)
+    cosines = (expected @ seen[..., None])[..., 0] / (length * reach + 1e-300)
+    beyond = np.maximum(np.arccos(np.minimum(np.maximum(cosines, -1), 1)) - _VEERING, 0)
+    along = length * np.cos(beyond)
+    nearest = np.minimum(np.maximum(along, 0), _MOST_GAIN * reach)
+    return np.sqrt(np.abs(length**2 - 2 * nearest * along + nearest**2))
+
+
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("...d,...d->...", vectors, vectors))

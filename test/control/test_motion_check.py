@@ -1,0 +1,196 @@
+"""What people report from the field, in the closed loop, at the limits of the manual's examples."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.fleets import trio
+
+from benchmarks import trust
+from benchmarks.field_robots import (
+    DRONE,
+    ROVER,
+    FieldLoop,
+    FieldRobot,
+    frozen,
+    north_east,
+    shifted,
+    turned,
+)
+from shadow_price_nav.poses.pose import void_pose
+
+FIXED = {"robots__a__position": [-3, 4], "robots__b__position": [3, 4]}
+FENCE = [-3, -3, 3, -3, 3, 3, -3, 3]
+START = 1.5 - 1j
+
+
+def loop_of(robot, limits=DRONE, goal=(0, 3), **changes):
+    settings = trio(fence=FENCE, **FIXED | limits | changes)
+    return FieldLoop(settings, {"r": robot}, goal and (lambda _: [goal]))
+
+
+def is_stopped(robot, seconds=2):
+    return not np.any(robot.commands[-20 * seconds :])
+
+
+def from_then_on(start, change):
+    return lambda time, pose: change(pose) if time >= start else pose
+
+
+@pytest.mark.parametrize(
+    ("limits", "distort", "onset", "seen"),
+    [
+        (DRONE, frozen(0), 0, "stood still"),
+        (DRONE, frozen(3), 3, "stood still"),
+        (ROVER, frozen(0), 0, "stood still"),
+        (DRONE, north_east, 0, "another way"),
+        (ROVER, turned(math.pi / 2), 0, "another way"),
+        (DRONE, from_then_on(3, lambda pose: replace(pose, yaw=pose.yaw + 3)), 3, "heading"),
+        (DRONE, shifted(3, -1 + 0j), 3, "jumped by 1"),
+        (DRONE, from_then_on(3, lambda pose: replace(pose, x=0, y=0)), 3, "restarted"),
+    ],
+)
+def test_a_pose_that_cannot_be_true_stops_the_relay_soon_and_for_good(limits, distort, onset, seen):
+    robot = FieldRobot(START, distort=distort)
+    axes = {"command_frame": "body"} if seen == "heading" else {}
+    loop = loop_of(robot, limits, **axes).run(10)
+    assert seen in loop.fault()
+    robot.distort = None
+    loop.run(3)
+    assert is_stopped(robot, 4)
+    assert robot.travel(onset) < 1.5
+
+    loop.controller.monitor.forgive(loop.store.restarted)
+    loop.store.forgive()
+    loop.run(3)
+    assert not loop.fault()
+    assert not is_stopped(robot)
+
+
+@pytest.mark.parametrize(
+    "distort", [frozen(3, stamp_too=True), from_then_on(3, lambda _: void_pose("occluded"))]
+)
+def test_a_source_that_has_lost_the_relay_stops_it_at_once(distort):
+    robot = FieldRobot(START, distort=distort)
+    loop_of(robot).run(6)
+    assert robot.travel(3) < 0.2
+
+
+@pytest.mark.parametrize("gap", [0.3, 0.8, 1.4])
+def test_a_frozen_pose_leaves_the_relay_at_the_fence(gap):
+    robot = FieldRobot(1j, distort=frozen((2 - gap) / 0.5 + 0.25))
+    loop_of(robot, goal=(0, 9)).run(15)
+    assert 2 < max(point.imag for point in robot.path) <= 3.02  # the least motion that counts
+
+
+def test_slow_commands_cannot_creep_away_under_a_frozen_pose():
+    robot = FieldRobot(START, distort=frozen(0))
+    loop_of(robot, goal=(1.5, -0.93)).run(40)
+    assert is_stopped(robot, 10)
+    assert robot.travel() < 0.5
+
+
+@pytest.mark.parametrize("limits", [DRONE, ROVER])
+def test_odometry_that_restarts_after_a_silence_is_not_driven_on(limits):
+    robot = FieldRobot(0j, math.pi / 2)
+    loop = loop_of(robot, limits, robots__r__origin=[0, 0, 0]).run(3)
+    robot.distort = lambda *_: None
+    loop.run(2)
+    robot.distort = shifted(0, -robot.point)
+    loop.run(4)
+    assert loop.fault() == "restarted"
+    assert robot.travel(5) == 0
+
+
+def test_a_relay_may_retrace_its_way_in_a_long_silence():
+    robot = FieldRobot(-2.5j, hand=lambda time: (0, -0.25, 0) if 11 < time < 23 else None)
+    robot.distort = lambda time, pose: None if 8 < time < 23 else pose
+    assert not loop_of(robot).run(26).stops
+    assert not is_stopped(robot)
+
+
+@pytest.mark.parametrize("limits", [DRONE, ROVER])
+@pytest.mark.parametrize(("start", "end"), [(2, 7), (12, 16)])  # under way, and parked
+def test_a_relay_carries_on_when_a_joystick_lets_go(limits, start, end):
+    push = (-limits["v_max"], 0, 0)
+    robot = FieldRobot(1 + 1j, 2.0, hand=lambda time: push if start <= time < end else None)
+    loop = loop_of(robot, limits, goal=(0, 2)).run(end)
+    assert loop.controller.monitor.checks[0].by_hand
+    loop.run(15)
+    assert abs(robot.point - 2j) < 0.05
+
+
+def test_poses_in_feet_are_not_taken_for_a_joystick_for_ever():
+    robot = FieldRobot(0.1 - 0.8j, distort=lambda _, p: replace(p, x=3.28 * p.x, y=3.28 * p.y))
+    assert "another way" in loop_of(robot).run(12).fault()
+    assert is_stopped(robot)
+
+
+def test_the_check_can_be_turned_off_for_poses_that_never_move():
+    robot = FieldRobot(START, hand=lambda _: (0, 0, 0))
+    assert not loop_of(robot, check_motion=False).run(8).stops
+    assert math.hypot(*robot.commands[-1]) == pytest.approx(0.5)
+
+
+def test_commands_that_reach_no_base_are_not_held_against_it():
+    robot = FieldRobot(START, hand=lambda time: (0, 0, 0) if time < 6 else None)
+    loop = loop_of(robot)
+    loop.controller.connected[0] = False
+    loop.run(6).controller.connected[0] = True
+    assert not loop.run(3).stops
+
+
+@pytest.mark.parametrize("name", ["b", "r"])
+def test_one_outlier_from_any_robot_moves_nothing(name):
+    def commands(offset):
+        robots = {"b": FieldRobot(3 + 1j), "r": FieldRobot(1j)}
+        robots[name].distort = shifted(1.99, offset, 2.01)
+        settings = trio(robots__a__position=[-3, 1], min_separation=1, **DRONE)
+        assert not FieldLoop(settings, robots).run(4).stops
+        return robots["r"].commands
+
+    assert np.abs(commands(-2.5 + 0.2j)).max() <= np.abs(commands(0j)).max() + 1e-9
+
+
+@pytest.mark.parametrize("limits", [DRONE, ROVER], ids=["drone", "rover"])
+@pytest.mark.parametrize(
+    "flaws",
+    [
+        {"delay": 0.5},
+        {"delay": 1.3},
+        {"delay": 1.0, "clock": None},
+        {"delay": 1.0, "clock": -40, "interval": 1.0},
+        {"clock": -1.5},
+        {"lag": 1.5},
+        {"interval": 1.0},
+        {"lag": 0.8, "dead_band": 0.05, "noise": 0.01, "slip": 0.2},
+    ],
+    ids=str,
+)
+def test_late_and_slow_relays_arrive_rest_and_stay_inside_the_fence(limits, flaws):
+    robot = FieldRobot(1 + 1.5j, -1.0, **flaws)
+    assert not loop_of(robot, limits).run(24).stops
+    assert abs(robot.point - 3j) < 0.15
+    assert max(point.imag for point in robot.path) <= 3
+    assert robot.travel(21) < 0.02
+    assert np.abs(robot.commands[-20:]).max() < 0.1
+
+
+@pytest.mark.parametrize(("limits", "flaws"), [(ROVER, {"delay": 0.5}), (DRONE, {"lag": 1.5})])
+def test_the_planner_itself_brings_a_late_relay_to_rest(limits, flaws):
+    robot = FieldRobot(0.7 + 2j, **flaws)
+    assert not loop_of(robot, limits, goal=None).run(15).stops
+    assert abs(robot.point - 3j) < 0.1
+    assert max(point.imag for point in robot.path) <= 3
+    assert np.abs(robot.commands[-20:]).max() < 0.02
+
+
+def test_fixes_once_a_second_do_not_stutter_under_a_short_timeout():
+    robot = FieldRobot(-2.9j, interval=1.0)
+    loop_of(robot).run(10)
+    assert all(map(any, robot.commands[41:]))
+
+
+def test_a_slice_of_the_benchmark():
+    assert not any(trust.has_failed(*outcome) for outcome in trust.run(range(20)))

@@ -1,0 +1,72 @@
+"""The supervisor, its real solver process and its health, on a clock of the test's own."""
+
+from contextlib import closing
+
+import pytest
+from support.fleets import trio
+
+from shadow_price_nav.errors import InputError, SolverError
+from shadow_price_nav.fleet.health import health_of
+from shadow_price_nav.fleet.plan_summary import WantedDetails
+from shadow_price_nav.fleet.solver_process import SolverProcess
+from shadow_price_nav.fleet.supervisor import Supervisor, check_utility
+from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.flow.solve import solve_flow
+from shadow_price_nav.poses.pose import Pose
+
+FIXED = {"robots__a__position": [1, 1], "robots__b__position": [7, 1]}
+
+
+@pytest.fixture
+def solver():
+    with closing(SolverProcess()) as process:
+        yield process
+
+
+def health_after(supervisor, start, end, place, interval=0.25):
+    """With the relay reported at `place`. Each round waits for its plan."""
+    for tick in range(round(start / interval), round(end / interval)):
+        supervisor.set_time(now := tick * interval)
+        supervisor.pose_store.put("r", Pose(*place, 0, 0, "map"), now)
+        supervisor.plan(WantedDetails())
+        while supervisor._answer:
+            supervisor._answer.result()
+            supervisor.plan(WantedDetails())
+        supervisor.set_time(now + 1e-6)
+        supervisor.commands()
+    return health_of(supervisor, [], dict.fromkeys("abr", "/r/odom"))
+
+
+def test_the_state_tells_parked_from_moving_from_stuck(solver):
+    supervisor = Supervisor(trio(check_motion=False, **FIXED), solver)
+    health = health_after(supervisor, 0, 2, (2, 4))
+    assert (health.level, health.message) == ("ok", "steering r; moving: r")
+    health = health_after(supervisor, 2, 7, (2, 4))
+    assert (health.level, health.values["state.r"]) == ("warn", "stuck")
+    assert health_after(supervisor, 7, 12, (4, 1)).message == "steering r; parked: r"
+    assert supervisor.in_service().all()
+    supervisor.enable(False)
+    assert health_after(supervisor, 12, 13, (4, 1)).values["state.r"] == "held"
+    assert not supervisor.in_service().any()
+    health = health_after(supervisor, 13, 18, (4, 1), interval=1)
+    assert "every 1 s; raise its pose_timeout from 1 to 1.5" in health.message
+
+
+@pytest.mark.parametrize("name", ["native", "highs", "clarabel", "scipy", "osqp"])
+def test_proportional_is_refused_with_just_the_solvers_that_cannot_do_it(name):
+    try:
+        solve_flow([[0, 1], [1, 0]], Demand([1, 1], utility="proportional"), name)
+    except SolverError:
+        with pytest.raises(InputError, match=f"solver {name} cannot solve for utility"):
+            check_utility(trio(solver=name, utility="proportional"))
+    else:
+        check_utility(trio(solver=name, utility="proportional"))
+
+
+def test_highs_with_proportional_is_refused_at_the_start_and_as_a_change(solver):
+    with pytest.raises(InputError, match="exponential cone"):
+        Supervisor(trio(solver="highs", utility="proportional"), solver)
+    supervisor = Supervisor(trio(solver="HiGHS"), solver)
+    with pytest.raises(InputError, match="exponential cone"):
+        supervisor.change({"utility": "proportional"})
+    assert supervisor.settings.demand.utility == "weighted_min"
