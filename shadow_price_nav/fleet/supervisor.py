@@ -178,7 +178,7 @@ class Supervisor:
         if self.failure:
             return f"the solve failed: {self.failure}"
         if not self.loaded:
-            return "loading the solver; the first run ever compiles it, which takes a while"
+            return "loading the solver"
         if self.report is None:
             return "waiting for a plan"
         if is_expired(self.report.plan, settings, self._time):
