@@ -46,9 +46,10 @@ class Rehearsal:
         return values | {"start_enabled": True}
 
     def remappings(self) -> dict[str, str]:
-        """For the nodes, which would otherwise listen to the real fleet's TF."""
+        """For the nodes, which would otherwise use the real fleet's TF and signal topics."""
         robots = [robot for robot in self._recorded_robots() if robot.pose_type == "tf"]
         topics = [topic for robot in robots for topic in robot.pose_topics]
+        topics += [f"{robot.name}/signal" for robot in self.real.robots]
         return {topic: self.sandbox + topic for topic in topics if topic.startswith("/")}
 
     def player(self, bag: Path, rate: float) -> tuple[list[str], bool]:

@@ -61,7 +61,9 @@ def test_the_tf_topics_that_the_bag_has_move_into_the_sandbox(replay, bag):
     metadata.write_text(text.replace("/mocap/scout", "/tf"))
     processes = replay(bag, pose_type="tf")
     assert processes.player[-4:] == ["--topics", "/tf", "--remap", "/tf:=/replay/tf"]
-    assert processes.remappings == {"/tf": "/replay/tf", "/tf_static": "/replay/tf_static"}
+    assert processes.remappings == {
+        topic: f"/replay{topic}" for topic in ("/tf", "/tf_static", "/r2/signal")
+    }
     assert {relay.pose_type for relay in read_settings(processes.parameters).relays} == {"odometry"}
 
 
