@@ -89,6 +89,28 @@ def test_only_a_relay_in_service_with_fresh_odometry_retraces(bench):
         assert min(forward for forward, _, _ in robots[name].twists) == 0
 
 
+def test_a_parked_relay_looks_for_a_silent_planner_but_not_for_one_that_exits(bench):
+    from support.dds import twist_of
+
+    *_, relay = bench.trio()
+    node = start(bench, "r", retrace=True)
+    planner = bench.planner(command_topic="{robot}/cmd_vel_in", v_max=1)
+    bench.until(lambda: relay.is_near(4, 1) and not any(map(any, relay.twists[-20:])))
+
+    planner.process.send_signal(signal.SIGSTOP)
+    try:
+        bench.until(lambda: not relay.is_near(4, 1, 0.7))
+    finally:
+        planner.process.send_signal(signal.SIGCONT)
+    assert relay.x < 4  # It came from (2.5, 2.5).
+    assert relay.y > 1
+    bench.until(lambda: relay.is_near(4, 1))
+
+    assert planner.finish(signal.SIGINT) == 0
+    bench.until(lambda: node.output.endswith("commands ended in a stop\n"))
+    assert not any(map(any, map(twist_of, bench.next_of(relay.commands, 80))))
+
+
 def test_it_publishes_what_iw_hears_and_names_a_wrong_message_type(bench):
     from geometry_msgs.msg import TwistStamped
     from std_msgs.msg import String
