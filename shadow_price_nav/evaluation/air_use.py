@@ -5,10 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Indices
-from shadow_price_nav.fleet.full_air import FullAir
+from shadow_price_nav.fleet.full_air import FullAir, ranked
 from shadow_price_nav.flow.result import Flow
-
-_LEAST_SHARE = 1e-3
 
 
 class AirUse:
@@ -56,9 +54,8 @@ class AirUse:
         leader = int(self._leaders[moments[0]])
         mostly_full = np.flatnonzero(self._full[moments].mean(axis=0) >= 0.5).tolist()
         shares = self._shares[moments].mean(axis=0, dtype=np.float64)
-        senders = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > _LEAST_SHARE)]
         return FullAir(
             robots=(leader, *(row for row in mostly_full if row != leader)),
-            senders=tuple((row, round(float(shares[row]), 4)) for row in senders.tolist()),
+            senders=tuple(ranked(shares)),
             is_everyone=bool(self._is_everyone[moments[0]]),
         )

@@ -153,7 +153,7 @@ def test_wifi_on_a_map_shows_the_floor_the_unit_and_whose_air_is_full(visit, tmp
     assert "Mbit/s; the air is full around everyone, filled by b 100" in page.text_content("#now")
     assert "mean utility (Mbit/s)" in page.text_content("#runs")
     assert page.text_content("#bottlenecks td") == "everyone"
-    assert (page.locator("#map .full").count(), page.locator("#map polygon").count()) == (3, 1)
+    assert (page.locator("#map .full").count(), page.locator("#map polygon").count()) == (2, 1)
     with Image.open(io.BytesIO(page.locator("#map").screenshot())) as shot:
         middle = np.asarray(shot.convert("L"))[shot.height // 2]
     wall = middle[len(middle) // 2 - 5 : len(middle) // 2 + 5]

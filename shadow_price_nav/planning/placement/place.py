@@ -16,6 +16,7 @@ from shadow_price_nav.planning import paper
 from shadow_price_nav.planning.geometry import weakest_hop
 from shadow_price_nav.planning.methods import PAPER_METHODS, PLACEMENT_METHODS
 from shadow_price_nav.planning.placement import multi_start
+from shadow_price_nav.planning.placement.sharing_out import shared_out
 from shadow_price_nav.planning.placement.spot_search import SpotSearch
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spectral import fiedler_placement
@@ -107,15 +108,14 @@ def place_relays(
                 found = note(sample)
         else:
             budget = (max_solves or multi_start.SOLVES) - 1
-            search = (
-                SpotSearch
-                if links.shares_air or workspace.space.has_obstacles
-                else multi_start.MultiStartSearch
-            )
+            is_rugged = links.shares_air or workspace.space.has_obstacles
+            search = SpotSearch if is_rugged else multi_start.MultiStartSearch
             for sample in search(sampler, workspace, fixed, start, gap).run(budget):
                 found = note(sample)
-            if found.flow.gap > gap:
-                found = note(sampler(fixed, found.relays, gap))
+            gains = links.gains(len(fixed) + np.arange(len(start)))
+            spots = shared_out(workspace, start, found.relays, gains) if is_rugged else found.relays
+            if found.flow.gap > gap or not np.array_equal(spots, found.relays):
+                found = note(sampler(fixed, spots, gap))
     warning = _unbridged(links, workspace.space, *weakest_hop(links, fixed, found.relays, demand))
     flow = found.flow
     return Placement(found.relays, flow.utility, sampler.solves, flow, tuple(history), warning)

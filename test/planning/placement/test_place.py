@@ -187,7 +187,7 @@ def test_no_relays():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"method": "best"}, "bundle, paper, fiedler"),
+        ({"method": "best"}, "bundle, paper, paper_far, fiedler"),
         ({"tasks": [[0, 0], [1, np.nan]]}, "tasks holds NaN"),
         ({"relays": [[0, 0, 0]]}, r"relays has shape \(1, 3\)"),
         ({"demand": AD_HOC}, "2 task robots but 6 weights"),
