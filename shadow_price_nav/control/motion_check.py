@@ -90,10 +90,10 @@ class MotionCheck:
         """Metres that it may be from its pose, were that frozen."""
         return max(self.unconfirmed - self._radius, 0.0) if self.relay.check_motion else 0.0
 
-    @property
-    def swallowed(self) -> float:
-        """The part of `unseen` that a dead band may account for."""
-        return min(self.unseen, _CREEP * scale_of(self.relay))
+    def swallowed(self, time: float) -> float:
+        """The part of `unseen` that a dead band may account for, once the relay stands."""
+        is_standing = time - self.moved_at > _AT_REST
+        return min(self.unseen, _CREEP * scale_of(self.relay)) if is_standing else 0.0
 
     def allowance(self, speed: float, time: float) -> float:
         """The share of its limits that the relay may use, when it is wanted at `speed`.

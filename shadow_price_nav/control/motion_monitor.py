@@ -172,6 +172,8 @@ class MotionMonitor:
             check.astray = 0.0
         elif check.astray > 0.1 * scale_of(check.relay):
             check.check_direction(report, self._model.coasting(row), self._model.outran(row))
+        if check.fault:
+            self._model.unlearn(row)
         check.check_progress(report, float(snapshot.delays[index]))
 
     def _is_teaching(self, row: int) -> bool:

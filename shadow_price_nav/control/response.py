@@ -154,6 +154,11 @@ class ResponseModel:
         self._seen[rows] *= shares[:, None]
         self._expected[rows] *= shares[:, None, None]
 
+    def unlearn(self, row: int) -> None:
+        """Drop the evidence on a relay, some of which may have come from a fault or a hand."""
+        self._sums[:, row] = 0.0
+        self._evidence[row] = 0.0
+
     def restart_window(self, rows: Indices | Bools | int) -> None:
         self._seen[rows] = 0.0
         self._expected[rows] = 0.0

@@ -128,7 +128,7 @@ class VelocityController:
         It takes twice the distance to set off again.
         """
         noise = np.fmax(snapshot.noise[len(self.settings.tasks) :], 0)
-        swallowed = [check.swallowed for check in self.monitor.checks]
+        swallowed = [check.swallowed(snapshot.time) for check in self.monitor.checks]
         zones = _REST_ZONE * noise + swallowed + self._turning_zones
         near = left < zones * np.where(snapshot.time - self._near_since > _SETTLING, 2, 1)
         self._near_since = np.where(near, np.minimum(self._near_since, snapshot.time), math.inf)

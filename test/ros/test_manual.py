@@ -4,8 +4,11 @@ import re
 from pathlib import Path
 
 import pytest
+from support.bags import poses, write_bag
 
+from shadow_price_nav.ros.launching.onboard import ONBOARD
 from shadow_price_nav.ros.launching.processes import ARGUMENTS, FLEET, MOBILITY, REPLAY
+from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS
 from shadow_price_nav.settings.parameters import GROUPS
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -50,6 +53,10 @@ def test_the_parameter_tables_are_the_declarations(group):
     assert table(group) == [row_of(parameter) for parameter in GROUPS[group]]
 
 
+def test_the_onboard_table_is_the_declarations():
+    assert table("onboard_node") == [row_of(p) for p in ONBOARD_PARAMETERS.values()]
+
+
 def test_the_launch_arguments_are_those_of_the_launch_files():
     assert table("Launch arguments") == [
         [name, ", ".join(n for n in LAUNCHES if name in LAUNCHES[n].arguments), value.description]
@@ -60,14 +67,15 @@ def test_the_launch_arguments_are_those_of_the_launch_files():
 def test_the_manuals_launch_commands_are_accepted(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example("Differential-drive robots", tmp_path)
-    (tmp_path / "field_day").mkdir()
+    write_bag(tmp_path / "field_day", poses("/scout/odom", (0, 0), end=0.1))
+    launches = LAUNCHES | {"onboard": ONBOARD}
     text = "".join((DOCS / page).read_text("utf-8") for page in ("fleet.md", "parameters.md"))
     commands = re.findall(r"^ros2 launch shadow_price_nav (\w+)\.launch\.py(.*)", text, re.M)
-    assert {name for name, _ in commands} == LAUNCHES.keys()
+    assert {name for name, _ in commands} == launches.keys()
     for name, words in commands:
         given = dict(word.split(":=") for word in words.split())
-        assert given.keys() <= set(LAUNCHES[name].arguments)
-        assert "planner_node" in LAUNCHES[name].processes(given).executables
+        assert given.keys() <= set(launches[name].arguments)
+        assert launches[name].processes(given).executables
 
 
 def test_the_topic_table_is_the_planners_graph(bench):
@@ -105,6 +113,7 @@ def test_the_differential_drive_example_steers_its_relay(bench):
 
     bench.robot("scout", 0, 0, frame="odom")
     relay = bench.robot("relay", 0, 0, frame="odom", command=TwistStamped)
+    bench.start("onboard_node", {"drive": "differential", "stamped": True}, "-r", "__ns:=/relay")
     start_as_launch_would(bench, example("Differential-drive robots", bench.folder))
     bench.until(lambda: relay.x > 0.25 and abs(relay.y) < 0.1)  # it starts out facing its goal
     assert max(forward for forward, _, _ in relay.twists) == pytest.approx(0.22)
@@ -123,3 +132,20 @@ def test_the_drone_example_steers_its_relays(bench):
     start_as_launch_would(bench, example("Drones", bench.folder))
     bench.until(lambda: all(abs(relay.y) < 1.5 for relay in relays))
     assert {relay.commands[-1].header.frame_id for relay in relays} == {"world"}
+
+
+def test_the_nav2_example_sends_its_relay_a_goal(bench, tf_message):
+    from geometry_msgs.msg import PoseStamped, TransformStamped
+
+    def fill(robot, message):
+        edge = TransformStamped(child_frame_id="base_link")
+        edge.header.frame_id, edge.transform.translation.x = "map", robot.x
+        edge.transform.translation.y = robot.y
+        message.transforms = [edge]
+
+    for name, x, y in [("scout", 13.0, 1.0), ("relay", 3.0, 4.0)]:
+        bench.robot(name, x, y, kind=tf_message, fill=fill, topics=(f"{name}/tf", f"{name}/unused"))
+    goals = bench.listen(PoseStamped, "/relay/goal_pose")
+    start_as_launch_would(bench, example("Robots with Nav2", bench.folder))
+    bench.until(lambda: goals and abs(goals[-1].pose.position.x - 7) < 0.5)
+    assert goals[-1].header.frame_id == "map"
