@@ -3,41 +3,91 @@
 DATA is a CSV file with a column distance, in metres, and a column throughput or rssi, in dBm.
 Throughput fits the exponential channel unless told otherwise, and RSSI fits log_distance. For
 Wi-Fi, give --model wifi and throughput in Mbit/s, with the RSSI if it was measured.
+
+Or DATA is a bag with the robots' poses and their <robot>/signal topics. That fits path loss, each
+radio's offset and, with --map, the walls; the model is wifi unless told otherwise.
 """
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
 from shadow_price_nav.cli.columns import add_columns_option, with_columns
+from shadow_price_nav.cli.recorded_fleet import add_fleet_options, fleet_flags, frame_advice
+from shadow_price_nav.errors import InputError
 
 EXAMPLE = """\
 shadow-price-nav calibrate iperf.csv
 shadow-price-nav calibrate iperf.csv --model wifi
-shadow-price-nav calibrate rssi.csv --tx-power 15 --noise -85"""
+shadow-price-nav calibrate rssi.csv --tx-power 15 --noise -85
+shadow-price-nav calibrate my_bag --map office.yaml"""
+
+_RADIO = ("channel.model", "channel.tx_power", "channel.noise")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, metavar="DATA", help="CSV file of measurements")
-    for name in ("channel.model", "channel.tx_power", "channel.noise"):
-        options.add_parameter_flag(parser, name)
+    parser.add_argument(
+        "data", nargs="+", type=Path, metavar="DATA", help="CSV file of measurements, or a bag"
+    )
     add_columns_option(parser, "distance=range:km,throughput=3")
+    add_fleet_options(parser)
     add_output_options(parser)
+    options.add_parameter_options(parser, (*_RADIO, "map", "same_frame"))
 
 
 def run(arguments: argparse.Namespace) -> Answer:
+    from shadow_price_nav.recordings.bag import is_bag_file
+    from shadow_price_nav.reports.calibration_report import FILES
+
+    output = Output(arguments, "calibrate", FILES)
+    first, *others = arguments.data
+    if first.is_dir() or (
+        first.is_file() and (first.name == "metadata.yaml" or is_bag_file(first))
+    ):
+        return _from_bag(arguments, output)
+    if others:
+        raise InputError(f"{first} is no bag, and tables are fitted one at a time; give one")
+    if fleet_flags(arguments) or arguments.map or arguments.same_frame:
+        raise InputError(f"{first} is no bag, so it has no robots or places; give a bag for those")
+    return _from_table(arguments, output)
+
+
+def _from_table(arguments: argparse.Namespace, output: Output) -> Answer:
     from shadow_price_nav.radio.fitting.calibration import calibrate
     from shadow_price_nav.radio.fitting.measurements import read_measurements
     from shadow_price_nav.reports import calibration_report as report
 
-    output = Output(arguments, "calibrate", report.FILES)
-    given = options.flag_values(arguments)
-    is_wifi = given.get("channel.model") == "wifi"
-    measured = read_measurements(arguments.data, arguments.columns, is_wifi)
+    path, given = arguments.data[0], options.given_parameters(arguments)
+    measured = read_measurements(path, arguments.columns, given.get("channel.model") == "wifi")
     fit = calibrate(measured, given)
     answer = Answer(
         report.summarise_calibration(fit, measured), report.describe_calibration(fit, measured)
     )
-    answer = with_columns(answer, {str(arguments.data): measured.usage})
+    answer = with_columns(answer, {str(path): measured.usage})
     return output.deliver(answer, lambda folder: report.write_calibration(fit, measured, folder))
+
+
+def _from_bag(arguments: argparse.Namespace, output: Output) -> Answer:
+    from shadow_price_nav.evaluation.field_calibration import calibrate_recording
+    from shadow_price_nav.recordings.opening import open_recording
+    from shadow_price_nav.reports import field_calibration_report as report
+
+    values = _with_path_loss(arguments) | fleet_flags(arguments)
+    with open_recording(arguments.data, choices=arguments.columns) as bag, frame_advice(values):
+        found = calibrate_recording(bag, values)
+    answer = Answer(
+        report.summarise_field_calibration(found), report.describe_field_calibration(found)
+    )
+    return output.deliver(answer, lambda folder: report.write_field_calibration(found, folder))
+
+
+def _with_path_loss(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The given parameters, with Wi-Fi in place of a file's exponential channel, or of none."""
+    values, flags = options.given_parameters(arguments), options.flag_values(arguments)
+    if flags.get("channel.model") == "exponential":
+        raise InputError("signals say nothing of the exponential channel; give --model wifi")
+    if "channel.d0" in values:
+        values = {name: v for name, v in values.items() if not name.startswith("channel.")} | flags
+    return {"channel.model": "wifi"} | values

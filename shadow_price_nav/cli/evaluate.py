@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
 from shadow_price_nav.cli.columns import add_columns_option, with_columns
+from shadow_price_nav.cli.recorded_fleet import add_fleet_options, fleet_flags, frame_advice
 from shadow_price_nav.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,18 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "recording", nargs="+", type=Path, metavar="BAG", help="bags or tracks: files or folders"
     )
-    for flag, role in (("--task", "task robots"), ("--relay", "relays")):
-        about = f"the {role}' pose topics, TF frames, or names in the tracks"
-        parser.add_argument(flag, action="extend", nargs="+", metavar="TOPIC", help=about)
-    parser.add_argument(
-        "--origin",
-        dest="origins",
-        action="append",
-        nargs=4,
-        default=[],
-        metavar=("TOPIC", "X", "Y", "YAW"),
-        help="where this robot's own frame lies in the shared one, in m and rad",
-    )
+    add_fleet_options(parser)
     parser.add_argument(
         "--stamps", action="store_true", help="align by header stamps instead of receive time"
     )
@@ -54,7 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.recordings.opening import open_recording
 
-    values = options.given_parameters(arguments) | _fleet_flags(arguments)
+    values = options.given_parameters(arguments) | fleet_flags(arguments)
     if "task_robots" in values:
         options.require_channel(values)
         return _evaluate(arguments, values)
@@ -65,18 +55,12 @@ def run(arguments: argparse.Namespace) -> Answer:
     return with_columns(listing, recording.columns)
 
 
-def _fleet_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    named = {"task_robots": arguments.task, "relay_robots": arguments.relay}
-    origins = {f"robots.{name}.origin": origin for name, *origin in arguments.origins}
-    return {key: names for key, names in named.items() if names} | origins
-
-
 def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
     from shadow_price_nav.evaluation.comparison import summarise
     from shadow_price_nav.evaluation.recorded_run import Question, evaluate_recording
-    from shadow_price_nav.evaluation.timeline import FrameError
     from shadow_price_nav.recordings.opening import open_recording
     from shadow_price_nav.reports.results import FILES, write_results
+    from shadow_price_nav.reports.signal_table import describe_signals
     from shadow_price_nav.reports.terminal import describe
 
     output = Output(arguments, "evaluate", FILES)
@@ -84,13 +68,13 @@ def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
     title = first.resolve().name + (f" and {len(others)} more" if others else "")
     added = arguments.add_relays or 0
     question = Question(title, values, arguments.compare, added, arguments.required_rate)
-    with open_recording(arguments.recording, arguments.stamps, arguments.columns) as recording:
-        try:
-            comparison = evaluate_recording(recording, question)
-        except FrameError as error:
-            flags = "" if values.get("same_frame") else ", --same-frame"
-            raise InputError(f"{error} (as flags: --origin TOPIC X Y YAW{flags})") from None
-    answer = with_columns(Answer(summarise(comparison), describe(comparison)), recording.columns)
+    opened = open_recording(arguments.recording, arguments.stamps, arguments.columns)
+    with opened as recording, frame_advice(values):
+        comparison = evaluate_recording(recording, question)
+    text = describe(comparison)
+    if (signals := comparison.extras.get("signals")) and signals["links"]:
+        text += f"\n\n{describe_signals(signals)}"
+    answer = with_columns(Answer(summarise(comparison), text), recording.columns)
     return output.deliver(answer, lambda folder: write_results(comparison, folder))
 
 

@@ -1,16 +1,17 @@
 """A recording's network as it was, and as it would have been."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from shadow_price_nav.evaluation.comparison import Comparison
-from shadow_price_nav.evaluation.scoring import score
-from shadow_price_nav.evaluation.timeline import read_timeline
+from shadow_price_nav.evaluation.measured_links import RecordedSignals
+from shadow_price_nav.evaluation.recorded_fleet import RecordedFleet, find_fleet
+from shadow_price_nav.evaluation.scoring import Run, score
 from shadow_price_nav.evaluation.what_if import likely_speed, what_if, with_added_relays
-from shadow_price_nav.recordings.matching import match_streams
+from shadow_price_nav.radio.channel import PathLossChannel
 from shadow_price_nav.recordings.recording import Recording
-from shadow_price_nav.settings.settings import read_settings
+from shadow_price_nav.recordings.signals import read_signals, signal_topics
 
 _USUAL_METHODS = ("bundle", "paper", "hold")
 QUICK = 40_000  # samples times robots that simulate in about a minute
@@ -32,42 +33,86 @@ class Question:
 def evaluate_recording(recording: Recording, question: Question) -> Comparison:
     """The recorded run, then one per method if there is a relay to steer.
 
+    With recorded signals, the first run rests on them, and `model` is the same run without them.
     Raises InputError for a fleet that the recording does not hold, or not in one frame and time.
     """
-    given = {  # of the pose types, only a wish for TF counts
-        name: "odometry" if name.endswith("pose_type") and value != "tf" else value
-        for name, value in question.parameters.items()
-    }
-    settings = read_settings({"relay_robots": [], "v_max": 1.0, **given})
-    streams = match_streams(settings, recording.streams, recording.frames)
-    kinds = {f"robots.{name}.pose_type": _pose_type(recording, streams[name]) for name in streams}
-    settings = settings.changed(kinds)
-    simulated = settings.changed(with_added_relays(settings.given, question.added_relays))
-    robots = {stream: name for name, stream in streams.items()}
-    timeline = read_timeline(recording.poses(robots, settings), robots, settings)
-    runs = [score("recorded", settings, timeline.times, timeline.positions)]
-    notes = [*recording.notes, *timeline.notes]
+    fleet = find_fleet(recording, question.parameters)
+    settings, timeline = fleet.settings, fleet.timeline
+    notes = list(timeline.notes)
+    extras: dict[str, Any] = {"columns": recording.columns} if recording.columns else {}
+    by_model = score("recorded", settings, timeline.times, timeline.positions)
+    runs = [by_model]
+    if signals := _signals(recording, fleet, notes):
+        extras["signals"] = signals.beside_model()
+        notes += _signal_notes(extras["signals"])
+    if signals and extras["signals"]["coverage"]:
+        measured = score(
+            "recorded", settings, timeline.times, timeline.positions, None, signals.links_at
+        )
+        runs = [measured, replace(by_model, label="model")]
+    runs += _simulated(fleet, question, int(by_model.counted.sum()), notes)
+    all_notes = (*recording.notes, *notes)
+    return Comparison(
+        question.title, tuple(runs), all_notes, question.required_rate, timeline.start, extras
+    )
+
+
+def _signals(
+    recording: Recording, fleet: RecordedFleet, notes: list[str]
+) -> RecordedSignals | None:
+    if not signal_topics(recording):
+        return None
+    if not isinstance(fleet.settings.channel, PathLossChannel):
+        notes.append(
+            "the recorded signals are not used, as the exponential channel has no dBm; "
+            "give --model wifi or log_distance in place of --d0"
+        )
+        return None
+    log = read_signals(recording, fleet.settings, fleet.streams)
+    notes += log.notes
+    return RecordedSignals(log, fleet.timeline, fleet.settings)
+
+
+def _signal_notes(signals: Mapping[str, Any]) -> list[str]:
+    if not signals["coverage"]:
+        return ["no signal report falls within the poses' times, so all rests on the model"]
+    notes = [
+        f"`recorded` rests on measured signals for {signals['coverage']:.0%} of links and moments; "
+        "`model` is the same motion on the channel alone, as is any simulated run"
+    ]
+    if (bias := signals["bias"]) is not None:
+        notes.append(
+            f"signals are {abs(bias):.1f} dB {'weaker' if bias < 0 else 'stronger'} than the "
+            f"model's on average, and {signals['rms_error']:.1f} dB from it, root-mean-square; "
+            "`calibrate` fits the channel to this bag"
+        )
+    return notes
+
+
+def _simulated(
+    fleet: RecordedFleet, question: Question, samples: int, notes: list[str]
+) -> list[Run]:
+    """A run for each method, or a note on why there is none."""
+    settings = fleet.settings.changed(
+        with_added_relays(fleet.settings.given, question.added_relays)
+    )
     methods = list(dict.fromkeys(_USUAL_METHODS if question.methods is None else question.methods))
     is_asked = question.methods is not None or question.added_relays > 0
-    if methods and not simulated.relays:
+    if not methods:
+        return []
+    if not settings.relays:
         notes.append("there is no relay to steer; to try some, give --add-relays N")
-    elif not is_asked and runs[0].counted.sum() * len(settings.robots) > QUICK:
+        return []
+    if not is_asked and samples * len(settings.robots) > QUICK:
         notes.append(
             "simulating other relay motion takes minutes for a recording of this size; "
             f"to do so, give --compare {' '.join(methods)}"
         )
-    elif methods:
-        if "v_max" not in given:
-            speed, origin = likely_speed(timeline, settings)
-            simulated = simulated.changed({"v_max": speed})
-            notes.append(f"simulated relays drive at up to {speed:g} m/s, {origin}; see --v-max")
-        if question.added_relays:
-            notes.append(f"the simulated runs have {question.added_relays} more relay(s)")
-        runs += what_if(timeline, simulated, methods)
-    return Comparison(
-        question.title, tuple(runs), tuple(notes), question.required_rate, timeline.start
-    )
-
-
-def _pose_type(recording: Recording, stream: str) -> str:
-    return (recording.streams[stream].pose_type if stream in recording.streams else None) or "tf"
+        return []
+    if "v_max" not in question.parameters:
+        speed, origin = likely_speed(fleet.timeline, fleet.settings)
+        settings = settings.changed({"v_max": speed})
+        notes.append(f"simulated relays drive at up to {speed:g} m/s, {origin}; see --v-max")
+    if question.added_relays:
+        notes.append(f"the simulated runs have {question.added_relays} more relay(s)")
+    return list(what_if(fleet.timeline, settings, methods))

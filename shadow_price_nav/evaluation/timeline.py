@@ -63,10 +63,11 @@ def read_timeline(
 
     Raises FrameError if the poses share no frame, and InputError if they share no time.
     """
-    collected = _collect(poses, robots, settings)
+    pose_store = PoseStore(settings)
+    collected = _collect(poses, robots, pose_store, settings)
     tracks: dict[int, _Track] = {}
     fixed: dict[int, Iterable[float]] = {}
-    notes = []
+    notes = _frame_notes(pose_store, settings)
     for row, robot in enumerate(settings.robots):
         if robot.position is not None:
             fixed[row] = robot.position
@@ -101,10 +102,12 @@ def read_timeline(
 
 
 def _collect(
-    poses: Iterable[tuple[str, float, Pose]], robots: Mapping[str, str], settings: Settings
+    poses: Iterable[tuple[str, float, Pose]],
+    robots: Mapping[str, str],
+    pose_store: PoseStore,
+    settings: Settings,
 ) -> dict[str, "array[float]"]:
     """Time, x, y, z and yaw of each robot's usable poses, through the live planner's store."""
-    pose_store = PoseStore(settings)
     collected = {name: array("d") for name in robots.values()}
     frames: dict[str, str | None] = {}
     count, problem = 0, None
@@ -126,6 +129,16 @@ def _collect(
     if problem and pose_store.snapshot(0.0).problem:
         raise FrameError(problem)
     return collected
+
+
+def _frame_notes(pose_store: PoseStore, settings: Settings) -> list[str]:
+    """Odometry's frame is seldom shared by robots, or the one that a map was drawn in."""
+    if settings.map is None or "odom" not in pose_store.frame:
+        return [warning] if (warning := pose_store.frame_warning) else []
+    return [
+        f"the poses are in the frame {pose_store.frame!r}, which may not be the map's; "
+        "give --set pose_type=tf, or each robot's --origin on the map"
+    ]
 
 
 def _track(robot: Robot, values: "array[float]", settings: Settings) -> _Track:

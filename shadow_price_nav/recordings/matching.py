@@ -30,7 +30,7 @@ def match_streams(
     """
     owners: dict[str, str] = {}
     for robot in (robot for robot in settings.robots if robot.position is None):
-        name = _stream_of(robot, streams, frames)
+        name = stream_of(robot, streams, frames)
         if owners.setdefault(name, robot.name) != robot.name:
             raise InputError(f"{owners[name]} and {robot.name} are both {name}; list it once")
     return {robot: name for name, robot in owners.items()}
@@ -44,7 +44,8 @@ def body_frames(frames: Mapping[str, Stream]) -> dict[str, Stream]:
     return {n: s for n, s in frames.items() if s.count > 1 and not n.endswith("odom")}
 
 
-def _stream_of(robot: Robot, streams: Mapping[str, Stream], frames: Frames) -> str:
+def stream_of(robot: Robot, streams: Mapping[str, Stream], frames: Frames) -> str:
+    """One robot's. Raises InputError as `match_streams` does."""
     has_topics = any(stream.kind != "track" for stream in streams.values())
     found = [] if robot.pose_type == "tf" and has_topics else _candidates(robot, streams)
     if len(found) > 1:

@@ -1,9 +1,9 @@
 """What bags and track files have in common."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.settings.settings import Settings
@@ -40,6 +40,9 @@ class Recording(Protocol):
 
     def frames(self) -> dict[str, Stream]:
         """The TF frames, named by `frame_stream`. The first call reads every TF message."""
+
+    def messages(self, topics: Collection[str], kind: str) -> Iterator[tuple[str, float, Any]]:
+        """Topic, receive time and message, of those topics that are of this standard type."""
 
     def poses(
         self, robots: Mapping[str, str], settings: Settings

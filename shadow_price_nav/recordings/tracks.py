@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
+from typing import Any
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.frames import listed
@@ -54,6 +54,9 @@ class Tracks:
     def frames(self) -> dict[str, Stream]:
         return {}
 
+    def messages(self, topics: Collection[str], kind: str) -> Iterator[tuple[str, float, Any]]:
+        return iter(())
+
     def poses(
         self, robots: Mapping[str, str], settings: Settings
     ) -> Iterator[tuple[str, float, Pose]]:
@@ -71,7 +74,7 @@ class Tracks:
             for name, time, point in items if file.has_fixes else self._doubted(file, items):
                 first, last = spans.get(name, (time, time))
                 spans[name] = min(first, time), max(last, time)
-                pose = reader.read(_fix(*point)) if file.has_fixes else Pose(*point, frame=frame)
+                pose = reader.locate(*point) if file.has_fixes else Pose(*point, frame=frame)
                 yield name, time, pose
             for name, (first, last) in spans.items():
                 if twins := [p for start, end, p in earlier[name] if start < last and first < end]:
@@ -142,9 +145,3 @@ def _attempt(source: TrackSource) -> TrackFile | InputError:
         return read_track_file(source)
     except InputError as error:
         return error
-
-
-def _fix(latitude: float, longitude: float, altitude: float) -> SimpleNamespace:
-    """With the fields of a NavSatFix."""
-    status = SimpleNamespace(status=0)
-    return SimpleNamespace(latitude=latitude, longitude=longitude, altitude=altitude, status=status)

@@ -15,6 +15,7 @@ from shadow_price_nav.text.yaml_file import Entry, read_yaml
 
 _NODE = "planner_node"
 _SECTION = "ros__parameters"
+_PATHS = ("map", "true_channel")
 
 
 def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[str, Any]:
@@ -56,7 +57,7 @@ def parameter_text(values: Mapping[str, Any]) -> str:
 def parameters_in(section: Entry, folder: Path) -> dict[str, Any]:
     """The parameters of one mapping, whether nested or dotted, in any letter case.
 
-    A relative `map` counts from `folder`, the file's own.
+    A relative path counts from `folder`, the file's own.
     """
     if not isinstance(section.value, dict | None):
         raise section.error("these are no parameters; give `name: value` lines")
@@ -67,8 +68,8 @@ def parameters_in(section: Entry, folder: Path) -> dict[str, Any]:
     # A newer format is the cause of whatever else is unknown, so its version comes first.
     names = sorted(entries, key=lambda name: name != "version")
     values = {name: _value(name, entries[name]) for name in names}
-    if values.get("map"):
-        values["map"] = os.path.abspath(folder / os.path.expanduser(values["map"]))
+    for name in filter(values.get, _PATHS):
+        values[name] = os.path.abspath(folder / os.path.expanduser(values[name]))
     return values
 
 

@@ -1,4 +1,4 @@
-"""Bags of real TurtleBots (TIERS lab, MIT licence), which are not part of the project.
+"""Bags of real TurtleBots (TIERS lab, MIT licence) and real Wi-Fi logs, not part of the project.
 
 They are looked for in $SHADOW_PRICE_NAV_FIELD, or else in ../shared/field beside the checkout.
 """
@@ -52,3 +52,12 @@ def test_a_topic_with_no_messages():
     message = refusal(*command(SHORT, "/turtle0{}/odom", 2, 1, 3))
     assert "/turtle01/odom has no messages" in message
     assert CAPTURE.format(5) in message
+
+
+@pytest.mark.parametrize(("link", "d0"), [("ap1_w2", 55), ("ap2_m1", 90)])
+def test_real_wifi(link, d0):
+    path = FIELD / "wifi_vehicles" / f"{link}.csv"
+    smooth, wifi = answer("calibrate", path), answer("calibrate", path, "--model", "wifi")
+    assert (smooth["d0"], smooth["notes"]) == (pytest.approx(d0, rel=0.1), [])
+    assert abs(wifi["d0"] - d0) < wifi["d0_error"]
+    assert wifi["parameters"]["channel.noise"] > -85

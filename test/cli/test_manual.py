@@ -10,6 +10,7 @@ from support.commands import run
 from shadow_price_nav.evaluation import recorded_run, timeline
 from shadow_price_nav.radio.fitting import measurements
 from shadow_price_nav.recordings import opening, track_file
+from shadow_price_nav.recordings.exports import gpx
 from shadow_price_nav.settings.settings import MAX_ROBOTS
 from shadow_price_nav.text import yaml_file
 
@@ -32,7 +33,7 @@ def test_every_example_runs_on_the_files_shown(page, tmp_path, monkeypatch):
 
 def test_the_stated_limits_are_those_of_the_code():
     table = (DOCS / "files.md").read_text("utf-8").partition("## Limits")[2]
-    sizes = (yaml_file.MAX_BYTES, measurements.MAX_BYTES, track_file.MAX_BYTES)
+    sizes = (yaml_file.MAX_BYTES, measurements.MAX_BYTES, track_file.MAX_BYTES, gpx.MAX_GPX_BYTES)
     limits = [
         MAX_ROBOTS,
         *(size // 10**6 for size in sizes),

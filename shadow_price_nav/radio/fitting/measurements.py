@@ -44,6 +44,7 @@ _MEGABITS |= {"mbps": 1.0, "kbps": 1e-3, "gbps": 1e3, "bps": 1e-6, "kbyte/s": 8e
 _RATE_UNIT = re.compile(
     r"(?<![A-Za-z])([kKmMgG]?)((?i:bits?|bytes?|b))[ _]?(?i:/s(ec)?|ps|per[ _]sec(ond)?)(?![a-z])"
 )
+_FARTHEST, _LARGEST = 1e9, 1e13
 _USUAL_FLOORS = (-99, -100, -110, -120, -127, -128, -130, -140, -150)
 
 
@@ -164,6 +165,10 @@ def _pair(row: Row, distance: Heading, measured: Heading) -> tuple[float, float]
         return None
     if length < 0 or (quantity == "throughput" and value < 0):
         raise row.error(f"{'distance' if length < 0 else quantity} is negative; give 0 or more")
+    if length > _FARTHEST or abs(value) > _LARGEST:
+        raise row.error(
+            f"{quantity} {value:g} at {length:g} m is beyond any radio; check the units"
+        )
     if quantity == "rssi" and value > 0:
         raise row.error(f"rssi is {value:g}; give dBm, such as -60, or leave the cell empty")
     return length, value
