@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shadow_price_nav.arrays import Indices
+from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.flow.kernel.best import LOWER, UPPER, Best
 from shadow_price_nav.flow.kernel.graph import build_graph
 from shadow_price_nav.flow.kernel.iteration import CERTIFIED, RUNNING, Memory, resume, search, start
-from shadow_price_nav.flow.kernel.problem import Problem
+from shadow_price_nav.flow.kernel.problem import Problem, Singles
 from shadow_price_nav.flow.routing import Routing
 from shadow_price_nav.flow.solution import Solution
 
@@ -23,10 +23,34 @@ _MOST_DRIFT = 10.0
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """The kernel's memory of a solve, and the shape of problem that it suits."""
+    """The kernel's memory of a solve, and the problem that it suits."""
 
-    shape: tuple[int, int, bytes]
+    utility: int
+    commodities: Indices
+    sources: Floats
     memory: Memory
+
+    def memory_for(self, problem: Problem) -> Memory | None:
+        """With its columns rearranged. A commodity that is new starts from no flow."""
+        if (self.utility, len(self.sources)) != (problem.utility, len(problem.sources)):
+            return None
+        _, old, new = np.intersect1d(self.commodities, problem.commodities, return_indices=True)
+        if not len(old) or not np.array_equal(self.sources[:, old], problem.sources[:, new]):
+            return None
+        if len(old) == len(self.commodities) == len(problem.commodities):
+            return self.memory
+
+        def rearranged(values: Singles, fresh: float) -> Singles:
+            result = np.full((len(values), problem.sources.shape[1]), fresh, dtype=np.float32)
+            result[:, new] = values[:, old]
+            return result
+
+        memory = self.memory
+        return memory._replace(
+            flows=rearranged(memory.flows, 0.0),
+            rates=rearranged(memory.rates, 0.0),
+            penalty=rearranged(memory.penalty, float(np.median(memory.penalty[:, old]))),
+        )
 
 
 def solve_natively(
@@ -39,8 +63,7 @@ def solve_natively(
     early overshoot left going round in circles. Their common factor is held near the first guess,
     since it runs away when the prices settle long before the flows.
     """
-    shape = (problem.utility, len(problem.capacity), problem.sources.tobytes())
-    memory = warm_start.memory if warm_start is not None and warm_start.shape == shape else None
+    memory = warm_start.memory_for(problem) if warm_start else None
     gap = min(gap, 1.0) * (1 - 1e-9)  # Rounding on the way back must not widen it past the request.
     weakest, patience, iterations = gap / 20, 40 / math.sqrt(gap), 0
     attempts: list[tuple[Best, Indices]] = []
@@ -72,4 +95,5 @@ def solve_natively(
     best, ends = max(attempts, key=lambda attempt: attempt[0].bounds[LOWER])
     prices = min(attempts, key=lambda attempt: attempt[0].bounds[UPPER])[0].prices
     routing = Routing(problem.commodities, ends, best.flows, best.supply, problem.sinks)
-    return Solution(routing, best.rates, prices, 0.0, iterations, WarmStart(shape, memory))
+    kept = WarmStart(problem.utility, problem.commodities, problem.sources, memory)
+    return Solution(routing, best.rates, prices, 0.0, iterations, kept)

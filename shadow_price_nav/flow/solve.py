@@ -17,8 +17,9 @@ from shadow_price_nav.flow.kernel.problem import (
     WEIGHTED_MIN,
     scaled_problem,
 )
-from shadow_price_nav.flow.native import solve_natively
+from shadow_price_nav.flow.native import WarmStart, solve_natively
 from shadow_price_nav.flow.result import Flow
+from shadow_price_nav.flow.shortlist import solve_by_shortlist, suits_shortlist
 from shadow_price_nav.flow.solution import no_flow, unscaled
 from shadow_price_nav.flow.tiers import solve_in_tiers, weak_tier
 from shadow_price_nav.flow.utility import UTILITIES, ConcaveUtility
@@ -73,6 +74,20 @@ def _solve(
     warm_start: Flow | None,
     deadline: float,
 ) -> Flow:
+    if solver == "native" and suits_shortlist(demand):
+        solve = partial(_solve_whole, capacity, solver=solver, deadline=deadline)
+        return solve_by_shortlist(capacity, demand, gap, warm_start, deadline, solve)
+    return _solve_whole(capacity, demand, solver, gap, warm_start, deadline)
+
+
+def _solve_whole(
+    capacity: Floats,
+    demand: Demand,
+    solver: str,
+    gap: float,
+    warm_start: Flow | None,
+    deadline: float,
+) -> Flow:
     if isinstance(demand.utility, ConcaveUtility):
         # Scaled like the built-in utility that has the same variables.
         form = THROUGHPUT if demand.utility.per_source else WEIGHTED_MIN
@@ -96,6 +111,7 @@ def _solve(
         solution = no_flow(problem)
     else:
         memory = None if warm_start is None else warm_start._memory
+        memory = memory if isinstance(memory, WarmStart) else None
         solution = solve_natively(problem, len(demand.weights), gap, memory, deadline)
     return unscaled(solution, problem, capacity, demand)
 

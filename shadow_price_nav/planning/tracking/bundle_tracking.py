@@ -23,7 +23,8 @@ _INERTIA = 0.05
 """Gain that is worth a move of one d0 to another local maximum."""
 _PRICES = 40
 _WORK_PER_STEP = 3
-"""Pieces of the placement search, of at most one solve each."""
+"""Pieces of the placement search, of at most one solve each; one only in a vast fleet."""
+_VAST = 200
 
 
 class BundleTracking:
@@ -77,7 +78,8 @@ class BundleTracking:
             self._search = multi_start.MultiStartSearch(
                 sampler, self._workspace, self._stillness.anchors, before, gap / 3, _INERTIA
             ).run(multi_start.SOLVES)
-        for sample in itertools.islice(self._search, _WORK_PER_STEP):
+        robots = len(self._stillness.anchors) + len(relays)
+        for sample in itertools.islice(self._search, 1 if robots >= _VAST else _WORK_PER_STEP):
             self._goals = sample.relays
             if time.monotonic() > sampler.deadline:
                 break

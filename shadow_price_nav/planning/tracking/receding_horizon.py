@@ -20,7 +20,8 @@ _EFFORT = 0.0003
 """Cost of a leg at full speed."""
 _STEPS = 12
 _LARGE = 60
-"""From this many robots on, each step solves at only one of the waypoints, in turn."""
+"""From this many robots on, each step solves at only one of the waypoints, in turn, and the more
+loosely the more robots there are."""
 
 
 def horizons(crossing: float, period: float) -> Floats:
@@ -47,9 +48,10 @@ class RecedingHorizon:
             return relays + np.cumsum(legs * _throttle(controls)[0], axis=0)
 
         planned = path(self._controls)
-        for _ in range(1 if len(now.prices) >= _LARGE else len(times)):
+        robots = len(now.prices)
+        for _ in range(1 if robots >= _LARGE else len(times)):
             leg = next(self._legs)
-            bundle.sample(tasks[leg], planned[leg], 2 * gap, leg)
+            bundle.sample(tasks[leg], planned[leg], gap * max(2, robots / _LARGE), leg)
         model = BundleModel(bundle, tasks, now, planned)
         ends = involved(tasks[-1], bundle.sampler.demand)
         slots = workspace.assigned(relays, along_spanning_tree(ends, len(relays)))
