@@ -45,6 +45,12 @@ _NETWORK = (
               description="Loss for each wall of the map that a link crosses"),
     Parameter("channel.depth_loss", "real", DEPTH_LOSS, unit="dB/m", least=0,
               description="Loss for each metre of a link that is not free space"),
+    Parameter("learn_channel", "flag", False,
+              description="Correct a path-loss channel from the signals on {robot}/signal"),
+    Parameter("mac", "text", "", scope="robot",
+              description="Address by which the signal reports of other robots name this one"),
+    Parameter("signal_offset", "real", 0.0, unit="dB", least=-100, most=100, scope="robot",
+              description="What the radio of this robot adds to the signal of each of its links"),
     Parameter("airtime", "text", choices=AIRTIMES,
               description="Whether each link has its own air, or radios take turns; unset, shared "
                           "for wifi only"),
@@ -90,6 +96,11 @@ _SIMULATION = (
                           "0.1 d0 per s^2, as in the paper"),
     Parameter("wait_for_planner", "flag", False,
               description="Hold simulated task robots until the planner steers every relay"),
+    Parameter("true_channel", "text", "",
+              description="A parameter file whose channel, map and signal offsets hold for the "
+                          "simulated radios, unknown to the planner"),
+    Parameter("shadowing", "real", 0.0, unit="dB", least=0, most=30,
+              description="Standard deviation of simulated signals from place to place"),
     Parameter("start", "reals", unit="m", sizes=(2, 3), scope="robot", role="relay",
               description="x, y and optional z at which a simulated relay starts; unset, an "
                           "optimised position"),

@@ -31,6 +31,7 @@ from shadow_price_nav.settings.radio import (
     read_channel,
 )
 from shadow_price_nav.settings.robot import Robot, check_robots, read_robot
+from shadow_price_nav.settings.signals import check_signals, with_offsets
 
 MAX_ROBOTS = 1000
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
@@ -93,7 +94,8 @@ class Settings:
     def links(self) -> LinkModel:
         """What the channel, the way of sharing the air and the map make of pairs of positions."""
         losses = (self.in_effect[name] for name in WALLS)
-        return link_model(self.channel, self.in_effect["airtime"], self.map, *losses)
+        links = link_model(self.channel, self.in_effect["airtime"], self.map, *losses)
+        return with_offsets(links, [robot.signal_offset for robot in self.robots])
 
     @cached_property
     def space(self) -> Space:
@@ -141,6 +143,7 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
     if fleet["map"] and fleet["map_topic"]:
         raise InputError("both map and map_topic are set; keep one")
     _check_names(given)
+    check_signals(given)
     tasks = tuple(read_robot(name, fleet, given) for name in fleet["task_robots"])
     relays = tuple(read_robot(name, fleet, given) for name in fleet["relay_robots"])
     check_robots(fleet, tasks + relays)
