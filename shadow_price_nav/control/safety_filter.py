@@ -1,13 +1,14 @@
-"""Separation and the fence.
+"""Separation, the fence and the map.
 
-The hard rule: a relay closes on a robot or a side of the fence no faster than lets it stop short,
-even if commands cease. Standing still always obeys it. Within that rule, a relay also gets out
-of the way of robots that are about to come too close.
+The hard rule: a relay closes on a robot, a wall or a side of the fence no faster than lets it stop
+short, even if commands cease. Standing still always obeys it. Within that rule, a relay also gets
+out of the way of robots that are about to come too close.
 """
 
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices, clip_norms
+from shadow_price_nav.control.barriers import barriers
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
@@ -37,7 +38,7 @@ class SafetyFilter:
 
     `kept` is `separations`. `unseen` (R,) bounds how far each relay would end up from its pose
     if it were stopped now. For each relay, the hard rule is `towards @ velocity <= allowed`, with
-    a row for each robot and each side of the fence.
+    a row for each robot and each of its `barriers`.
     """
 
     def __init__(
@@ -60,8 +61,10 @@ class SafetyFilter:
 
         spare = lengths - MARGIN * kept
         gaps = self._gaps_to_robots(spare, towards, unseen, steered, snapshot.delays)
-        self._sides, self._room = _fence_room(settings, points[len(settings.tasks) :], unseen)
-        self._towards = np.hstack([towards, np.tile(self._sides, (len(relays), 1, 1))])
+        stopping = self._v_max * (self._reaction + self._v_max / (2 * self._a_max))
+        self._sides, room = barriers(settings, points[len(settings.tasks) :], stopping + unseen)
+        self._room = np.maximum(room - unseen[:, None], 0)
+        self._towards = np.hstack([towards, self._sides])
         self._allowed = self._stopping_speeds(np.hstack([gaps, self._room]))
         self._allowed[:, : len(points)][kept == 0] = np.inf
         self._limiting = self._allowed < self._v_max[:, None]
@@ -81,7 +84,7 @@ class SafetyFilter:
 
     def _stopping_speeds(self, gaps: Floats) -> Floats:
         """The speeds s at which s * reaction time + s^2 / (2 a_max) uses up (R, M) `gaps`."""
-        reaction = self._reaction
+        reaction, gaps = self._reaction, np.minimum(gaps, 1e12)
         return 2 * gaps / (reaction + np.sqrt(reaction**2 + 2 * gaps / self._a_max[:, None]))
 
     def _choose_whom_to_dodge(self, kept: Floats, lengths: Floats) -> None:
@@ -146,14 +149,14 @@ class SafetyFilter:
         offsets, velocities = self._offsets[rows, others], self._velocities[others]
         turns = np.arctan2(own[..., 1], own[..., 0]) - self._headings[rows]
         delays = 0.7 * np.abs((turns + np.pi) % (2 * np.pi) - np.pi) * self._turn_time[rows]
-        outward = np.maximum(own @ self._sides.T, 1e-12)
-        until_fence = (self._room[rows] / outward).min(axis=-1, initial=np.inf)
+        outward = np.maximum(_dot(own[..., None, :], self._sides[rows]), 1e-12)
+        until_barrier = (self._room[rows] / outward).min(axis=-1, initial=np.inf)
         nearest = []
         # Look at the moments of closest approach, were the relay to set off at once or never.
         for relative in (velocities - own, velocities):
             moments = -_dot(offsets, relative) / np.maximum(_dot(relative, relative), 1e-12)
             moments = np.minimum(np.maximum(moments, BASE_TIMEOUT), self._horizon[rows])
-            driven = np.minimum(np.maximum(moments - delays, 0), until_fence)
+            driven = np.minimum(np.maximum(moments - delays, 0), until_barrier)
             apart = offsets + moments[..., None] * velocities - driven[..., None] * own
             nearest.append(_dot(apart, apart))
         return np.maximum(1 - np.sqrt(np.minimum(*nearest)) / self._radii[rows, others], 0)
@@ -172,14 +175,6 @@ def _offsets(points: Floats, kept: Floats) -> Floats:
     offsets = points - points[relays, None]
     offsets[..., 0] += 1e-9 * kept * np.sign(rows - relays[:, None])
     return offsets
-
-
-def _fence_room(settings: Settings, relays: Floats, unseen: Floats) -> tuple[Floats, Floats]:
-    """The (M, 2) outward normals of the fence, and (R, M) room = clearance - unseen motion."""
-    if settings.fence is None:
-        return np.zeros((0, 2)), np.zeros((len(relays), 0))
-    room = settings.fence.clearance(relays) - unseen[:, None]
-    return settings.fence.normals, np.maximum(room - 1e-3 * settings.channel.d0, 0)
 
 
 def _dot(first: Floats, second: Floats) -> Floats:

@@ -7,6 +7,7 @@ from shadow_price_nav.control.detours import TARGET_SPACING, next_waypoint
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.control.safety_filter import separations
 from shadow_price_nav.flow.result import Flow
+from shadow_price_nav.planning.tracking.driving import Crowd
 from shadow_price_nav.planning.tracking.tracker import Tracker
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
@@ -37,8 +38,6 @@ class Planner:
             planar=True,
             min_separation=TARGET_SPACING * self._separations.max(initial=0.0),
             fence=settings.fence,
-            map=settings.map,
-            radius=max((relay.radius for relay in settings.relays), default=0.0),
         )
 
     def plan(self, snapshot: Snapshot) -> tuple[Plan, Flow]:
@@ -54,13 +53,16 @@ class Planner:
         assert demand is not None
         tracker.demand = demand
         tracker.v_max = np.array([relay.v_max for relay in settings.relays])[posts]
+        members = np.append(np.flatnonzero(tasks_in), count + posts)
+        tracker.channel = settings.links.among(members)
+        tracker.map = settings.map
+        tracker.radius = [settings.relays[row].radius for row in posts]
+        tracker.crowd = Crowd(snapshot.positions[:, :2], self._separations[posts], count + posts)
         moving = tracker.step(snapshot.time, tasks[tasks_in], relays[posts])
         velocities, targets = np.zeros((len(relays), 2)), relays.copy()
         velocities[posts], targets[posts] = moving[:, :2], tracker.targets
-        plan = Plan(
-            snapshot, np.append(np.flatnonzero(tasks_in), count + posts), velocities, targets
-        )
-        if self._separations.any():
+        plan = Plan(snapshot, members, velocities, targets)
+        if self._separations.any() and not settings.space.has_obstacles:  # else the tracker has
             self._take_detours(plan)
         assert tracker.flow
         return plan, tracker.flow

@@ -53,14 +53,18 @@ class Roadmap:
         sizes = np.bincount(self.regions)
         self._roomy = np.flatnonzero(sizes[self.regions] >= 0.05 * sizes.max())
 
+    def nearest(self, positions: Floats, count: int) -> Indices:
+        """(A, count) nodes, or all there are, that are nearest to each position in a line."""
+        count = min(count, len(self.points))
+        return np.asarray(self._tree.query(positions[:, :2], count)[1].reshape(-1, count))
+
     def entries(self, positions: Floats) -> Indices:
         """The node at which a robot at each of these (A, D) positions joins the roadmap.
 
         It is the nearest that it can drive straight to, or else see. For a robot in a wall it is
         the nearest that does not lie in a small pocket.
         """
-        count = min(_NEAREST, len(self.points))
-        near = self._tree.query(positions[:, :2], count)[1].reshape(len(positions), count)
+        near = self.nearest(positions, _NEAREST)
         ways = positions[:, None, :2], self.points[near]
         merits = sum(self.floor.free_run(*ways, share * self.radius) == 1 for share in (0, 0.5, 1))
         nodes = near[np.arange(len(near)), np.argmax(merits, axis=1)]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats
+from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.maps.fence import Fence
 from shadow_price_nav.maps.grid import FREE, OCCUPIED, OccupancyMap
@@ -43,6 +43,15 @@ class Space:
         The filter measures to the corners of cells, and a roadmap only to their sides.
         """
         return radius + _LEEWAY + _CORNER * self.map.resolution if self.map else radius
+
+    def can_leave(self, positions: Floats, radius: float) -> Bools:
+        """Whether each position is within `radius` of the map's free space, if there is a map."""
+        if self.map is None:
+            return np.ones(len(positions), dtype=bool)
+        last = np.array(self.map.cells.shape[::-1]) - 1
+        columns, rows = np.clip(self.map.to_cells(positions), 0, last).astype(np.intp).T
+        is_near = self.map.distance_field[rows, columns] >= -1 - radius / self.map.resolution
+        return np.asarray(is_near & self.map.covers(positions))
 
     def roadmap(self, radius: float) -> "Roadmap":
         """For a relay of this radius in metres, in a space that `has_obstacles`.

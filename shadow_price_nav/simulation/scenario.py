@@ -9,7 +9,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.maps.space import RADIUS, space_of
+from shadow_price_nav.maps.space import space_of
 from shadow_price_nav.settings.robot import Robot
 from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
 from shadow_price_nav.simulation.random_acceleration import RandomAcceleration
@@ -87,7 +87,7 @@ def relay_radii(settings: Settings) -> list[float]:
 
 
 def _radius(settings: Settings, robots: tuple[Robot, ...]) -> float:
-    return settings.space.driving_radius(max(getattr(robot, "radius", RADIUS) for robot in robots))
+    return settings.space.driving_radius(max(robot.radius for robot in robots))
 
 
 def task_tracks(settings: Settings) -> Iterator[tuple[float, Floats]]:
@@ -112,6 +112,8 @@ def relay_starts(settings: Settings, tasks: Floats) -> Floats:
     for row, start in enumerate(own):
         if start is not None:
             starts[row] = (*start, 0.0)[: settings.dimensions]
+    if settings.map is not None:
+        settings.map.check_covers(settings.names[len(settings.tasks) :], starts)
     return starts
 
 

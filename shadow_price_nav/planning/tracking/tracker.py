@@ -20,8 +20,10 @@ from shadow_price_nav.planning.paper import ascent_direction
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spectral import climb_fiedler
 from shadow_price_nav.planning.tracking.bundle_tracking import BundleTracking
+from shadow_price_nav.planning.tracking.driving import Crowd, Driver
 from shadow_price_nav.planning.tracking.motion import MotionEstimate
 from shadow_price_nav.planning.tracking.receding_horizon import horizons
+from shadow_price_nav.planning.tracking.spot_tracking import SpotTracking
 from shadow_price_nav.planning.workspace import Workspace, as_radii, one_blas_thread
 from shadow_price_nav.radio.channel import Channel
 from shadow_price_nav.radio.choice import as_link_model
@@ -39,9 +41,12 @@ class Tracker:
     climbs algebraic connectivity; "hold" only solves.
 
     `demand` is a `Demand`, or a function from time to one. `v_max` is in m/s, for all relays or
-    per relay. Both may be assigned between steps. `time_limit` is the seconds that the native
-    solves of one step may take together. With `planar`, relays keep their altitude.
+    per relay, and so is `radius`, in metres. These, `channel` and `map` may be assigned between
+    steps, and what is known of the robots' motion stays. `time_limit` is the seconds that the
+    native solves of one step may take together. With `planar`, relays keep their altitude.
     `min_separation` and `fence` shape where relays head, and do not guard the way there.
+    With a `map`, or a fence that is not convex, the velocities follow the way round. A relay
+    that is off the map, or deep in what it shows as blocked, stands still.
 
     Raises InputError for an unknown method or a setting out of range.
     """
@@ -64,12 +69,20 @@ class Tracker:
     ) -> None:
         if method not in TRACKING_METHODS:
             raise ChoiceError("method", method, TRACKING_METHODS)
-        self.demand, self.v_max = demand, v_max
+        self.channel = channel
+        self.demand = demand
+        self.v_max = v_max
+        self.map = map
+        self.radius = radius
+        self.crowd: Crowd | None = None
+        """Whom relays steer round among obstacles; by default all, at `min_separation`."""
         self._speeds(np.size(v_max))
-        self._links = as_link_model(channel, map)
-        self._method, self._solver = method, solver
+        self._method = method
+        self._solver = solver
         self._gap = as_positive("gap", gap)
         self._time_limit = math.inf if time_limit is None else as_positive("time_limit", time_limit)
+        self._radio = channel, map
+        self._links = as_link_model(channel, map)
         self._workspace = Workspace(
             self._links.d0, planar, min_separation, space_of(fence, map), as_radii(radius)
         )
@@ -82,7 +95,8 @@ class Tracker:
         self.targets: Floats | None = None
         """(R, D): where each relay was heading at the last step."""
         self._sampler: Sampler | None = None
-        self._tracking: BundleTracking | None = None
+        self._tracking: BundleTracking | SpotTracking | None = None
+        self._driver: Driver | None = None
         self._motion: MotionEstimate | None = None
         self._shape: tuple[int, ...] = ()
         self._time = -math.inf
@@ -101,8 +115,7 @@ class Tracker:
         speeds = self._speeds(len(moving))
         if t < self._time or self._shape != (len(fixed), *moving.shape):
             self.reset()
-        if (pinned := tuple(np.flatnonzero(speeds == 0).tolist())) != self._workspace.pinned:
-            self._workspace, self._tracking = replace(self._workspace, pinned=pinned), None
+        speeds = self._take_changes(moving, speeds)
         sampler = self._sampler_at(t)
         sampler.check(fixed)
         sampler.deadline = time.monotonic() + self._time_limit
@@ -116,6 +129,45 @@ class Tracker:
         self.flow, self.targets = now.flow, targets
         return clip_norms(velocities, speeds)
 
+    def _take_changes(self, relays: Floats, speeds: Floats) -> Floats:
+        """Catch up with what has been assigned. Returns the speeds that the relays can have."""
+        links, before = self._links, self._workspace
+        if self.channel is not self._radio[0] or self.map is not self._radio[1]:
+            self._links = as_link_model(self.channel, self.map)
+            self._radio = self.channel, self.map
+        space = (
+            before.space if self.map is before.space.map else space_of(before.space.fence, self.map)
+        )
+        radii = replace(before, radii=as_radii(self.radius)).radii
+        if len(radii) not in (1, len(relays)):
+            raise InputError(f"radius has {len(radii)} values; give one, or one per relay")
+        speeds = speeds * space.can_leave(relays, max(radii))
+        self._workspace = workspace = replace(
+            before,
+            d0=self._links.d0,
+            space=space,
+            radii=tuple(space.driving_radius(radius) for radius in radii),
+            pinned=tuple(np.flatnonzero(speeds == 0).tolist()),
+        )
+        if (
+            links.shares_air != self._links.shares_air
+            or space.has_obstacles != before.space.has_obstacles
+        ):
+            self._sampler = self._tracking = self._driver = None
+        if workspace.pinned != before.pinned:
+            self._tracking = None
+        if self._sampler is not None:
+            self._sampler.links = self._links
+        if space.has_obstacles:
+            self._driver = self._driver or Driver(workspace)
+            self._driver.workspace = workspace
+        if isinstance(self._tracking, SpotTracking) and (space, workspace.radii) != (
+            before.space,
+            before.radii,
+        ):
+            self._tracking.move_to(workspace)
+        return speeds
+
     def _steer(
         self, sampler: Sampler, tasks: Floats, relays: Floats, speeds: Floats, elapsed: float
     ) -> tuple[Sample, Floats, Floats]:
@@ -125,22 +177,50 @@ class Tracker:
         period = float(np.median(self._periods)) if self._periods else _FIRST_PERIOD
         if self._method == "hold" or not speeds.any():
             return sampler(tasks, relays, gap, "now"), relays, np.zeros_like(relays)
-        if self._method == "bundle":
-            self._tracking = self._tracking or BundleTracking(sampler, workspace, tasks, relays)
+        if self._method == "bundle" and self._tracking is None:
+            if self._links.shares_air or self._driver:
+                self._tracking = SpotTracking(sampler, workspace, self._driver, tasks, relays)
+            else:
+                self._tracking = BundleTracking(sampler, workspace, tasks, relays)
+        if isinstance(self._tracking, BundleTracking):
             now = self._tracking.bundle.sample(tasks, relays, gap, "now")
             return now, *self._tracking.steer(
                 now, tasks, self._motion, elapsed, period, speeds, gap
             )
         now = sampler(tasks, relays, gap, "now")
+        if self._tracking:
+            targets = self._tracking.goals(now, tasks, self._motion, elapsed, period, speeds)
+            velocities = (targets - relays) / (3 * period)
+        else:
+            targets, velocities = self._baseline(now, tasks, speeds, period)
+        if self._driver is None:
+            return now, targets, velocities
+        if self._method in PAPER_METHODS:
+            speeds = np.linalg.norm(velocities, axis=1)
+        crowd = self.crowd or Crowd.of(tasks, relays, workspace.min_separation)
+        return now, *self._driver.drive(self._time, relays, targets, speeds, period, crowd)
+
+    def _baseline(
+        self, now: Sample, tasks: Floats, speeds: Floats, period: float
+    ) -> tuple[Floats, Floats]:
+        """Targets and velocities by the paper's law or "fiedler", as if the way were free."""
+        assert self._motion is not None
+        relays = now.relays
+        workspace = self._workspace.leaving_from(relays)
         if self._method in PAPER_METHODS:
             direction = ascent_direction(self._links, tasks, now, self._method)
             velocities = clip_norms(direction * workspace.movable(relays), speeds)
-            return now, workspace.allowed(tasks, relays + velocities), velocities
+            wanted = relays + velocities
+            targets = workspace.allowed(tasks, wanted)
+            if self._driver:  # a short move would round to no move, on a roadmap
+                is_free = workspace.space.floor.free_run(relays, wanted, max(workspace.radii)) == 1
+                targets[is_free] = wanted[is_free]
+            return targets, velocities
         times = horizons(workspace.d0 / speeds.max(), period)
         ahead = self._motion.ahead(times[1:2])[0, : len(tasks)]
         start = workspace.recalled(ahead, relays)
         targets = climb_fiedler(self._links, workspace, ahead, start, 10)[1]
-        return now, targets, (targets - relays) / times[0]
+        return targets, (targets - relays) / times[0]
 
     def _sampler_at(self, t: float) -> Sampler:
         demand = self.demand(t) if callable(self.demand) else self.demand

@@ -192,7 +192,7 @@ def test_without_time_to_solve_a_relay_stays_slow_and_finite():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"method": "best"}, "bundle, paper, fiedler, hold"),
+        ({"method": "best"}, "bundle, paper, paper_far, fiedler, hold"),
         ({"v_max": -1}, "v_max"),
         ({"v_max": np.nan}, "v_max"),
         ({"v_max": [1, 2, 3]}, "v_max"),
