@@ -14,7 +14,7 @@ from shadow_price_nav.settings.settings import Settings
 
 _TURN_GAIN = 2.5  # rad/s per radian of heading error
 _REST_ZONE = 4  # deviations of a relay's poses, within which it counts as on its target
-_SETTLING = 2.0  # seconds for which it may still close in there
+_SETTLING = 2.0  # seconds
 
 
 def is_expired(plan: Plan, settings: Settings, time: float) -> bool:
@@ -125,14 +125,15 @@ class VelocityController:
         """The relays that are as near their targets as their noise and dead bands let them get.
 
         A differential base has a zone besides, or it would turn about for the last millimetre.
-        It takes twice the distance to set off again.
+        A relay is given time to cross its zone, and leaves it by half as much again.
         """
         noise = np.fmax(snapshot.noise[len(self.settings.tasks) :], 0)
         swallowed = [check.swallowed(snapshot.time) for check in self.monitor.checks]
         zones = _REST_ZONE * noise + swallowed + self._turning_zones
-        near = left < zones * np.where(snapshot.time - self._near_since > _SETTLING, 2, 1)
+        settling = _SETTLING + 1.5 * zones / self._speed_limits()
+        near = left < zones * np.where(np.isfinite(self._near_since), 1.5, 1)
         self._near_since = np.where(near, np.minimum(self._near_since, snapshot.time), math.inf)
-        return snapshot.time - self._near_since > _SETTLING
+        return snapshot.time - self._near_since > settling
 
     def _slide(self, row: int, aim: Floats, elapsed: float, safety: SafetyFilter | None) -> Floats:
         """Velocity of a holonomic base."""
