@@ -133,7 +133,8 @@ def _source_mask(sources: SourcesLike | None, weights: Floats) -> Bools:
     for k, senders in enumerate(sources):
         if senders is None:
             continue
-        row = np.array(list(senders) if isinstance(senders, Iterable) else [senders])
+        is_sequence = isinstance(senders, Iterable) and not isinstance(senders, np.ndarray)
+        row = np.atleast_1d(list(senders) if is_sequence else np.asarray(senders))
         if row.dtype == bool and row.shape == (count,):
             mask[k] = row
         elif row.size == 0 or (row.dtype.kind in "iu" and 0 <= row.min() <= row.max() < count):

@@ -80,9 +80,10 @@ def _first_list(
 
 def _covers(prices: Floats, demand: Demand) -> Floats:
     """(K,): what each commodity's routes cost over what it is worth. No detour beats a price."""
-    costs = np.full(len(demand.weights), math.inf)
-    for k in np.flatnonzero(demand.weights):
-        senders = demand.sources[k]
-        tolls = prices[: len(senders), np.flatnonzero(~senders)][senders].min(axis=1)
-        costs[k] = tolls.sum() / demand.weights[k]
-    return costs
+    senders, weights = demand.sources, demand.weights
+    among_tasks = prices[: len(weights), : len(weights)]
+    tolls = among_tasks[:, senders.argmin(axis=1)].T
+    for k in np.flatnonzero(np.count_nonzero(~senders, axis=1) > 1):
+        tolls[k] = among_tasks[:, ~senders[k]].min(axis=1)
+    costs = np.sum(tolls, axis=1, where=senders)
+    return np.divide(costs, weights, out=np.full_like(costs, math.inf), where=weights > 0)
