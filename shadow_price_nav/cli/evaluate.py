@@ -80,6 +80,7 @@ def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
 
 def _listing(recording: "Recording", arguments: argparse.Namespace, d0: float | None) -> Answer:
     from shadow_price_nav.recordings.matching import body_frames, pose_streams, suggest_fleet
+    from shadow_price_nav.recordings.signals import signal_topics
     from shadow_price_nav.reports.terminal import printable, tabulate
 
     paths = arguments.recording
@@ -91,7 +92,9 @@ def _listing(recording: "Recording", arguments: argparse.Namespace, d0: float | 
         raise _too_few(paths[0], usable, is_tracks=bool(recording.columns))
     tasks, relays = suggest_fleet(streams)
     words = ["shadow-price-nav", "evaluate", *map(str, paths), "--task", *tasks]
-    words += [*(["--relay", *relays] if relays else []), "--d0", f"{d0 or 10:g}"]
+    words += ["--relay", *relays] if relays else []
+    has_signals = bool(signal_topics(recording)) and not d0
+    words += ["--model", "wifi"] if has_signals else ["--d0", f"{d0 or 10:g}"]
     if arguments.columns:
         words += ["--columns", ",".join(map("=".join, arguments.columns.items()))]
     command = shlex.join(words)
@@ -102,7 +105,8 @@ def _listing(recording: "Recording", arguments: argparse.Namespace, d0: float | 
         *(f"note: {printable(note)}" for note in recording.notes),
         *(["The bag has TF, so --task and --relay take its frames too."] if has_tf else []),
         "",
-        "Start from this, with the roles put right and your radios' range in metres as d0:",
+        "Start from this, with the roles put right"
+        + (":" if has_signals else " and your radios' range in metres as d0:"),
         f"  {printable(command)}",
     ]
     data = {"topics": topics, "command": command, "notes": recording.notes}

@@ -5,6 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.progress import with_progress
 from shadow_price_nav.recordings.track_columns import (
     COLUMNS,
@@ -99,6 +101,11 @@ class TrackTable:
             tally.good += 1
             yield name, time, point
         self.notes += tally.notes("position or time")
+        if self._form and not tally.good:
+            raise InputError(
+                f"{self.path} marks every row of {listed(sorted(self.counts.keys() & set(robots)))} as "
+                "invalid or leaves it blank; give a recording in which it was tracked"
+            )
 
     def _own_places(self) -> dict[str, Place]:
         """With a column of names, a row holds one robot, so one of its positions is meant."""

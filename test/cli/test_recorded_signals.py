@@ -113,3 +113,4 @@ def test_signals_are_of_no_use_to_the_exponential_channel(tmp_path):
     result = recorded(*pair(tmp_path / "bag", lambda t: {"b": -82}), "--d0", 10)
     assert result["runs"] == ["recorded"]
     assert "--model wifi" in result["notes"][0]
+    assert answer("evaluate", tmp_path / "bag")["command"].endswith("--model wifi")

@@ -266,3 +266,8 @@ def test_an_empty_parameter_is_not_passed_over_in_silence(caplog):
     parameters = FILES / "fleets" / "empty_value.yaml"
     assert figures(TRACKS / "clean.csv", TRACKS / "base.csv", "--params", parameters) == RIGHT
     assert "line 4: channel.exponent has no value" in caplog.text
+
+
+def test_a_log_that_was_never_valid_says_so(tmp_path):
+    path = saved(tmp_path, "timestamp,x,y,xy_valid", "{n}000000,{x},4,0")
+    assert "marks every row of rover as invalid" in refusal("evaluate", *words(path))
