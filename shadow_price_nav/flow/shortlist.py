@@ -32,7 +32,10 @@ class Shortlist:
 
 
 def suits_shortlist(demand: Demand) -> bool:
-    return demand.utility == "weighted_min" and int(np.count_nonzero(demand.weights)) > _MANY
+    """Where a commodity has several sinks, it takes more rounds than it saves."""
+    if demand.utility != "weighted_min" or np.count_nonzero(demand.weights) <= _MANY:
+        return False
+    return bool(np.all(np.count_nonzero(~demand.sources, axis=1) == 1))
 
 
 def solve_by_shortlist(
@@ -81,9 +84,5 @@ def _first_list(
 def _covers(prices: Floats, demand: Demand) -> Floats:
     """(K,): what each commodity's routes cost over what it is worth. No detour beats a price."""
     senders, weights = demand.sources, demand.weights
-    among_tasks = prices[: len(weights), : len(weights)]
-    tolls = among_tasks[:, senders.argmin(axis=1)].T
-    for k in np.flatnonzero(np.count_nonzero(~senders, axis=1) > 1):
-        tolls[k] = among_tasks[:, ~senders[k]].min(axis=1)
-    costs = np.sum(tolls, axis=1, where=senders)
+    costs = prices[: len(weights), senders.argmin(axis=1)].sum(axis=0)
     return np.divide(costs, weights, out=np.full_like(costs, math.inf), where=weights > 0)

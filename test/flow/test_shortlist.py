@@ -8,13 +8,13 @@ from benchmarks.proofs import assert_proven
 
 
 def problem(seed):
-    """Even seeds have equal weights; odd ones uneven weights, some 0, and several sinks."""
+    """Even seeds have equal weights; odd ones uneven ones, some of them 0."""
     random = np.random.default_rng(seed)
     positions = np.vstack(random_fleet(75, 15, random)) * random.uniform(0.5, 1.1)
     if seed % 2 == 0:
         return positions, spn.Demand.ad_hoc(75)
     weights = random.uniform(0.8, 1, 75) * (np.arange(75) > 4)
-    return positions, spn.Demand(weights, [random.permutation(75)[:72] for _ in range(75)])
+    return positions, spn.Demand(weights)
 
 
 @pytest.mark.parametrize("seed", range(6))
