@@ -82,6 +82,13 @@ _PLANNING = (
                           "step"),
     Parameter("plan_timeout", "real", 1.0, unit="s", above=0,
               description="How overdue the next plan may be before the relays stop"),
+    Parameter("planner_host", "text", "",
+              description="Robot that the planner runs on, so that poses and commands need a "
+                          "route to it; unset, they travel by another network"),
+    Parameter("on_loss", "text", "drop", choices=("drop", "search"),
+              description="Whether relays go and look for a robot that has fallen silent"),
+    Parameter("search_timeout", "real", 120.0, unit="s", above=0,
+              description="How long a silent robot is looked for"),
     Parameter("version", "integer", FORMAT_VERSION, least=1,
               description="Format of the parameter file"),
 )

@@ -58,6 +58,9 @@ class Settings:
     plan_period: float
     plan_timeout: float
     task_timeout: float
+    planner_host: str
+    on_loss: str
+    search_timeout: float
     same_frame: bool
     datum: tuple[float, ...] | None
     command_period: float
@@ -81,6 +84,11 @@ class Settings:
     @property
     def dimensions(self) -> int:
         return 3 if self.use_altitude else 2
+
+    @property
+    def host(self) -> int | None:
+        """The row of `planner_host`, if that is set."""
+        return self.names.index(self.planner_host) if self.planner_host else None
 
     @cached_property
     def map(self) -> OccupancyMap | None:
@@ -147,9 +155,10 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
     tasks = tuple(read_robot(name, fleet, given) for name in fleet["task_robots"])
     relays = tuple(read_robot(name, fleet, given) for name in fleet["relay_robots"])
     check_robots(fleet, tasks + relays)
+    fleet_wide = {name: value for name, value in fleet.items() if PARAMETERS[name].scope != "robot"}
     fleet.update(
         given=MappingProxyType(given),
-        in_effect=MappingProxyType(dict(fleet)),
+        in_effect=MappingProxyType(fleet_wide),
         live_map=None,
         tasks=tasks,
         relays=relays,
@@ -206,6 +215,8 @@ def _check_names(given: Mapping[str, Any]) -> None:
     if len(tasks) < 2:
         raise InputError(f"task_robots is {list(tasks)}; list at least two, a fixed node included")
     roles = dict.fromkeys(tasks, "task") | dict.fromkeys(relays, "relay")
+    if (host := given.get("planner_host")) and host not in roles:
+        raise ChoiceError("planner_host", host, roles)
     for key in given:
         if key.startswith("robots."):
             name, role = key.removeprefix("robots.").rpartition(".")[0], declaration_of(key).role
