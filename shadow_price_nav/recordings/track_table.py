@@ -102,9 +102,10 @@ class TrackTable:
             yield name, time, point
         self.notes += tally.notes("position or time")
         if self._form and not tally.good:
+            names = listed(sorted(self.counts.keys() & set(robots)))
             raise InputError(
-                f"{self.path} marks every row of {listed(sorted(self.counts.keys() & set(robots)))} as "
-                "invalid or leaves it blank; give a recording in which it was tracked"
+                f"{self.path} marks every row of {names} as invalid or leaves it blank; "
+                "give a recording in which it was tracked"
             )
 
     def _own_places(self) -> dict[str, Place]:
