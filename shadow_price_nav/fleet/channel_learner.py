@@ -16,7 +16,7 @@ from shadow_price_nav.radio.learning.reports import SignalReader, weakest_workin
 from shadow_price_nav.settings.settings import Settings
 
 _FIT_PERIOD = 2.0  # seconds
-_MATTERS = 2.0
+_MATTERS = 2.5
 """dB by which some link must have changed before the planner is told. Less is left to fading."""
 _SURE = 2.5  # standard deviations
 _HOPELESS = 10.0

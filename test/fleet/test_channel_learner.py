@@ -42,7 +42,7 @@ def test_a_bad_antenna_is_planned_for_and_named_and_then_the_model_rests():
     given = list(models(learner, [0, 0, -10], range(200)))
     change = given[-1].strengths_within(PLACES) - FIVE.links.strengths_within(PLACES)
     assert change[0, 1:3] == pytest.approx([0, -10], abs=2.5)
-    assert len(set(map(id, given[20:]))) <= 3
+    assert given[30] is given[-1]
     (warning,) = learner.state.warnings
     assert warning.startswith("the radio of c is far weaker")
     assert "4 of 4 links heard; offset -" in learner.state.values["signal.c"]

@@ -9,7 +9,7 @@ from shadow_price_nav.radio.learning.samples import Samples
 from shadow_price_nav.radio.learning.shadowing import Shadowing, roughness_of
 
 _CONFIRMING = 3
-"""Readings from which a sample's median is no glitch."""
+"""Readings from which a sample's signal is no glitch."""
 _LEAST_VARIANCE = 0.25  # dB^2
 
 
@@ -28,7 +28,7 @@ class Leftovers:
         is_credible = self._is_confirmed | (np.abs(self._residuals) < 3.5 * scatter)
         self._used = is_credible & (heard | (shortfalls < 0))
         self._fading = samples.fading**2 * np.minimum(1.5 / samples.counts, 1.0)
-        """The variance of each median."""
+        """The variance of each sample's signal."""
 
     @property
     def lasting_scatter(self) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 
-_READINGS = 24
+_READINGS = 32
 """Of a sample, the latest of which are kept."""
 _FROZEN = 1.3
 """Factor by which a link's length may change before a reading that has not is taken as stale."""
@@ -26,9 +26,9 @@ class Samples:
     ends: Floats
     """(M, 2, D) positions at the latest reading."""
     signals: Floats
-    """The median reading in dBm, which no glitch moves; -inf if most were unheard."""
+    """The typical reading in dBm, which no glitch moves; -inf if most were unheard."""
     counts: Floats
-    """The readings behind that median."""
+    """The readings behind that."""
     ages: Floats
     """Seconds since the last of them."""
     is_current: Bools
@@ -85,16 +85,14 @@ class SampleStore:
         """All that is kept, as of this time."""
         records = self._records[: self._size]
         counts = np.minimum(records["count"], _READINGS)
-        ordered, rows = np.sort(records["readings"], axis=1), np.arange(self._size)
-        lower, upper = ordered[rows, (counts - 1) // 2], ordered[rows, counts // 2]
         first, second = records["robots"].T
         return Samples(
             robots=records["robots"].copy(),
             ends=records["ends"].copy(),
-            signals=np.where(np.isfinite(lower), (lower + upper) / 2, upper),
+            signals=_typical(records["readings"], counts),
             counts=counts.astype(np.float64),
             ages=time - records["time"],
-            is_current=self._current[first, second] == rows,
+            is_current=self._current[first, second] == np.arange(self._size),
             fading=_fading(records["readings"]),
         )
 
@@ -157,6 +155,14 @@ def _record(dimensions: int) -> np.dtype[np.void]:
             ("luck", np.float64),
         ]
     )
+
+
+def _typical(readings: Floats, counts: Indices) -> Floats:
+    """The mean of each row's middle half; or its median, if that half has unheard readings."""
+    ordered, ranks = np.sort(readings, axis=1), np.arange(readings.shape[1])
+    left_out = (counts[:, None] + 1) // 4
+    means = ordered.mean(axis=1, where=(ranks >= left_out) & (ranks < counts[:, None] - left_out))
+    return np.where(np.isfinite(means), means, ordered[np.arange(len(counts)), counts // 2])
 
 
 def _fading(readings: Floats) -> float:
