@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, clip_norms
+from shadow_price_nav.control.barriers import load_barriers
 from shadow_price_nav.control.motion_monitor import MotionMonitor, command_axes
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.control.safety_filter import SafetyFilter, separations
@@ -26,6 +27,7 @@ class VelocityController:
     """Makes commands, and watches through its `monitor` what becomes of them."""
 
     def __init__(self, settings: Settings) -> None:
+        load_barriers(settings)
         self.settings = settings
         self.monitor = MotionMonitor(settings)
         self.connected = np.ones(len(settings.relays), dtype=bool)
@@ -82,7 +84,7 @@ class VelocityController:
         steered &= np.isfinite(aims).all(axis=1)
         aims[~steered] = 0.0
         safety = None
-        if settings.fence is not None or self._kept.any():
+        if settings.fence or settings.map or self._kept.any():
             unseen = self.monitor.unseen(snapshot)
             safety = SafetyFilter(settings, self._kept, snapshot, unseen, headings)
             aims = safety.best_velocities(aims)

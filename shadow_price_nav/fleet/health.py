@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from shadow_price_nav.fleet.live_map import off_the_map
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.poses.frames import listed
 
@@ -100,7 +101,7 @@ def _cautions(supervisor: Supervisor) -> list[str]:
         cautions.append(warning)
     if stuck := _in("stuck", supervisor.activity.states):
         cautions.append(f"stuck, far from the target and standing still: {stuck}")
-    return cautions
+    return cautions + off_the_map(supervisor.settings, supervisor.snapshot)
 
 
 def _in(wanted: str, states: Mapping[str, str]) -> str:

@@ -1,7 +1,8 @@
 """The far end of `SolverProcess`.
 
 A request is `Settings`, answered with None once the solver is loaded, or `(settings, snapshot,
-extras)`, answered with a `PlanSummary`. Either may be answered with one line that says what failed.
+details, map)`, answered with a `PlanSummary`; a live map is sent once, and is None from then on.
+Either may be answered with one line that says what failed.
 """
 
 import os
@@ -13,6 +14,7 @@ from threading import Thread
 from typing import Any
 
 from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.fleet.live_map import PreparedMaps, prepare_map
 from shadow_price_nav.fleet.plan_summary import summarise
 from shadow_price_nav.fleet.planner import Planner
 from shadow_price_nav.flow.solve import prepare_solver
@@ -30,14 +32,17 @@ def serve() -> None:
     requests: SimpleQueue[Any] = SimpleQueue()
     Thread(target=_listen, args=[requests], daemon=True).start()
     planner = None
+    maps = PreparedMaps()
     while True:
         request = requests.get()
         answer: Any = None
         try:
             if isinstance(request, Settings):
                 prepare_solver(request.solver)
+                prepare_map(request)
             else:
-                settings, snapshot, details = request
+                settings, snapshot, details, new_map = request
+                settings = maps.settings(settings, new_map)
                 planner = planner or Planner(settings, time_limit=settings.plan_timeout / 5)
                 planner.settings, start = settings, time.perf_counter()
                 plan, flow = planner.plan(snapshot)

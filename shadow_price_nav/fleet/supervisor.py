@@ -12,8 +12,10 @@ from shadow_price_nav.control.plan import Plan, reason_not_to_plan
 from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
 from shadow_price_nav.errors import InputError, SolverError
 from shadow_price_nav.fleet.activity import Activity
+from shadow_price_nav.fleet.live_map import LatestMap, map_problem
 from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
+from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings, declaration_of
 
@@ -65,6 +67,9 @@ class Supervisor:
         """Why the latest commands were a stop for the whole fleet, if they were."""
         self.loaded = False
         self.controller = VelocityController(settings)
+        self.live_map = LatestMap(OccupancyMap.from_message)
+        """Offer it each message from `map_topic`."""
+        self._sent_map: OccupancyMap | None = None
         self._solver = solver
         self._answer: Future[Any] | None = solver.ask(settings)
         self._asked_at = monotonic()
@@ -111,6 +116,9 @@ class Supervisor:
         if time < self._time:
             self.pose_store.reset()
             self.report, self._due, self._jumped = None, -math.inf, True
+        if (floor := self.live_map.get()) is not self.settings.live_map:
+            self.settings = self.settings.with_map(floor)
+            self.controller.change(self.settings)
         if time != self._time:
             self._time, self._time_moved_at = time, monotonic()
 
@@ -122,10 +130,12 @@ class Supervisor:
         report, settings, time = self._collect(), self.settings, self._time
         if self._answer is None and time >= self._due - settings.command_period / 2:
             snapshot = self.controller.monitor.observe(self.pose_store.snapshot(time))
-            if reason_not_to_plan(settings, snapshot):
+            if self._reason_not_to_plan(snapshot):
                 self.report = None
             else:
-                self._answer = self._solver.ask((settings, snapshot, details))
+                new_map = None if settings.live_map is self._sent_map else settings.live_map
+                self._answer = self._solver.ask((settings, snapshot, details, new_map))
+                self._sent_map = settings.live_map
                 self._asked_at, self._jumped = monotonic(), False
                 on_time = time - self._due < settings.plan_period
                 self._due = (self._due if on_time else time) + settings.plan_period
@@ -157,6 +167,7 @@ class Supervisor:
         except SolverDied as death:
             answer = str(death)
             self._solver.restart()
+            self._sent_map = None
         if isinstance(answer, str):
             if not self.loaded:
                 raise SolverError(answer)
@@ -166,12 +177,16 @@ class Supervisor:
         self.report = None if self._jumped else answer
         return self.report
 
+    def _reason_not_to_plan(self, snapshot: Snapshot) -> str | None:
+        about_the_map = map_problem(self.settings, self.live_map.error, self.pose_store.poses)
+        return snapshot.problem or about_the_map or reason_not_to_plan(self.settings, snapshot)
+
     def _reason_to_hold(self) -> str | None:
         settings = self.settings
         patience = min(robot.pose_timeout for robot in settings.robots)
         if monotonic() - self._time_moved_at > patience:
             return "simulated time stands still; is /clock being published?"
-        if reason := reason_not_to_plan(settings, self.snapshot):
+        if reason := self._reason_not_to_plan(self.snapshot):
             return reason
         if not self.enabled:
             return "motion is disabled; call the enable service with true"

@@ -137,6 +137,12 @@ class FleetNode(Node):
 
     def _check_topics(self) -> None:
         settings = self.settings
+        try:
+            self.resolve_topic_name(topic := settings.in_effect["map_topic"] or "map")
+        except (InvalidTopicNameException, ValueError, RuntimeError):
+            raise InputError(
+                f"map_topic is {topic!r}, which is no ROS topic name; give one such as /map"
+            ) from None
         owners: dict[str, str] = {}
         uses = [(robot, "pose_topic") for robot in settings.robots if robot.position is None]
         uses += [(r, key) for r in settings.relays for key in ("command_topic", "target_topic")]

@@ -5,6 +5,7 @@ import time
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 from std_msgs.msg import Float64, Float64MultiArray, String
@@ -19,7 +20,7 @@ from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.ros.nodes.diagnostics import Diagnostics
-from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode
+from shadow_price_nav.ros.nodes.fleet_node import LATCHED, LATEST_RELIABLE, FleetNode
 from shadow_price_nav.ros.nodes.markers import network_markers
 from shadow_price_nav.ros.nodes.messages import command_message, command_type, pose_message
 
@@ -51,6 +52,10 @@ class PlannerNode(FleetNode):
         self._routing = self.create_publisher(String, "~/routing", LATEST_RELIABLE)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATEST_RELIABLE)
         self.listen_to_poses(settings.robots, self._supervisor.pose_store.receive)
+        if topic := settings.in_effect["map_topic"]:
+            self.listen(
+                OccupancyGrid, topic, lambda m, _: self._supervisor.live_map.offer(m), LATCHED
+            )
         self.create_service(SetBool, "~/enable", self._enable)
         self.add_on_set_parameters_callback(self._change)
         self.every(settings.command_period, self._step)
