@@ -130,7 +130,7 @@ byId("about").textContent =
 document.querySelectorAll(sharesAir ? ".own-air" : ".shared-air").forEach((element) => element.remove());
 document.documentElement.style.setProperty("--air", colours.air);
 summary.notes.forEach((note) => add(byId("notes"), "li", {}, note));
-byId("map").parentNode.style.flexGrow = 52 * Math.max(world.size[0] / world.size[1], 1) ** 2;
+byId("map").parentNode.style.flexGrow = 52 * Math.min(Math.max(world.size[0] / world.size[1], 1), 1.4);
 byId("relay-key").style.color = colours.relay;
 byId("price-key").style.background = `linear-gradient(to right, ${colours.prices})`;
 fillTable(

@@ -87,6 +87,7 @@ function makeMap(svg, world, colours) {
       const [cx, cy] = spots[row];
       add(layer, "circle", { class: "full", cx, cy, r: 12, fill: "none", stroke: colours.air, "stroke-width": 1.3 });
     }
+    const named = [];
     spots.forEach((spot, row) => {
       if (!spot) return;
       let shape = "m-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0";
@@ -98,7 +99,10 @@ function makeMap(svg, world, colours) {
       if (spots.length > 30) return;
       const x = spot[0] + (spot[0] > 0.75 * size ? -9 : 9);
       const anchor = x < spot[0] ? "end" : "start";
-      const y = spot[1] + (row < run.tasks ? -9 : 17);
+      const isClear = (y) => named.every((other) => Math.abs(other.x - x) > 55 || Math.abs(other.y - y) > 12);
+      const heights = [-9, 17, -22, 30].map((rise) => spot[1] + rise);
+      const y = heights.find(isClear) ?? heights[0];
+      named.push({ x, y });
       add(layer, "text", { class: "label", x, y, "text-anchor": anchor }, run.labels[row]);
     });
   };
