@@ -1,8 +1,12 @@
 """Solve the flow problem for robots at given positions."""
 
+import math
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from shadow_price_nav.arrays import as_positions
+from shadow_price_nav.flow.airtime.contention import slowdown
 from shadow_price_nav.flow.demand import Demand, checked_demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import solve_flow
@@ -20,11 +24,18 @@ def solve_network(
     warm_start: Flow | None = None,
     time_limit: float | None = None,
 ) -> Flow:
-    """`solve_flow` for (N, D) positions in metres, task robots first, with air shared if it is."""
+    """`solve_flow` for (N, D) positions in metres, task robots first, with air shared if it is.
+
+    On shared Wi-Fi the capacities are first cut by what contention is expected to cost.
+    """
     links, points = as_link_model(channel), as_positions("positions", positions)
     checked_demand(demand)
     if not links.shares_air:
         return solve_flow(links.capacity(points), demand, solver, gap, warm_start, time_limit)
     strengths = links.strengths_within(points)
     capacity, hearing = links.rates_at(strengths), links.is_heard_at(strengths)
+    if links.is_wifi and len(points) >= len(demand.weights):
+        capacity /= slowdown(
+            np.exp(links.log_rates_at(strengths)), math.exp(links.log_peak), demand
+        )
     return solve_flow(capacity, demand, solver, gap, warm_start, time_limit, hearing=hearing)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from shadow_price_nav.arrays import Floats
+from shadow_price_nav.flow.airtime.contention import slowdowns_with_spots
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.planning.route_costs import costs_with_spots, shorten
@@ -26,6 +27,7 @@ _FAILED = 1e-3
 """Share of its smooth rate that a failed link keeps, to lead relays into the gap."""
 _LEAST_RATE = 1e-200
 _PRICE_MEMORY = 4
+_MOST_CONTENDERS = 30
 
 
 class SpotModel:
@@ -58,8 +60,9 @@ class SpotModel:
 
     def times(self, strengths: Floats) -> Floats:
         """The time that a unit of traffic takes over links of these strengths."""
-        smooth = np.exp(self.links.log_rates_at(strengths))
-        rates = np.where(self.links.works_at(strengths), smooth, self._failed * smooth)
+        rates = np.exp(self.links.log_rates_at(strengths))
+        if self.links.is_wifi:
+            rates[~self.links.works_at(strengths)] *= _FAILED
         return 1 / np.maximum(rates, _LEAST_RATE)
 
     def air_prices(self, strengths: Floats) -> Floats:
@@ -79,11 +82,6 @@ class SpotModel:
             shares = weights / weights.sum()
             return np.exp(np.sum(shares * np.log(shares / costs), axis=1))
         return np.asarray(np.max(weights / costs, axis=1))
-
-    @property
-    def _failed(self) -> float:
-        """Only a channel with a cliff has links that fail outright."""
-        return _FAILED if self.links.unit else 1.0
 
 
 class Vacancy:
@@ -113,7 +111,20 @@ class Vacancy:
         utilities = self._utilities(strengths, spreads, errors if np.any(spreads) else errors[:1])
         mean = utilities[min(len(utilities) - 1, 1) :].mean(axis=0)
         is_split = utilities[0] < 0.05 * mean
-        return np.log(mean) - SPLIT * is_split, np.log(utilities[0])
+        lost = np.log(self._slowdowns(strengths))
+        return np.log(mean) - SPLIT * is_split - lost, np.log(utilities[0]) - lost
+
+    def _slowdowns(self, strengths: Floats) -> Floats:
+        """(S,) factors of contention. In a large fleet, one relay makes little difference to it."""
+        links = self._model.links
+        if not (links.is_wifi and links.shares_air) or len(self._strengths) > _MOST_CONTENDERS:
+            return np.ones(len(strengths))
+        rates, own = (
+            np.exp(links.log_rates_at(each)) for each in (self._strengths, strengths + self._gains)
+        )
+        return slowdowns_with_spots(
+            rates, self._row, own, np.exp(links.log_peak), self._model.demand
+        )
 
     def _utilities(self, strengths: Floats, spreads: Floats | float, errors: Floats) -> Floats:
         model, row = self._model, self._row

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from shadow_price_nav.arrays import Bools, Floats, Indices, as_positions, distances
 from shadow_price_nav.radio.channel import AUDIBLE, WORKING, Channel
+from shadow_price_nav.radio.wifi import WifiChannel
 
 
 class LinkModel(ABC):
@@ -98,6 +99,11 @@ class LinkModel(ABC):
     def log_peak(self) -> float:
         """Logarithm of a short link's rate."""
         return float(self.channel.log_rate(np.array([1e-3 * self.d0]))[0])
+
+    @property
+    def is_wifi(self) -> bool:
+        """Whether links fail outright when weak and, if they share the air, contend for it."""
+        return isinstance(self.channel, WifiChannel)
 
     @property
     def unit(self) -> str:

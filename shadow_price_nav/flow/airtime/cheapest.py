@@ -8,11 +8,16 @@ from numpy.typing import NDArray
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.compiled import entry, inner
+from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.flow.utility import UTILITIES
 
 WEIGHTED_MIN, THROUGHPUT, MAX_MIN, PROPORTIONAL = range(4)
 """In the order of `UTILITIES`."""
 
 Hops = NDArray[np.int16]
+
+_NO_LINK = 1e-280
+_NEIGHBOURS = 12
 
 
 class Network(NamedTuple):
@@ -28,6 +33,18 @@ class Network(NamedTuple):
     sources: Bools
     """(C, K); the other task robots are sinks."""
     utility: int
+
+
+def network_of(capacity: Floats, hearing: Bools, demand: Demand) -> Network:
+    """Entry [h, i] of `hearing` says whether h hears i. One's own utility counts as max_min."""
+    times = np.divide(1, capacity, out=np.full(capacity.shape, math.inf), where=capacity > _NO_LINK)
+    neighbours = np.argsort(times, axis=1)[:, :_NEIGHBOURS].copy()
+    heard_by = np.array(hearing.T, dtype=np.float64, order="C")
+    active = demand.weights > 0
+    utility = UTILITIES.index(demand.utility) if isinstance(demand.utility, str) else MAX_MIN
+    return Network(
+        times, neighbours, heard_by, demand.weights[active], demand.sources[active], utility
+    )
 
 
 @inner

@@ -6,14 +6,11 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.compiled import warm_up
-from shadow_price_nav.flow.airtime.cheapest import Network
+from shadow_price_nav.flow.airtime.cheapest import network_of
 from shadow_price_nav.flow.airtime.native import TreeRouting, Trees, generate_columns
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Airtime, CompactFlows, Flow
-from shadow_price_nav.flow.utility import UTILITIES, ConcaveUtility, built_in_value
-
-_NO_LINK = 1e-280
-_NEIGHBOURS = 12
+from shadow_price_nav.flow.utility import ConcaveUtility, built_in_value
 
 
 def solve_shared(
@@ -32,7 +29,7 @@ def solve_shared(
     earlier = warm_start.airtime if warm_start else None
     if earlier and earlier.prices.shape == prices.shape and earlier.prices.any():
         prices = earlier.prices / earlier.prices.sum()
-    network, commodities = _network(capacity, hearing, demand), np.flatnonzero(demand.weights)
+    network, commodities = network_of(capacity, hearing, demand), np.flatnonzero(demand.weights)
     mix, prices, bound, steps = generate_columns(network, gap * (1 - 1e-9), prices, deadline)
     routing = TreeRouting(commodities, len(capacity), mix)
     source_rates = np.zeros(demand.sources.shape)
@@ -40,15 +37,6 @@ def solve_shared(
         source_rates[commodities] += amount * trees.sent[:, : len(source_rates)]
     found = source_rates, routing.loads(), routing
     return _as_flow(capacity, hearing, demand, *found, bound * prices, 0.0, steps)
-
-
-def _network(capacity: Floats, hearing: Bools, demand: Demand) -> Network:
-    times = np.divide(1, capacity, out=np.full_like(capacity, math.inf), where=capacity > _NO_LINK)
-    active, utility = demand.weights > 0, UTILITIES.index(str(demand.utility))
-    heard_by = np.array(hearing.T, dtype=np.float64, order="C")
-    neighbours = np.argsort(times, axis=1)[:, :_NEIGHBOURS].copy()
-    weights, sources = demand.weights[active], demand.sources[active]
-    return Network(times, neighbours, heard_by, weights, sources, utility)
 
 
 def _by_cvxpy(capacity: Floats, hearing: Bools, demand: Demand, solver: str) -> Flow:
@@ -73,7 +61,7 @@ def _by_cvxpy(capacity: Floats, hearing: Bools, demand: Demand, solver: str) -> 
     offset = optimum - prices.sum() if is_own else 0.0
     if not is_own:
         prices = np.maximum(prices / prices.sum(), 1e-9)
-        prices /= Trees.cheapest(_network(capacity, hearing, demand), prices).cost
+        prices /= Trees.cheapest(network_of(capacity, hearing, demand), prices).cost
     return _as_flow(capacity, hearing, demand, source_rates, loads, routing, prices, offset, 0)
 
 

@@ -10,17 +10,21 @@ from operator import attrgetter
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats
+from shadow_price_nav.arrays import Floats, distances
+from shadow_price_nav.planning.bundle import Bundle
+from shadow_price_nav.planning.placement.ascent import Ascent
 from shadow_price_nav.planning.placement.starts import Starts
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spot_model import SpotModel
-from shadow_price_nav.planning.spots import SpotSource
+from shadow_price_nav.planning.spots import Spots, SpotSource
 from shadow_price_nav.planning.workspace import Workspace
 
 _MOVES_PER_RELAY, _MOST_MOVES = 60, 300
 _SHORTLIST = 48
 _SWEEPS, _LAST_SWEEPS = 3, 5
 _WORTH_MOVING = 1e-3
+_IDLE = 0.005
+"""Log utility that a relay must add, or else it is parked."""
 _OUT_OF_CONTACT = 0.03
 """Log utility that it costs to leave a relay where it has no working link."""
 
@@ -28,8 +32,8 @@ _OUT_OF_CONTACT = 0.03
 @dataclass(frozen=True, eq=False)
 class _Optimum:
     sample: Sample
-    merit: float
-    """The solve's score, less what the model expects to lose to links that turn out otherwise."""
+    merit: tuple[bool, float]
+    """Whether it is scored by a utility of one's own; and that score, less any expected loss."""
 
 
 _merit = attrgetter("merit")
@@ -56,19 +60,35 @@ class SpotSearch:
     def moves(self, solves: int) -> Iterator[Sample | None]:
         """As `run`, with a None after each move, so that it can be run a little at a time."""
         budget = min(_MOVES_PER_RELAY * len(self._movable), _MOST_MOVES)
+        shares_air = self._sampler.links.shares_air
         last = self._sampler.solves + solves - 1
+        last_descent = last if shares_air else last - solves // 2
         best = yield from self._descend(self._home, _SWEEPS)
         start = self._starts.spread()
-        while self._moves < budget and self._sampler.solves < last:
+        while self._moves < budget and self._sampler.solves < last_descent:
             yield best.sample
             best = max(best, (yield from self._descend(start, _SWEEPS)), key=_merit)
             start = self._starts.shaken(best.sample.relays)
-        if self._sampler.solves <= last:
-            polished = yield from self._descend(best.sample.relays, _LAST_SWEEPS)
-            best = max(best, polished, key=_merit)
-        yield best.sample
+        if not shares_air:
+            yield from self._ascend(best.sample, last)
+        elif self._sampler.solves <= last:
+            yield (yield from self._descend(best.sample.relays, _LAST_SWEEPS, is_last=True)).sample
+        else:
+            yield best.sample
 
-    def _descend(self, start: Floats, sweeps: int) -> Generator[None, None, _Optimum]:
+    def _ascend(self, start: Sample, last_solve: int) -> Iterator[Sample]:
+        """Where links have their own air, airtime only stood in, and link prices finish the job."""
+        yield start
+        if self._sampler.solves < last_solve:
+            bundle = Bundle(self._sampler, last_solve - self._sampler.solves + 1)
+            ascent = Ascent(bundle, self._workspace, self._tasks, start.relays, self._gap)
+            while not ascent.converged and self._sampler.solves <= last_solve:
+                ascent.step()
+                yield ascent.best
+
+    def _descend(
+        self, start: Floats, sweeps: int, is_last: bool = False
+    ) -> Generator[None, None, _Optimum]:
         count = len(self._tasks)
         fleet = np.vstack([self._tasks, self._workspace.allowed(self._tasks, start)])
         settled, value, nominal = 0, -math.inf, 0.0
@@ -79,11 +99,37 @@ class SpotSearch:
             yield None
             if settled >= max(len(self._movable), 2):
                 break
+        for relay in self._movable if is_last else ():
+            fleet[count + relay] = self._parking_spot(fleet, relay)
+            yield None
         sample = self._sampler(self._tasks, fleet[count:], max(self._gap, 0.005))
         self._model.learn(sample.flow)
+        if not self._sampler.links.shares_air:
+            return _Optimum(sample, (not sample.logarithmic, sample.score))
         is_comparable = sample.logarithmic and sample.flow.utility > 0
-        is_comparable &= self._sampler.links.shares_air
-        return _Optimum(sample, value + (sample.score - nominal if is_comparable else 0.0))
+        return _Optimum(sample, (False, value + (sample.score - nominal if is_comparable else 0.0)))
+
+    def _parking_spot(self, fleet: Floats, relay: int) -> Floats:
+        """If the relay adds next to nothing, the nearest spot to home where it wastes no air."""
+        row = len(self._tasks) + relay
+        vacancy, links = self._model.vacancy(fleet, row), self._sampler.links
+        spots = self._spots.offer(fleet, relay)
+        if self._workspace.uncrowded(self._home[[relay]], np.delete(fleet, row, axis=0))[0]:
+            spots += Spots.at(self._home[[relay]], links, fleet)
+        deaf = np.full((1, len(fleet)), spots.strengths.min() - 100)
+        here, nowhere = vacancy.values(
+            np.vstack([spots.strengths[:1], deaf]), spots.spreads[[0, 0]]
+        )[0]
+        if here > nowhere + _IDLE:
+            return fleet[row]
+        margins = np.delete(spots.strengths - 2 * spots.spreads, row, axis=1)
+        in_contact = np.flatnonzero(links.works_at(margins).any(axis=1))
+        by_distance = np.argsort(distances(spots.points[in_contact], self._home[[relay]])[:, 0])
+        spots = spots[np.append(in_contact[by_distance[: 4 * _SHORTLIST]], 0)]
+        values = vacancy.values(spots.strengths, spots.spreads)[0]
+        return np.asarray(
+            spots.points[np.argmax(values >= min(max(here, nowhere), values.max()) - _IDLE)]
+        )
 
     def _best_spot(self, fleet: Floats, relay: int) -> tuple[Floats, float, float]:
         """The spot, its value, and its value with every link as expected."""
