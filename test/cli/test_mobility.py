@@ -86,3 +86,9 @@ def test_on_a_map_it_goes_at_walking_pace_and_its_recording_finds_the_map(tmp_pa
     assert np.abs(wall - ImageColor.getrgb(WALL_COLOUR)).max(axis=1).min() < 20
     back = recorded("out/bag", "--params", "out/parameters.yaml")
     assert back["recorded"]["mean"] == pytest.approx(result["hold"]["mean"], rel=1e-3)
+
+
+def test_a_run_is_scored_on_the_true_radios():
+    words = (*SMALL, "--duration", 0.2, "--model", "log_distance", "--method", "hold", "--compare")
+    assumed, shadowed = (answer(*words, "--set", f"shadowing={db}")["hold"] for db in (0, 10))
+    assert shadowed["mean"] != pytest.approx(assumed["mean"], rel=0.02)
