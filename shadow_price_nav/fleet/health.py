@@ -30,7 +30,7 @@ def health_of(supervisor: Supervisor, warnings: list[str], topics: Mapping[str, 
     troubles += _some([f"{name} is {why}" for name, why in stopped.items()])
     troubles += [f"silent, or with no usable pose: {listed(list(silent))}"] if silent else []
     troubles += _some([f"{name} {why}" for name, why in silent.items()])
-    cautions = [*warnings, *_cautions(supervisor)]
+    cautions = [*warnings, *_cautions(supervisor), *supervisor.learning.warnings]
     steering = f"steering {listed([relay.name for relay in settings.relays])}"
     news = "; ".join((troubles or [steering]) + cautions)
     routine = [
@@ -40,6 +40,7 @@ def health_of(supervisor: Supervisor, warnings: list[str], topics: Mapping[str, 
     values = _values(supervisor) | {"silent_robots": ", ".join(silent)}
     values |= {f"state.{name}": state for name, state in states.items()}
     values |= {f"reason.{name}": why for name, why in (silent | stopped).items()}
+    values |= supervisor.learning.values
     level: Literal["ok", "warn", "error"] = "warn" if troubles or cautions else "ok"
     is_disbelieved = supervisor.pose_store.restarted or "stopped" in states.values()
     if supervisor.snapshot.problem or supervisor.failure or is_disbelieved:

@@ -10,6 +10,7 @@ import numpy as np
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.fleet.full_air import FullAir
+from shadow_price_nav.fleet.signal_queue import LearningState
 from shadow_price_nav.settings.settings import Settings
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class PlanSummary:
     """JSON, if asked for: commodity, then sender, then next hop, to its share."""
     full_air: FullAir | None = None
     """The bottleneck, where air is shared."""
+    learning: LearningState | None = None
 
 
 def summarise(

@@ -10,6 +10,7 @@ from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.planning.tracking.driving import Crowd
 from shadow_price_nav.planning.tracking.tracker import Tracker
 from shadow_price_nav.poses.store import Snapshot
+from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.settings import Settings
 
 _PATIENCE = 1.0  # seconds before a relay that found no way looks again
@@ -40,8 +41,11 @@ class Planner:
             fence=settings.fence,
         )
 
-    def plan(self, snapshot: Snapshot) -> tuple[Plan, Flow]:
-        """The plan, and the flow among its `members`. `reason_not_to_plan` must be None."""
+    def plan(self, snapshot: Snapshot, links: LinkModel | None = None) -> tuple[Plan, Flow]:
+        """The plan, and the flow among its `members`. `reason_not_to_plan` must be None.
+
+        `links`, if any have been learnt, take the place of those of the settings.
+        """
         settings, tracker, count = self.settings, self._tracker, len(self.settings.tasks)
         tasks, relays = np.split(snapshot.positions, [count])
         tasks_in, relays_in = np.split(snapshot.present, [count])
@@ -54,7 +58,7 @@ class Planner:
         tracker.demand = demand
         tracker.v_max = np.array([relay.v_max for relay in settings.relays])[posts]
         members = np.append(np.flatnonzero(tasks_in), count + posts)
-        tracker.channel = settings.links.among(members)
+        tracker.channel = (links or settings.links).among(members)
         tracker.map = settings.map
         tracker.radius = [settings.relays[row].radius for row in posts]
         tracker.crowd = Crowd(snapshot.positions[:, :2], self._separations[posts], count + posts)

@@ -1,7 +1,7 @@
 """The far end of `SolverProcess`.
 
 A request is `Settings`, answered with None once the solver is loaded, or `(settings, snapshot,
-details, map)`, answered with a `PlanSummary`; a live map is sent once, and is None from then on.
+details, map, signal reports)`, answered with a `PlanSummary`; a live map is sent only once.
 Either may be answered with one line that says what failed.
 """
 
@@ -9,11 +9,13 @@ import os
 import pickle
 import sys
 import time
+from dataclasses import replace
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
 from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.fleet.channel_learner import learner_for
 from shadow_price_nav.fleet.live_map import PreparedMaps, prepare_map
 from shadow_price_nav.fleet.plan_summary import summarise
 from shadow_price_nav.fleet.planner import Planner
@@ -33,6 +35,7 @@ def serve() -> None:
     Thread(target=_listen, args=[requests], daemon=True).start()
     planner = None
     maps = PreparedMaps()
+    learner = None  # It outlives a failed solve.
     while True:
         request = requests.get()
         answer: Any = None
@@ -40,13 +43,17 @@ def serve() -> None:
             if isinstance(request, Settings):
                 prepare_solver(request.solver)
                 prepare_map(request)
+                learner = learner_for(request)
             else:
-                settings, snapshot, details, new_map = request
+                settings, snapshot, details, new_map, reports = request
                 settings = maps.settings(settings, new_map)
                 planner = planner or Planner(settings, time_limit=settings.plan_timeout / 5)
                 planner.settings, start = settings, time.perf_counter()
-                plan, flow = planner.plan(snapshot)
+                learner = learner or learner_for(settings)
+                links = learner.update(settings, reports, snapshot.time) if learner else None
+                plan, flow = planner.plan(snapshot, links)
                 answer = summarise(settings, plan, flow, time.perf_counter() - start, details)
+                answer = replace(answer, learning=learner.state) if learner else answer
         except Exception as error:  # the fleet must stop and be told, whatever went wrong
             expected, planner = isinstance(error, ShadowPriceError), None
             answer = str(error) if expected else repr(error)

@@ -14,6 +14,7 @@ from shadow_price_nav.errors import InputError, SolverError
 from shadow_price_nav.fleet.activity import Activity
 from shadow_price_nav.fleet.live_map import LatestMap, map_problem
 from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
+from shadow_price_nav.fleet.signal_queue import LearningState, SignalQueue
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.poses.store import PoseStore, Snapshot
@@ -66,6 +67,9 @@ class Supervisor:
         self.holding: str | None = "starting"
         """Why the latest commands were a stop for the whole fleet, if they were."""
         self.loaded = False
+        self.signals = SignalQueue(len(settings.robots))
+        self.learning = LearningState()
+        """As of the latest plan."""
         self.controller = VelocityController(settings)
         self.live_map = LatestMap(OccupancyMap.from_message)
         """Offer it each message from `map_topic`."""
@@ -134,7 +138,8 @@ class Supervisor:
                 self.report = None
             else:
                 new_map = None if settings.live_map is self._sent_map else settings.live_map
-                self._answer = self._solver.ask((settings, snapshot, details, new_map))
+                request = (settings, snapshot, details, new_map, self.signals.take())
+                self._answer = self._solver.ask(request)
                 self._sent_map = settings.live_map
                 self._asked_at, self._jumped = monotonic(), False
                 on_time = time - self._due < settings.plan_period
@@ -174,6 +179,7 @@ class Supervisor:
             self.report, self.failure = None, answer
             return None
         self.loaded, self.failure = True, None
+        self.learning = (answer and answer.learning) or self.learning
         self.report = None if self._jumped else answer
         return self.report
 

@@ -14,6 +14,7 @@ from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings
+from shadow_price_nav.simulation.learning import SimulatedLearning
 from shadow_price_nav.simulation.relays import SimulatedRelays
 from shadow_price_nav.simulation.scenario import relay_starts, task_model, task_tracks
 
@@ -37,6 +38,7 @@ class ClosedLoop:
     def __init__(self, settings: Settings, starts: Floats, yaws: Floats | None = None) -> None:
         self.relays = SimulatedRelays(settings.relays, starts, yaws)
         self.plan: Plan | None = None
+        self.learning = SimulatedLearning(settings) if settings.in_effect["learn_channel"] else None
         self._settings = settings
         self._pose_store = PoseStore(settings, steering=True)
         self._planner = Planner(settings)
@@ -57,7 +59,10 @@ class ClosedLoop:
             if reason_not_to_plan(settings, snapshot):
                 self.plan = None
             else:
-                self.plan, flow = self._planner.plan(self.controller.monitor.observe(snapshot))
+                seen = self.controller.monitor.observe(snapshot)
+                positions = np.vstack([tasks, self.relays.positions])
+                links = self.learning.links(seen, positions) if self.learning else None
+                self.plan, flow = self._planner.plan(seen, links)
             self._command(snapshot)
             members = self.plan.members if self.plan else np.zeros(0, dtype=np.intp)
             yield Frame(time, snapshot.positions, members, flow)

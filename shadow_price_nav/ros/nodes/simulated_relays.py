@@ -12,6 +12,7 @@ from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode
 from shadow_price_nav.ros.nodes.messages import command_type, read_command
 from shadow_price_nav.ros.nodes.pose_publisher import PosePublisher
+from shadow_price_nav.ros.nodes.simulated_signals import simulate_signals
 from shadow_price_nav.simulation.relays import SimulatedRelays
 from shadow_price_nav.simulation.scenario import relay_starts
 
@@ -39,6 +40,8 @@ class RelayAgentsNode(FleetNode):
         self._pose_publishers = [PosePublisher(self, relay) for relay in settings.relays]
         for row, relay in enumerate(settings.relays):
             self.listen(command_type(relay), relay.command_topic, partial(self._obey, row))
+        if settings.in_effect["learn_channel"]:
+            simulate_signals(self)
         self.every(settings.command_period, self._step)
 
     def _obey(self, row: int, message: Any, time: float) -> None:

@@ -23,6 +23,7 @@ from shadow_price_nav.ros.nodes.diagnostics import Diagnostics
 from shadow_price_nav.ros.nodes.fleet_node import LATCHED, LATEST_RELIABLE, FleetNode
 from shadow_price_nav.ros.nodes.markers import network_markers
 from shadow_price_nav.ros.nodes.messages import command_message, command_type, pose_message
+from shadow_price_nav.ros.nodes.signals import listen_to_signals
 
 _LAST_STOPS = 5  # sent 20 ms apart, since a lost one cannot be resent after the exit
 _CLOCKS_AGREE = 0.1  # seconds
@@ -56,6 +57,8 @@ class PlannerNode(FleetNode):
             self.listen(
                 OccupancyGrid, topic, lambda m, _: self._supervisor.live_map.offer(m), LATCHED
             )
+        if settings.in_effect["learn_channel"]:
+            listen_to_signals(self, self._supervisor)
         self.create_service(SetBool, "~/enable", self._enable)
         self.add_on_set_parameters_callback(self._change)
         self.every(settings.command_period, self._step)
