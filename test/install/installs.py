@@ -107,7 +107,7 @@ def test_a_wheel_whose_folder_cannot_be_written(built, tmp_path):
 
 def test_an_editable_install_beside_an_older_numba(source, tmp_path):
     setup = new_environment(tmp_path)
-    sh(f"git clone -q '{source}' clone; {setup}; pip install 'numba==0.61.*' scipy", tmp_path)
+    sh(f"git clone -q '{source}' clone; {setup}; pip install 'numba==0.60.*' scipy", tmp_path)
     sh(f"{setup}; pip install --editable ./clone", tmp_path)
     assert_places_a_relay(setup, tmp_path)
 
