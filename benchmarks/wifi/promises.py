@@ -91,8 +91,8 @@ def judged(folder, channels, seed, rivals=tuple(RIVALS), most=25):
         if any(not np.allclose(routes[k][senders[k]], mesh[k][senders[k]]) for k in sinks):
             row["mesh"] = rate(loss)
         row["joined"] = is_joined(loss, count)
-    file, fit = channels[exponent, "exponential"]
     for name in rivals:
+        file, fit = channels[exponent, "exponential"]
         points, answer = place(*fleet, "--params", file, *RIVALS[name])
         row[name] = rate(judge.open_loss(points, exponent))
         row[f"{name} promised"] = fit["peak"] * answer["utility"] / len(sinks)

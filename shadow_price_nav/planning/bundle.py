@@ -9,9 +9,8 @@ from collections import deque
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
-from shadow_price_nav.planning.relay_links import RelayLinks, rates_within
+from shadow_price_nav.planning.relay_links import RelayLinks, rates_within, shifted
 from shadow_price_nav.planning.sampler import Sample, Sampler
-
 
 _DENSE, _PARTNERS = 48, 24
 """Robots up to which every link of a relay varies in the model, and how many do beyond that."""
@@ -34,6 +33,20 @@ class Bundle:
         """The (N, N) prices and the offsets that bound what `like` is scored by."""
         cuts = [cut for cut in self._cuts if cut[0] == like.logarithmic] or [_cut(like)]
         return [cut[1:] for cut in cuts]
+
+    def gains_at(self, like: Sample, tasks: Floats, relay: int, strengths: Floats) -> Floats:
+        """(S,) bounds on the gain over `like`, were one relay's links to have (S, N) strengths."""
+        links, row = self.sampler.links, len(tasks) + relay
+        shift, rows = like.score if like.logarithmic else 0.0, np.arange(len(like.prices))
+        rates = rates_within(links, np.vstack([tasks, like.relays]), shift)
+        rates[row] = rates[:, row] = 0.0
+        own = shifted(links.log_rates_at(strengths + links.gains_between(rows[[row]], rows)), shift)
+        own[:, row] = 0.0
+        bounds = [np.sum(p * rates) / 2 + offset + own @ p[row] for p, offset in self.cuts(like)]
+        least = np.min(bounds, axis=0)
+        if like.logarithmic:
+            return np.asarray(np.log(np.maximum(least, 1e-280)))
+        return np.asarray((least - like.score) / like.unit)
 
 
 def _cut(sample: Sample) -> tuple[bool, Floats, float]:

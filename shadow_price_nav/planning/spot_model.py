@@ -115,9 +115,13 @@ class Vacancy:
         return np.log(mean) - SPLIT * is_split - lost, np.log(utilities[0]) - lost
 
     def _slowdowns(self, strengths: Floats) -> Floats:
-        """(S,) factors of contention. In a large fleet, one relay makes little difference to it."""
-        links = self._model.links
-        if not (links.is_wifi and links.shares_air) or len(self._strengths) > _MOST_CONTENDERS:
+        """(S,) factors of contention, as far as they should move a relay.
+
+        In a large fleet one relay makes little difference. Among walls, senders that are hidden
+        from each other are often out of each other's way as well, which the estimate cannot tell.
+        """
+        links, is_small = self._model.links, len(self._strengths) <= _MOST_CONTENDERS
+        if not (links.is_wifi and links.shares_air and is_small) or links.has_walls:
             return np.ones(len(strengths))
         rates, own = (
             np.exp(links.log_rates_at(each)) for each in (self._strengths, strengths + self._gains)

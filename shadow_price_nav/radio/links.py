@@ -101,6 +101,11 @@ class LinkModel(ABC):
         return float(self.channel.log_rate(np.array([1e-3 * self.d0]))[0])
 
     @property
+    def has_walls(self) -> bool:
+        """Whether a map weakens the links."""
+        return False
+
+    @property
     def is_wifi(self) -> bool:
         """Whether links fail outright when weak and, if they share the air, contend for it."""
         return isinstance(self.channel, WifiChannel)

@@ -12,8 +12,8 @@ from shadow_price_nav.radio.links import LinkModel
 
 WALL_LOSS, DEPTH_LOSS = 5.0, 1.0
 """dB per wall, between COST 231's light (3.4) and heavy (6.9) ones; and dB per metre of them."""
-SHADOWING = 3.0
-"""dB by which a link is expected to differ from the model, as a standard deviation."""
+SHADOWING, OPEN_SHADOWING = 3.0, 1.5
+"""dB by which a link is expected to differ from the model, among walls and in the open."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,11 @@ class PathLossLinks(LinkModel):
         return self.channel.is_heard_at(strengths)
 
     def spreads(self, first: Floats, second: Floats) -> Floats | float:
-        return SHADOWING
+        return SHADOWING if self.has_walls else OPEN_SHADOWING
+
+    @property
+    def has_walls(self) -> bool:
+        return self.map is not None
 
     @property
     def unit(self) -> str:

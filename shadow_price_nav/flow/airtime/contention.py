@@ -7,7 +7,7 @@ decode each other, is the chance that two senders are hidden from each other. Al
     1 + A ln(L)^2 + B H ln(L)
 
 times as long: many links mean short aggregates and collisions, and hidden senders collide more.
-A and B are fitted to packet-level simulations of 802.11n with RTS/CTS, of 4 to 21 robots.
+A and B are fitted to 72 fleets of 4 to 20 robots, in packet-level 802.11n with RTS/CTS.
 """
 
 import math
@@ -19,7 +19,7 @@ from shadow_price_nav.compiled import entry, inner, warm_up
 from shadow_price_nav.flow.airtime.cheapest import Network, cheapest_flow, network_of
 from shadow_price_nav.flow.demand import Demand
 
-_PER_LINK, _PER_HIDDEN = 0.024, 0.69
+_PER_LINK, _PER_HIDDEN = 0.0205, 0.64
 _DECODED = 0.3
 """Share of the peak rate from which two senders count as wholly aware of each other."""
 

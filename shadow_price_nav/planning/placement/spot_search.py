@@ -6,6 +6,7 @@ Walls make rates jump, and so does who hears whom. Prices rank the spots without
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from itertools import cycle
 from operator import attrgetter
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from shadow_price_nav.arrays import Floats, distances
 from shadow_price_nav.planning.bundle import Bundle
 from shadow_price_nav.planning.placement.ascent import Ascent
+from shadow_price_nav.planning.placement.multi_start import SOLVES
 from shadow_price_nav.planning.placement.starts import Starts
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spot_model import SpotModel
@@ -76,15 +78,32 @@ class SpotSearch:
         else:
             yield best.sample
 
-    def _ascend(self, start: Sample, last_solve: int) -> Iterator[Sample]:
-        """Where links have their own air, airtime only stood in, and link prices finish the job."""
-        yield start
-        if self._sampler.solves < last_solve:
-            bundle = Bundle(self._sampler, last_solve - self._sampler.solves + 1)
-            ascent = Ascent(bundle, self._workspace, self._tasks, start.relays, self._gap)
-            while not ascent.converged and self._sampler.solves <= last_solve:
+    def _ascend(self, best: Sample, last_solve: int) -> Iterator[Sample]:
+        """Where links have their own air, airtime only stood in, and link prices finish the job.
+
+        They move all relays together up their slopes, and then one at a time to any spot.
+        """
+        sampler, tasks = self._sampler, self._tasks
+        bundle, halfway = Bundle(sampler, SOLVES), (sampler.solves + last_solve) // 2
+        yield best
+        if sampler.solves < halfway:
+            ascent = Ascent(bundle, self._workspace, tasks, best.relays, self._gap)
+            while not ascent.converged and sampler.solves < halfway:
                 ascent.step()
-                yield ascent.best
+                yield (best := ascent.best)
+        settled = 0
+        for relay in cycle(self._movable):
+            if settled == len(self._movable) or sampler.solves > last_solve:
+                return
+            spots = self._spots.offer(np.vstack([tasks, best.relays]), relay)
+            gains = bundle.gains_at(best, tasks, relay, spots.strengths)
+            settled += 1
+            if gains.max() > gains[0] + _IDLE:
+                relays, settled = best.relays.copy(), 0
+                relays[relay] = spots.points[gains.argmax()]
+                trial = bundle.sample(tasks, relays, max(self._gap, _IDLE))
+                best = trial if trial.gain_over(best) > 0 else best
+            yield best
 
     def _descend(
         self, start: Floats, sweeps: int, is_last: bool = False
