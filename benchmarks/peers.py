@@ -19,6 +19,13 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - start, result
 
 
+def processor_time(function, *arguments, **options):
+    """As `timed`, by a clock that other processes disturb less. All threads count."""
+    start = time.process_time()
+    result = function(*arguments, **options)
+    return time.process_time() - start, result
+
+
 def through_package(solver, capacity, demand):
     """The whole `solve_flow` call."""
     seconds, flow = timed(spn.solve_flow, capacity, demand, solver)

@@ -1,61 +1,66 @@
-"""Time a whole `Tracker.step` on the paper's mobility model, and the share spent outside solves.
+"""Time a whole `Tracker.step`, in units of HiGHS's time for one solve at 30 task robots.
 
-python -m benchmarks.steps
+    python -m benchmarks.steps
+
+Each figure is the 90th percentile of the first 20 steps, in the processor's time, with half as many
+relays as task robots. Relays start at random, and task robots move as in `mobility`.
 """
 
 import argparse
-import cProfile
-import pstats
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
 import shadow_price_nav as spn
-from benchmarks.peers import timed
+from benchmarks.fleets import D0, random_fleet
+from benchmarks.peers import processor_time
+from benchmarks.program import highs_model, optimum
 from shadow_price_nav.settings.settings import read_settings
-from shadow_price_nav.simulation.scenario import mobility_parameters, task_tracks
+from shadow_price_nav.simulation.scenario import fleet_names, task_model, task_tracks
+
+OFFICE = str(Path(__file__).parents[1] / "config" / "office_map.yaml")
+MODELS = {
+    "paper": {"channel.d0": D0, "v_max": 90.0},
+    "shared": {"channel.d0": D0, "v_max": 90.0, "airtime": "shared"},
+    "wifi": {"channel.model": "wifi", "v_max": 5.0},
+    "map": {"channel.model": "wifi", "v_max": 1.0, "map": OFFICE},
+}
 
 
-def step_times(method, settings, track, relays):
-    """Milliseconds per step."""
-    tracker, times = spn.Tracker(settings.channel, settings.demand, 90.0, method), []
-    for time, tasks in track:
-        seconds, velocities = timed(tracker.step, time, tasks, relays)
+def unit():
+    """Seconds."""
+    channel, demand = spn.ExponentialChannel(D0), spn.Demand.ad_hoc(30)
+    fleets = (np.vstack(random_fleet(30, 15, np.random.default_rng(seed))) for seed in range(3))
+    models = (highs_model(channel.capacity(fleet), demand, solver="ipm") for fleet in fleets)
+    return np.median([processor_time(optimum, model)[0] for model in models])
+
+
+def step_times(values, steps=20):
+    settings = read_settings(values)
+    relays = task_model(settings.changed({"seed": 1})).positions[: len(settings.relays)]
+    tracker = spn.Tracker(settings.links, settings.demand, values["v_max"], map=settings.map)
+    for time, tasks in islice(task_tracks(settings), steps):
+        seconds, velocities = processor_time(tracker.step, time, tasks, relays)
         relays = relays + settings.plan_period * velocities
-        times.append(1000 * seconds)
-    return times
-
-
-def solving_share(*scene):
-    """Of the bundle's steps. The profiler slows Python more than the kernel, so this errs low."""
-    profile = cProfile.Profile()
-    profile.runcall(step_times, "bundle", *scene)
-    functions = pstats.Stats(profile).get_stats_profile().func_profiles
-    return functions["solve_flow"].cumtime / functions["step_times"].cumtime
+        yield seconds
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tasks", type=int, nargs="+", default=[8, 30, 100])
-    columns = ["Tasks", "Demand", "`paper` ms", "`bundle` ms", "95th ms", "Ratio", "In solves"]
-    sizes = parser.parse_args().tasks
-    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
-    spn.prepare_solver()
-    for count in sizes:
-        for kind in ("access point", "ad hoc"):
-            values = mobility_parameters(count, count // 2) | {"duration": 12.0}
-            if kind == "ad hoc":
-                del values["access_point"]
-            settings = read_settings(values)
-            track = list(task_tracks(settings))
-            tasks, effort = track[0][1], {"max_solves": 12, "gap": 0.01}
-            start = spn.place_relays(
-                tasks, tasks[: count // 2], settings.channel, settings.demand, **effort
-            )
-            scene = settings, track, start.relays
-            paper, bundle = (step_times(method, *scene) for method in ("paper", "bundle"))
-            figures = [np.median(paper), np.median(bundle), np.percentile(bundle, 95)]
-            cells = " | ".join(f"{x:.1f}" for x in (*figures, figures[1] / figures[0]))
-            print(f"| {count} | {kind} | {cells} | {solving_share(*scene):.0%} |", flush=True)
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=layout)
+    parser.add_argument("--tasks", type=int, nargs="+", default=[8, 30, 100, 300])
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    arguments, seconds = parser.parse_args(), unit()
+    print(f"The unit is {seconds:.2f} s. Each cell gives to an access point / ad hoc.\n")
+    print("| Task robots | " + " | ".join(arguments.models) + " |")
+    for count in arguments.tasks:
+        cells = []
+        for model in arguments.models:
+            values = fleet_names(count, count // 2) | MODELS[model]
+            times = (list(step_times(values | {"access_point": name})) for name in ("task_0", ""))
+            cells.append(" / ".join(f"{np.percentile(each, 90) / seconds:.3f}" for each in times))
+        print(f"| {count} | " + " | ".join(cells) + " |", flush=True)
 
 
 if __name__ == "__main__":

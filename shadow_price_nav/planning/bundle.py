@@ -102,7 +102,7 @@ class BundleModel:
 
 
 def _strongest_links(rates: Floats, tasks: int) -> tuple[Indices | None, tuple[Indices, Indices]]:
-    """From the relays' (R, N) rates: their partners, unless all are; and an (N, N) index of them."""
+    """From the relays' (R, N) rates: their partners, unless all are; and those links' index."""
     rows = np.arange(rates.shape[1])
     if len(rows) <= _DENSE:
         return None, (rows[tasks:, None], rows)

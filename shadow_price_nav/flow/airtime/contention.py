@@ -7,7 +7,7 @@ decode each other, is the chance that two senders are hidden from each other. Al
     1 + A ln(L)^2 + B H ln(L)
 
 times as long: many links mean short aggregates and collisions, and hidden senders collide more.
-A and B are fitted to 72 fleets of 4 to 20 robots, in packet-level 802.11n with RTS/CTS.
+A and B are fitted to 72 fleets of 4 to 19 robots, in packet-level 802.11n with RTS/CTS.
 """
 
 import math
