@@ -27,7 +27,7 @@ def plain_search(building, tasks, count, random):
     points, fixed = np.vstack([tasks, building.spots(random, 300)]), list(range(len(tasks)))
     loss = building.loss(points) + 3
     times = judge.airtime(loss)
-    times = np.where(times > 0, times, 1 + loss - judge.LOSS[-1])
+    times = np.where(times > 0, times, 1 + np.maximum(loss - judge.LOSS[-1], 0))
 
     def cost(relays):
         return shortest_path(times[np.ix_(fixed + relays, fixed + relays)], "FW")[fixed, 0].sum()
