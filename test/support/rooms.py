@@ -1,4 +1,4 @@
-"""Floor plans made of rectangles, and a measure of clearance that shares no code with the planner."""
+"""Floor plans of rectangles, and a measure of clearance that shares no code with the planner."""
 
 import numpy as np
 
