@@ -1,7 +1,7 @@
 """Tracking in buildings, in seeded closed-loop runs: python -m benchmarks.indoors MAP.yaml ...
 
 Task robots drive to random goals and send to one that is fixed, then all stand still. The runs take
-turns over the maps, the drives and two sizes of fleet, and ir-sim moves the relays in every fifth.
+turns over the maps, the drives and two sizes of fleet, and ir-sim moves the relays in every ninth.
 Walls and separation are checked at every command, on the true positions. The baselines start from
 the same placement, and move without a safety filter or a turning circle, which favours them.
 """
@@ -27,7 +27,6 @@ from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import (
     fleet_names,
     random_relays,
-    relay_radii,
     task_tracks,
 )
 
@@ -63,7 +62,11 @@ def limits(settings):
 
 def placed(settings, tasks):
     start = random_relays(settings, tasks, len(settings.relays))
-    effort = {"max_solves": 6, "gap": 0.01, "radius": relay_radii(settings)}
+    effort = {
+        "max_solves": 6,
+        "gap": 0.01,
+        "radius": settings.space.driving_radius(settings.relays[0].radius),
+    }
     return place_relays(tasks, start, settings.links, settings.demand, **effort, **limits(settings))
 
 
@@ -124,7 +127,7 @@ def run(seed, maps):
     settings = read_settings(fleet_names(tasks, relays) | VALUES | own)
     track, rng = list(task_tracks(settings)), np.random.default_rng(seed)
     starts, yaws = placed(settings, track[0][1]).relays, rng.uniform(-np.pi, np.pi, relays)
-    loop, seconds, by_irsim = WatchedLoop(settings, starts, yaws), [], seed % 5 == 0
+    loop, seconds, by_irsim = WatchedLoop(settings, starts, yaws), [], seed % 9 == 0
     if by_irsim:
         loop.relays = IrSimRelays(settings, starts, yaws)
     tracker = loop._planner._tracker

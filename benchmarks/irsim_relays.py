@@ -6,6 +6,7 @@ from io import StringIO
 from pathlib import Path
 
 import numpy as np
+import shapely
 import yaml
 from PIL import Image
 from scipy.ndimage import binary_dilation
@@ -32,6 +33,8 @@ class IrSimRelays:
             file = Path(folder) / "world.yaml"
             file.write_text(yaml.safe_dump({"world": world, "robot": robots}))
             self._simulator = irsim.make(str(file), headless=True, log_level="ERROR")
+        for obstacle in self._simulator.obstacle_list:  # without an index, a step takes 0.1 s
+            shapely.prepare(obstacle.geometry)
 
     def command(self, row, twist, _time):
         self._commands[row] = [twist[0], twist[2] if self._turning[row] else twist[1]]
@@ -62,7 +65,7 @@ def _robot(relay, start, yaw):
 def _world(floor, folder):
     """All that borders on free space is an obstacle. What lies behind would only slow it down."""
     is_free = floor.cells == FREE
-    is_wall = binary_dilation(is_free, iterations=2) & ~is_free
+    is_wall = binary_dilation(is_free) & ~is_free
     Image.fromarray(np.where(is_wall[::-1], 0, 255).astype(np.uint8)).save(folder / "map.png")
     height, width = (floor.resolution * size for size in floor.cells.shape)
     return {

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 RADIUS = 0.25
 """Metres that a relay keeps from whatever is not free space, unless told otherwise."""
 
-_LEEWAY = 0.015  # metres
+_LEEWAY = 0.01  # metres
 _CORNER = 0.21  # cells by which a cell's corner is further from its centre than its side
 _FENCE_CELLS = 600
 """Across the grid that stands in for a map when there is only a fence."""

@@ -82,8 +82,8 @@ def random_relays(settings: Settings, robots: Floats, count: int) -> Floats:
 
 
 def relay_radii(settings: Settings) -> list[float]:
-    """The radius to place each relay with, so that the safety filter would let it drive there."""
-    return [_radius(settings, (relay,)) for relay in settings.relays]
+    """The clearance that each relay keeps from the map, in metres."""
+    return [relay.radius for relay in settings.relays]
 
 
 def _radius(settings: Settings, robots: tuple[Robot, ...]) -> float:
@@ -134,5 +134,5 @@ def _placed(settings: Settings, tasks: Floats) -> Floats:
         min_separation=TARGET_SPACING * max(robot.min_separation for robot in settings.robots),
         fence=settings.fence,
         map=settings.map,
-        radius=relay_radii(settings),
+        radius=[settings.space.driving_radius(radius) for radius in relay_radii(settings)],
     ).relays.copy()

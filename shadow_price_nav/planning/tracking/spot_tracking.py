@@ -14,6 +14,7 @@ from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.planning.placement.spot_search import SpotSearch
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spot_model import SpotModel
+from shadow_price_nav.planning.tracking.congestion import CongestedModel
 from shadow_price_nav.planning.tracking.corridors import along_corridors
 from shadow_price_nav.planning.tracking.driving import Driver
 from shadow_price_nav.planning.tracking.itineraries import Itineraries
@@ -23,12 +24,12 @@ from shadow_price_nav.planning.tracking.prospects import Prospects, drawn_spots
 from shadow_price_nav.planning.tracking.stillness import MOVED, Stillness
 from shadow_price_nav.planning.workspace import Workspace
 
-_HORIZONS = np.array([0.1, 0.3, 0.6])
+_HORIZONS = np.array([0.12, 0.45])
 """Time to each scene, as the reaches that a relay can go in it."""
-_WEIGHTS = np.array([0.25, 0.25, 0.2, 0.3])
+_WEIGHTS = np.array([0.35, 0.3, 0.35])
 """Of those scenes, and of the last with every relay at its goal."""
-_DRAWS = 8
-_SPOTS, _SHORTLIST = 80, 12
+_DRAWS = 16
+_SPOTS, _SHORTLIST = 56, 10
 _TURNS = 2
 _LARGE, _BATCH, _LARGE_SPOTS = 48, 12, 22
 """From this many robots on, so many relays a step choose among so many spots, in one scene."""
@@ -36,7 +37,7 @@ _LARGE, _BATCH, _LARGE_SPOTS = 48, 12, 22
 # Costs, in log utility, in a fleet of up to _FEW relays. With more, each relay matters less.
 _FEW = 4
 _TRAVEL = 0.01  # per reach to drive
-_CHANGE, _SWITCH = 0.002, 0.04  # of another goal; and more per reach from the last, up to one
+_CHANGE, _SWITCH = 0.002, 0.03  # of another goal; and more per reach from the last, up to one
 _STIR = 0.015  # of another goal among robots that stand still
 _IN_THE_WAY = 0.02
 _OUT_OF_CONTACT = 0.03
@@ -90,9 +91,8 @@ class SpotTracking:
     def serve(self, sampler: Sampler) -> None:
         """Plan for another demand from now on."""
         self._sampler = sampler
-        self._model = SpotModel(
-            sampler.links, sampler.demand, self._count + len(self._goals), _DRAWS
-        )
+        kind = SpotModel if sampler.links.shares_air else CongestedModel
+        self._model = kind(sampler.links, sampler.demand, self._count + len(self._goals), _DRAWS)
         self._large: LargeFleet | None = None
         self._search: Iterator[Sample | None] | None = None
         self._calm_steps = 0
@@ -160,7 +160,7 @@ class SpotTracking:
             predicted = self._territory.confined(motion.ahead(times)[:, :count], times)
         else:
             predicted = along_corridors(floor, present, self._velocities, times)
-        return times, predicted[[*range(len(times)), _FINAL]]
+        return times, np.concatenate([predicted, predicted[-1:]])
 
     def _next_relays(self, count: int) -> list[int]:
         """Those whose turn it is, after any that have no way to their goals."""
@@ -199,7 +199,7 @@ class SpotTracking:
         return total
 
     def _turns_in_large_fleet(self, step: _Step) -> None:
-        fleet = np.vstack([step.tasks[min(1, len(step.times))], self._goals])
+        fleet = np.vstack([step.tasks[-1], self._goals])
         if self._large is None:
             self._large = LargeFleet(self._model, fleet)
         self._large.follow(fleet)
@@ -269,9 +269,6 @@ class SpotTracking:
     def _links_to(self, points: Floats, fleet: Floats) -> tuple[Floats, Floats]:
         strengths = self._model.links.strengths(points, fleet)
         return strengths, np.broadcast_to(self._model.links.spreads(points, fleet), strengths.shape)
-
-
-_FINAL = -1
 
 
 def reach_of(sampler: Sampler, workspace: Workspace) -> float:
