@@ -16,7 +16,7 @@ from shadow_price_nav.poses.pose import Pose
 
 
 class IrSimRelays:
-    """Stands in for a closed loop's `relays`: discs of their radius, on a map that is not turned."""
+    """A closed loop's `relays`: discs of their radius, on a map that is not turned."""
 
     def __init__(self, settings, starts, yaws):
         with redirect_stdout(StringIO()):  # it lists the plotting backends that it tries

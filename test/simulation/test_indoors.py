@@ -45,7 +45,7 @@ def send(monkeypatch):
 def reckless(seed):
     """Full speed, in a new direction every few seconds."""
 
-    def plan(snapshot):
+    def plan(snapshot, *_):
         count = len(snapshot.positions)
         angles = np.random.default_rng([seed, int(snapshot.time // 4)]).uniform(0, 7, count - 2)
         velocities = np.column_stack([np.cos(angles), np.sin(angles)])
