@@ -76,6 +76,9 @@ class Itineraries:
         """The other relays that could stand in for this one."""
         is_level = np.abs(self.positions - self.positions[relay]) < self._near
         is_alike = np.all(self._movable | is_level, axis=1) & self._movable.any(axis=1)
+        if self._driver:
+            radii = np.broadcast_to(self._driver.workspace.radii, len(is_alike))
+            is_alike &= radii == radii[relay]
         is_alike[relay] = False
         return np.asarray(is_alike)
 

@@ -8,12 +8,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats
+from shadow_price_nav.arrays import Floats, distances
 from shadow_price_nav.compiled import entry, warm_up
 from shadow_price_nav.planning.route_costs import shorten
 from shadow_price_nav.planning.spot_model import SpotModel
 
-_REFRESHED = 32
+_NEAR, _FAR, _SINKS = 24, 32, 4
+"""Links of a spot that are traced through the walls."""
+_REFRESHED = 24
 """Robots whose links are worked out anew at each step."""
 _AGEING = 1e-3
 """The d0 of motion that a step without a refresh counts as, since the link model may change."""
@@ -65,7 +67,8 @@ class LargeFleet:
             yield from self._halved(own, air, absent)
 
     def _values(self, routes: Floats, air: Floats, rows: list[int], spots: Floats) -> Floats:
-        strengths, times = self._links_from(rows, spots)
+        is_costly = self._model.links.has_walls and len(routes) > 1.5 * (_NEAR + _FAR)
+        strengths, times = (self._some_links_from if is_costly else self._links_from)(rows, spots)
         times = np.ascontiguousarray(times.T)[None]
         inward, outward = air[:, None] * times, self._model.air_prices(strengths) * times
         return np.asarray(np.log(self._model.utilities(routes[None], inward, outward)[0]))
@@ -75,6 +78,27 @@ class LargeFleet:
         strengths = links.strengths(points, self._positions)
         strengths = strengths + links.gains_between(everyone[rows], everyone)
         return strengths, self._model.times(strengths - links.spreads(points, self._positions))
+
+    def _some_links_from(self, rows: list[int], points: Floats) -> tuple[Floats, Floats]:
+        """Only those to near robots, the main sinks and a sample of the rest carry traffic.
+
+        For who hears whom, the nearest robot's links stand in for the others.
+        """
+        links, count = self._model.links, len(self._positions)
+        near = np.argsort(distances(points, self._positions), axis=1)[:, :_NEAR]
+        sinks = np.argsort(-self._model.demand.weights, kind="stable")[:_SINKS]
+        far = np.append(sinks, np.linspace(0, count - 1, _FAR - _SINKS).astype(np.intp))
+        ends = np.hstack([near, np.tile(far, (len(points), 1))])
+        lines = points[:, None], self._positions[ends]
+        gains = links.gains(np.arange(count))
+        known = links.strengths(*lines) + gains[rows] + gains[ends][:, None]
+        strengths = self._strengths[near[:, 0]]
+        times = np.full_like(strengths, np.inf)
+        np.put_along_axis(strengths, ends, known[:, 0], axis=1)
+        np.put_along_axis(
+            times, ends, self._model.times(known - links.spreads(*lines))[:, 0], axis=1
+        )
+        return strengths, times
 
 
 @entry

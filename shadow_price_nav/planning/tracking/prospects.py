@@ -3,6 +3,7 @@
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices, distances
+from shadow_price_nav.maps.roadmap import Roadmap
 from shadow_price_nav.planning.tracking.ways import Ways, points_along
 from shadow_price_nav.planning.workspace import Workspace
 
@@ -33,7 +34,9 @@ class Prospects:
     def __init__(
         self, workspace: Workspace, ways: Ways | None, here: Floats, goal: Floats, spots: Floats
     ) -> None:
-        self._workspace, self._ways, self._here = workspace, ways, here
+        self._workspace = workspace
+        self._ways = ways
+        self._here = here
         self.goals = np.vstack([goal, here, spots])
         if workspace.planar or ways:
             self.goals[:, 2:] = here[2:]
@@ -41,18 +44,13 @@ class Prospects:
             self._tree = ways.tree_from(here)
             self._nodes = self._reachable_nodes(self.goals)
             self._nodes[0] = ways.roadmap.nearest(goal[None], 1)[0, 0]
-            self.goals[2:, :2] = ways.roadmap.points[self._nodes[2:]]
+            self._move_to_nodes(ways.roadmap)
         elif workspace.space.fence is not None:
             self.goals = workspace.space.fence.nearest_inside(self.goals)
         self.lengths = self.lengths_to(self.goals)
-        if (
-            ways
-            and ways.roadmap.floor.clearance(here)
-            < ways.roadmap.radius - ways.roadmap.floor.resolution
-        ):
-            self.goals[1, :2] = ways.roadmap.points[ways.entries(here)[0]]
 
     def lengths_to(self, points: Floats) -> Floats:
+        """Metres to drive to each of these (P, D) points."""
         straight = distances(points, self._here[None])[:, 0]
         if self._ways is None:
             return straight
@@ -81,6 +79,14 @@ class Prospects:
         goals = self.goals[chosen, None, None, :2]
         runs = floor.free_run(goals, goals + needed * np.array([_AXES, -_AXES]), 0.0)
         return np.asarray(np.any(runs.max(axis=1) < 1, axis=1), dtype=np.float64)
+
+    def _move_to_nodes(self, roadmap: Roadmap) -> None:
+        """The first two goals stay where they are, if the relay fits there."""
+        moves = np.ones(len(self.goals), dtype=bool)
+        moves[:2] = roadmap.floor.clearance(self.goals[:2]) <= max(
+            roadmap.radius - roadmap.floor.resolution, 0.0
+        )
+        self.goals[moves, :2] = roadmap.points[self._nodes[moves]]
 
     def _reachable_nodes(self, spots: Floats) -> Indices:
         assert self._ways

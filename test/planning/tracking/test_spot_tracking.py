@@ -7,7 +7,7 @@ from support.rooms import clearances, floor_of, two_rooms
 from shadow_price_nav import Demand, ExponentialChannel, Fence, InputError, Tracker, place_relays
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.planning.spot_model import SpotModel
-from shadow_price_nav.planning.tracking.corridors import along_corridors
+from shadow_price_nav.planning.tracking.forecast import along_corridors
 from shadow_price_nav.planning.tracking.large_fleet import LargeFleet
 from shadow_price_nav.radio.choice import link_model
 from shadow_price_nav.radio.wifi import WifiChannel

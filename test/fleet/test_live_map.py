@@ -1,0 +1,58 @@
+import threading
+
+import numpy as np
+import pytest
+from support.rooms import floor_of, two_rooms
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.fleet.live_map import LatestMap, PreparedMaps, off_the_map
+from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.poses.store import PoseStore
+from shadow_price_nav.settings.settings import read_settings
+
+FLEET = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 1, "channel.d0": 3}
+SETTINGS = read_settings(FLEET | {"map_topic": "/map"})
+
+
+def test_a_slow_map_blocks_no_caller_and_only_the_latest_offer_waits():
+    gate, made = threading.Event(), []
+
+    def make(door):
+        gate.wait()
+        made.append(door)
+        return two_rooms(door)
+
+    latest = LatestMap(make)
+    for door in (0.5, 1.0, 1.5):
+        latest.offer(door)
+    assert latest.get() is None
+    gate.set()
+    latest.get(wait=True)
+    assert np.array_equal(latest.get(wait=True).cells, two_rooms(1.5).cells)
+    assert made == [0.5, 1.5]
+
+
+def test_a_map_that_is_sent_again_stays_the_same_object():
+    latest = LatestMap(two_rooms)
+    latest.offer(1.0)
+    first = latest.get(wait=True)
+    latest.offer(1.0)
+    assert latest.get(wait=True) is first
+
+
+def test_the_solver_keeps_its_map_and_names_one_without_room():
+    maps, floor = PreparedMaps(), two_rooms()
+    assert maps.settings(SETTINGS, floor).map is floor
+    assert maps.settings(SETTINGS, None).map is floor
+    with pytest.raises(InputError, match="fits nowhere"):
+        PreparedMaps().settings(SETTINGS, floor_of((1, 1, 1.3, 9)))
+
+
+def test_robots_off_the_map_and_relays_in_walls_are_named():
+    settings = SETTINGS.with_map(two_rooms())
+    store = PoseStore(settings)
+    store.put("b", Pose(-4, 2), 0.0)
+    store.put("r", Pose(7.1, 2), 0.0)
+    outside, walled = off_the_map(settings, store.snapshot(0.0))
+    assert outside.startswith("b at (-4, 2) is off the map")
+    assert "no free space under r" in walled
