@@ -19,7 +19,7 @@ _FIT_PERIOD = 2.0  # seconds
 _MATTERS = 2.5
 """dB by which some link must have changed before the planner is told. Less is left to fading."""
 _SURE = 2.5  # standard deviations
-_HOPELESS = 10.0
+_HOPELESS = 2.0
 """dB under the weakest working signal from which a link's changes do not matter."""
 
 

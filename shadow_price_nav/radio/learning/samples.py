@@ -127,19 +127,26 @@ class SampleStore:
         records["time"][rows] = time
 
     def _make_room(self, dimensions: int) -> None:
-        """Keep the pairs' latest samples first, and the others with odds that fall with age."""
+        """Keep the pairs' latest samples first, and the others with odds that fall with age.
+
+        A large fleet has too many pairs. To choose among them by what they measured would bias
+        the fit, so those that are expected to be strongest stay.
+        """
         records = self._records[: self._size]
         first, second = records["robots"].T
         is_current = self._current[first, second] == np.arange(self._size)
-        priorities = records["luck"] + records["time"] / self._memory + 20 * is_current
+        priorities = records["luck"] + records["time"] / self._memory
+        latest = np.flatnonzero(is_current)
+        strongest = latest[np.argsort(-records["expected"][latest])[: self._capacity * 3 // 4]]
+        priorities[strongest] += 20
         kept = np.sort(np.argsort(-priorities)[: self._capacity])
         room = self._capacity + self._capacity // 8 + len(self._current)
         self._records, self._size = np.zeros(room, dtype=_record(dimensions)), len(kept)
         if len(kept):
             self._records[: len(kept)] = records[kept]
         self._current[:] = -1
-        latest = np.flatnonzero(is_current[kept])
-        self._current[first[kept[latest]], second[kept[latest]]] = latest
+        rows = np.flatnonzero(is_current[kept])
+        self._current[first[kept[rows]], second[kept[rows]]] = rows
 
 
 def _record(dimensions: int) -> np.dtype[np.void]:
