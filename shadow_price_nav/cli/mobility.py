@@ -32,7 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--record", action="store_true", help="also write a ROS 2 bag and its parameter file"
     )
     add_output_options(parser)
-    options.add_parameter_options(parser, ("seed", "duration", "method", "v_max", *options.NETWORK))
+    own = ("seed", "duration", "method", "v_max", "on_loss")
+    options.add_parameter_options(parser, (*own, *options.NETWORK))
 
 
 def run(arguments: argparse.Namespace) -> Answer:

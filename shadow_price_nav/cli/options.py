@@ -12,7 +12,10 @@ from shadow_price_nav.settings.declaration import Parameter
 from shadow_price_nav.settings.parameters import PARAMETERS
 from shadow_price_nav.settings.radio import needs_d0
 
-NETWORK = ("channel.model", "channel.d0", "airtime", "map", "access_point", "utility", "solver")
+NETWORK = (
+    *("channel.model", "channel.d0", "airtime", "map"),
+    *("access_point", "planner_host", "utility", "solver"),
+)
 """The parameters that every planning command has a flag for."""
 
 _ROLES = ("task_robots", "relay_robots")

@@ -22,9 +22,13 @@ class Plan:
 
 
 def reason_not_to_plan(settings: Settings, snapshot: Snapshot) -> str | None:
-    """Why there is no flow problem to solve, in one line; or None."""
+    """Why there is nothing to plan, in one line; or None."""
     if snapshot.problem:
         return snapshot.problem
+    if settings.host is not None and not snapshot.fresh[settings.host]:
+        return f"planner_host {settings.planner_host} has no usable pose, so no route is known"
+    if snapshot.sought.any() and snapshot.fresh.any():
+        return None
     tasks = snapshot.present[: len(settings.tasks)]
     if settings.demand_among(tasks) is None:
         return "too few task robots report a pose for any traffic to flow"

@@ -44,6 +44,7 @@ def summarise(comparison: Comparison) -> dict[str, Any]:
         "required_rate": comparison.required_rate,
         "channel": {"d0": channel.d0, **(asdict(channel) if is_dataclass(channel) else {})},
         **conditions(first.settings),
+        "planner_host": first.settings.planner_host or None,
         "missing": gaps,
         "notes": [*settings_notes(first.settings), *comparison.notes, *notes, *_map_notes(first)],
         **comparison.extras,
@@ -54,6 +55,11 @@ def summarise(comparison: Comparison) -> dict[str, Any]:
 
 def _figures(run: Run, required: float | None) -> dict[str, Any]:
     utility = run.utility[run.counted]
+    robots = {name: _robot(run, row, required) for row, name in enumerate(run.settings.names)}
+    outages = {}
+    if run.cut_off is not None:
+        outages["time_out_of_contact"] = _seconds(run, np.asarray(run.cut_off.any(axis=1)))
+        outages["longest_outage"] = max(robot["longest_outage"] for robot in robots.values())
     return {
         "mean": float(utility.mean()),
         "min": float(utility.min()),
@@ -63,8 +69,9 @@ def _figures(run: Run, required: float | None) -> dict[str, Any]:
         "duration": _seconds(run, run.counted),
         "time_under": None if required is None else _seconds(run, run.utility < required),
         "time_split": _seconds(run, run.utility == 0),
+        **outages,
         "relay_distance": float(run.distances[len(run.settings.tasks) :].sum()),
-        "robots": {name: _robot(run, row, required) for row, name in enumerate(run.settings.names)},
+        "robots": robots,
         "bottlenecks": _leading_links(run),
         "bottleneck_episodes": _episodes(run),
         "air_bottlenecks": _air_bottlenecks(run),
@@ -84,6 +91,11 @@ def _robot(run: Run, row: int, required: float | None) -> dict[str, Any]:
     if run.air:
         figures["air_busy"] = round(float(run.air.busy[run.counted, row].mean()), 4)
         figures["air_sending"] = round(float(run.air.sending[run.counted, row].mean()), 4)
+    if run.cut_off is not None:
+        cut_off = run.cut_off[:, row] & run.counted
+        longest = np.diff(_edges(cut_off)).max(initial=0) / max(cut_off.sum(), 1)
+        figures["time_out_of_contact"] = _seconds(run, cut_off)
+        figures["longest_outage"] = round(float(figures["time_out_of_contact"] * longest), 6)
     role = "task" if is_task else "relay"
     return {"role": role, **figures, "distance": float(run.distances[row])}
 

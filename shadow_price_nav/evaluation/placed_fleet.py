@@ -1,6 +1,6 @@
 """A fleet at rest, before and after its relays are placed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +11,14 @@ from shadow_price_nav.control.detours import TARGET_SPACING
 from shadow_price_nav.evaluation.conditions import conditions, settings_notes
 from shadow_price_nav.evaluation.scoring import GAP
 from shadow_price_nav.fleet.full_air import FullAir
+from shadow_price_nav.fleet.gathering import gathered
 from shadow_price_nav.fleet.plan_summary import routing_table
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.driving import driving_way, length_of
 from shadow_price_nav.planning.placement.place import Placement, place_relays
+from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.radio.contact import in_contact
 from shadow_price_nav.settings.fleet_file import Fleet, to_degrees
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.scenario import random_relays, relay_radii, task_model
@@ -67,7 +70,7 @@ class PlacedFleet:
 
 
 def place_fleet(settings: Settings, fleet: Fleet | None, method: str) -> PlacedFleet:
-    """Place the relays, which keep their altitude.
+    """Place the relays, which keep their altitude, and their contact with any planner_host.
 
     `fleet` holds the first robots' positions. The other robots start at random from the seed: task
     robots as in the mobility model, and relays among them. Raises InputError for one off the map.
@@ -92,6 +95,11 @@ def place_fleet(settings: Settings, fleet: Fleet | None, method: str) -> PlacedF
         map=settings.map,
         radius=relay_radii(settings),
     )
+    relays = gathered(settings, start[:count], placement.relays)
+    if not np.array_equal(relays, placement.relays):
+        end = np.vstack([start[:count], relays])
+        flow = solve_network(end, settings.links, settings.demand, settings.solver, gap)
+        placement = replace(placement, relays=relays, utility=flow.utility, flow=flow)
     start_flow = solve_network(start, settings.links, settings.demand, settings.solver, gap)
     return PlacedFleet(
         settings, method, start, start_flow, placement, fleet.datum if fleet else None
@@ -135,6 +143,13 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
 def placement_notes(placed: PlacedFleet) -> list[str]:
     """Those of the settings, and whatever is odd about where the robots are on the map."""
     settings, notes = placed.settings, list(settings_notes(placed.settings))
+    if settings.host is not None:
+        is_cut_off = ~in_contact(settings.links, placed.end, settings.host)
+        if names := [settings.names[row] for row in np.flatnonzero(is_cut_off)]:
+            notes.append(
+                f"no route leads from {listed(names)} to planner_host {settings.planner_host}; "
+                "add relays, or bring the robots closer"
+            )
     if settings.map is None:
         return notes
     count = len(settings.tasks)

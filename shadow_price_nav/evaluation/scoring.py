@@ -14,6 +14,7 @@ from shadow_price_nav.planning.workspace import one_blas_thread
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.progress import with_progress
+from shadow_price_nav.radio.contact import in_contact
 from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.settings import Settings
 
@@ -54,6 +55,8 @@ class Run:
     """None where every link has its own air."""
     off_map: Bools
     """(T, N): who has a pose that is off the map."""
+    cut_off: Bools | None
+    """(T, N): who has a pose and no route to planner_host; None if that is unset."""
 
 
 def score(
@@ -83,7 +86,8 @@ def score(
     air = AirUse(count, robots) if settings.links.shares_air else None
     stride = -(-count // min(_MOST_SCENES, _MOST_MARKS // robots))
     scenes, worst = {}, None
-    flows = _solved(settings, times, positions, links_at or (lambda _: settings.links))
+    links_at = links_at or (lambda _: settings.links)
+    flows = _solved(settings, times, positions, links_at)
     solved = with_progress(flows, f"scoring {label}", count)
     with one_blas_thread():
         for index, (snapshot, flow) in enumerate(solved):
@@ -119,7 +123,17 @@ def score(
         scenes=dict(sorted(scenes.items())),
         air=air,
         off_map=off_map,
+        cut_off=_cut_off(settings, positions, reporting, links_at),
     )
+
+
+def _cut_off(
+    settings: Settings, positions: Floats, reporting: Bools, links_at: Callable[[int], LinkModel]
+) -> Bools | None:
+    if (host := settings.host) is None:
+        return None
+    contact = [in_contact(links_at(index), points, host) for index, points in enumerate(positions)]
+    return np.asarray(reporting & reporting[:, [host]] & ~np.array(contact))
 
 
 def _off_map(settings: Settings, positions: Floats, reporting: Bools) -> Bools:

@@ -12,6 +12,7 @@ from shadow_price_nav.evaluation.timeline import Timeline
 from shadow_price_nav.progress import with_progress
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.loop import ClosedLoop, Frame
+from shadow_price_nav.simulation.radios import true_links
 from shadow_price_nav.simulation.scenario import relay_starts
 
 _AT_REST = 0.002  # d0 per second
@@ -50,6 +51,7 @@ def what_if(timeline: Timeline, settings: Settings, methods: Sequence[str]) -> I
     times, recorded = timeline.times[first : last + 1], timeline.positions[first : last + 1]
     starts = _starts(settings, *np.split(recorded[0], [tasks]))
     yaws = np.append(timeline.yaws[tasks:], np.zeros(len(settings.robots) - len(timeline.yaws)))
+    truth = true_links(settings)
     for method in methods:
         own = settings.changed({"method": method})
         if method == "hold":
@@ -58,7 +60,7 @@ def what_if(timeline: Timeline, settings: Settings, methods: Sequence[str]) -> I
             tracks = zip(times, recorded[:, :tasks], strict=True)
             positions = driven(ClosedLoop(own, starts, yaws).run(tracks), own, len(times))
         positions[:, :tasks] = recorded[:, :tasks]
-        yield score(method, own, times, positions, complete[first : last + 1])
+        yield score(method, own, times, positions, complete[first : last + 1], lambda _: truth)
 
 
 def driven(frames: Iterable[Frame], settings: Settings, count: int) -> Floats:

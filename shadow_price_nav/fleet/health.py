@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from shadow_price_nav.fleet.live_map import off_the_map
+from shadow_price_nav.fleet.search_state import search_state
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.poses.frames import listed
 
@@ -30,6 +31,8 @@ def health_of(supervisor: Supervisor, warnings: list[str], topics: Mapping[str, 
     troubles += _some([f"{name} is {why}" for name, why in stopped.items()])
     troubles += [f"silent, or with no usable pose: {listed(list(silent))}"] if silent else []
     troubles += _some([f"{name} {why}" for name, why in silent.items()])
+    searches = search_state(supervisor)
+    troubles += searches.notes
     cautions = [*warnings, *_cautions(supervisor), *supervisor.learning.warnings]
     steering = f"steering {listed([relay.name for relay in settings.relays])}"
     news = "; ".join((troubles or [steering]) + cautions)
@@ -40,7 +43,7 @@ def health_of(supervisor: Supervisor, warnings: list[str], topics: Mapping[str, 
     values = _values(supervisor) | {"silent_robots": ", ".join(silent)}
     values |= {f"state.{name}": state for name, state in states.items()}
     values |= {f"reason.{name}": why for name, why in (silent | stopped).items()}
-    values |= supervisor.learning.values
+    values |= supervisor.learning.values | searches.values
     level: Literal["ok", "warn", "error"] = "warn" if troubles or cautions else "ok"
     is_disbelieved = supervisor.pose_store.restarted or "stopped" in states.values()
     if supervisor.snapshot.problem or supervisor.failure or is_disbelieved:

@@ -48,14 +48,20 @@ class PlanSummary:
     full_air: FullAir | None = None
     """The bottleneck, where air is shared."""
     learning: LearningState | None = None
+    searchers: tuple[int, ...] = ()
+    """The rows of the relays that look for lost robots."""
 
 
 def summarise(
-    settings: Settings, plan: Plan, flow: "Flow", seconds: float, details: WantedDetails
+    settings: Settings, plan: Plan, flow: "Flow | None", seconds: float, details: WantedDetails
 ) -> PlanSummary:
-    """The report of a plan that took `seconds` to make."""
+    """The report of a plan that took `seconds` to make. With no traffic, the utility is 0."""
     rows = plan.members.tolist()
     rates = np.full(len(settings.tasks), np.nan)
+    if flow is None:
+        return PlanSummary(
+            plan, seconds, 0.0, 0.0, rates, [], [], "{}" if details.routing else None
+        )
     rates[rows[: len(flow.rates)]] = flow.rates
     priced = flow.bottlenecks(_MOST_LINKS if details.links else 1)
     loaded = _busiest(flow.loads) if details.links else []

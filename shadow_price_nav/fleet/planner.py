@@ -1,4 +1,4 @@
-"""The Tracker, fed with whichever robots are there."""
+"""The Tracker, fed with whichever robots are there, and held to what keeps them in contact."""
 
 import numpy as np
 
@@ -6,10 +6,14 @@ from shadow_price_nav.arrays import Bools, Floats, distances
 from shadow_price_nav.control.detours import TARGET_SPACING, next_waypoint
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.control.safety_filter import separations
+from shadow_price_nav.fleet.contact_guard import keep_in_contact
+from shadow_price_nav.fleet.errands import Errands, routes_of
+from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.planning.tracking.driving import Crowd
 from shadow_price_nav.planning.tracking.tracker import Tracker
 from shadow_price_nav.poses.store import Snapshot
+from shadow_price_nav.radio.contact import LinkStrain
 from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.settings import Settings
 
@@ -25,9 +29,11 @@ class Planner:
     def __init__(self, settings: Settings, time_limit: float | None = None) -> None:
         self.settings = settings
         self._separations = separations(settings)
-        self._present = np.ones(len(settings.robots), dtype=bool)
+        self._serving = np.ones(len(settings.robots), dtype=bool)
         self._posts = np.arange(len(settings.relays))  # which relay fills each row of the tracker
         self._blocked_since: dict[int, float] = {}
+        self.errands = Errands(self._separations)
+        self._strain = LinkStrain(settings.links)
         self._tracker = Tracker(
             settings.links,
             settings.demand,
@@ -41,35 +47,51 @@ class Planner:
             fence=settings.fence,
         )
 
-    def plan(self, snapshot: Snapshot, links: LinkModel | None = None) -> tuple[Plan, Flow]:
+    def plan(self, snapshot: Snapshot, links: LinkModel | None = None) -> tuple[Plan, Flow | None]:
         """The plan, and the flow among its `members`. `reason_not_to_plan` must be None.
 
+        Searching relays and those they look for are no members; without traffic there is no flow.
         `links`, if any have been learnt, take the place of those of the settings.
         """
-        settings, tracker, count = self.settings, self._tracker, len(self.settings.tasks)
-        tasks, relays = np.split(snapshot.positions, [count])
-        tasks_in, relays_in = np.split(snapshot.present, [count])
-        if not np.array_equal(snapshot.present, self._present):
-            tracker.reset()
-            self._present, self._posts = snapshot.present, np.flatnonzero(relays_in)
+        settings, count = self.settings, len(self.settings.tasks)
+        links = links or settings.links
+        if links is not self._strain.links:
+            self._strain = LinkStrain(links)
+        routes = routes_of(settings, snapshot, self._strain)
+        self.errands.choose(settings, snapshot, routes)
+        serving = snapshot.present & ~(snapshot.sought & bool(self.errands.searchers))
+        serving[self.errands.searchers] = False
+        if not np.array_equal(serving, self._serving):
+            self._tracker.reset()
+            self._serving = serving
+            self._posts = np.flatnonzero(serving[count:])
             self._blocked_since = {}
-        demand, posts = settings.demand_among(tasks_in), self._posts.copy()
-        assert demand is not None
-        tracker.demand = demand
-        tracker.v_max = np.array([relay.v_max for relay in settings.relays])[posts]
-        members = np.append(np.flatnonzero(tasks_in), count + posts)
-        tracker.channel = (links or settings.links).among(members)
-        tracker.map = settings.map
-        tracker.radius = [settings.relays[row].radius for row in posts]
-        tracker.crowd = Crowd(snapshot.positions[:, :2], self._separations[posts], count + posts)
-        moving = tracker.step(snapshot.time, tasks[tasks_in], relays[posts])
-        velocities, targets = np.zeros((len(relays), 2)), relays.copy()
-        velocities[posts], targets[posts] = moving[:, :2], tracker.targets
-        plan = Plan(snapshot, members, velocities, targets)
+        members = np.append(np.flatnonzero(serving[:count]), count + self._posts)
+        standing = np.zeros((len(settings.relays), 2))
+        plan = Plan(snapshot, members, standing, snapshot.positions[count:].copy())
+        demand = settings.demand_among(serving[:count])
+        flow = None if demand is None else self._serve(plan, demand, links)
+        self.errands.drive(settings, plan)
         if self._separations.any() and not settings.space.has_obstacles:  # else the tracker has
             self._take_detours(plan)
-        assert tracker.flow
-        return plan, tracker.flow
+        if routes is not None:
+            keep_in_contact(settings, plan, routes, self._separations)
+        return plan, flow
+
+    def _serve(self, plan: Plan, demand: Demand, links: LinkModel) -> Flow | None:
+        """Fill the plan with what the tracker wants."""
+        settings, tracker, posts = self.settings, self._tracker, self._posts
+        snapshot, rows = plan.snapshot, len(settings.tasks) + posts
+        tracker.demand = demand
+        tracker.v_max = np.array([settings.relays[row].v_max for row in posts])
+        tracker.channel = links.among(plan.members)
+        tracker.map = settings.map
+        tracker.radius = [settings.relays[row].radius for row in posts]
+        tracker.crowd = Crowd(snapshot.positions[:, :2], self._separations[posts], rows)
+        tasks, relays = np.split(snapshot.positions[plan.members], [len(demand.weights)])
+        plan.velocities[posts] = tracker.step(snapshot.time, tasks, relays)[:, :2]
+        plan.targets[posts] = tracker.targets
+        return tracker.flow
 
     def _take_detours(self, plan: Plan) -> None:
         """Turn the plan's velocities towards the way round whatever is in the way."""
@@ -82,7 +104,8 @@ class Planner:
                 continue
             waypoint = self._waypoint(plan, row, everyone)
             if waypoint is None:
-                other = self._partner(plan, row, everyone) if row in earlier else None
+                may_trade = row in earlier and row in self._posts
+                other = self._partner(plan, row, everyone) if may_trade else None
                 if other is None or other in traded:
                     self._blocked_since[row] = time
                 else:  # relays are interchangeable, so the other goes there in its stead

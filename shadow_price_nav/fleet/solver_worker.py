@@ -53,7 +53,11 @@ def serve() -> None:
                 links = learner.update(settings, reports, snapshot.time) if learner else None
                 plan, flow = planner.plan(snapshot, links)
                 answer = summarise(settings, plan, flow, time.perf_counter() - start, details)
-                answer = replace(answer, learning=learner.state) if learner else answer
+                answer = replace(
+                    answer,
+                    learning=learner.state if learner else None,
+                    searchers=tuple(planner.errands.searchers),
+                )
         except Exception as error:  # the fleet must stop and be told, whatever went wrong
             expected, planner = isinstance(error, ShadowPriceError), None
             answer = str(error) if expected else repr(error)

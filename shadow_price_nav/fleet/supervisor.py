@@ -14,6 +14,7 @@ from shadow_price_nav.errors import InputError, SolverError
 from shadow_price_nav.fleet.activity import Activity
 from shadow_price_nav.fleet.live_map import LatestMap, map_problem
 from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
+from shadow_price_nav.fleet.service import still_commanded, trusted_relays
 from shadow_price_nav.fleet.signal_queue import LearningState, SignalQueue
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.maps.grid import OccupancyMap
@@ -71,6 +72,8 @@ class Supervisor:
         self.learning = LearningState()
         """As of the latest plan."""
         self.controller = VelocityController(settings)
+        self.subscribed = np.ones(len(settings.relays), dtype=bool)
+        """The relays on whose command topics someone listens."""
         self.live_map = LatestMap(OccupancyMap.from_message)
         """Offer it each message from `map_topic`."""
         self._sent_map: OccupancyMap | None = None
@@ -108,12 +111,8 @@ class Supervisor:
 
         That is all but those stopped on purpose: by the operator, or for poses that cannot be true.
         """
-        first = len(self.settings.tasks)
-        trusted = [
-            not check.fault and first + row not in self.pose_store.restarted
-            for row, check in enumerate(self.controller.monitor.checks)
-        ]
-        return np.array(trusted, dtype=bool) & (self.enabled and not self.snapshot.problem)
+        trusted = trusted_relays(self.settings, self.pose_store, self.controller.monitor)
+        return trusted & (self.enabled and not self.snapshot.problem)
 
     def set_time(self, time: float) -> None:
         """Start a round. If the clock has gone back, forget all poses and plans."""
@@ -152,6 +151,7 @@ class Supervisor:
         self.snapshot = monitor.observe(reported)
         self.holding = self._reason_to_hold()
         self.activity.note(self.settings, self.snapshot, self.active_plan, monitor.checks)
+        self.controller.connected = self.subscribed & still_commanded(self.settings, reported)
         return self.controller.commands(reported, self.active_plan)
 
     @property

@@ -29,6 +29,8 @@ class Snapshot:
     yaws: Floats
     velocities: Floats
     """(N, 2), estimated from the poses; zero unless fresh."""
+    last_velocities: Floats
+    """The same as they were at each robot's last pose, fresh or not."""
     received: Floats
     """When each position arrived; -inf if never, and `time` for a fixed node."""
     delays: Floats
@@ -40,6 +42,8 @@ class Snapshot:
     fresh: Bools
     present: Bools
     """Who counts in the network: fresh robots, and task robots lost for under task_timeout."""
+    sought: Bools
+    """With on_loss search, who was once placed and has sent nothing for under search_timeout."""
     problem: str | None
     """Why the positions cannot be compared with each other, if so."""
 
@@ -80,6 +84,7 @@ class PoseStore:
         self._complaints: dict[int, str] = {}  # why the latest pose was not taken
         self._states = np.full((count, 4), math.nan)
         self._received = np.full(count, -math.inf)
+        self._heard = np.full(count, -math.inf)  # any pose, usable or not
         self._faulty = np.zeros(count, dtype=bool)
         for row, robot in enumerate(self._robots):
             if robot.position is not None:
@@ -104,6 +109,7 @@ class PoseStore:
         robot = self._robots[row]
         if robot.position is not None:
             return
+        self._heard[row] = time
         if fault := self._fault_of(name, pose):
             self._complaints[row] = fault
             self._faulty[row] = True
@@ -153,18 +159,22 @@ class PoseStore:
         overdue = time - received - timeouts
         fresh = (overdue <= 0) & ~self._faulty
         is_task = np.arange(len(fresh)) < len(settings.tasks)
+        is_lost = (time - self._heard > timeouts) & np.isfinite(self._received)
+        searches = settings.on_loss == "search" and settings.method != "hold"
         first, latest = self._first_unplaced, self._latest_unplaced
         return Snapshot(
             time=time,
             positions=self._states[:, : settings.dimensions].copy(),
             yaws=self._states[:, 3].copy(),
             velocities=np.transpose(velocities) * fresh[:, None],
+            last_velocities=np.transpose(velocities),
             received=received,
             delays=delays,
             intervals=intervals,
             noise=noise,
             fresh=fresh,
             present=fresh | (is_task & (overdue <= settings.task_timeout)),
+            sought=is_lost & (overdue <= settings.search_timeout) & searches,
             problem=frame_problem(settings, first, latest, self._steering),
         )
 

@@ -25,6 +25,8 @@ function fillTable(id, headings, rows) {
 
 const under = required === null ? "" : `under ${amount(required)} (s)`;
 const split = runs.some(({ label }) => summary[label].time_split) && "split (s)";
+const outageHeadings = summary.planner_host ? ["out of contact (s)", "longest outage (s)"] : [];
+const outages = (figures) => (summary.planner_host ? [figures.time_out_of_contact, figures.longest_outage] : []);
 const drawScene = makeMap(byId("map"), world, colours);
 const curves = makeCurves(byId("curves"), runs, summary, (time) => {
   pause();
@@ -86,13 +88,15 @@ function choose(rank) {
       under,
       heading("sends"),
       "drove (m)",
+      ...outageHeadings,
       sharesAir && "air busy (%)",
       sharesAir && "sending (%)",
     ],
     run.names.map((name) => {
       const robot = robots[name];
       const rates = [robot.mean_rate, robot.min_rate, robot.time_under, robot.sent];
-      return [name, robot.role, ...rates, robot.distance, percent(robot.air_busy), percent(robot.air_sending)];
+      const air = [percent(robot.air_busy), percent(robot.air_sending)];
+      return [name, robot.role, ...rates, robot.distance, ...outages(robot), ...air];
     }),
   );
   showBottlenecks(run);
@@ -135,10 +139,11 @@ byId("relay-key").style.color = colours.relay;
 byId("price-key").style.background = `linear-gradient(to right, ${colours.prices})`;
 fillTable(
   "runs",
-  ["run", heading("mean utility"), heading("worst"), "at (s)", under, split, "relays drove (m)"],
+  ["run", heading("mean utility"), heading("worst"), "at (s)", under, split, ...outageHeadings, "relays drove (m)"],
   runs.map(({ label }) => {
     const run = summary[label];
-    return [label, run.mean, run.min, run.min_time.toFixed(1), run.time_under, run.time_split, run.relay_distance];
+    const times = [run.min_time.toFixed(1), run.time_under, run.time_split, ...outages(run)];
+    return [label, run.mean, run.min, ...times, run.relay_distance];
   }),
 );
 runs.forEach((run, rank) => {

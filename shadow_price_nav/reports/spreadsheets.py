@@ -43,6 +43,7 @@ def robot_rows(summary: dict[str, Any]) -> Iterator[Sequence[object]]:
     keys = ["role", "mean_rate", "min_rate", "time_under", "sent", "distance"]
     keys += ["unit"] if summary["unit"] else []
     keys += ["air_busy", "air_sending"] if summary["airtime"] == "shared" else []
+    keys += ["time_out_of_contact", "longest_outage"] if summary["planner_host"] else []
     yield ["run", "name", *keys]
     for label in summary["runs"]:
         for name, robot in summary[label]["robots"].items():

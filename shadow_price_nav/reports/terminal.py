@@ -9,6 +9,7 @@ from shadow_price_nav.reports.style import amount, heading
 
 _MOST_LINKS = 3
 _MOST_ROBOTS = 40
+_OUTAGES = {"time_out_of_contact": "out of contact (s)", "longest_outage": "longest outage (s)"}
 
 
 def describe(comparison: Comparison) -> str:
@@ -66,15 +67,23 @@ def _runs(runs: dict[str, Any], required: float | None, unit: str | None) -> str
         columns["time_under"] = f"under {amount(required, unit, 6)} (s)"
     if any(run["time_split"] for run in runs.values()):
         columns["time_split"] = "split (s)"
+    columns |= _outage_columns(runs)
     columns["relay_distance"] = "relays drove (m)"
     rows = [[label, *(run[key] for key in columns)] for label, run in runs.items()]
     return tabulate([["run", *columns.values()], *rows])
 
 
+def _outage_columns(figures: dict[str, Any]) -> dict[str, str]:
+    """Runs and robots have them only with planner_host."""
+    return _OUTAGES if _OUTAGES.keys() <= next(iter(figures.values())).keys() else {}
+
+
 def _robots(label: str, robots: dict[str, Any], unit: str | None, shares_air: bool) -> str:
-    keys = ("role", "mean_rate", "min_rate", "sent", "distance")
+    outages = _outage_columns(robots)
+    keys = ("role", "mean_rate", "min_rate", "sent", "distance", *outages)
     rates = [heading(text, unit) for text in ("mean rate to it", "least", "sends")]
-    rows = [[f"robot ({label})", "role", *rates, "drove (m)", *["air busy (%)"] * shares_air]]
+    rows = [[f"robot ({label})", "role", *rates, "drove (m)", *outages.values()]]
+    rows[0] += ["air busy (%)"] * shares_air
     for name, robot in robots.items():
         busy: list[Any] = [round(100 * robot["air_busy"])] if shares_air else []
         rows.append([name, *(robot[key] for key in keys), *busy])

@@ -67,19 +67,29 @@ class Robot:
 def check_robots(fleet: Mapping[str, Any], robots: tuple[Robot, ...]) -> None:
     """Raise InputError for settings of robots that contradict the fleet's."""
     datum = fleet["datum"]
-    by_fix = [robot.pose_type == "nav_sat_fix" and robot.position is None for robot in robots]
+    by_fix = _by_fix(robots)
     if datum is None and any(by_fix) and (fleet["fence"] or not all(by_fix)):
         raise InputError(
             "datum must be set when fixes meet a fence or positions in metres; "
             "give the [latitude, longitude, altitude] of their zero"
         )
-    if datum and len(datum) < 3 and fleet["use_altitude"] and any(by_fix) and not all(by_fix):
-        raise InputError(
-            "datum needs an altitude when use_altitude sets fixes against positions in metres; "
-            "add that of their zero, above the WGS 84 ellipsoid as in a fix, not above sea level"
-        )
     if datum is not None and (abs(datum[0]) > 90 or abs(datum[1]) > 360):
         raise InputError(f"datum is {list(datum)}; give latitude, then longitude, in degrees")
+
+
+def robot_notes(fleet: Mapping[str, Any], robots: tuple[Robot, ...]) -> list[str]:
+    """What a user should be told of the robots' settings, a line each."""
+    datum, by_fix = fleet["datum"], _by_fix(robots)
+    if datum and len(datum) < 3 and fleet["use_altitude"] and any(by_fix) and not all(by_fix):
+        return [
+            "datum has no altitude, so heights of fixes count from the first fix's, and may not "
+            "match positions in metres; add the altitude of their zero, above the WGS 84 ellipsoid"
+        ]
+    return []
+
+
+def _by_fix(robots: tuple[Robot, ...]) -> list[bool]:
+    return [robot.pose_type == "nav_sat_fix" and robot.position is None for robot in robots]
 
 
 def read_robot(name: str, fleet: Mapping[str, Any], given: Mapping[str, Any]) -> Robot:

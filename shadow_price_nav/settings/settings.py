@@ -30,7 +30,7 @@ from shadow_price_nav.settings.radio import (
     radio_notes,
     read_channel,
 )
-from shadow_price_nav.settings.robot import Robot, check_robots, read_robot
+from shadow_price_nav.settings.robot import Robot, check_robots, read_robot, robot_notes
 from shadow_price_nav.settings.signals import check_signals, with_offsets
 
 MAX_ROBOTS = 1000
@@ -113,7 +113,7 @@ class Settings:
     @property
     def notes(self) -> list[str]:
         """What a user should be told of these settings, a line each."""
-        return radio_notes(self.in_effect)
+        return radio_notes(self.in_effect) + robot_notes(self.in_effect, self.robots)
 
     def with_map(self, map: OccupancyMap | None) -> "Settings":
         """These settings, with the map that `map_topic` has brought."""

@@ -8,7 +8,6 @@ from rosbags.typesys import Stores, get_typestore
 from scipy.spatial.transform import Rotation
 from support.fleets import trio
 
-from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose, PoseReader, to_fix, to_own_frame, to_shared_frame
 
 TYPES = {name.rpartition("/")[2]: kind for name, kind in get_typestore(Stores.LATEST).types.items()}
@@ -79,11 +78,10 @@ def test_a_datum_without_altitude_takes_that_of_the_first_fix():
     assert heights == pytest.approx([0, 10], abs=1e-6)
 
 
-def test_heights_of_fixes_meet_metres_only_through_a_datums_altitude():
+def test_heights_of_fixes_against_metres_get_a_note_without_a_datums_altitude():
     fleet = {"pose_type": "nav_sat_fix", "use_altitude": True, "robots__a__position": [0, 0, 1]}
-    with pytest.raises(InputError, match=r"datum needs an altitude.*ellipsoid"):
-        trio(datum=[47.4, 8.5], **fleet)
-    assert trio(datum=[47.4, 8.5, 535], **fleet).datum[2] == 535
+    assert "datum has no altitude" in trio(datum=[47.4, 8.5], **fleet).notes[0]
+    assert not trio(datum=[47.4, 8.5, 535], **fleet).notes
 
 
 def test_a_pose_of_nothing_but_zeros_is_void():

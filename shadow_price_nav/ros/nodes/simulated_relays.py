@@ -13,6 +13,7 @@ from shadow_price_nav.ros.nodes.fleet_node import FleetNode
 from shadow_price_nav.ros.nodes.messages import command_type, read_command
 from shadow_price_nav.ros.nodes.pose_publisher import PosePublisher
 from shadow_price_nav.ros.nodes.simulated_signals import simulate_signals
+from shadow_price_nav.ros.nodes.true_poses import SimulatedContact, listen_to_true_poses
 from shadow_price_nav.simulation.relays import SimulatedRelays
 from shadow_price_nav.simulation.scenario import relay_starts
 
@@ -36,7 +37,9 @@ class RelayAgentsNode(FleetNode):
 
             prepare_solver()
             self.get_logger().info("the relays will appear once the task robots report their poses")
-        self._task_topics = self.listen_to_poses(settings.tasks, self._tasks.receive)
+        self._task_topics = listen_to_true_poses(self, settings.tasks, self._tasks.receive)
+        self._contact = SimulatedContact(self, range(len(settings.tasks), len(settings.robots)))
+        self._reached = np.ones(len(settings.relays), dtype=bool)
         self._pose_publishers = [PosePublisher(self, relay) for relay in settings.relays]
         for row, relay in enumerate(settings.relays):
             self.listen(command_type(relay), relay.command_topic, partial(self._obey, row))
@@ -45,7 +48,7 @@ class RelayAgentsNode(FleetNode):
         self.every(settings.command_period, self._step)
 
     def _obey(self, row: int, message: Any, time: float) -> None:
-        if self._relays:
+        if self._relays and self._reached[row]:
             self._relays.command(row, read_command(message), time)
 
     def _appear(self) -> None:
@@ -58,8 +61,9 @@ class RelayAgentsNode(FleetNode):
             if len(self._tasks.poses) == self._mobile_tasks:  # the frame's name is known
                 self.stop_listening(self._task_topics)
             self._relays.advance(time)
-            for row, publisher in enumerate(self._pose_publishers):
-                pose = self._relays.pose(row)
+            self._reached = self._contact.update(self._relays.positions, time)
+            for row in np.flatnonzero(self._reached).tolist():
+                pose, publisher = self._relays.pose(row), self._pose_publishers[row]
                 publisher.publish(pose, time, self._tasks.frame, self._tasks.reader.datum)
         elif not reason_not_to_plan(self.settings, snapshot := self._tasks.snapshot(time)):
             self._deadline = min(self._deadline, time + _STRAGGLERS)

@@ -6,6 +6,7 @@ from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode
 from shadow_price_nav.ros.nodes.pose_publisher import PosePublisher
+from shadow_price_nav.ros.nodes.true_poses import SimulatedContact, listen_to_true_poses
 from shadow_price_nav.simulation.live_experiment import Experiment
 
 _PATIENCE = 5.0  # seconds between lines in the log
@@ -25,7 +26,8 @@ class TaskAgentsNode(FleetNode):
         self._elapsed = self.create_publisher(Float64, "~/elapsed", 10)
         self.create_subscription(Float64, "planner_node/utility", self._note_utility, 10)
         awaited = settings.relays if settings.wait_for_planner else ()
-        self._relay_topics = self.listen_to_poses(awaited, self._relays.receive)
+        self._relay_topics = listen_to_true_poses(self, awaited, self._relays.receive)
+        self._contact = SimulatedContact(self, range(len(settings.tasks)))
         self.every(settings.command_period, self._step)
         self.every(_PATIENCE, lambda: self.get_logger().info(self._experiment.progress()))
 
@@ -37,9 +39,11 @@ class TaskAgentsNode(FleetNode):
         experiment, time = self._experiment, self.now()
         self.read_inbox(time)
         positions = experiment.advance(time)
+        reached = self._contact.update(positions, time)
         for row, publisher in self._pose_publishers.items():
             x, y, z = (*positions[row].tolist(), 0.0)[:3]
-            publisher.publish(Pose(x, y, z, yaw=0.0), time)
+            if reached[row]:
+                publisher.publish(Pose(x, y, z, yaw=0.0), time)
         if experiment.running:
             self.stop_listening(self._relay_topics)
             self._elapsed.publish(Float64(data=experiment.elapsed))

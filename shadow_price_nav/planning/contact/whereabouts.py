@@ -1,0 +1,126 @@
+"""Where a lost robot may be: many guesses at its way, less those that would have been heard."""
+
+import math
+
+import numpy as np
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.maps.roadmap import Roadmap
+
+_GUESSES = 320
+_HEADING_ERRORS = (0.1, 0.1, 0.4, 0.8, math.pi)  # radians, equally likely
+_LEGS = (0.05, 4.0)  # ranges; every scale between is as likely
+_FIRST_METRES = 3.0
+"""Of a way through a building, which should agree with the robot's heading."""
+_TURNED_BACK = 0.15
+_ALWAYS_MISSED = 1e-3
+_CLOSE_BY = 0.4
+"""Share of the guesses at which a robot that does not drive on by itself stays where it was."""
+
+
+def chance_to_miss(strains: Floats) -> Floats:
+    """That a robot is not heard over links of these strains. The model is never quite sure."""
+    return np.maximum(1 / (1 + (1.15 / np.maximum(strains, 1e-3)) ** 16), _ALWAYS_MISSED)
+
+
+class Whereabouts:
+    """Each guess drives a way from the last known position at a steady speed, and stops at its end.
+
+    `corners` is (P, L, 2), and `speeds` (P,). The robot was at `position` at time `since`.
+    """
+
+    def __init__(self, position: Floats, since: float, corners: Floats, speeds: Floats) -> None:
+        self.since = since
+        self.unheard = np.ones(len(speeds))
+        """(P,): the chance of each guess having gone unheard, were it right."""
+        self._altitude = position[2:]
+        self._corners = corners
+        self._speeds = speeds
+        legs = np.linalg.norm(np.diff(corners, axis=1, prepend=corners[:, :1]), axis=2)
+        self._done = np.cumsum(legs, axis=1)
+
+    @classmethod
+    def guessed(
+        cls,
+        position: Floats,
+        velocity: Floats,
+        since: float,
+        pace: float,
+        extent: Roadmap | float,
+        drives_on: bool,
+    ) -> "Whereabouts":
+        """For a robot last seen with this velocity, in a building or with a radio of this range.
+
+        `pace` is a speed that it may take up, if it was slower.
+        """
+        random, speed = np.random.default_rng(0), math.hypot(*velocity)
+        heading = velocity / speed if speed > 0.05 * pace else None
+        if isinstance(extent, Roadmap):
+            corners = _ways_in_building(random, extent, position[:2], heading)
+        else:
+            corners = _ways_in_the_open(random, extent, position[:2], heading)
+        speeds = max(speed, 0.5 * pace) * random.uniform(0.7, 1.2, _GUESSES)
+        if not drives_on:
+            speeds[: round(_CLOSE_BY * _GUESSES)] = 0.0
+            speeds *= 0.2
+        return cls(position, since, corners, speeds)
+
+    def at(self, time: float) -> Floats:
+        """(P, D) positions."""
+        driven = np.minimum(self._speeds * (time - self.since), self._done[:, -1])
+        rows = np.arange(len(driven))
+        ahead = np.maximum(np.argmax(self._done >= driven[:, None], axis=1), 1)
+        before, after = self._done[rows, ahead - 1], self._done[rows, ahead]
+        shares = ((driven - before) / np.maximum(after - before, 1e-12))[:, None]
+        points = (1 - shares) * self._corners[rows, ahead - 1] + shares * self._corners[rows, ahead]
+        return np.hstack([points, np.tile(self._altitude, (len(points), 1))])
+
+    def note_silence(self, strains: Floats, forgetting: float) -> None:
+        """Take each guess's least strain to a listener, and forget a share of earlier looks."""
+        recovered = self.unheard / _ALWAYS_MISSED ** min(forgetting, 1.0)
+        self.unheard = np.minimum(recovered, chance_to_miss(strains))
+
+    def chance_to_find(self, strains: Floats) -> float:
+        """Of hearing the robot, if the guesses came within these (P,) strains of a listener."""
+        gained = np.maximum(self.unheard - chance_to_miss(strains), 0.0)
+        return float(gained.sum() / self.unheard.sum())
+
+
+def _ways_in_the_open(
+    random: np.random.Generator, reach: float, start: Floats, heading: Floats | None
+) -> Floats:
+    """One leg about the heading, and for most guesses a second after a turn."""
+    if heading is None:
+        first = random.uniform(-math.pi, math.pi, _GUESSES)
+    else:
+        errors = random.normal(size=_GUESSES) * random.choice(_HEADING_ERRORS, _GUESSES)
+        first = math.atan2(heading[1], heading[0]) + errors
+    angles = np.column_stack([first, first, first + random.normal(0, 2.0, _GUESSES)])
+    shortest, longest = _LEGS
+    lengths = reach * shortest * (longest / shortest) ** random.random((_GUESSES, 3))
+    lengths[:, 0] = 0.0
+    lengths[:, 2] *= lengths[:, 2] > 0.2 * reach
+    legs = lengths[..., None] * np.stack([np.cos(angles), np.sin(angles)], axis=2)
+    return np.asarray(start + np.cumsum(legs, axis=1))
+
+
+def _ways_in_building(
+    random: np.random.Generator, roadmap: Roadmap, start: Floats, heading: Floats | None
+) -> Floats:
+    """Shortest ways to random nodes: more often near ones, and those that lie ahead."""
+    root = int(roadmap.entries(start[None])[0])
+    lengths, before = roadmap.ways_from(root)
+    before = np.where(before < 0, root, before)
+    odds = 1 / (lengths + 3 * _FIRST_METRES)
+    if heading is not None:
+        early = np.arange(len(lengths))
+        while np.any(is_far := lengths[early] > _FIRST_METRES):
+            early[is_far] = before[early[is_far]]
+        offsets = roadmap.points[early] - start
+        agreement = offsets @ heading / np.maximum(np.hypot(*offsets.T), 1e-9)
+        odds *= _TURNED_BACK + np.maximum(agreement, 0.0)
+    nodes = [random.choice(len(odds), _GUESSES, p=odds / odds.sum())]
+    while np.any(nodes[-1] != root):
+        nodes.append(before[nodes[-1]])
+    corners = roadmap.points[np.transpose(nodes[::-1])]
+    return np.concatenate([np.broadcast_to(start, (_GUESSES, 1, 2)), corners], axis=1)
