@@ -43,11 +43,11 @@ def run(arguments: argparse.Namespace) -> Answer:
 
     output = Output(arguments, "calibrate", FILES)
     first, *others = arguments.data
-    if first.is_dir() or (
-        first.is_file() and (first.name == "metadata.yaml" or is_bag_file(first))
-    ):
+    files = [file for file in (first.iterdir() if first.is_dir() else [first]) if file.is_file()]
+    has_bag = any(file.name == "metadata.yaml" or is_bag_file(file) for file in files)
+    if has_bag or (first.is_dir() and not files):
         return _from_bag(arguments, output)
-    if others:
+    if others or first.is_dir():
         raise InputError(f"{first} is no bag, and tables are fitted one at a time; give one")
     if fleet_flags(arguments) or arguments.map or arguments.same_frame:
         raise InputError(f"{first} is no bag, so it has no robots or places; give a bag for those")
@@ -61,7 +61,10 @@ def _from_table(arguments: argparse.Namespace, output: Output) -> Answer:
 
     path, given = arguments.data[0], options.given_parameters(arguments)
     measured = read_measurements(path, arguments.columns, given.get("channel.model") == "wifi")
-    fit = calibrate(measured, given)
+    try:
+        fit = calibrate(measured, given)
+    except InputError as error:
+        raise InputError("; ".join(filter(None, [f"{path}: {error}", measured.advice]))) from None
     answer = Answer(
         report.summarise_calibration(fit, measured), report.describe_calibration(fit, measured)
     )

@@ -67,6 +67,8 @@ def stream_of(robot: Robot, streams: Mapping[str, Stream], frames: Frames) -> st
     others = [f"these have poses: {listed(usable, _MOST_LISTED)}"] if usable else []
     if likely := list(body_frames(frames()) or frames()):
         others.append(f"TF has the frames {listed(likely, _MOST_LISTED)}")
+    if not has_topics and sum(name.isdigit() for name in usable) > 2:
+        others.append("if the numbers name no robots, give --columns name=")
     raise InputError(f"{cause}; {'; '.join(others) or 'none has poses'}")
 
 

@@ -15,7 +15,8 @@ from shadow_price_nav.text.times import TIME_COLUMNS
 
 _NO_POSITION = (
     r"quat|orientation|veloc|twist|linear|angular|accel|gyro|magnet|covar|varian|torque"
-    r"|(^|[\W_])(vel|speed|acc|gyr|mag|rot|cov|std|sigma|err|error|force|deg|pixel|pixels)([\W_]|$)"
+    r"|\.vector\.|^vector\."
+    r"|(^|[\W_])(vel|speed|acc|gyr|mag|rot|cov|std|sigma|err|error|force|deg|pixels?)([\W_]|$)"
 )
 _POSITION = re.compile(r"(^|[\W_])(p|pos|position)([\W_]|$)", re.IGNORECASE)
 _FIELD_PATH = re.compile(r"([\W_](pose|pos|position))+$", re.IGNORECASE)
@@ -40,6 +41,7 @@ NAME = Column("name", _NAMES, required=False, rivals=_group_differently)
 X = _axis("x", "tx", "px", "east", "easting")
 Y = _axis("y", "ty", "py", "north", "northing")
 Z = _axis("z", "tz", "pz", "up", "altitude", "alt")
+AXES = {"x": X, "y": Y, "z": Z}
 COLUMNS = (*TIME_COLUMNS, NAME, X, Y, Z, LATITUDE, LONGITUDE)
 
 
@@ -64,16 +66,22 @@ def find_places(table: Table) -> dict[str, Place]:
         raise table.error(f"{what}, so no positions")
     if len(found) > 1 and len(found[0]) == 1 and "" in found[1]:
         _check_same_track(table, next(iter(found[0].values())), found[1][""])
+    if all(place.is_fix for place in found[0].values()):
+        _check_not_scaled(table, list(found[0].values()))
     return found[0]
 
 
 def find_names(table: Table, time: Heading) -> Heading | None:
-    """The column of robots' names. An `id` that counts packets or rows is none."""
+    """The column of robots' names. An empty one is none, nor is an `id` that counts packets."""
     heading = table.heading("name")
-    if heading is None or "name" in table.chosen or heading.rank != len(_NAMES):
+    if heading is None or "name" in table.chosen:
         return heading
     sample = table.sample()
     ids = {row.text(heading) for row in sample}
+    if ids == {""}:
+        return None
+    if heading.rank != len(_NAMES):
+        return heading
     times = {row.text(time) for row in sample}
     are_numbers = 2 * sum(map(starts_as_number, ids)) > len(ids)
     could_count = len(times) > 2 and (are_numbers or len(sample) > 20)
@@ -138,6 +146,16 @@ def _places(table: Table, pair: tuple[str, str]) -> dict[str, Place]:
             lacking = f"{label} {pair[first is not None]}".strip()
             raise table.error(f"no column {lacking}, beside its other half", "time", *pair)
     return places
+
+
+def _check_not_scaled(table: Table, places: list[Place]) -> None:
+    """MAVLink and many receivers log degrees times 1e7."""
+    headings = [heading for place in places for heading in (place.first, place.second)]
+    cells = [row.text(heading).lstrip("-") for row in table.sample() for heading in headings]
+    is_scaled = 2 * sum(cell.isdigit() and len(cell) > 6 for cell in cells) > len(cells)
+    if is_scaled and not any(heading.unit for heading in headings):
+        cause = "the latitude and longitude are no degrees, but may be degrees times 1e7"
+        raise table.error(cause, *(table.choice_in(heading, "1e-7") for heading in headings))
 
 
 def _check_same_track(table: Table, metres: Place, degrees: Place) -> None:

@@ -25,6 +25,7 @@ from shadow_price_nav.text.table import Table
 from shadow_price_nav.text.times import Clock
 from shadow_price_nav.text.usage import usage_of
 
+_USUAL = ("time", "x|latitude", "y|longitude")
 _FARTHEST = 1e9  # metres
 
 
@@ -48,7 +49,7 @@ def open_table(source: TrackSource, header: Header | None = None) -> Table:
         COLUMNS,
         MAX_BYTES,
         source.choices,
-        usual=("time", "x", "y"),
+        usual=_USUAL,
         header=header,
         headless=headless_layout,
     )
@@ -128,7 +129,7 @@ class TrackTable:
             counts[name] += 1
             if len(counts) > MAX_ROBOTS:
                 cause = f"over {MAX_ROBOTS} robots are named, the limit; an empty name= reads one"
-                raise self._table.error(cause, "time", "name=", "x", "y")
+                raise self._table.error(cause, "name=", *_USUAL)
         del counts[""]
         if not counts:
             raise self._table.error("no row below the header holds a robot")

@@ -16,7 +16,7 @@ from shadow_price_nav.settings.settings import MAX_ROBOTS
 from shadow_price_nav.text.choices import Choices
 from shadow_price_nav.text.columns import LENGTHS, Column
 from shadow_price_nav.text.degrees import LATITUDE, LONGITUDE, decimal_degrees, why_no_place
-from shadow_price_nav.text.rows import Row
+from shadow_price_nav.text.rows import Row, RowError
 from shadow_price_nav.text.table import NO_CHOICES, Table
 from shadow_price_nav.text.usage import Usage, usage_of
 from shadow_price_nav.text.yaml_file import MAX_BYTES, Entry, read_yaml
@@ -32,12 +32,14 @@ _COLUMNS = (
     Column("altitude", ("alt", "elevation", "height"), required=False, units=LENGTHS),
     Column("weight", required=False),
 )
+_USUAL = ("name", "role", "x|latitude", "y|longitude")
 _METRES = ("x", "y", "z")
 _DEGREES = ("latitude", "longitude", "altitude")
 _SHORT_KEYS = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "alt": "altitude"}
 _ROLES = {"task": "task", "taskrobot": "task", "relay": "relay", "relayrobot": "relay"}
 _ROLES |= {"accesspoint": "access_point", "ap": "access_point"}
 _FARTHEST = 1e9
+_WIDEST = 1e6  # metres, for a fleet in degrees
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +104,7 @@ def read_fleet(
         raise odd[0].source.error("metres and degrees are mixed; give every robot in the same")
     if not robots[0].in_degrees:
         return Fleet(parameters, np.nan_to_num(positions), None, usage)
+    _check_together(tasks + relays, positions)
     zero = (*(datum or parameters.get("datum") or positions[0, :2].tolist()), 0.0)[:3]
     return Fleet(parameters, _to_metres(positions, zero), zero, usage)
 
@@ -124,6 +127,20 @@ def _to_metres(places: Floats, datum: Sequence[float]) -> Floats:
     ground = np.full(len(places), datum[2])
     east, north, _ = geodetic2enu(places[:, 0], places[:, 1], ground, *datum)
     return np.column_stack([east, north, np.nan_to_num(places[:, 2] - datum[2])])
+
+
+def _check_together(robots: list[_Robot], places: Floats) -> None:
+    """A lost sign, or the 0, 0 of a receiver with no fix, puts a robot across the globe."""
+    from pymap3d import geodetic2ecef
+
+    points = np.column_stack(geodetic2ecef(places[:, 0], places[:, 1], np.zeros(len(places))))
+    away = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    if away.max() > _WIDEST:
+        stray = robots[int(away.argmax())]
+        raise stray.source.error(
+            f"{stray.name} is over {_WIDEST / 1e3:g} km from the others; "
+            "check its latitude and longitude, and their signs"
+        )
 
 
 def _is_yaml(path: Path) -> bool:
@@ -155,14 +172,17 @@ def _role(source: Row | Entry, text: str) -> str:
 
 
 def _from_table(path: Path, choices: Choices) -> tuple[Usage, Iterator[_Robot]]:
-    table = Table(path, _COLUMNS, MAX_BYTES, choices, usual=("name", "role", "x", "y"))
+    table = Table(path, _COLUMNS, MAX_BYTES, choices, usual=_USUAL)
     axes = _axes(table)
     if axes == _DEGREES and not table.fitting("altitude"):
         axes = (*_DEGREES[:2], "z")
 
     def robot(row: Row) -> _Robot:
-        point = row.number(axes[0]), row.number(axes[1]), row.number(axes[2], math.nan)
-        role = _role(row, row.text("role"))
+        try:
+            point = row.number(axes[0]), row.number(axes[1]), row.number(axes[2], math.nan)
+            role = _role(row, row.text("role"))
+        except RowError as error:
+            raise InputError(f"{error}; {table.advice()}") from None
         in_degrees = axes[0] == "latitude"
         return _Robot(row, row.text("name"), role, point, in_degrees, row.number("weight", 1.0))
 

@@ -15,6 +15,7 @@ from shadow_price_nav.text.survey import Survey, starts_as_number, survey_rows
 _MOST_LINES = 200
 _UNIT = re.compile(r"[(\[][^()\[\]]+[)\]]$")
 _NO_PROSE = re.compile(r"[_,;|\t(\[]|\S  +\S|\b(speed|vel|acc|rate|yaw|index|step|frame)", re.I)
+_OTHER_UNIT = re.compile(r"\b(in|units?\W*) *([mck]m|feet|(milli|centi|kilo)met\w+)\b", re.I)
 
 Headless = Callable[[list[list[str]]], Sequence[str] | None]
 """Given the first rows of a table without a header, its headings; None if they are unclear."""
@@ -77,7 +78,8 @@ def find_header(
         best = max(widest, key=lambda split: (len(split.names), len(split.cells)))
         return Header(best.line, best.cells, best.delimiter)
     bare = Header(survey.first_line - 1, [], survey.delimiter, ())
-    if headless and (names := headless(survey.rows)):
+    remarks = " ".join(text for number, text in lines.items() if number < survey.first_line)
+    if headless and not _OTHER_UNIT.search(remarks) and (names := headless(survey.rows)):
         bare = replace(
             bare, headings=[replace(h, title="") for h in match_headings(names, columns)]
         )

@@ -37,7 +37,8 @@ class Table:
     The delimiter is whichever makes such a header: tab, semicolon, comma, bar or spaces. Titles
     above it, comment lines and empty rows are passed over; the header itself may be a comment.
     `choices` overrule it, and a reader that knows the file's form gives `header`. `usual` are the
-    columns that a refusal asks for. Raises InputError if a required column is missing.
+    columns that a refusal asks for, as `x|latitude` if either will do. Raises InputError if a
+    required column is missing.
     """
 
     def __init__(
@@ -130,7 +131,11 @@ class Table:
     def unit_error(self, heading: Heading) -> InputError:
         name, known = heading.column.name, ", ".join(heading.column.units)
         cause = f"{name} is in {heading.unit!r}, which is none of {known}"
-        return self.error(cause, f"{heading.role}={self._target(heading)}:FACTOR")
+        return self.error(cause, self.choice_in(heading, "FACTOR"))
+
+    def choice_in(self, heading: Heading, unit: str) -> str:
+        """What reads this column in that unit, for an example."""
+        return f"{heading.role}={self._target(heading)}:{unit}"
 
     def advice(self, *example: Heading | str) -> str:
         """The headings, and a `--columns` with these columns, or else the usual ones."""
@@ -147,7 +152,11 @@ class Table:
             return f"{wanted.column.name}={self._target(wanted)}"
         if "=" in wanted:
             return wanted
-        return self._choice(found[0]) if (found := self.fitting(wanted)) else f"{wanted}=COLUMN"
+        found = self._fitting_any(wanted)
+        return self._choice(found[0]) if found else f"{wanted.partition('|')[0]}=COLUMN"
+
+    def _fitting_any(self, names: str) -> list[Heading]:
+        return [heading for name in names.split("|") for heading in self.fitting(name)]
 
     def _target(self, heading: Heading) -> str:
         titles = self.header.cells
@@ -236,6 +245,6 @@ class Table:
         if rivals := [other for other in others if best.column.rivals(cells(best), cells(other))]:
             titles = ", ".join(repr(heading.title) for heading in (best, *rivals))
             name = best.column.name
-            more = [other for other in self._usual if other != name and self.fitting(other)]
+            more = [o for o in self._usual if name not in o.split("|") and self._fitting_any(o)]
             raise self.error(f"several columns may be the {name}: {titles}", best, *more)
         return best

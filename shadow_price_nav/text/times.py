@@ -22,6 +22,7 @@ _NAMES = ("t", "timestamp", "stamp", "datetime", "seconds", "sec", "secs", "date
 
 _DAY = 86_400.0
 _LATEST = 1e11  # seconds since 1970 stay below it, and milliseconds passed it in 1973
+_LONGEST_STEP = 1000.0  # seconds from row to row; no robot is tracked so seldom
 _CLOCK = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _/-]+|(\d\d?)\.(\d\d?)\.(\d{4}),? +)?"
     r"(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
@@ -89,11 +90,8 @@ def _run_apart(first: list[str], second: list[str]) -> bool:
 
 
 TIME = Column("time", _NAMES, units=_SECONDS, rivals=_run_apart)
-TIME_COLUMNS = (
-    TIME,
-    Column("nanosec", ("nsec", "nsecs", "nanoseconds"), required=False),
-    Column("date", required=False),
-)
+NANOSEC = Column("nanosec", ("nsec", "nsecs", "nanoseconds"), required=False)
+TIME_COLUMNS = (TIME, NANOSEC, Column("date", required=False))
 
 
 class Clock:
@@ -109,9 +107,8 @@ class Clock:
         self.heading = heading
         self._table = table
         sample = [row for row in table.sample() if row.text(heading)]
-        if not heading.unit and _counts_days(sample, heading):
-            cause = "the times look like a spreadsheet's days, not seconds"
-            raise table.error(cause, f"time={heading.index + 1}:86400")
+        if not heading.unit:
+            _check_seconds(table, sample, heading)
         self._example = sample[0].text(heading) if sample else ""
         self._nanoseconds = table.heading("nanosec") if self._example.isdigit() else None
         self._date = table.heading("date")
@@ -153,12 +150,20 @@ class Clock:
         return time
 
 
-def _counts_days(sample: list[Row], heading: Heading) -> bool:
-    """Whether the times are days since 1900: of these decades, and under a minute apart."""
+def _check_seconds(table: Table, sample: list[Row], heading: Heading) -> None:
+    """Raise InputError if times with no unit lie too close together for seconds, or too far."""
     times = set()
-    for row in sample[:100]:
+    for row in sample:
         with suppress(InputError):
-            times.add(row.number(heading))
+            times.add(_in_seconds(row.number(heading)))
     steps = [later - earlier for earlier, later in pairwise(sorted(times))]
-    is_of_today = bool(steps) and min(times) > 36_000 and max(times) < 60_000
-    return is_of_today and statistics.median(steps) < 61 / _DAY
+    if not steps:
+        return
+    step = statistics.median(steps)
+    if min(times) > 36_000 and max(times) < 60_000 and step < 61 / _DAY:  # days since 1900
+        cause = "the times look like a spreadsheet's days, not seconds"
+        raise table.error(cause, table.choice_in(heading, "86400"))
+    if len(steps) > 2 and step >= _LONGEST_STEP:
+        unit = "ms" if step < 4e3 else "us" if step < 4e6 else "ns"
+        cause = f"the times are {step:.7g} apart and name no unit, which may be s, ms, us or ns"
+        raise table.error(cause, table.choice_in(heading, unit))

@@ -31,7 +31,7 @@ def usage_of(table: Table, headings: Iterable[Heading | None]) -> Usage:
             unit = f"{heading.factor:g} {unit}".strip()
         usage[heading.role] = {"heading": heading.title, "column": heading.index + 1, "unit": unit}
         others = [other for other in table.fitting(heading.column.name) if other.index not in taken]
-        if passed_over := [other.title for other in others if other.label == heading.label]:
+        if passed_over := [other.title for other in others if heading.label in ("", other.label)]:
             usage[heading.role]["passed_over"] = passed_over
     return usage
 

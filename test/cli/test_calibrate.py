@@ -182,3 +182,41 @@ def test_wifi_is_in_megabits_whatever_the_file_s_unit(data, heading, megabit):
     distances = np.linspace(5, 100, 20)
     path = data(f"distance,{heading}", distances, megabit * WifiChannel().rate(distances))
     assert answer("calibrate", path, "--model", "wifi")["peak"] == pytest.approx(60, rel=0.01)
+
+
+@pytest.mark.parametrize("exponent", [2.0, 3.0, 4.0])
+@pytest.mark.parametrize("farthest_loss", [100, 106])
+def test_wifi_s_edge_of_range_is_just_inside_the_real_one(data, exponent, farthest_loss):
+    """The curve is a saturated link's in ns-3, which fails between 103 and 103.5 dB."""
+    curve = {89: 60, 91: 51, 94: 35, 97: 33, 98.5: 20, 100: 20, 103: 15, 103.5: 0}
+    losses = np.linspace(80, farthest_loss, 25)
+    rates = np.interp(losses, list(curve), list(curve.values()))
+    rates *= np.random.default_rng(0).normal(1, 0.1, 25)
+    distances = 10 ** ((np.r_[losses, 100.5, 103.5] - 46.7) / 10 / exponent)
+    path = data("distance,throughput", distances[:-2], rates)
+    fitted = answer("calibrate", path, "--model", "wifi")["parameters"]
+    inside, beyond = read_settings(FLEET | fitted).channel.rate(distances[-2:])
+    assert inside > 0 == beyond
+
+
+def test_wifi_that_never_slowed_down_shows_no_range(data):
+    path = data("distance,throughput", [5, 10, 20, 30, 40], [60, 59, 60, 58, 59])
+    assert "hardly falls" in refusal("calibrate", path, "--model", "wifi")
+
+
+def test_a_long_log_is_not_loose_because_half_of_it_went_unheard(data):
+    rng = np.random.default_rng(0)
+    distances = rng.uniform(5, 200, 600)
+    signals = np.round(-40 - 25 * np.log10(distances) + rng.normal(0, 6, 600))
+    result = answer("calibrate", data("distance,rssi", distances, np.maximum(signals, -90)))
+    assert result["d0_error"] < 0.1 * result["d0"]
+
+
+@pytest.mark.parametrize("heading", ["reception_rate", "outage rate", "heart_rate"])
+def test_only_a_rate_of_data_is_throughput(data, heading):
+    path = data(f"distance,rssi,{heading}", [5, 10, 20, 40], ["-57,9", "-65,7", "-73,4", "-80,1"])
+    assert answer("calibrate", path)["quantity"] == "rssi"
+
+
+def test_a_folder_of_tables_is_no_bag():
+    assert "fitted one at a time" in refusal("calibrate", FILES / "measurements")

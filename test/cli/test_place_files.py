@@ -52,3 +52,8 @@ def test_half_a_letter_of_another_code_page_is_no_quote(caplog):
     placed = answer("place", FILES / "fleets" / "shift_jis.csv", "--d0", 30)
     assert list(placed["tasks"].values()) == [[0, 0], [60, 0]]
     assert "is not UTF-8" in caplog.text
+
+
+def test_a_robot_with_no_fix_is_not_placed_from_across_the_globe(tmp_path):
+    path = in_degrees(tmp_path / "f.csv", "name,role,lat,lon\nq,relay,0,0", "{},{},{},{}")
+    assert "line 2: q is over 1000 km from the others" in refusal("place", path, "--d0", 3000)

@@ -22,6 +22,10 @@ def figures(*arguments):
     return result["mean"], result["min"]
 
 
+def advised(message):
+    return shlex.split(re.findall("--columns .*", message)[-1])
+
+
 def saved(tmp_path, header, row, name="rover.csv", footer=""):
     lines = [header] if header else []
     for t in range(5):
@@ -131,6 +135,15 @@ FORMS = {
         "field.transform.translation.y,field.transform.rotation.x,field.transform.rotation.y",
         "170000000{t}000000000,world,car,{x},4,0,0",
     ),
+    "stamps alone": (
+        "header.stamp.sec,header.stamp.nanosec,header.frame_id,pose.position.x,pose.position.y",
+        "170000000{t},5000,map,{x},4",
+    ),
+    "nexus with speeds": (
+        "Trajectories\n1\n,,r:m,,r:m',\nFrame,Sub Frame,X,Y,X,Y\n,,m,m,m/s,m/s",
+        "{n},0,{x},4,2,0",
+    ),
+    "names left empty": ("time,lat,lon,name", "{t},{lat},{lon},"),
     "date beside time": ("date,time,x,y", "2030-01-02,03:04:0{t},{x},4"),
     "two clocks in step": ("timestamp,datetime,x,y", "190000000{t},2030-03-17T17:46:4{t}Z,{x},4"),
     "metres that match the degrees": ("t,x,y,lat,lon", "{t},{x},4,{lat},{lon}"),
@@ -166,6 +179,14 @@ UNCLEAR = {
     ),
     "an accelerometer": ("t,x,y,lat,lon", "{t},0.1,0.{t},{lat},{lon}", "move otherwise"),
     "a spreadsheet's days": ("time,x,y", "{days},{x},4", "a spreadsheet's days"),
+    "microseconds since boot": ("timestamp,x,y", "30{t}000000,{x},4", "1000000 apart"),
+    "degrees times 1e7": ("t,lat,lon", "{t},{lat7},{lon7}", "times 1e7"),
+    "a counter that wraps": ("t,id,x,y\n0,1,13,4\n0,2,13,4", "{t},{t},{x},4", "name no robots"),
+    "motive without its first line": (
+        f",Type{',Marker' * 3}\n,Name,m,m,m\n,{',Position' * 3}\nFrame,Time,X,Y,Z",
+        "{t},{t},{x},0,-4",
+        "unit of length",
+    ),
     "a short header": ("n time x y", "7 {t} {x} 4 0", "5 cells stand under 4 headings"),
 }
 
@@ -175,7 +196,7 @@ def test_the_columns_that_a_refusal_shows_settle_it(tmp_path, header, row, cause
     path = saved(tmp_path, header, row)
     message = refusal("evaluate", *words(path))
     assert cause in message
-    assert figures(*words(path, *shlex.split(re.findall("--columns .*", message)[-1]))) == RIGHT
+    assert figures(*words(path, *advised(message))) == RIGHT
 
 
 @pytest.mark.parametrize(
@@ -231,13 +252,32 @@ def test_degrees_in_the_layout_of_metres_get_a_note(tmp_path):
     assert "if it holds degrees" in notes[0]
 
 
-def test_motive_with_z_up_is_not_flattened(tmp_path):
+def test_motive_is_not_flattened_along_the_wrong_axis(tmp_path):
     header = (
-        f"{MOTIVE},Type{',Rigid Body' * 3}\n,Name,car,car,car\n,{',Position' * 3}\nFrame,Time,X,Y,Z"
+        f"{MOTIVE},Type{',Rigid Body' * 6}\n,Name,a,a,a,b,b,b\n,{',Position' * 6}\n"
+        "Frame,Time,X,Y,Z,X,Y,Z"
     )
-    path = saved(tmp_path, header, "{t},{t},4000,{x}000,100")
-    assert "--columns x=3,y=4,z=5" in refusal("evaluate", *words(path))
-    assert figures(*words(path, "--columns", "x=4,y=3")) == RIGHT
+    fleet = (tmp_path / "rover.csv", "--task", "a", "b", *REST)
+    for z_up in ("{t},{t},0,{x}000,100,0,3000,100", "{t},{t},{x}000,-4000,100,3000,-4000,100"):
+        saved(tmp_path, header, z_up)
+        message = refusal("evaluate", *fleet)
+        assert "Z may be up" in message
+        assert figures(*fleet, *advised(message)) == RIGHT
+    saved(tmp_path, header, "{t},{t},{x}000,{t}000,-4000,3000,0,-4000")  # a climbs
+    assert figures(*fleet) == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("timestamp,timestamp_sample,device_id,x,y,z", "{n}000000,0,7,0.1,0.{t},-9.8"),
+        ("%time,field.header.seq,field.vector.x,field.vector.y", "{n}000000000,{t},0.1,0.{t}"),
+        ("y,x,orientation,y,x,position,rosbagTimestamp", "0,0,,4,{x},,{n}000000000"),
+        ("# positions in mm, by hand", "{t} {x}000 4000"),
+    ],
+)
+def test_other_quantities_are_not_taken_for_positions_in_metres(tmp_path, header, row):
+    assert "--columns" in refusal("evaluate", *words(saved(tmp_path, header, row)))
 
 
 def test_bodies_go_by_their_names_in_the_file(tmp_path):

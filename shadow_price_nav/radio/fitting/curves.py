@@ -60,8 +60,7 @@ def fit_curve(curve: Curve, series: Series, size: int) -> Fit:
         best = solve(best.x, loss="soft_l1", f_scale=scale)
     unknowns = _with_unheard(curve, series, best.x) if series.unheard.size else best.x
     check_inside(series, unknowns, low, high)
-    errors = softened(curve(unknowns, distances) - values, scale)
-    return Fit(unknowns, standard_error(best.jac, errors, distances))
+    return Fit(unknowns, standard_error(best.jac, softened(best.fun, scale), distances))
 
 
 def outlier_scale(errors: Floats, values: Floats) -> float:

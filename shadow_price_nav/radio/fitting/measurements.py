@@ -18,13 +18,15 @@ from shadow_price_nav.text.usage import Usage, usage_of
 MAX_BYTES = 50_000_000
 
 _SPREADS = r"(^|[\W_])(std|stdev|stddev|sd|var|variance|err|error)([\W_]|$)"
+_OF_DATA = r".*(bit|byte|bps|b/s|[tr]x|data|link|phy|udp|tcp|iperf|transfer|load)"
+_OTHER_RATE = rf"^(?!{_OF_DATA}|(mean|avg|average|median|max|measured)[\W_]+rate).*\w[\W_]+rate"
 _NO_THROUGHPUT = (
     rf"{_SPREADS}|succes|loss|lost|deliver|drop|retr|fail|ratio|percent|pct|%|hz|coding|baud|sampl"
-    r"|(packet|pkt|frame|update|refresh|yaw|turn|climb|(^|[\W_])(per|ber|pdr|prr|ping))s?[\W_]*rate"
+    rf"|{_OTHER_RATE}|(packet|pkt|frame|reception)s?[\W_]*rate"
 )
 _RATE_UNITS = ("mbps", "kbps", "bits per second", "gbps", "mbit s")
 _THROUGHPUTS = ("rate", "bitrate", "goodput", "bandwidth", *_RATE_UNITS)
-_SIGNALS = ("rss", "signal", "signal strength")
+_SIGNALS = ("rss", "signal", "signal strength", "rx rssi", "rx power", "received power")
 _DECIBELS = {"dbm": 1.0, "db": 1.0}
 _DISTANCE = Column(
     "distance",
@@ -41,6 +43,7 @@ _SNR = Column("snr", ("sinr",), False, {"db": 1.0}, ("snr", "sinr"), _SPREADS)
 
 _MEGABITS = {"mbit/s": 1.0, "kbit/s": 1e-3, "gbit/s": 1e3, "bit/s": 1e-6, "mbyte/s": 8.0}
 _MEGABITS |= {"mbps": 1.0, "kbps": 1e-3, "gbps": 1e3, "bps": 1e-6, "kbyte/s": 8e-3, "byte/s": 8e-6}
+_MEGABITS |= {"mbits/sec": 1.0, "kbits/sec": 1e-3, "gbits/sec": 1e3, "bits/sec": 1e-6}  # iperf's
 _RATE_UNIT = re.compile(
     r"(?<![A-Za-z])([kKmMgG]?)((?i:bits?|bytes?|b))[ _]?(?i:/s(ec)?|ps|per[ _]sec(ond)?)(?![a-z])"
 )
@@ -68,6 +71,8 @@ class Measurements:
     signal: Series | None
     usage: Usage
     notes: tuple[str, ...]
+    advice: str = ""
+    """For a refusal, if the table has other columns: its headings, and how to choose among them."""
 
     @property
     def main(self) -> Series:
@@ -86,7 +91,7 @@ def read_measurements(
     """
     rate = replace(_THROUGHPUT, units=_MEGABITS) if wifi else _THROUGHPUT
     columns = (_DISTANCE, rate, _RSSI, _SNR)
-    table = Table(path, columns, MAX_BYTES, choices, usual=("distance", "throughput"))
+    table = Table(path, columns, MAX_BYTES, choices, usual=("distance", "throughput|rssi|snr"))
     distance = table.sole_heading("distance")
     assert distance is not None
     wants_signal = not wifi and table.chosen & {"rssi", "snr"} and "throughput" not in table.chosen
@@ -104,7 +109,9 @@ def read_measurements(
         notes.append(f"the signal is not used: {str(error).partition('; ')[0]}")
         signal = signals = None
     usage = usage_of(table, [distance, throughput, signal])
-    return Measurements(rates, signals, usage, tuple(notes))
+    has_others = len(table.header.cells) > len(usage)
+    advice = table.advice(distance, "rssi|snr|throughput") if has_others else ""
+    return Measurements(rates, signals, usage, tuple(notes), advice)
 
 
 def _throughput_heading(table: Table) -> Heading | None:
@@ -183,7 +190,7 @@ def _unheard(distances: Floats, signals: Floats) -> Bools:
     spots = [len(np.unique(distances[signals == level])) for level in levels[:4]]
     lowest, others = signals == levels[0], signals > levels[0]
     is_usual = levels[0] in _USUAL_FLOORS
-    piles_up = spots[0] >= max(3 * max(spots[1:]), 3 if is_usual else 6)
+    piles_up = spots[0] >= max(3 * max(spots[1:]), 3 if is_usual else 4)
     basis = np.column_stack([np.ones(len(distances)), np.log(distances)])
     trend = basis @ np.linalg.lstsq(basis[others], signals[others], rcond=None)[0]
     scatter = np.std(signals[others] - trend[others])

@@ -14,17 +14,24 @@ from shadow_price_nav.radio.fitting.curves import (
     FEWEST_TO_WEIGH,
     Fit,
     check_inside,
+    no_fit,
     outlier_scale,
     softened,
     standard_error,
 )
 from shadow_price_nav.radio.fitting.measurements import Series
+from shadow_price_nav.radio.learning.reports import weakest_working
 from shadow_price_nav.radio.wifi import WifiChannel
 
 _USUAL = WifiChannel()
 SNR_AT_D0 = float(_USUAL.signal(np.array(_USUAL.d0))) - _USUAL.noise
 """dB."""
 
+_SNR_AT_EDGE = weakest_working(_USUAL) - _USUAL.noise
+_EDGE_MARGIN = 1.25  # dB
+_MOST_MARGIN = 2.5  # dB
+_WORKING = 0.1  # of the peak
+_LEAST_FALL = 0.9  # of the peak: rates above it say nothing of the range
 _EXPONENTS = (0.3, 9.0)
 _EXPONENT_DOUBT = 0.4  # standard deviation of its logarithm, before anything is measured
 _MISFIT = 0.02  # of the peak: no radio follows the steps more closely
@@ -78,8 +85,26 @@ def fit_wifi(series: Series, exponent: float | None) -> Fit:
         scale = outlier_scale(_throughput(best, distances) - values, values)
         best = refined(best)
     check_inside(series, np.where(np.isin(range(3), free), best, 1.0), low, high)
+    if _throughput(best, distances).min() > _LEAST_FALL * best[2]:
+        raise no_fit(series, "it hardly falls with distance")
     errors = softened(_throughput(best, distances) - values, scale)
-    return Fit(best, standard_error(_slopes(best, distances)[:, free], errors, distances))
+    spread = standard_error(_slopes(best, distances)[:, free], errors, distances)
+    return Fit(_within_evidence(best, series, exponent is not None), spread)
+
+
+def _within_evidence(unknowns: Floats, series: Series, knows_exponent: bool) -> Floats:
+    """The edge of range, drawn in by up to a margin towards the farthest link that worked.
+
+    A fit is as likely to put it too far out as too near, but a relay beyond it delivers nothing.
+    A fitted exponent adds doubt with every decibel that was not measured.
+    """
+    log_d0, exponent, peak = unknowns
+    per_decibel = math.log(10) / (10 * exponent)
+    log_edge = log_d0 + (SNR_AT_D0 - _SNR_AT_EDGE) * per_decibel
+    worked = series.distances[series.values > _WORKING * peak].max(initial=1e-9)
+    unproven = max(log_edge - math.log(worked), 0) / per_decibel
+    margin = _EDGE_MARGIN if knows_exponent else np.clip(unproven / 2, _EDGE_MARGIN, _MOST_MARGIN)
+    return np.array([log_d0 - min(unproven, margin) * per_decibel, exponent, peak])
 
 
 def _throughput(unknowns: Floats, distances: Floats) -> Floats:

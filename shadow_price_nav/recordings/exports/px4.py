@@ -28,9 +28,11 @@ from shadow_price_nav.text.times import TIME
 _OWN_FIELDS = (
     *("timestamp_sample", "time_utc_usec", "ref_timestamp", "ref_lat", "xy_valid", "z_deriv"),
     *("alt_ellipsoid", "altitude_msl_m", "lat_lon_reset_counter", "s_variance_m_s", "pose_frame"),
+    *("satellites_used", "vel_n_m_s", "lat_lon_valid", "terrain_alt", "dist_bottom", "v_xy_valid"),
 )
 _FILE_NAME = re.compile(r"(vehicle_\w*(position|odometry)\w*|sensor_gps)_\d+$")
 _SHORTEST_STEP = 10  # microseconds
+_LONGEST_UPTIME = 1e12  # microseconds
 _BOOT_CLOCK = "its times count from when the autopilot started"
 
 
@@ -43,10 +45,13 @@ def read(source: TrackSource) -> TrackFile | None:
     time = heading_at(header, stamp, TIME, "us")
     sample = plain_table(source, header, [time]).sample()
     steps = [value_at(later, stamp) - value_at(row, stamp) for row, later in pairwise(sample)]
-    if steps and all(abs(step) <= _SHORTEST_STEP for step in steps):
-        time = replace(time, unit="")  # someone has converted it
+    is_converted = steps and all(abs(step) <= _SHORTEST_STEP for step in steps)
+    if is_converted or (sample and value_at(sample[0], stamp) > _LONGEST_UPTIME):
+        time = replace(time, unit="")  # seconds, or a time since 1970 that is known by its size
     if index_of(header, "lat", "latitude_deg") is not None:
         return TrackTable(source, _fixes(header, time, sample))
+    if index_of(header, "device_id") is not None:  # its x, y and z are a sensor's readings
+        return TrackTable(source, TableForm(replace(header, headings=[time]), "a sensor of PX4"))
     return TrackTable(source, _local(header, time, sample))
 
 

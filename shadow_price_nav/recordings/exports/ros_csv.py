@@ -1,6 +1,6 @@
 """A bag's topic as CSV, from `rostopic echo -p`, bagpy, rosbag_to_csv or bag2csv.
 
-One column is the receive time, and the others are the message's fields. bag2csv gives each
+One column is the receive time, and those after it are the message's fields. bag2csv gives each
 field's last name alone, with an empty column for its parent.
 """
 
@@ -18,62 +18,71 @@ from shadow_price_nav.recordings.exports.common import (
     plain_table,
     value_at,
 )
-from shadow_price_nav.recordings.track_columns import NAME, X, Y, Z
+from shadow_price_nav.recordings.track_columns import AXES, NAME, X, Y, Z
 from shadow_price_nav.recordings.track_file import TrackFile, TrackSource
 from shadow_price_nav.recordings.track_table import TableForm, TrackTable
 from shadow_price_nav.text.columns import Heading, match_headings
 from shadow_price_nav.text.degrees import LATITUDE, LONGITUDE
 from shadow_price_nav.text.header import Header
 from shadow_price_nav.text.rows import Row
-from shadow_price_nav.text.survey import starts_as_number
-from shadow_price_nav.text.times import TIME
+from shadow_price_nav.text.times import NANOSEC, TIME
 
 _MARK = r"rosbag ?timestamp|%time|[\w.]*header\.(seq|frame_id)"
 _NANOSECOND_TIMES = ("rosbagtimestamp", "%time")
 _TOO_LONG = 1e6  # for seconds, between the first rows; people convert the column and keep its name
 _POSITION = re.compile(r"(.*?)\.?(?:pose\.)*(?:position|translation|point|pose)\.([xyz])")
-_AXES = {"x": X, "y": Y, "z": Z}
 
 
 def read(source: TrackSource) -> TrackFile | None:
     header = header_with(source.head.items(), _MARK)
-    if header is None or (index := index_of(header, *_NANOSECOND_TIMES, "time")) is None:
+    if header is None or not (clock := _clock(header)):
         return None
-    time = heading_at(header, index, TIME, "")
-    sample = plain_table(source, header, [time]).sample()
-    times = [value for row in sample if math.isfinite(value := value_at(row, index))]
-    if index_of(header, *_NANOSECOND_TIMES) == index and times and np.ptp(times) > _TOO_LONG:
-        time = replace(time, unit="ns")
+    sample = plain_table(source, header, clock).sample()
+    times = [value for row in sample if math.isfinite(value := value_at(row, clock[0].index))]
+    if index_of(header, *_NANOSECOND_TIMES) is not None and times and np.ptp(times) > _TOO_LONG:
+        clock = [replace(clock[0], unit="ns")]
     fields = _field_paths(header, sample)
-    if not (positions := _positions(header, fields)) and not time.unit:
+    if not (positions := _positions(header, fields)) and not clock[0].unit:
         return None
-    headings = [time, *positions, *_frames_as_names(source, header, fields, sample)]
+    headings = [*clock, *positions, *_frames_as_names(source, header, fields, sample)]
     status = next((n for n, path in enumerate(fields) if path.endswith("status.status")), None)
     form = TableForm(
         replace(header, headings=headings),
-        "a bag's topic, by receive time",
+        f"a bag's topic, by {'receive time' if len(clock) == 1 else 'its stamps'}",
         lambda row: value_at(row, status) < 0,
     )
     return TrackTable(source, form)
 
 
+def _clock(header: Header) -> list[Heading]:
+    """The receive time; or the stamp's two parts, if the table has no other time."""
+    if (index := index_of(header, *_NANOSECOND_TIMES, "time")) is not None:
+        return [heading_at(header, index, TIME, "")]
+    seconds = index_of(header, "header.stamp.sec", "header.stamp.secs")
+    rest = index_of(header, "header.stamp.nanosec", "header.stamp.nsecs")
+    if seconds is None or rest is None or match_headings(header.cells, [TIME]):
+        return []
+    return [heading_at(header, seconds, TIME, ""), heading_at(header, rest, NANOSEC, "")]
+
+
 def _field_paths(header: Header, sample: list[Row]) -> list[str]:
     """Each column's field, such as `pose.position.x`, with at least its parent."""
     titles = [cell.lower().removeprefix("field.").lstrip(".") for cell in header.cells]
-    is_flat = index_of(header, "rosbagtimestamp") is not None
-    cells = next((row.cells for row in sample if is_flat and starts_as_number(row.cells[0])), [])
+    if (start := index_of(header, "rosbagtimestamp")) is None:
+        return titles
+    cells = next((row.cells for row in sample if math.isfinite(value_at(row, start))), [])
     parent = ""
-    for index, (title, cell) in enumerate(zip(list(titles), cells, strict=False)):
-        if not cell and title not in _AXES:
+    for index, (title, cell) in enumerate(zip(titles[start:], cells[start:], strict=False), start):
+        if not cell and title not in AXES:
             parent = title
-        elif parent and title in (*_AXES, "status"):
+        elif parent and title in (*AXES, "status"):
             titles[index] = f"{parent}.{title}"
     return titles
 
 
 def _positions(header: Header, fields: list[str]) -> list[Heading]:
     headings = [
-        heading_at(header, index, _AXES[found[2]], "m", found[1].removesuffix(".transform"))
+        heading_at(header, index, AXES[found[2]], "m", found[1].removesuffix(".transform"))
         for index, path in enumerate(fields)
         if (found := _POSITION.fullmatch(path))
     ]

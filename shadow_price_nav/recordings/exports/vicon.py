@@ -9,7 +9,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from shadow_price_nav.recordings.exports.common import header_with, heading_at, plain_table
-from shadow_price_nav.recordings.track_columns import X, Y, Z
+from shadow_price_nav.recordings.track_columns import AXES
 from shadow_price_nav.recordings.track_file import TrackFile, TrackSource
 from shadow_price_nav.recordings.track_table import TableForm, TrackTable
 from shadow_price_nav.text.cells import split_line
@@ -20,7 +20,6 @@ from shadow_price_nav.text.times import TIME
 _SUB_FRAME = "sub ?frame"
 _PREFERRED = ("objects", "segments", "trajectories")
 _TITLE = re.compile(r'"?(objects|segments|trajectories|devices|joints|model outputs)[",;\s]*', re.I)
-_AXES = {"x": X, "y": Y, "z": Z}
 
 
 @dataclass
@@ -78,8 +77,8 @@ def _positions(header: Header, names: list[str], units: list[str]) -> list[Headi
     for index, title in enumerate(header.cells):
         if index > 1 and index < len(names) and names[index]:
             name = re.sub(r"(?i)^global (angle|point)( \(.*?\))? ", "", names[index])
-        if column := _AXES.get(title.lower().removeprefix("t")):
-            unit = units[index].lower() if index < len(units) else ""
+        unit = units[index].lower() if index < len(units) else ""
+        if "/" not in unit and (column := AXES.get(title.lower().removeprefix("t"))):  # no speed
             found.append(heading_at(header, index, column, unit or "mm", name))
     subjects = Counter(name.partition(":")[0] for name in {heading.label for heading in found})
     return [
