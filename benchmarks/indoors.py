@@ -31,7 +31,7 @@ from shadow_price_nav.simulation.scenario import (
 )
 
 FLEETS = ((5, 3), (10, 5))
-ROAM, LONGEST_REST = 90.0, 40.0
+ROAM, LONGEST_REST = 60.0, 40.0
 SEPARATION = 0.6
 STALL = 15.0
 """Seconds in which a relay that is away from its target must move SEPARATION, or is deadlocked."""

@@ -21,6 +21,7 @@ _STAYED = 0.3
 """Share of the separation within which a robot counts as standing."""
 _PATIENCE, _LONG_PATIENCE = 1.0, 6.0
 """Seconds of standing before a robot: where no way leads past it, and where one seems to."""
+_WIDER = 1.2
 _LAY_BYS = 400  # nodes that are considered
 
 
@@ -122,9 +123,11 @@ class Driver:
         self, time: float, relay: int, speeds: Floats, period: float, crowd: Crowd
     ) -> Floats:
         roadmap, path = self.workspace.roadmap(relay), self.paths[relay]
-        here, done = path[0], distances_along(path)
+        here = path[0]
+        done = distances_along(path)
         lookahead = max(_LOOKAHEAD * roadmap.spacing, 2 * speeds[relay] * period)
-        radii, apart = _PASSING * crowd.kept[relay], np.hypot(*(crowd.points - here).T)
+        radii = _PASSING * crowd.kept[relay]
+        apart = np.hypot(*(crowd.points - here).T)
         near = np.flatnonzero((radii > 0) & (apart < 1.5 * lookahead + 2 * radii))
         stretch = _next_stretch(path, done, lookahead, crowd.points[near], radii[near])
         passage = Passage(roadmap, here, crowd.points[near], radii[near])
@@ -133,13 +136,10 @@ class Driver:
         if waypoint is None:
             waypoint = Passage(roadmap, here, np.zeros((0, 2)), np.zeros(0)).waypoint(stretch[1:])
             waypoint = path[1] if waypoint is None else waypoint
-        if len(near):
-            beside = distances_to_legs(crowd.points[near], stretch[:-1], stretch[1:]).min(axis=1)
-            ahead = near[(beside < _LAY_BY * radii[near]) & (apart[near] < 2 * radii[near])]
-            if len(ahead):
-                self._face(time, relay, int(ahead[apart[ahead].argmin()]), is_barred, speeds, crowd)
-                if is_barred:
-                    return np.zeros(2)
+        if (other := _in_the_way(stretch, crowd.points[near], radii[near])) is not None:
+            self._face(time, relay, int(near[other]), is_barred, speeds, crowd)
+            if is_barred:
+                return np.zeros(2)
         way = max(math.dist(waypoint, here), 1e-12)
         speed = min(speeds[relay], way / period, done[-1] / (3 * period))
         return np.asarray((waypoint - here) * speed / way)
@@ -163,7 +163,13 @@ class Driver:
                     return
                 if self._give_way(time, relay, second, speeds, crowd):
                     return
-            self._closed = np.vstack([self._closed, [*points[1], _PASSING * kept]])
+            self._close(points[1], (_PASSING if is_barred else _LAY_BY) * kept)
+
+    def _close(self, point: Floats, radius: float) -> None:
+        """Close the ways past a robot; more widely than before, if that has not helped."""
+        is_there = np.hypot(*(self._closed[:, :2] - point).T) < _STAYED * radius
+        radius = max(radius, _WIDER * self._closed[is_there, 2].max(initial=0.0))
+        self._closed = np.vstack([self._closed[~is_there], [*point, radius]])
 
     def _give_way(
         self, time: float, relay: int, passing: int, speeds: Floats, crowd: Crowd
@@ -199,7 +205,7 @@ class Driver:
                 path is not None
                 and distances_to_legs(courtesy.junction[None], path[:-1], path[1:]).min() < kept
             )
-            if not is_due or time > courtesy.until:
+            if not is_due or time > courtesy.until or relay in self.stranded:
                 del self._courtesies[relay]
 
     def _reopen(self, crowd: Crowd) -> None:
@@ -219,3 +225,13 @@ def _next_stretch(
         is_free = np.all(distances(path[last:], centres) > radii, axis=1)
         last += int(is_free.argmax())
     return path[: last + 1]
+
+
+def _in_the_way(stretch: Floats, centres: Floats, radii: Floats) -> int | None:
+    """Of the robots that are close ahead on this stretch, the one that is most in the way."""
+    if not len(radii):
+        return None
+    apart = np.hypot(*(centres - stretch[0]).T) / radii
+    beside = distances_to_legs(centres, stretch[:-1], stretch[1:]).min(axis=1) / radii
+    ahead = np.flatnonzero((apart < 2) & (beside < np.minimum(_LAY_BY, apart - 1e-6)))
+    return int(ahead[beside[ahead].argmin()]) if len(ahead) else None
