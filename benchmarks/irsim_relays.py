@@ -46,6 +46,10 @@ class IrSimRelays:
             self._simulator.step(dict(zip([r.name for r in robots], self._commands, strict=True)))
             self.collided |= {row for row, robot in enumerate(robots) if robot.collision}
 
+    @property
+    def positions(self):
+        return np.array([robot.state[:2, 0] for robot in self._simulator.robot_list])
+
     def pose(self, row):
         x, y, yaw = self._simulator.robot_list[row].state[:3, 0].tolist()
         return Pose(x, y, 0.0, yaw)

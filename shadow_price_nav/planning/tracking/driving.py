@@ -21,6 +21,7 @@ _STAYED = 0.3
 """Share of the separation within which a robot counts as standing."""
 _PATIENCE, _LONG_PATIENCE = 1.0, 6.0
 """Seconds of standing before a robot: where no way leads past it, and where one seems to."""
+_RETRY = 45.0  # seconds after which a way that only seemed barred is open again
 _WIDER = 1.2
 _LAY_BYS = 400  # nodes that are considered
 
@@ -69,7 +70,7 @@ class Driver:
         """(L, 2) from each relay that was under way at the last step to its goal."""
         self.stranded: list[int] = []
         """The relays that had no way to their goals."""
-        self._closed = np.zeros((0, 3))
+        self._closed = np.zeros((0, 4))  # rows of x, y, radius, and the time of reopening
         self._ways: dict[float, Ways] = {}
         self._standoffs: dict[int, _Standoff] = {}
         self._courtesies: dict[int, _Courtesy] = {}
@@ -92,7 +93,7 @@ class Driver:
         crowd: Crowd,
     ) -> tuple[Floats, Floats]:
         """The goals, with lay-bys in place of some, and velocities that are good for `period`."""
-        self._reopen(crowd)
+        self._reopen(time, crowd)
         self._end_courtesies(time, crowd)
         targets, velocities = goals.copy(), np.zeros_like(relays)
         for relay, courtesy in self._courtesies.items():
@@ -152,24 +153,28 @@ class Driver:
         standoff = self._standoffs.get(relay)
         if standoff is None or np.abs(standoff.points - points).max() > _STAYED * kept:
             self._standoffs[relay] = _Standoff(time, points)
-        elif time - standoff.since > kept / speeds[relay] + (
-            _PATIENCE if is_barred else _LONG_PATIENCE
-        ):
-            del self._standoffs[relay]
-            for second in np.flatnonzero(crowd.rows == other).tolist():
-                if second in self._courtesies and self._courtesies[second].passing == relay:
-                    return
-                if self._give_way(time, second, relay, speeds, crowd):
-                    return
-                if self._give_way(time, relay, second, speeds, crowd):
-                    return
-            self._close(points[1], (_PASSING if is_barred else _LAY_BY) * kept)
+            return
+        patience = kept / speeds[relay] + (_PATIENCE if is_barred else _LONG_PATIENCE)
+        if time - standoff.since <= patience:
+            return
+        del self._standoffs[relay]
+        for second in np.flatnonzero(crowd.rows == other).tolist():
+            if second in self._courtesies and self._courtesies[second].passing == relay:
+                return
+            if self._give_way(time, second, relay, speeds, crowd):
+                return
+            if self._give_way(time, relay, second, speeds, crowd):
+                return
+        if is_barred:
+            self._close(points[1], _PASSING * kept, math.inf)
+        else:  # the relay may have stood for another reason, such as the operator's stop
+            self._close(points[1], _LAY_BY * kept, time + _RETRY)
 
-    def _close(self, point: Floats, radius: float) -> None:
+    def _close(self, point: Floats, radius: float, until: float) -> None:
         """Close the ways past a robot; more widely than before, if that has not helped."""
         is_there = np.hypot(*(self._closed[:, :2] - point).T) < _STAYED * radius
         radius = max(radius, _WIDER * self._closed[is_there, 2].max(initial=0.0))
-        self._closed = np.vstack([self._closed[~is_there], [*point, radius]])
+        self._closed = np.vstack([self._closed[~is_there], [*point, radius, until]])
 
     def _give_way(
         self, time: float, relay: int, passing: int, speeds: Floats, crowd: Crowd
@@ -180,7 +185,7 @@ class Driver:
             return False
         roadmap, path = self.workspace.roadmap(relay), self.paths[passing]
         kept, here = crowd.kept[relay], crowd.points[crowd.rows[relay]]
-        closed = np.vstack([self._closed, [*path[0], kept[crowd.rows[passing]]]])
+        closed = np.vstack([self._closed[:, :3], [*path[0], kept[crowd.rows[passing]]]])
         lengths = Ways(roadmap, closed).tree_from(here).lengths
         nodes = np.argsort(lengths, kind="stable")[: min(_LAY_BYS, np.isfinite(lengths).sum())]
         spots = roadmap.points[nodes]
@@ -208,10 +213,11 @@ class Driver:
             if not is_due or time > courtesy.until or relay in self.stranded:
                 del self._courtesies[relay]
 
-    def _reopen(self, crowd: Crowd) -> None:
+    def _reopen(self, time: float, crowd: Crowd) -> None:
         if len(self._closed):
             apart = distances(self._closed[:, :2], crowd.points)
-            is_there = np.any(apart < _STAYED * self._closed[:, 2:], axis=1)
+            is_there = np.any(apart < _STAYED * self._closed[:, 2:3], axis=1)
+            is_there &= time < self._closed[:, 3]
             if not is_there.all():
                 self._closed = self._closed[is_there]
 

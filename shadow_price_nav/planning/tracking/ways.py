@@ -32,7 +32,7 @@ class Tree:
 
 
 class Ways:
-    """The ways on a roadmap that keep out of the `closed` discs: rows of x, y and radius."""
+    """The ways on a roadmap that keep out of the `closed` discs, whose rows begin x, y, radius."""
 
     def __init__(self, roadmap: Roadmap, closed: Floats) -> None:
         self.roadmap = roadmap
