@@ -15,12 +15,12 @@ from shadow_price_nav.simulation.scenario import fleet_names
 
 drives = pytest.mark.parametrize("drive", ["holonomic", "differential"])
 SEPARATION = 0.6
+FLEET = {"channel.d0": 3, "v_max": 1.0, "w_max": 2.0, "plan_period": 0.5, "command_period": 0.1}
 
 
 def run(floor, tasks, relays, seconds, plan=None, **values):
     """The (T, R, 2) track of the relays, and the last plan. `plan` may stand in for the planner."""
-    fleet = {"channel.d0": 3, "v_max": 1.0, "w_max": 2.0, "plan_period": 0.5, "command_period": 0.1}
-    settings = read_settings(fleet_names(len(tasks), len(relays)) | fleet | values).with_map(floor)
+    settings = read_settings(fleet_names(len(tasks), len(relays)) | FLEET | values).with_map(floor)
     loop, tasks = ClosedLoop(settings, np.array(relays, dtype=float)), np.array(tasks, dtype=float)
     if plan:
         loop._planner.plan = plan
@@ -177,3 +177,23 @@ def test_an_external_drive_gets_a_goal_that_it_can_reach():
     _, plan = run(floor, [[5, 2], [13, 2]], [[3, 5]], 5, drive="external")
     assert 6 < plan.targets[0, 0] < 7
     assert clearances(floor, plan.targets) >= 0.25
+
+
+@drives
+def test_ir_sim_sees_no_collision_in_a_doorway_and_would_see_one(drive):
+    pytest.importorskip("irsim")
+    from benchmarks.irsim_relays import IrSimRelays
+
+    values = fleet_names(2, 1) | FLEET | {"drive": drive}
+    settings, start = read_settings(values).with_map(two_rooms()), np.array([[6.0, 2.0]])
+    loop = ClosedLoop(settings, start)
+    loop.relays = IrSimRelays(settings, start, [0.0])
+    *_, last = loop.run((time, np.array([[8, 2.0], [13, 2.0]])) for time in np.arange(0, 18, 0.5))
+    assert last.positions[2] == pytest.approx([10.5, 2], abs=0.5)
+    assert not loop.relays.collided
+
+    blind = IrSimRelays(settings, start, [0.0])
+    blind.command(0, (1.0, 0.0, 0.0), 0.0)
+    blind.advance(2.0)
+    assert blind.collided == {0}
+    assert blind.pose(0).x == pytest.approx(6.75, abs=0.1)

@@ -151,3 +151,27 @@ def test_a_large_fleet_is_joined():
     chain = np.vstack([tasks, np.linspace([60, 30], [220, 30], 14)])
     assert utilities[0] == 0
     assert utilities[-1] > 0.9 * solve_network(chain, WifiChannel(), demand).utility > 0
+
+
+def test_a_relay_that_was_held_before_a_robot_tries_the_way_again():
+    floor, tasks = floor_of((1, 1, 20, 2.9)), [[5, 1.8], [20, 0.2]]
+    tracker = Tracker(ExponentialChannel(5.0), PAIR, 1.0, map=floor, min_separation=0.6)
+    for time in np.arange(0, 40, 0.5):
+        tracker.step(time, tasks, [[4.2, 2.2]])
+    track, _ = drive(tracker, tasks, [[4.2, 2.2]], 65, start=40)
+    assert track[-1, 0, 0] == pytest.approx(12.5, abs=1)
+
+
+def test_a_relay_adds_a_parallel_route_where_links_have_their_own_air():
+    tracker = Tracker(ExponentialChannel(4.0), PAIR, 1.0, map=two_rooms())
+    track, _ = drive(tracker, [[9, 2], [12.5, 2]], [[6, 3]], 20)
+    assert track[-1, 0] == pytest.approx([10.75, 2], abs=0.7)
+
+
+def test_a_goal_leaves_the_floor_that_a_new_map_takes_away():
+    tasks = [[2, 2], [12, 2]]
+    tracker = Tracker(ExponentialChannel(4.0), PAIR, 1.0, map=floor_of((1, 1, 13, 7)))
+    track, _ = drive(tracker, tasks, [[2, 6]], 2)
+    tracker.map = floor_of((1, 1, 5, 7), (1, 4, 13, 7), (9, 1, 13, 7))
+    drive(tracker, tasks, track[-1], 0.5, start=2)
+    assert clearances(tracker.map, tracker.targets) >= 0.25
