@@ -31,14 +31,17 @@ from shadow_price_nav.radio.links import LinkModel
 
 _FIRST_PERIOD = 0.2
 """Seconds between steps, until two have been seen."""
+_NEW_RADIO = 0.1
+"""Change of the capacities, as a share, at which parked relays look for a new placement."""
 
 
 class Tracker:
     """Steers the relays. Call `step` at a steady rate, with each robot always in the same row.
 
-    "bundle" plans on recent prices against the task robots' predicted motion; "paper" is the
-    paper's velocity law, and "paper_far" the same with a gradient that reaches further; "fiedler"
-    climbs algebraic connectivity; "hold" only solves.
+    "bundle" plans on recent prices against the task robots' predicted motion, and picks goals among
+    spots where air is shared or there are obstacles. "paper" is the paper's velocity law, and
+    "paper_far" the same with a gradient that reaches further. "fiedler" climbs algebraic
+    connectivity, and "hold" only solves.
 
     `demand` is a `Demand`, or a function from time to one. `v_max` is in m/s, for all relays or
     per relay, and so is `radius`, in metres. These, `channel` and `map` may be assigned between
@@ -82,7 +85,7 @@ class Tracker:
         self._gap = as_positive("gap", gap)
         self._time_limit = math.inf if time_limit is None else as_positive("time_limit", time_limit)
         self._radio = channel, map
-        self._links = as_link_model(channel, map)
+        self._links = self._searched_links = as_link_model(channel, map)
         self._workspace = Workspace(
             self._links.d0, planar, min_separation, space_of(fence, map), as_radii(radius)
         )
@@ -115,7 +118,8 @@ class Tracker:
         speeds = self._speeds(len(moving))
         if t < self._time or self._shape != (len(fixed), *moving.shape):
             self.reset()
-        speeds = self._take_changes(moving, speeds)
+        self._take_radio(fixed, moving)
+        speeds = self._take_workspace(moving, speeds)
         sampler = self._sampler_at(t)
         sampler.check(fixed)
         sampler.deadline = time.monotonic() + self._time_limit
@@ -129,43 +133,45 @@ class Tracker:
         self.flow, self.targets = now.flow, targets
         return clip_norms(velocities, speeds)
 
-    def _take_changes(self, relays: Floats, speeds: Floats) -> Floats:
-        """Catch up with what has been assigned. Returns the speeds that the relays can have."""
-        links, before = self._links, self._workspace
-        if self.channel is not self._radio[0] or self.map is not self._radio[1]:
-            self._links = as_link_model(self.channel, self.map)
-            self._radio = self.channel, self.map
-        space = (
-            before.space if self.map is before.space.map else space_of(before.space.fence, self.map)
-        )
-        radii = replace(before, radii=as_radii(self.radius)).radii
-        if len(radii) not in (1, len(relays)):
-            raise InputError(f"radius has {len(radii)} values; give one, or one per relay")
-        speeds = speeds * space.can_leave(relays, max(radii))
-        self._workspace = workspace = replace(
-            before,
-            d0=self._links.d0,
-            space=space,
-            radii=tuple(space.driving_radius(radius) for radius in radii),
-            pinned=tuple(np.flatnonzero(speeds == 0).tolist()),
-        )
-        if (
-            links.shares_air != self._links.shares_air
-            or space.has_obstacles != before.space.has_obstacles
-        ):
-            self._sampler = self._tracking = self._driver = None
-        if workspace.pinned != before.pinned:
-            self._tracking = None
-        if self._sampler is not None:
-            self._sampler.links = self._links
+    def _take_radio(self, tasks: Floats, relays: Floats) -> None:
+        """Catch up with the channel and the map, as far as they shape the links."""
+        if self.channel is self._radio[0] and self.map is self._radio[1]:
+            return
+        shared_air = self._links.shares_air
+        self._links = as_link_model(self.channel, self.map)
+        self._radio = self.channel, self.map
+        if self._links.shares_air != shared_air:
+            self._sampler = self._tracking = None
+        if self._sampler is None:
+            return
+        self._sampler.links = self._links
+        if isinstance(self._tracking, BundleTracking):
+            robots = np.vstack([tasks, relays])
+            old, new = self._searched_links.capacity(robots), self._links.capacity(robots)
+            if np.abs(new - old).sum() > _NEW_RADIO * old.sum():
+                self._sampler = None
+
+    def _take_workspace(self, relays: Floats, speeds: Floats) -> Floats:
+        """Catch up with the map, radii and speeds. Returns the speeds that the relays can have."""
+        before, space = self._workspace, self._workspace.space
+        if self.map is not space.map:
+            space = space_of(space.fence, self.map)
+        given = replace(before, d0=self._links.d0, space=space, radii=as_radii(self.radius))
+        if len(given.radii) not in (1, len(relays)):
+            raise InputError(f"radius has {len(given.radii)} values; give one, or one per relay")
+        speeds = speeds * space.can_leave(relays, max(given.radii))
+        radii = tuple(space.driving_radius(radius) for radius in given.radii)
+        pinned = tuple(np.flatnonzero(speeds == 0).tolist())
+        self._workspace = replace(given, radii=radii, pinned=pinned)
+
+        if pinned != before.pinned or space.has_obstacles != before.space.has_obstacles:
+            self._tracking = self._driver = None
         if space.has_obstacles:
-            self._driver = self._driver or Driver(workspace)
-            self._driver.workspace = workspace
-        if isinstance(self._tracking, SpotTracking) and (space, workspace.radii) != (
-            before.space,
-            before.radii,
-        ):
-            self._tracking.move_to(workspace)
+            self._driver = self._driver or Driver(self._workspace)
+            self._driver.workspace = self._workspace
+        has_moved = space is not before.space or radii != before.radii
+        if has_moved and isinstance(self._tracking, SpotTracking):
+            self._tracking.move_to(self._workspace)
         return speeds
 
     def _steer(
@@ -226,6 +232,7 @@ class Tracker:
         demand = self.demand(t) if callable(self.demand) else self.demand
         if self._sampler is None or self._sampler.demand != demand:
             self._sampler = Sampler(self._links, demand, self._solver)
+            self._searched_links = self._links
             if self._tracking is not None:
                 self._tracking.serve(self._sampler)
         return self._sampler

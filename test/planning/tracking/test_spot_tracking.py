@@ -10,6 +10,7 @@ from shadow_price_nav.planning.spot_model import SpotModel
 from shadow_price_nav.planning.tracking.forecast import along_corridors
 from shadow_price_nav.planning.tracking.large_fleet import LargeFleet
 from shadow_price_nav.radio.choice import link_model
+from shadow_price_nav.radio.links import LengthLinks, LinkModel
 from shadow_price_nav.radio.wifi import WifiChannel
 
 PAIR = Demand.access_point(2, utility="max_min")
@@ -175,3 +176,21 @@ def test_a_goal_leaves_the_floor_that_a_new_map_takes_away():
     tracker.map = floor_of((1, 1, 5, 7), (1, 4, 13, 7), (9, 1, 13, 7))
     drive(tracker, tasks, track[-1], 0.5, start=2)
     assert clearances(tracker.map, tracker.targets) >= 0.25
+
+
+@pytest.mark.parametrize("airtime", ["independent", "shared"])
+def test_parked_relays_move_when_the_channel_is_replaced(airtime):
+    class OneWeakRadio(LengthLinks):
+        def gains(self, rows):
+            return -1.0 * (rows == 1)
+
+        capacity = LinkModel.capacity
+        gradient = LinkModel.gradient
+
+    channel, tasks = ExponentialChannel(10.0), [[0, 0], [24, 0]]
+    tracker = Tracker(link_model(channel, airtime), PAIR, 2.0)
+    before, _ = drive(tracker, tasks, [[10, 3]], 20)
+    tracker.channel = OneWeakRadio(channel, airtime == "shared")
+    after, _ = drive(tracker, tasks, before[-1], 20, start=20)
+    assert before[-1, 0, 0] == pytest.approx(12, abs=0.6)
+    assert after[-1, 0, 0] > 13
