@@ -1,8 +1,5 @@
 """Solve the flow problem for robots at given positions."""
 
-import math
-
-import numpy as np
 from numpy.typing import ArrayLike
 
 from shadow_price_nav.arrays import as_positions
@@ -13,6 +10,7 @@ from shadow_price_nav.flow.solve import solve_flow
 from shadow_price_nav.radio.channel import Channel
 from shadow_price_nav.radio.choice import as_link_model
 from shadow_price_nav.radio.links import LinkModel
+from shadow_price_nav.radio.wifi import WifiChannel
 
 
 def solve_network(
@@ -34,8 +32,6 @@ def solve_network(
         return solve_flow(links.capacity(points), demand, solver, gap, warm_start, time_limit)
     strengths = links.strengths_within(points)
     capacity, hearing = links.rates_at(strengths), links.is_heard_at(strengths)
-    if links.is_wifi and len(points) >= len(demand.weights):
-        capacity /= slowdown(
-            np.exp(links.log_rates_at(strengths)), math.exp(links.log_peak), demand
-        )
+    if isinstance(links.channel, WifiChannel) and len(points) >= len(demand.weights):
+        capacity /= slowdown(links.channel, strengths, demand)
     return solve_flow(capacity, demand, solver, gap, warm_start, time_limit, hearing=hearing)

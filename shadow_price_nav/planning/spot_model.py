@@ -17,6 +17,7 @@ from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.planning.route_costs import costs_with_spots, shorten
 from shadow_price_nav.radio.links import LinkModel
+from shadow_price_nav.radio.wifi import WifiChannel
 
 SPLIT = 2.0
 """Log utility that a fleet loses for being split as expected, however often a draw joins it."""
@@ -117,18 +118,15 @@ class Vacancy:
     def _slowdowns(self, strengths: Floats) -> Floats:
         """(S,) factors of contention, as far as they should move a relay.
 
-        In a large fleet one relay makes little difference. Among walls, senders that are hidden
-        from each other are often out of each other's way as well, which the estimate cannot tell.
+        In a large fleet one relay makes little difference, and among walls the errors of the
+        links outweigh it.
         """
-        links, is_small = self._model.links, len(self._strengths) <= _MOST_CONTENDERS
-        if not (links.is_wifi and links.shares_air and is_small) or links.has_walls:
+        links, demand = self._model.links, self._model.demand
+        counts = links.shares_air and len(self._strengths) <= _MOST_CONTENDERS
+        if not (isinstance(links.channel, WifiChannel) and counts) or links.has_walls:
             return np.ones(len(strengths))
-        rates, own = (
-            np.exp(links.log_rates_at(each)) for each in (self._strengths, strengths + self._gains)
-        )
-        return slowdowns_with_spots(
-            rates, self._row, own, np.exp(links.log_peak), self._model.demand
-        )
+        own = strengths + self._gains
+        return slowdowns_with_spots(links.channel, self._strengths, demand, self._row, own)
 
     def _utilities(self, strengths: Floats, spreads: Floats | float, errors: Floats) -> Floats:
         model, row = self._model, self._row

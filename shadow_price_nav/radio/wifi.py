@@ -9,17 +9,19 @@ import numpy as np
 from shadow_price_nav.arrays import Bools, Floats, as_positive
 from shadow_price_nav.radio.channel import PathLossChannel
 
-_RATES = np.array([19.5, 26.0, 39.0, 52.0, 58.5, 65.0])
-"""Mbit/s of 802.11n's MCS 2 to 7: 20 MHz, one stream. MCS 0 and 1 are left as a margin."""
-_THRESHOLDS = np.array([7.0, 10.0, 14.0, 18.0, 19.0, 20.0])
-"""The SNR in dB that each needs, spaced as the standard's minimum sensitivities are."""
-_BLUR = 0.7
-"""dB over which rate control passes from one rate to the next."""
+_SHARES = np.array([0.26, 0.335, 0.585, 0.77, 0.86, 1.0])
+"""Throughput at 802.11n's MCS 2 to 7 over that at MCS 7, as packet-level simulation finds it."""
+_THRESHOLDS = np.array([6.0, 9.3, 12.3, 16.8, 18.4, 20.0])
+"""The SNR in dB from which rate control settles on each."""
+_BLUR = 0.45
+"""dB over which it passes from one rate to the next."""
+_LOWEST_SNR = 7.0
+"""dB under which no traffic is counted on, which leaves MCS 0 and 1 as a margin."""
 _AUDIBLE_SNR = -8.0
 """dB down to which a sender, though it cannot be decoded, spoils the faster rates of others."""
 
 _SNRS = np.arange(-20.0, 40.0, 0.02)
-_STEPS = np.diff(_RATES, prepend=0.0) / _RATES[-1]
+_STEPS = np.diff(_SHARES, prepend=0.0)
 _LOG_SHARES = np.log(1 / (1 + np.exp((_THRESHOLDS - _SNRS[:, None]) / _BLUR)) @ _STEPS)
 
 
@@ -56,7 +58,7 @@ class WifiChannel(PathLossChannel):
         return np.exp(self.log_rate_at(signal)) * self.works_at(signal)
 
     def works_at(self, signal: Floats) -> Bools:
-        return np.asarray(signal >= self.noise + _THRESHOLDS[0])
+        return np.asarray(signal >= self.noise + _LOWEST_SNR)
 
     def is_heard_at(self, signal: Floats) -> Bools:
         return np.asarray(signal >= self.noise + _AUDIBLE_SNR)

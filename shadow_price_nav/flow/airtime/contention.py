@@ -1,13 +1,14 @@
 """What Wi-Fi loses to contention, beyond the airtime of the traffic itself.
 
-On least-airtime routes, let u be each link's share of the total airtime, and s each sender's. Then
-L = 1 / sum(u^2) is the number of links that count, and H = sum(s_i s_j), over the pairs that cannot
-decode each other, is the chance that two senders are hidden from each other. All takes
+On least-airtime routes, let u be each link's share of the total airtime, so that L = 1 / sum(u^2)
+links count. A link suffers from a sender that its own sender cannot decode, and that is not much
+weaker at its receiver. Let V be the share of the airtime that such senders have, for the link that
+suffers most, since that link holds the whole demand back. All then takes
 
-    1 + A ln(L)^2 + B H ln(L)
+    1 + A ln(L)^2 + B V ln(L)
 
 times as long: many links mean short aggregates and collisions, and hidden senders collide more.
-A and B are fitted to 72 fleets of 4 to 19 robots, in packet-level 802.11n with RTS/CTS.
+A and B are fitted to 114 placements of 4 to 25 robots, in packet-level 802.11n with RTS/CTS.
 """
 
 import math
@@ -18,58 +19,79 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.compiled import entry, inner, warm_up
 from shadow_price_nav.flow.airtime.cheapest import Network, cheapest_flow, network_of
 from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.radio.wifi import WifiChannel
 
-_PER_LINK, _PER_HIDDEN = 0.0205, 0.64
-_DECODED = 0.3
-"""Share of the peak rate from which two senders count as wholly aware of each other."""
+_PER_LINK, _PER_HIDDEN = 0.009, 0.44
+_DECODED = 7.0
+"""SNR in dB at which a sender is as often decoded as hidden."""
+_CAPTURED, _CAPTURE_BLUR = 20.0, 3.0
+"""dB by which a frame must exceed a hidden sender's to survive half the time, and the spread."""
 
 
-def slowdown(rates: Floats, peak: float, demand: Demand) -> float:
-    """The factor for a fleet whose links have these (N, N) rates."""
-    return float(slowdowns_with_spots(rates, 0, rates[:1], peak, demand)[0])
+def slowdown(channel: WifiChannel, signals: Floats, demand: Demand) -> float:
+    """The factor for a fleet whose links have these (N, N) signals in dBm."""
+    return float(slowdowns_with_spots(channel, signals, demand, 0, signals[:1])[0])
 
 
 def slowdowns_with_spots(
-    rates: Floats, row: int, own: Floats, peak: float, demand: Demand
+    channel: WifiChannel, signals: Floats, demand: Demand, row: int, own: Floats
 ) -> Floats:
-    """(S,) factors, with the links of the robot in this row replaced by each of the (S, N) rows."""
+    """(S,) factors, with the signals of the robot in this row replaced by each (S, N) in turn."""
+    rates, own_rates = (np.exp(channel.log_rate_at(each)) for each in (signals, own))
     network = network_of(rates, np.ones(rates.shape, dtype=bool), demand)
-    return _slowdowns(network, row, 1 / np.maximum(own, 1e-200, order="C"), 1 / (_DECODED * peak))
+    snrs, own_snrs = (np.clip(each - channel.noise, -30, 99, order="C") for each in (signals, own))
+    return _slowdowns(network, snrs, row, 1 / np.maximum(own_rates, 1e-200, order="C"), own_snrs)
 
 
 @inner
-def _slowdown(network: Network, decoded_time: float) -> float:
-    times, count = network.times, len(network.times)
-    shape, air = (len(network.weights), count), np.empty(count)
+def _airtime_shares(network: Network) -> Floats:
+    """(N, N): each link's share on least-airtime routes; all 0 if there are none."""
+    count = len(network.times)
+    shape, air, shares = (len(network.weights), count), np.empty(count), np.zeros((count, count))
     hops, carried = np.empty(shape, np.int16), np.empty(shape)
-    if cheapest_flow(network, np.ones(count), hops, carried, np.empty(shape), air) == math.inf:
-        return 1.0
-    shares, senders = np.zeros((count, count)), np.zeros(count)
-    for k in range(len(hops)):
-        for i in range(count):
-            if hops[k, i] >= 0:
-                share = carried[k, i] * times[i, hops[k, i]] / air[0]
-                shares[i, hops[k, i]] += share
-                senders[i] += share
-    squares = hidden = 0.0
+    if cheapest_flow(network, np.ones(count), hops, carried, np.empty(shape), air) < math.inf:
+        for k in range(len(hops)):
+            for i in range(count):
+                if hops[k, i] >= 0:
+                    shares[i, hops[k, i]] += carried[k, i] * network.times[i, hops[k, i]] / air[0]
+    return shares
+
+
+@inner
+def _slowdown(shares: Floats, snrs: Floats) -> float:
+    count = len(shares)
+    senders, hidden, faintness = np.zeros(count), np.empty(count), np.empty((count, count))
     for i in range(count):
         for j in range(count):
-            squares += shares[i, j] ** 2
-            hidden += senders[i] * senders[j] * max(1 - decoded_time / times[i, j], 0.0) * (i != j)
-    crowding = -math.log(squares)
-    return 1 + _PER_LINK * crowding**2 + _PER_HIDDEN * hidden * crowding
+            senders[i] += shares[i, j]
+            faintness[i, j] = math.exp(-snrs[i, j] / _CAPTURE_BLUR) if i != j else 0.0
+    squares = worst = 0.0
+    for i in range(count):
+        for k in range(count if senders[i] else 0):
+            hidden[k] = senders[k] / (1 + math.exp(snrs[i, k] - _DECODED)) if k != i else 0.0
+        for j in range(count):
+            if shares[i, j] > 0:
+                lead, suffered = math.exp((snrs[i, j] - _CAPTURED) / _CAPTURE_BLUR), 0.0
+                for k in range(count):
+                    suffered += hidden[k] / (1 + lead * faintness[j, k])
+                squares, worst = squares + shares[i, j] ** 2, max(worst, suffered)
+    crowding = -math.log(squares) if squares else 0.0
+    return 1 + _PER_LINK * crowding**2 + _PER_HIDDEN * worst * crowding
 
 
 @entry
-def _slowdowns(network: Network, row: int, own_times: Floats, decoded_time: float) -> Floats:
+def _slowdowns(
+    network: Network, snrs: Floats, row: int, own_times: Floats, own_snrs: Floats
+) -> Floats:
     factors = np.empty(len(own_times))
     for spot in range(len(own_times)):
-        for other in range(len(network.times)):
+        for other in range(len(snrs)):
             network.times[row, other] = network.times[other, row] = own_times[spot, other]
-        factors[spot] = _slowdown(network, decoded_time)
+            snrs[row, other] = snrs[other, row] = own_snrs[spot, other]
+        factors[spot] = _slowdown(_airtime_shares(network), snrs)
     return factors
 
 
 @warm_up
 def _example() -> None:
-    slowdown(np.ones((2, 2)), 1.0, Demand.ad_hoc(2))
+    slowdown(WifiChannel(), np.zeros((2, 2)), Demand.ad_hoc(2))

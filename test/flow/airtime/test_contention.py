@@ -16,12 +16,13 @@ def test_one_link_is_promised_what_was_measured_on_it():
 
 def test_more_senders_contend_more_and_hidden_ones_more_still():
     def star(senders, among_them):
-        rates = np.full((senders + 1, senders + 1), among_them)
-        rates[0] = rates[:, 0] = 60.0
-        return slowdown(rates, 60.0, spn.Demand.access_point(senders + 1, utility="max_min"))
+        signals = np.full((senders + 1, senders + 1), among_them)
+        signals[0] = signals[:, 0] = -75.0
+        demand = spn.Demand.access_point(senders + 1, utility="max_min")
+        return slowdown(spn.WifiChannel(), signals, demand)
 
-    assert star(1, 60.0) == pytest.approx(1)
-    assert 1 < star(3, 60.0) < star(9, 60.0) < star(3, 0.01) < star(9, 0.01)
+    assert star(1, -75.0) == pytest.approx(1)
+    assert 1 < star(3, -75.0) < star(9, -75.0) < star(3, -100.0) < star(9, -100.0)
 
 
 def test_what_calibrate_and_place_promise_arrives_on_ns3(tmp_path):
