@@ -3,7 +3,7 @@
   ros__parameters:
     version: 1
     task_robots: [base, task_1, task_2, task_3, task_4, task_5]
-    relay_robots: [relay_0, relay_1, relay_2]
+    relay_robots: [relay_0, relay_1, relay_2, relay_3]
     access_point: base
     robots:
       base:
