@@ -118,26 +118,34 @@ class Tracks:
 def _read_chosen(sources: list[TrackSource], choices: Choices) -> list[TrackFile]:
     """Each file that has the chosen columns is read by them, and the others as they are.
 
-    Every table has a column 2. So numbers spare the files whose own headers are enough, as long
-    as some other file needs them.
+    Every table has a column 2. So numbers spare a file whose own header is enough, if another file
+    needs them, or if they contradict its headings and bear out another's.
     """
     plain = [_attempt(source) for source in sources]
-    is_clear = [
-        not isinstance(file, InputError) and bool(file.usage["time"]["heading"]) for file in plain
-    ]
-    spare = any(map(by_number, choices.values())) and not all(is_clear)
-    files, misses = [], []
-    for source, file, clear in zip(sources, plain, is_clear, strict=True):
-        chosen = file if spare and clear else _attempt(replace(source, choices=choices))
-        if isinstance(chosen, NoSuchColumnError) and not isinstance(file, InputError):
-            misses.append(chosen)
-            chosen = file
-        if isinstance(chosen, InputError):
-            raise chosen
-        files.append(chosen)
-    if len(misses) == len(files) - spare * sum(is_clear):
-        raise misses[0]
+    chosen = [_attempt(replace(source, choices=choices)) for source in sources]
+    roles = [(_roles(own), _roles(given)) for own, given in zip(plain, chosen, strict=True)]
+    is_needed = any(not own for own, _ in roles)
+    is_borne_out = any(own and own == given for own, given in roles)
+    is_numbered = any(map(by_number, choices.values()))
+    files = []
+    for own, given, (own_roles, given_roles) in zip(plain, chosen, roles, strict=True):
+        clashes = any(own_roles.get(column, role) != role for column, role in given_roles.items())
+        is_spared = is_numbered and own_roles and (is_needed or (is_borne_out and clashes))
+        is_lacking = isinstance(given, NoSuchColumnError) and not isinstance(own, InputError)
+        file = own if is_spared or is_lacking else given
+        if isinstance(file, InputError):
+            raise file
+        files.append(file)
+    if all(file is own for file, own in zip(files, plain, strict=True)):
+        raise next(file for file in chosen if isinstance(file, NoSuchColumnError))
     return files
+
+
+def _roles(file: TrackFile | InputError) -> dict[int, str]:
+    """What each column is read as; nothing for a file that was refused or has no header."""
+    if isinstance(file, InputError) or not file.usage["time"]["heading"]:
+        return {}
+    return {column["column"]: role for role, column in file.usage.items()}
 
 
 def _attempt(source: TrackSource) -> TrackFile | InputError:

@@ -158,7 +158,8 @@ FORMS = {
         GPX + '<wpt lat="1" lon="1"/>',
         '<trk><trkseg><trkpt lat="{lat}" lon="{lon}">'
         "<time>2030-01-02T04:04:0{t}+01:00</time></trkpt>"
-        '<trkpt lat="1" lon="1"/></trkseg></trk>',
+        '<trkpt lat="1" lon="1"><fix>rtk</fix></trkpt>'
+        '<trkpt lat="" lon="1"><time>2030-01-02T03:04:0{t}.5Z</time></trkpt></trkseg></trk>',
         "rover.gpx",
         "</gpx>",
     ),
@@ -230,6 +231,11 @@ def test_nothing_is_guessed_and_columns_read_it(tmp_path, header, row, columns):
 )
 def test_wrong_columns_are_refused(columns, cause):
     assert cause in refusal("evaluate", *words(TRACKS / "clean.csv", "--columns", columns))
+
+
+def test_numbers_that_fit_one_file_s_header_do_not_overrule_another_s(tmp_path):
+    path = saved(tmp_path, "time,lat,lon", "{t},{lat},{lon}")
+    assert figures(*words(path, "--columns", "time=1,lat=2,lon=3")) == RIGHT
 
 
 def test_a_few_bad_rows_are_left_out_with_a_count(tmp_path):

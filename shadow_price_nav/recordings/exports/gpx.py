@@ -74,9 +74,13 @@ def _parsed(source: TrackSource) -> Any:
     text = read_text(source.path, MAX_GPX_BYTES)
     if "<!ENTITY" in text:
         raise InputError(f"{source.path} declares XML entities, which GPX has not; remove them")
+    # The text is decoded already, so what the declaration says of its bytes no longer holds.
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", text)
+    # gpxpy refuses the whole file for a kind of fix such as rtk, and for one blank point.
+    text = re.sub(r"<fix>(?!none<)[^<]*</fix>", "", text)
+    text = re.sub(r"""\b(lat|lon)=(""|'')""", r'\1="nan"', text)
     try:
-        # The text is decoded already, so what the declaration says of its bytes no longer holds.
-        return gpxpy.parse(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+        return gpxpy.parse(text)
     except (gpxpy.gpx.GPXException, ValueError) as error:
         raise InputError(f"{source.path} is no valid GPX ({error}); export it again") from None
 
@@ -85,7 +89,8 @@ def _usable(track: Any) -> _Track:
     points = []
     for point in (point for segment in track.segments for point in segment.points):
         place = point.latitude, point.longitude
-        is_void = point.type_of_gpx_fix == "none" or not any(place) or why_no_place(*place)
+        is_blank = point.type_of_gpx_fix == "none" or not any(place) or math.isnan(sum(place))
+        is_void = is_blank or why_no_place(*place)
         if point.time and not is_void:
             time = point.time.replace(tzinfo=point.time.tzinfo or timezone.utc).timestamp()
             points.append(
