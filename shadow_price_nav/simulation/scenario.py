@@ -119,15 +119,16 @@ def relay_starts(settings: Settings, tasks: Floats) -> Floats:
 
 def _placed(settings: Settings, tasks: Floats) -> Floats:
     from shadow_price_nav.control.detours import TARGET_SPACING
+    from shadow_price_nav.fleet.gathering import gathered
     from shadow_price_nav.planning.placement.place import place_relays
 
     known = np.isfinite(tasks.sum(axis=1))
-    demand, tasks = settings.demand_among(known), tasks[known]
+    demand = settings.demand_among(known)
     if demand is None:
         raise InputError("too few task robots have a position to place relays; check their poses")
-    return place_relays(
-        tasks,
-        random_relays(settings, tasks, len(settings.relays)),
+    placement = place_relays(
+        tasks[known],
+        random_relays(settings, tasks[known], len(settings.relays)),
         settings.links,
         demand,
         planar=True,
@@ -135,4 +136,5 @@ def _placed(settings: Settings, tasks: Floats) -> Floats:
         fence=settings.fence,
         map=settings.map,
         radius=[settings.space.driving_radius(radius) for radius in relay_radii(settings)],
-    ).relays.copy()
+    )
+    return gathered(settings, tasks, placement.relays.copy())

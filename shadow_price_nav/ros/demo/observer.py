@@ -14,6 +14,7 @@ from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.ros.demo.child_processes import ChildProcesses
 from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode
+from shadow_price_nav.ros.nodes.true_poses import listen_to_true_poses
 
 if TYPE_CHECKING:
     from shadow_price_nav.evaluation.comparison import Comparison
@@ -35,7 +36,7 @@ class ObserverNode(FleetNode):
         self._children, self._pose_store = children, PoseStore(self.settings)
         self._bar: tqdm | None = None
         self._utility = math.nan
-        self.listen_to_poses(self.settings.robots, self._pose_store.receive)
+        listen_to_true_poses(self, self.settings.robots, self._pose_store.receive)
         self.create_subscription(Float64, "task_agents_node/elapsed", self._sample, 10)
         self.create_subscription(Float64, "planner_node/utility", self._note_utility, 10)
         self.every(0.2, self._watch)
