@@ -120,7 +120,9 @@ class Errands:
         if self._driver is None:
             return None
         ways = self._driver.ways(relay)
-        is_lasting = np.all(distances(ways.closed[:, :2], movable) > ways.closed[:, 2:] / 2, axis=1)
+        is_lasting = np.all(
+            distances(ways.closed[:, :2], movable) > ways.closed[:, 2:3] / 2, axis=1
+        )
         return ways if is_lasting.all() else Ways(ways.roadmap, ways.closed[is_lasting])
 
     def _note_losses(
