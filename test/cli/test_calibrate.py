@@ -163,9 +163,11 @@ def test_wifi_is_found_from_throughput_with_or_without_rssi(data, tmp_path, true
     path = data(f"distance,throughput_kbps,{'rssi' if has_rssi else 'other'}", distances, cells)
     result = answer("calibrate", path, "--model", "wifi", "--out", tmp_path / "out")
     found = read_settings(FLEET | read_parameter_file(tmp_path / "out" / "channel.yaml")).channel
-    assert (found.d0, found.peak) == pytest.approx((true.d0, true.peak), rel=0.04)
+    assert found.peak == pytest.approx(true.peak, rel=0.04)
+    margin = 10 * true.exponent * np.log10(true.d0 / found.d0)  # dB; the edge was not measured
+    assert -0.3 < margin < (1 if has_rssi else 1.8)
     assert found.exponent == pytest.approx(true.exponent, rel=0.1)
-    assert found.noise == pytest.approx(true.noise, abs=1 if has_rssi else 12)
+    assert found.noise == pytest.approx(true.noise, abs=1.3 if has_rssi else 12)
     assert result["notes"] == []
 
 

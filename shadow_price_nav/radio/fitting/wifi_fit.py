@@ -28,8 +28,8 @@ SNR_AT_D0 = float(_USUAL.signal(np.array(_USUAL.d0))) - _USUAL.noise
 """dB."""
 
 _SNR_AT_EDGE = weakest_working(_USUAL) - _USUAL.noise
-_EDGE_MARGIN = 1.25  # dB
-_MOST_MARGIN = 2.5  # dB
+_EDGE_MARGIN = 0.75  # dB
+_MOST_MARGIN = 1.5  # dB
 _WORKING = 0.1  # of the peak
 _LEAST_FALL = 0.9  # of the peak: rates above it say nothing of the range
 _EXPONENTS = (0.3, 9.0)
