@@ -4,10 +4,11 @@ Motions are the three lengths of `response`. Tolerances are in multiples of the 
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
-from shadow_price_nav.control.response import scale_of
+from shadow_price_nav.control.response import Motion, Report, scale_of
+from shadow_price_nav.control.strides import HandSigns
+from shadow_price_nav.poses.smoothing import NOISY
 from shadow_price_nav.settings.robot import Robot
 
 _JUMP = 0.5  # metres, at any scale
@@ -15,42 +16,19 @@ _TWIST = 0.8  # radians
 _SPIN = 4.0  # rad/s, at which a hand may turn it
 _BURST = 1.0  # seconds of motion that a pose may catch up on at once
 _ASTRAY = 0.35  # unexplained motion
+_SUSPECT = 0.1  # the same
 _MUST_SHOW = 0.3  # commanded motion that any working base makes visible
 _LEASH = 1.1  # commanded motion beyond the last that was seen
 _CREEP = 0.12  # the same, for commands so slow that a dead band may swallow them
 _SLOWEST_ANSWER = 2.5  # seconds
+_DITHERING = 6.0  # seconds of turning, beyond those of a whole turn
 _LEAST_MOVE = 0.02  # metres
 _AT_REST = 1.0  # seconds
-_MOVES = 3  # poses in which a hand must show, as a single step may be the localiser's
-_PROBATION = 5.0  # seconds
+_HAND = 0.07  # motion that does not answer to the commands
+_PROOF = 0.5  # motion as told
 _RARE = 0.4  # seconds between poses
 _FIRST_POSES = 8
 _WARY_SHARE = 0.4  # of v_max
-
-Motion = Sequence[float]
-
-
-@dataclass(frozen=True)
-class Report:
-    """What one new pose of a relay says."""
-
-    time: float
-    interval: float
-    """The usual seconds between its poses."""
-    noise: float
-    seen: Motion
-    """All motion reported so far."""
-    shown: Motion
-    """The part of all commanded motion that this pose most likely reflects."""
-
-
-@dataclass
-class _Benefit:
-    """The doubt that a relay which went astray is given: someone may be driving it."""
-
-    coasting: float
-    """Metres that our own commands may still move it."""
-    moves: int = 0
 
 
 class MotionCheck:
@@ -65,15 +43,21 @@ class MotionCheck:
         """Metres commanded beyond the last motion that was seen."""
         self.astray = 0.0
         """Metres of its recent motion that neither its commands nor noise explain."""
+        self.signs: HandSigns | None = None
+        """Of a hand, from a stop for going another way until the relay is at rest."""
         self._latest: Motion = ()
+        self._suspicion = 0.0  # from 0 to 1
+        self._is_stranger = False
+        self._first_heard = math.inf
         self._poses = 0
         self._interval = 0.0
         self._anchor: Report | None = None  # the pose at which it was last seen to have moved
         self._radius = _LEAST_MOVE
         self._brisk_distance = 0.0
         self._urged_at = math.inf
-        self._released_at = -math.inf
-        self._benefit: _Benefit | None = None
+        self._turning: tuple[float, complex] | None = None  # since when, and where
+        self._obeyed = 0.0  # metres driven as told
+        self._on_trial = False  # whether it was let go by a hand, and has not obeyed since
 
     @property
     def slow(self) -> float:
@@ -82,8 +66,15 @@ class MotionCheck:
 
     @property
     def by_hand(self) -> bool:
-        """Whether it has kept moving under our zeros, further than any lag explains."""
-        return bool(self._benefit and self._benefit.coasting < 0 and self._benefit.moves >= _MOVES)
+        """Whether someone else has been driving it since it went another way.
+
+        Motion under our zeros proves that. A speed that did not answer to our commands earns one
+        trial, in which the relay is stopped twice as soon.
+        """
+        if self.signs is None:
+            return False
+        least = _HAND * scale_of(self.relay)
+        return self.signs.unbidden > least or (self.signs.unexplained > least and not self._on_trial)
 
     @property
     def unseen(self) -> float:
@@ -100,7 +91,8 @@ class MotionCheck:
 
         It falls to 0 at the end of the leash, so a frozen pose costs a bounded distance however
         long a slow base is given to answer. Slow commands that have had no effect get none.
-        Rare poses take seconds to show their noise, and until then the relay goes slowly.
+        A relay in doubt goes slowly. That keeps a fault short, spreads the leash over a gap in the
+        commands, and shows up a hand, which does not slow down.
         """
         if not self.relay.check_motion:
             return 1.0
@@ -109,8 +101,10 @@ class MotionCheck:
         if ignored and speed < self.slow:
             return 0.0
         slack = (self._leash - self.unconfirmed - self._drift) / (0.2 * scale)
-        is_stranger = self._poses < _FIRST_POSES and self._interval > _RARE
-        return min(max(slack, 0.0), _WARY_SHARE if is_stranger else 1.0)
+        is_overdue = time - self._urged_at > self._interval
+        doubt = 1.0 if is_overdue or self._is_stranger else self._suspicion
+        wary = max(_WARY_SHARE, self.slow / self.relay.v_max)
+        return min(max(slack, 0.0), 1 - doubt * (1 - wary))
 
     def note_commands(self, told: Motion, speed: float, elapsed: float, time: float) -> None:
         """Take all motion commanded so far, the last `elapsed` seconds of it at `speed`."""
@@ -139,7 +133,7 @@ class MotionCheck:
         reach = _JUMP + 7 * report.noise + 2 * self.relay.v_max * span
         reach += 1.3 * math.dist(report.shown[:2], self._anchor.shown[:2])
         if abs(step - share * ahead) > reach:
-            self._stop(f"its pose jumped by {abs(step):.2g} m")
+            self._stop(f"its pose jumped by {_metres(abs(step))}")
 
     def check_heading(self, turn: float, span: float) -> None:
         """Stop it if its commands depend on a heading that has turned by more than it can."""
@@ -150,52 +144,83 @@ class MotionCheck:
         ):
             self._stop(f"its heading jumped by {math.degrees(abs(turn)):.0f} degrees")
 
-    def check_direction(self, report: Report, pending: float, outran: float) -> None:
-        """Stop it if it is too far astray. Our commands may still move it by `pending` metres.
+    def check_turning(self, turn_rate: float, speed: float, time: float) -> None:
+        """Stop it if it is told to turn on the spot for ever, as one with a mirrored heading is."""
+        is_hurrying = abs(turn_rate) >= 0.55 * min(self.relay.w_max, math.pi)
+        here = complex(*self._latest[:2])
+        since, where = self._turning or (time, here)
+        is_on_the_spot = not speed and abs(here - where) < self._must_show
+        self._turning = (since, where) if is_hurrying and is_on_the_spot else None
+        if self._turning and time - since > math.tau / self.relay.w_max + _DITHERING:
+            self._stop("it turns and never comes to face its way; is its heading mirrored?")
 
-        Wrong axes keep lengths, so a relay that `outran` its commands has a hand on it already;
-        unless it did so just before, as one with poses in the wrong unit would.
-        """
-        if not self.relay.check_motion:
+    def check_direction(self, report: Report, misfit: float) -> None:
+        """Stop it if it is too far astray. If it is still moving, someone may be driving it."""
+        scale, noise = scale_of(self.relay), max(0.0, report.noise)
+        self.astray = max(misfit - 4 * noise, 0.0)
+        self._suspicion = min(max((misfit - 2 * noise) / (_SUSPECT * scale) - 0.5, 0.0), 1.0)
+        tolerance = _ASTRAY * scale / (1 + self._on_trial)
+        if math.isnan(report.noise) or self.astray <= tolerance:
             return
-        if self.fault or math.isnan(report.noise) or self.astray <= _ASTRAY * scale_of(self.relay):
-            return
-        self._stop(f"it went {self.astray:.2g} m another way than told; are the axes right?")
-        self._benefit = _Benefit(coasting=1.8 * pending + 0.05 + self._radius)
-        if outran > 0.08 + 3 * report.noise and report.time - self._released_at > _PROBATION:
-            self._benefit = _Benefit(coasting=-outran, moves=_MOVES)
+        self._stop(f"it went {_metres(self.astray)} another way than told; are the axes right?")
+        if self.fault and report.seen != self._latest and not self._is_at_rest(report):
+            self.signs = HandSigns()
 
     def check_progress(self, report: Report, delay: float) -> None:
         """Stop it if it stands still long after it must have moved; free it if a hand lets go."""
         self._radius = _LEAST_MOVE + (6 * report.noise if report.noise > 0 else 0.0)
-        self._anchor = anchor = self._anchor or report
+        self._anchor = anchor = self._forget_wander(self._anchor or report, report)
         moved = math.dist(report.seen, anchor.seen) if report.seen != self._latest else 0.0
         self._latest = report.seen
-        self._poses += 1
-        self._interval = report.interval
+        self._note_source(report)
         if moved > max(self._radius, 0.15 * math.dist(report.shown, anchor.shown)):
             self._anchor = report
             self.moved_at = report.time
             self.note_silence()
-            if self._benefit:
-                self._benefit.coasting -= moved
-                self._benefit.moves += 1
-        elif self._benefit:
-            if report.time - self.moved_at > _AT_REST + report.interval + 8 * self._radius:
+            self._note_obedience(math.dist(report.seen[:2], anchor.seen[:2]))
+        elif self.signs is not None:
+            if self._is_at_rest(report):
                 if self.by_hand:
                     self.forgive()
-                    self._released_at = report.time
-                self._benefit = None
+                    self._on_trial = True
+                self.signs = None
         elif not self.fault and report.time - self._urged_at > max(_SLOWEST_ANSWER, delay + 1.5):
             self._stop(
-                f"it was told to move {self.unconfirmed:.2g} m and its pose stood still; "
+                f"it was told to move {_metres(self.unconfirmed)} and its pose stood still; "
                 "is the pose frozen, or the base blocked?"
             )
 
     def forgive(self) -> None:
         """Trust the relay again, from its next pose on."""
-        self.fault = self._benefit = self._anchor = None
+        self.fault = self.signs = self._anchor = None
+        self._obeyed = 0.0
+        self._on_trial = False
         self.note_silence()
+
+    def _forget_wander(self, anchor: Report, report: Report) -> Report:
+        """Holding a wandering pose still takes commands that never show, so old ones fade."""
+        if not report.noise > NOISY:
+            return anchor
+        share = min(report.interval * self.relay.v_max / (4 * self._must_show), 1.0)
+        pairs = zip(anchor.shown, report.shown, strict=True)
+        return replace(anchor, shown=[then + share * (now - then) for then, now in pairs])
+
+    def _note_source(self, report: Report) -> None:
+        """Rare poses take seconds to show their noise, even if a driver repeats them often."""
+        self._poses += 1
+        self._interval = report.interval
+        self._first_heard = min(self._first_heard, report.time)
+        is_unknown = math.isnan(report.noise) and report.time - self._first_heard > 1.5 * _AT_REST
+        self._is_stranger = is_unknown or (self._poses < _FIRST_POSES and report.interval > _RARE)
+
+    def _note_obedience(self, driven: float) -> None:
+        scale = scale_of(self.relay)
+        is_obeying = not self.fault and self.astray < _SUSPECT * scale
+        self._obeyed = self._obeyed + driven if is_obeying else 0.0
+        self._on_trial &= self._obeyed < _PROOF * scale
+
+    def _is_at_rest(self, report: Report) -> bool:
+        return report.time - self.moved_at > _AT_REST + report.interval + 8 * self._radius
 
     @property
     def _must_show(self) -> float:
@@ -214,4 +239,8 @@ class MotionCheck:
     def _stop(self, fault: str) -> None:
         if self.relay.check_motion:
             self.fault = fault
-            self._benefit = None
+            self.signs = None
+
+
+def _metres(length: float) -> str:
+    return f"{length:.2f} m" if length < 10 else f"{length:.0f} m"

@@ -8,15 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.control.motion_check import Motion, MotionCheck, Report
-from shadow_price_nav.control.response import ResponseModel, lever_of, scale_of, window_fading
+from shadow_price_nav.control.motion_check import MotionCheck
+from shadow_price_nav.control.response import Motion, Report, ResponseModel, lever_of, scale_of, window_fading
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
+from shadow_price_nav.control.strides import Strides
+from shadow_price_nav.poses.smoothing import Smoother
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.robot import Robot
 from shadow_price_nav.settings.settings import Settings
 
 _POSE_LATENCY = 0.1  # seconds by which any pose may be later than is known
 _SHORT_SILENCE = 2.0  # seconds
+_TURNING_SHARE = 0.6  # of a turn's speed that counts as brisk, for turning has wider dead bands
 _ECHO = 3.5  # seconds after a command in which the slowest candidate still answers it
 
 
@@ -70,6 +73,8 @@ class MotionMonitor:
         self._time = -math.inf
         self._rates = np.zeros((count, 4))
         self._odometers: dict[int, _Odometer] = {}
+        self._smoother = Smoother(max((r.v_max for r in self._settings.relays), default=1.0))
+        self._strides = [Strides() for _ in range(count)]
         self._brisk_at = [-math.inf] * count
         self._told_at = [-math.inf] * count
 
@@ -84,6 +89,7 @@ class MotionMonitor:
             if check.fault or self._first + row in restarted:
                 check.forgive()
                 self._odometers.pop(row, None)
+                self._strides[row].settle(self._time)
                 self._model.restart_window(row)
 
     def note_commands(self, commands: Floats) -> None:
@@ -107,9 +113,12 @@ class MotionMonitor:
         elapsed = min(snapshot.time - self._time, BASE_TIMEOUT)
         self._time = snapshot.time
         self._model.advance(snapshot.time, self._rates)
+        shown_before = self._model.shown
         self._compare(snapshot)
         self._note_told(snapshot, elapsed)
-        self._last_round = snapshot, self._foresee(snapshot)
+        steps = self._in_shared_frame(self._model.shown - shown_before, snapshot, ahead=False)
+        steady = self._smoother.smooth(snapshot, [0j] * self._first + steps)
+        self._last_round = snapshot, self._foresee(steady)
         return self._last_round[1]
 
     def unseen(self, snapshot: Snapshot) -> Floats:
@@ -121,7 +130,10 @@ class MotionMonitor:
     def _note_told(self, snapshot: Snapshot, elapsed: float) -> None:
         told, rates = self._model.told[:, :3].tolist(), self._rates[:, :3].tolist()
         for row, check in enumerate(self.checks):
-            speed = math.hypot(*rates[row])
+            x, y, turning = rates[row]
+            speed = max(math.hypot(x, y), _TURNING_SHARE * abs(turning))
+            if check.relay.drive == "differential":
+                check.check_turning(turning / self._levers[row], x, snapshot.time)
             check.note_commands(told[row], speed, elapsed, snapshot.time)
             if speed > 0.1 * check.slow:
                 self._told_at[row] = snapshot.time
@@ -166,15 +178,23 @@ class MotionMonitor:
             span = _free_time(check, now.time - before.time, interval)
             check.check_jump(report, now.point - before.point, before.velocity, span)
             check.check_heading(_turn_between(before, now), now.time - before.time)
-        check.astray = max(misfit - 4 * max(0.0, noise), 0.0)
         if check.fault or now.time - self._told_at[row] > _ECHO:
             self._model.restart_window(row)
-            check.astray = 0.0
-        elif check.astray > 0.1 * scale_of(check.relay):
-            check.check_direction(report, self._model.coasting(row), self._model.outran(row))
+            misfit = 0.0
+        check.check_direction(report, misfit)
         if check.fault:
             self._model.unlearn(row)
+        self._look_for_a_hand(row, report)
+        was_stopped = check.fault
         check.check_progress(report, float(snapshot.delays[index]))
+        if was_stopped and not check.fault:
+            self._strides[row].settle(now.time)
+
+    def _look_for_a_hand(self, row: int, report: Report) -> None:
+        check, strides = self.checks[row], self._strides[row]
+        is_news = strides.add(report, self._model.shown_by_each(row), check.relay)
+        if is_news and check.signs is not None:
+            check.signs = strides.signs(report, check.relay)
 
     def _is_teaching(self, row: int) -> bool:
         """Whether a relay has lately been told to move briskly, and has done much as told."""
@@ -206,19 +226,28 @@ class MotionMonitor:
         return *motion, min(span, 1.0), fading
 
     def _foresee(self, snapshot: Snapshot) -> Snapshot:
-        """Move each relay by what is pending, along an arc if it is still turning."""
-        first = self._first
+        """Move each relay by what is pending."""
+        first, pending = self._first, self._model.told - self._model.shown
         positions, yaws = snapshot.positions.copy(), snapshot.yaws.copy()
-        trusted = np.ones(len(yaws), dtype=bool)
-        pending = (self._model.told - self._model.shown).tolist()
-        for row, check in enumerate(self.checks):
-            x, y, turned, _ = pending[row]
-            turn = turned / self._levers[row] if turned else 0.0
-            axes = command_axes(check.relay, yaws[first + row] + turn / 2)
-            if math.isfinite(axes):
-                way = complex(x, y) * cmath.rect(1, axes)
-                positions[first + row, :2] += way.real, way.imag
-            yaws[first + row] += turn
-            trusted[first + row] = not check.fault
+        ways = np.array(self._in_shared_frame(pending, snapshot, ahead=True), dtype=complex)
+        positions[first:, 0] += ways.real
+        positions[first:, 1] += ways.imag
+        yaws[first:] += self._turns(pending)
+        trusted = np.array([True] * first + [not check.fault for check in self.checks])
         fresh, present = snapshot.fresh & trusted, snapshot.present & trusted
         return replace(snapshot, positions=positions, yaws=yaws, fresh=fresh, present=present)
+
+    def _in_shared_frame(self, motions: Floats, snapshot: Snapshot, ahead: bool) -> list[complex]:
+        """The ways that (R, 4) motions lead along an arc, from each pose if `ahead`, else to it."""
+        midway = snapshot.yaws[self._first :] + self._turns(motions) / (2 if ahead else -2)
+        ways = []
+        for check, (x, y, *_), yaw in zip(
+            self.checks, motions.tolist(), midway.tolist(), strict=True
+        ):
+            axes = command_axes(check.relay, yaw)
+            ways.append(complex(x, y) * cmath.rect(1, axes) if math.isfinite(axes) else 0j)
+        return ways
+
+    def _turns(self, motions: Floats) -> Floats:
+        """(R,) radians. A base with no lever has no turn in its motion."""
+        return motions[:, 2] / np.maximum(self._levers, 1e-300)

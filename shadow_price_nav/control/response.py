@@ -9,6 +9,8 @@ over the last metre or two. The candidates that fit tell how much is still to co
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,15 +23,30 @@ from shadow_price_nav.settings.settings import Settings
 _DELAYS = np.array([math.nan, 0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.3])
 """Seconds. The first is filled in with the delay that the stamps or pose_delay give."""
 _LAGS = np.array([1e-9, 0.15, 0.35, 0.6, 1.0, 1.5, 2.2])  # seconds
-_SLOWNESS = np.add.outer(np.nan_to_num(_DELAYS), _LAGS).ravel()
 _GAINS = 0.6, 1.15  # least and most that a fit may use
 _MOST_GAIN = 1.6  # beyond which motion counts as unexplained
 _VEERING = math.radians(22)  # likewise
-_WINDOW_LENGTH = 1.5  # times `scale`
+_WINDOW_LENGTH = 2.0  # times `scale`
 _GOOD_LENGTH = 0.3  # likewise
-_WINDOW_TIME = 10.0  # seconds
+_WINDOW_TIME = 20.0  # seconds
 _MEMORY = 30.0  # seconds of driving
 _PLAUSIBLE = 0.02  # of the best candidate's weight
+
+Motion = Sequence[float]
+
+
+@dataclass(frozen=True)
+class Report:
+    """What one new pose of a relay says."""
+
+    time: float
+    interval: float
+    """The usual seconds between its poses."""
+    noise: float
+    seen: Motion
+    """All motion reported so far."""
+    shown: Motion
+    """The part of all commanded motion that this pose most likely reflects."""
 
 
 def scale_of(relay: Robot) -> float:
@@ -62,7 +79,6 @@ class ResponseModel:
         # Until a relay has moved, any candidate may be the true one; but not on a test bench.
         self._plausible = self._weights > 0
         self._plausible[[relay.check_motion for relay in settings.relays]] = True
-        self._quickest = np.ones(self._candidates, dtype=bool)
         self.told = np.zeros((count, 4))
         """All that each relay has been told so far."""
 
@@ -76,18 +92,9 @@ class ResponseModel:
         """(R,): the longest path that any plausible candidate has yet to show."""
         return ((self.told[:, None, 3] - self._shown[..., 3]) * self._plausible).max(axis=1)
 
-    def coasting(self, row: int) -> float:
-        """Metres of motion that this relay has yet to show, at its quickest so far.
-
-        A base does not change, but a hand that overrides its commands makes it seem slower.
-        """
-        pending = (self.told[row] - self._shown[row])[self._quickest[row], 2:]
-        return float(_lengths(pending).max())
-
-    def outran(self, row: int) -> float:
-        """Metres by which this relay has lately gone further than told, in whichever direction."""
-        told = _lengths(self._expected[row, self._quickest[row], :2]).max()
-        return float(_lengths(self._seen[row, :2]) - _GAINS[1] * told)
+    def shown_by_each(self, row: int) -> Floats:
+        """(candidates, 4): the part of `told` that this relay's latest pose would reflect."""
+        return self._shown[row]
 
     def advance(self, time: float, rates: Floats) -> None:
         """Go on to `time`, with the (R, 4) commands that were in force since the last call."""
@@ -140,12 +147,7 @@ class ResponseModel:
         errors = np.abs(sums[0] - 2 * gains * sums[1] + gains**2 * sums[2])
         errors += ((0.002 * scales) ** 2 * evidence + 1e-300)[:, None]
         weights = (errors.min(axis=1, keepdims=True) / errors) ** 6
-        self._plausible[rows] = plausible = weights > _PLAUSIBLE
-        quicker = (_SLOWNESS * plausible).max(axis=1) <= (_SLOWNESS * self._quickest[rows]).max(
-            axis=1
-        )
-        quicker &= seen[:, 0] > 0.15 * scales
-        self._quickest[rows[quicker]] = plausible[quicker]
+        self._plausible[rows] = weights > _PLAUSIBLE
         self._weights[rows] = weights / weights.sum(axis=1, keepdims=True)
 
     def shorten_window(self, rows: Indices, scales: Floats) -> None:
