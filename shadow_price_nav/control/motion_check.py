@@ -74,7 +74,9 @@ class MotionCheck:
         if self.signs is None:
             return False
         least = _HAND * scale_of(self.relay)
-        return self.signs.unbidden > least or (self.signs.unexplained > least and not self._on_trial)
+        return self.signs.unbidden > least or (
+            self.signs.unexplained > least and not self._on_trial
+        )
 
     @property
     def unseen(self) -> float:

@@ -9,7 +9,14 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.motion_check import MotionCheck
-from shadow_price_nav.control.response import Motion, Report, ResponseModel, lever_of, scale_of, window_fading
+from shadow_price_nav.control.response import (
+    Motion,
+    Report,
+    ResponseModel,
+    lever_of,
+    scale_of,
+    window_fading,
+)
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.control.strides import Strides
 from shadow_price_nav.poses.smoothing import Smoother

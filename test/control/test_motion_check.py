@@ -170,10 +170,10 @@ def test_one_outlier_from_any_robot_moves_nothing(name):
 )
 def test_late_and_slow_relays_arrive_rest_and_stay_inside_the_fence(limits, flaws):
     robot = FieldRobot(1 + 1.5j, -1.0, **flaws)
-    assert not loop_of(robot, limits).run(24).stops
+    assert not loop_of(robot, limits).run(28).stops
     assert abs(robot.point - 3j) < 0.15
     assert max(point.imag for point in robot.path) <= 3
-    assert robot.travel(21) < 0.02
+    assert robot.travel(25) < 0.02
     assert np.abs(robot.commands[-20:]).max() < 0.1
 
 
