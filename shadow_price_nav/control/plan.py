@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
@@ -19,6 +21,14 @@ class Plan:
     """(R, 2), in the shared frame."""
     targets: Floats
     """(R, D)."""
+    vacated: tuple[int, ...] = ()
+    """Robots that went out of range. Were one still where it was, a relay near it would hear it."""
+
+    def obstacles(self, snapshot: Snapshot) -> Floats:
+        """(N, 2) positions to keep clear of; NaN for a robot that is nowhere."""
+        points = snapshot.positions[:, :2].copy()
+        points[[row for row in self.vacated if not snapshot.fresh[row]]] = np.nan
+        return points
 
 
 def reason_not_to_plan(settings: Settings, snapshot: Snapshot) -> str | None:

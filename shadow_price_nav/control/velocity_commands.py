@@ -86,7 +86,8 @@ class VelocityController:
         safety = None
         if settings.fence or settings.map or self._kept.any():
             unseen = self.monitor.unseen(snapshot)
-            safety = SafetyFilter(settings, self._kept, snapshot, unseen, headings)
+            kept = self._kept * np.isfinite(plan.obstacles(snapshot)[:, 0])
+            safety = SafetyFilter(settings, kept, snapshot, unseen, headings)
             aims = safety.best_velocities(aims)
         commands = np.zeros((len(aims), 3))
         velocities = np.zeros_like(aims)

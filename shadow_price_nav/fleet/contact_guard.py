@@ -88,7 +88,7 @@ def _limit_goal(settings: Settings, plan: Plan, routes: Routes, row: int, kept: 
     metres = np.linspace(0, min(length, _MOST_POINTS * spacing), _count(length, spacing))
     way = np.tile(here, (len(metres), 1))
     way[:, :2] = points_along(corners, metres)
-    is_crowded = np.any(distances(way[:, :2], routes.positions[:, :2]) < kept, axis=1)
+    is_crowded = np.any(distances(way[:, :2], plan.obstacles(plan.snapshot)) < kept, axis=1)
     is_crowded[-1] &= metres[-1] < length
     stop = routes.claim_along(index, way, np.flatnonzero(~is_crowded))
     if stop is None or metres[stop] < length:

@@ -77,7 +77,7 @@ class Errands:
         speeds[rows] = [settings.relays[row].v_max for row in rows]
         if self._driver:
             everyone = np.arange(first, len(settings.robots))
-            crowd = Crowd(snapshot.positions[:, :2], self._separations, everyone)
+            crowd = Crowd(plan.obstacles(snapshot), self._separations, everyone)
             goals, velocities = self._driver.drive(
                 snapshot.time, relays, goals, speeds, settings.plan_period, crowd
             )

@@ -7,6 +7,7 @@ from shadow_price_nav.control.detours import TARGET_SPACING, next_waypoint
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.control.safety_filter import separations
 from shadow_price_nav.fleet.contact_guard import keep_in_contact
+from shadow_price_nav.fleet.departures import Departures
 from shadow_price_nav.fleet.errands import Errands, routes_of
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
@@ -33,6 +34,7 @@ class Planner:
         self._posts = np.arange(len(settings.relays))  # which relay fills each row of the tracker
         self._blocked_since: dict[int, float] = {}
         self.errands = Errands(self._separations)
+        self._departures = Departures()
         self._strain = LinkStrain(settings.links)
         self._tracker = Tracker(
             settings.links,
@@ -68,7 +70,8 @@ class Planner:
             self._blocked_since = {}
         members = np.append(np.flatnonzero(serving[:count]), count + self._posts)
         standing = np.zeros((len(settings.relays), 2))
-        plan = Plan(snapshot, members, standing, snapshot.positions[count:].copy())
+        vacated = self._departures.vacated(snapshot, routes)
+        plan = Plan(snapshot, members, standing, snapshot.positions[count:].copy(), vacated)
         demand = settings.demand_among(serving[:count])
         flow = None if demand is None else self._serve(plan, demand, links)
         self.errands.drive(settings, plan)
@@ -87,7 +90,7 @@ class Planner:
         tracker.channel = links.among(plan.members)
         tracker.map = settings.map
         tracker.radius = [settings.relays[row].radius for row in posts]
-        tracker.crowd = Crowd(snapshot.positions[:, :2], self._separations[posts], rows)
+        tracker.crowd = Crowd(plan.obstacles(snapshot), self._separations[posts], rows)
         tasks, relays = np.split(snapshot.positions[plan.members], [len(demand.weights)])
         plan.velocities[posts] = tracker.step(snapshot.time, tasks, relays)[:, :2]
         plan.targets[posts] = tracker.targets
@@ -96,7 +99,7 @@ class Planner:
     def _take_detours(self, plan: Plan) -> None:
         """Turn the plan's velocities towards the way round whatever is in the way."""
         time, count = plan.snapshot.time, len(self.settings.tasks)
-        everyone = np.isfinite(plan.snapshot.positions[:, 0])
+        everyone = np.isfinite(plan.obstacles(plan.snapshot)[:, 0])
         earlier, traded = self._blocked_since, set()
         self._blocked_since = {r: t for r, t in earlier.items() if 0 <= time - t < _PATIENCE}
         for row in np.flatnonzero(plan.velocities.any(axis=1)).tolist():

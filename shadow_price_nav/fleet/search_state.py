@@ -18,17 +18,14 @@ class SearchState:
 def search_state(supervisor: Supervisor) -> SearchState:
     """Empty unless on_loss is search."""
     settings, snapshot, report = supervisor.settings, supervisor.snapshot, supervisor.report
-    if settings.on_loss != "search":
+    if settings.on_loss != "search" or settings.method == "hold":
         return SearchState([], {})
 
     def named(mask: Bools) -> list[str]:
         return [settings.names[row] for row in np.flatnonzero(mask)]
 
     sought = named(snapshot.sought)
-    is_old = np.isfinite(snapshot.received) & (
-        snapshot.time - snapshot.received > settings.search_timeout
-    )
-    given_up = named(is_old & ~snapshot.sought & ~snapshot.fresh)
+    given_up = named(snapshot.lost & ~snapshot.sought)
     rows = report.searchers if report and sought and not supervisor.holding else ()
     searchers = [settings.names[row] for row in rows]
     notes = []

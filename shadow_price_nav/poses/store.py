@@ -42,8 +42,10 @@ class Snapshot:
     fresh: Bools
     present: Bools
     """Who counts in the network: fresh robots, and task robots lost for under task_timeout."""
+    lost: Bools
+    """Who was once placed, and now sends nothing at all."""
     sought: Bools
-    """With on_loss search, who was once placed and has sent nothing for under search_timeout."""
+    """With on_loss search, those of them whose search_timeout has yet to run out."""
     problem: str | None
     """Why the positions cannot be compared with each other, if so."""
 
@@ -174,6 +176,7 @@ class PoseStore:
             noise=noise,
             fresh=fresh,
             present=fresh | (is_task & (overdue <= settings.task_timeout)),
+            lost=is_lost,
             sought=is_lost & (overdue <= settings.search_timeout) & searches,
             problem=frame_problem(settings, first, latest, self._steering),
         )

@@ -211,6 +211,18 @@ def test_without_a_host_the_search_hangs_from_the_robots_that_are_heard():
     assert 0.8 * RANGE < max(frame.positions[2, 0] for frame in frames) < RANGE
 
 
+@pytest.mark.parametrize(("last_heard_at", "is_passed"), [(6.3, True), (3.0, False)])
+def test_a_last_position_bars_the_way_only_if_range_does_not_explain_the_silence(
+    last_heard_at, is_passed
+):
+    corridor = [-1, -0.4, 20, -0.4, 20, 0.4, -1, 0.4]
+    settings = hosted(on_loss="search", relay_robots=["r", "s"], min_separation=0.6, fence=corridor)
+    gone = [(0, last_heard_at - 1, 0), (0.5, last_heard_at, 0), (0.6, np.nan, np.nan)]
+    loop = ClosedLoop(settings, [[0.7, 0], [1.4, 0]])
+    farthest = max(frame.positions[2:, 0].max() for frame in loop.run(tracks(12, stay(0, 0), gone)))
+    assert (farthest > last_heard_at) == is_passed
+
+
 def test_only_silence_starts_a_search():
     pose_store = store_with(trio(on_loss="search", search_timeout=20), a=(0, 0), b=(3, 0))
     pose_store.put("a", Pose(np.nan, 0), 5)
