@@ -21,6 +21,8 @@ from scipy.sparse.csgraph import connected_components
 from benchmarks.wifi import judge
 
 EXPONENTS = (2.6, 3.2)
+_MOST_AD_HOC = 14
+"""Beyond it a stream has a packet or two in a run, too few to tell whether 90 % arrive."""
 RIVALS = {"paper's model": (), "fiedler": ("--method", "fiedler")}
 PROGRAM = [sys.executable, "-c", "import sys, shadow_price_nav.cli.main as m; sys.exit(m.main())"]
 
@@ -44,6 +46,7 @@ def calibrated(folder, exponent, model):
 def draw_fleet(seed, most=25):
     """Task and relay positions, the sinks and the exponent."""
     random, exponent = np.random.default_rng([12, seed]), EXPONENTS[seed // 2 % 2]
+    most = most if seed % 2 else min(most, _MOST_AD_HOC)
     robots = int(np.exp(random.uniform(np.log(4), np.log(most + 1))))
     relays = max(round(robots * random.uniform(0.2, 0.45)), 1)
     side = distance(103, exponent) * np.sqrt(robots) * random.uniform(0.4, 0.8)
@@ -81,7 +84,7 @@ def judged(folder, channels, seed, rivals=tuple(RIVALS), most=25):
     fleet, count = (folder, tasks, starts, sinks), len(tasks)
     points, answer = place(*fleet, "--params", channels[exponent, "wifi"][0])
     loss, promised = judge.open_loss(points, exponent), answer["utility"]
-    rate = partial(judge.common_rate, tasks=count, sinks=sinks, guess=promised or 0.5)
+    rate = partial(judge.common_rate, tasks=count, sinks=sinks, guess=promised or 0.5, steps=3)
     row = {"seed": seed, "robots": len(points), "promised": promised, "joined": False}
     row["ours"] = row["mesh"] = 0.0
     if promised:
@@ -131,7 +134,7 @@ def main():
     layout = argparse.RawDescriptionHelpFormatter
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=layout)
     parser.add_argument("--fleets", type=int, default=32)
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     judge.build()

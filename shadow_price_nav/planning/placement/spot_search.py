@@ -27,6 +27,8 @@ _SWEEPS, _LAST_SWEEPS = 3, 5
 _WORTH_MOVING = 1e-3
 _IDLE = 0.005
 """Log utility that a relay must add, or else it is parked."""
+_SPARE, _SPARE_INDOORS = 0.08, 0.01
+"""The same for one that only stands by, in case links turn out otherwise than expected."""
 _OUT_OF_CONTACT = 0.03
 """Log utility that it costs to leave a relay where it has no working link."""
 
@@ -136,19 +138,18 @@ class SpotSearch:
         if self._workspace.uncrowded(self._home[[relay]], np.delete(fleet, row, axis=0))[0]:
             spots += Spots.at(self._home[[relay]], links, fleet)
         deaf = np.full((1, len(fleet)), spots.strengths.min() - 100)
-        here, nowhere = vacancy.values(
-            np.vstack([spots.strengths[:1], deaf]), spots.spreads[[0, 0]]
-        )[0]
-        if here > nowhere + _IDLE:
+        both = np.vstack([spots.strengths[:1], deaf]), spots.spreads[[0, 0]]
+        (here, nowhere), (as_expected, without) = vacancy.values(*both)
+        is_needed = as_expected > without + _IDLE
+        if is_needed or here > nowhere + (_SPARE_INDOORS if links.has_walls else _SPARE):
             return fleet[row]
         margins = np.delete(spots.strengths - 2 * spots.spreads, row, axis=1)
         in_contact = np.flatnonzero(links.works_at(margins).any(axis=1))
         by_distance = np.argsort(distances(spots.points[in_contact], self._home[[relay]])[:, 0])
         spots = spots[np.append(in_contact[by_distance[: 4 * _SHORTLIST]], 0)]
-        values = vacancy.values(spots.strengths, spots.spreads)[0]
-        return np.asarray(
-            spots.points[np.argmax(values >= min(max(here, nowhere), values.max()) - _IDLE)]
-        )
+        values, nominal = vacancy.values(spots.strengths, spots.spreads)
+        is_harmless = (values > nowhere - _IDLE) & (np.abs(nominal - without) < _IDLE)
+        return np.asarray(spots.points[np.argmax(is_harmless) if is_harmless.any() else -1])
 
     def _best_spot(self, fleet: Floats, relay: int) -> tuple[Floats, float, float]:
         """The spot, its value, and its value with every link as expected."""

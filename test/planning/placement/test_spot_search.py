@@ -100,3 +100,10 @@ def test_real_buildings(case):
     assert building.at(building.drivable, placed.relays).all()
     loss = building.loss(np.vstack([tasks, placed.relays]))
     assert expected_rate(loss, len(tasks), [0]) > 0.95 * case["known"]
+
+
+def test_relays_to_spare_do_not_pile_up_beside_the_one_that_works():
+    starts = [[10, 30], [60, -30], [40, 45]]
+    placed = spn.place_relays([[0, 0], [70, 0]], starts, WIFI, PAIR)
+    assert np.count_nonzero(placed.flow.loads[2:].sum(axis=1)) == 1
+    assert sum(relay in starts for relay in placed.relays.tolist()) == 2
