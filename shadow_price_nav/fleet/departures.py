@@ -15,22 +15,23 @@ class Departures:
     """
 
     def __init__(self) -> None:
-        self._verdicts: dict[tuple[int, float], bool] = {}  # by row, and the time of its last pose
+        self._last_heard: dict[int, tuple[float, Routes]] = {}
+        """By row: when its last pose came, and the routes of that moment."""
 
     def vacated(self, snapshot: Snapshot, routes: Routes | None) -> tuple[int, ...]:
         """The rows of the silent robots whose silence began at the edge of the network."""
-        earlier, self._verdicts = self._verdicts, {}
         if routes is None:
             return ()
-        for row in np.flatnonzero(snapshot.lost).tolist():
-            key = row, float(snapshot.received[row])
-            self._verdicts[key] = earlier[key] if key in earlier else _left(snapshot, routes, row)
-        return tuple(row for (row, _), has_left in self._verdicts.items() if has_left)
+        for row, received in enumerate(snapshot.received.tolist()):
+            if row not in self._last_heard or self._last_heard[row][0] != received:
+                self._last_heard[row] = received, routes
+        lost = np.flatnonzero(snapshot.lost).tolist()
+        return tuple(row for row in lost if _has_left(snapshot, self._last_heard[row][1], row))
 
 
-def _left(snapshot: Snapshot, routes: Routes, row: int) -> bool:
+def _has_left(snapshot: Snapshot, routes: Routes, row: int) -> bool:
     places = snapshot.positions[[row, row]]
     places[1, :2] += _ONWARDS * snapshot.last_velocities[row]
-    heard = routes.rows
-    strains = routes.strain.of_robots(places, np.array([row]), snapshot.positions[heard], heard)
-    return bool(np.maximum(strains, routes.strains[heard]).min(axis=1).max() > 1)
+    others = routes.rows[routes.rows != row]
+    strains = routes.strain.of_robots(places, np.array([row]), routes.positions[others], others)
+    return bool(np.maximum(strains, routes.strains[others]).min(axis=1, initial=np.inf).max() > 1)

@@ -55,14 +55,15 @@ class Errands:
     def choose(self, settings: Settings, snapshot: Snapshot, routes: Routes | None) -> None:
         """Decide who is on an errand."""
         self._goals = {}
+        self.searchers = []
         if self._lost and not snapshot.sought.any():
             self._lost = {}
             self._search = Search()
-        if routes is not None and settings.relays and settings.method != "hold":
-            workspace = self._workspace(settings)
-            self._goals = self._posts(settings, snapshot, routes, workspace)
+        if routes is None or not settings.relays or settings.method == "hold":
+            return
+        self._goals = self._posts(settings, snapshot, routes, self._workspace(settings))
         self.searchers = sorted(self._goals)
-        if routes is not None and settings.planner_host and settings.method != "hold":
+        if settings.planner_host:
             self._goals |= self._recalls(settings, routes)
 
     def drive(self, settings: Settings, plan: Plan) -> None:
@@ -120,9 +121,8 @@ class Errands:
         if self._driver is None:
             return None
         ways = self._driver.ways(relay)
-        is_lasting = np.all(
-            distances(ways.closed[:, :2], movable) > ways.closed[:, 2:3] / 2, axis=1
-        )
+        apart = distances(ways.closed[:, :2], movable).min(axis=1)
+        is_lasting = apart > ways.closed[:, 2] / 2
         return ways if is_lasting.all() else Ways(ways.roadmap, ways.closed[is_lasting])
 
     def _note_losses(
@@ -157,9 +157,7 @@ class Errands:
             return strain.range
         if self._reach[0] is not workspace.space:
             points = workspace.roadmap(0).points
-            first, second = points[
-                np.random.default_rng(0).integers(len(points), size=(2, _SAMPLED))
-            ]
+            first, second = np.random.default_rng(0).choice(points, (2, _SAMPLED))
             lengths = np.linalg.norm(first[:, None] - second, axis=2)
             safe_share = float(np.mean(strain.between(first, second) <= 1))
             reach = np.quantile(lengths, max(safe_share, 0.02))
@@ -174,9 +172,9 @@ class Errands:
             for row in relays
             if routes.strains[row] > (1.0 if row in self._recalled else _OVERSTRAINED)
         }
-        rows, safe = sorted(self._recalled), routes.positions[routes.safe]
-        if not rows:
+        if not (rows := sorted(self._recalled)):
             return {}
+        safe = routes.positions[routes.safe]
         goals = safe[routes.strain.between(routes.positions[rows], safe).argmin(axis=1)]
         if self._driver is None:  # well inside its range, and not on top of it
             away = routes.positions[rows] - goals
