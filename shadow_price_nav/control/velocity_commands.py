@@ -16,6 +16,7 @@ from shadow_price_nav.settings.settings import Settings
 _TURN_GAIN = 2.5  # rad/s per radian of heading error
 _REST_ZONE = 4  # deviations of a relay's poses, within which it counts as on its target
 _SETTLING = 2.0  # seconds
+_WIDEST_ZONE = 0.075  # of d0; the tracker leads a relay on by targets only 0.09 ahead
 
 
 def is_expired(plan: Plan, settings: Settings, time: float) -> bool:
@@ -134,7 +135,8 @@ class VelocityController:
         swallowed = [check.swallowed(snapshot.time) for check in self.monitor.checks]
         zones = _REST_ZONE * noise + swallowed + self._turning_zones
         settling = _SETTLING + 1.5 * zones / self._speed_limits()
-        near = left < zones * np.where(np.isfinite(self._near_since), 1.5, 1)
+        zones = zones * np.where(np.isfinite(self._near_since), 1.5, 1)
+        near = left < np.minimum(zones, _WIDEST_ZONE * self.settings.channel.d0)
         self._near_since = np.where(near, np.minimum(self._near_since, snapshot.time), math.inf)
         return snapshot.time - self._near_since > settling
 
