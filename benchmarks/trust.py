@@ -10,7 +10,7 @@ import cmath
 import math
 import sys
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from tqdm import tqdm
@@ -30,8 +30,9 @@ from shadow_price_nav.settings.settings import read_settings
 
 BATCH, SECONDS, LEG = 25, 30.0, 10.0
 LIMIT = 1.5
-HEALTHY = ("plain", "correction", "outlier", "silence", "joystick")
-FAULTS = ("frozen", "frozen from the start", "blocked", "jump", "wrong axes")
+HEALTHY = ("plain", "correction", "outlier", "silence", "lost commands", "joystick")
+FAULTS = ("frozen", "frozen from the start", "blocked", "jump", "wrong axes", "axes that turn")
+KINDS = HEALTHY + FAULTS
 
 
 @dataclass
@@ -60,8 +61,8 @@ def draw_robot(rng):
 
 def draw(seed):
     rng = np.random.default_rng(seed)
-    kind = (HEALTHY + FAULTS)[seed % 10]
-    limits = ROVER if seed // 10 % 2 else DRONE
+    kind = KINDS[seed % len(KINDS)]
+    limits = ROVER if seed // len(KINDS) % 2 else DRONE
     robot, onset = draw_robot(rng), float(rng.uniform(6, 12))
     heading = rng.uniform(0, math.tau)
     if kind == "wrong axes":  # along the diagonal, swapped axes are right
@@ -77,6 +78,9 @@ def draw(seed):
     elif kind == "silence":
         end = onset + rng.uniform(1, 5)
         robot.distort = lambda time, pose: None if onset <= time < end else pose
+    elif kind == "lost commands":
+        end = onset + rng.uniform(0.5, 2)
+        robot.hand = lambda time: (0, 0, 0) if onset <= time < end else None
     elif kind == "joystick":
         end, push = onset + rng.uniform(5, 10), rng.uniform(0.6, 1.2) * limits["v_max"]
         twist = (push * way.real, push * way.imag, 0)
@@ -88,6 +92,8 @@ def draw(seed):
         robot.hand = lambda time: (0, 0, 0) if time >= onset else None
     elif kind == "jump":
         robot.distort = shifted(onset, rng.uniform(2 + 2 * robot.interval, 8) * way)
+    elif kind == "axes that turn":
+        robot.distort = bent(onset, rng.uniform(math.pi / 2, 3 * math.pi / 2))
     elif kind == "frozen from the start":
         robot.distort, onset = frozen(0), 0.0
     elif kind == "wrong axes":
@@ -96,6 +102,20 @@ def draw(seed):
         if limits is DRONE:
             robot.point = complex(robot.point.imag, robot.point.real)
     return Case(kind, limits, robot, goals, onset)
+
+
+def bent(start, angle):
+    """From `start` on, all motion is reported turned by `angle`, with no jump."""
+    pivot = []
+
+    def distort(time, pose):
+        point = complex(pose.x, pose.y)
+        if time < start:
+            pivot[:] = [point]
+        point = pivot[0] + (point - pivot[0]) * cmath.rect(1, angle)
+        return replace(pose, x=point.real, y=point.imag)
+
+    return distort
 
 
 def run(seeds):
@@ -123,7 +143,7 @@ def has_failed(case, stop, held):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--runs", type=int, default=1200)
     parser.add_argument("--seed", type=int, default=0, help="of the first run")
     arguments = parser.parse_args()
     seeds = range(arguments.seed, arguments.seed + arguments.runs)

@@ -28,6 +28,7 @@ _HAND = 0.07  # motion that does not answer to the commands
 _PROOF = 0.5  # motion as told
 _RARE = 0.4  # seconds between poses
 _FIRST_POSES = 8
+_QUICK_STUDY = 1.5  # seconds in which frequent poses show their noise
 _WARY_SHARE = 0.4  # of v_max
 
 
@@ -74,9 +75,8 @@ class MotionCheck:
         if self.signs is None:
             return False
         least = _HAND * scale_of(self.relay)
-        return self.signs.unbidden > least or (
-            self.signs.unexplained > least and not self._on_trial
-        )
+        earns_a_trial = self.signs.unexplained > least and not self._on_trial
+        return earns_a_trial or self.signs.unbidden > least
 
     @property
     def unseen(self) -> float:
@@ -212,8 +212,9 @@ class MotionCheck:
         self._poses += 1
         self._interval = report.interval
         self._first_heard = min(self._first_heard, report.time)
-        is_unknown = math.isnan(report.noise) and report.time - self._first_heard > 1.5 * _AT_REST
-        self._is_stranger = is_unknown or (self._poses < _FIRST_POSES and report.interval > _RARE)
+        is_overdue = report.interval > 0 and report.time - self._first_heard > _QUICK_STUDY
+        is_rare = self._poses < _FIRST_POSES and report.interval > _RARE
+        self._is_stranger = is_rare or (is_overdue and math.isnan(report.noise))
 
     def _note_obedience(self, driven: float) -> None:
         scale = scale_of(self.relay)

@@ -54,7 +54,7 @@ class _Stride(NamedTuple):
 
 
 class Strides:
-    """One relay's."""
+    """One relay's latest strides."""
 
     def __init__(self) -> None:
         self._mark: _Mark | None = None
@@ -86,6 +86,7 @@ class Strides:
         return True
 
     def signs(self, report: Report, relay: Robot) -> HandSigns:
+        """Those of the latest seconds, against the base that fits all strides best."""
         if not self._strides:
             return HandSigns()
         times, spans, seen, due = map(np.array, zip(*self._strides, strict=True))
@@ -93,25 +94,32 @@ class Strides:
         slack[times <= max(self._settled_at, report.time - _RECENT)] = math.inf
         jump = _JUMP * scale_of(relay)
 
-        # By gain, stride, candidate, and driving or turning.
-        errors = np.abs(seen[:, None] - _GAINS[:, None, None, None] * due)
-        losses = np.minimum(errors, jump).sum(axis=1)
-        candidate = losses.min(axis=0).sum(axis=1).argmin()
-        fitted = _GAINS[losses[:, candidate].argmin(axis=0)] * due[:, candidate]
-
+        fitted = _best_fit(seen, due, jump)
         faster, turned = (seen - fitted).T
         unexplained = faster + np.abs(turned) - slack
         unbidden = np.hypot(*seen.T) - _MARGIN * np.hypot(*fitted.T) - slack
+        if unexplained.max() > jump:
+            leap = unexplained.argmax()
+            unexplained[leap] = unbidden[leap] = 0.0
         blur = 4 * max(0.0, report.noise)
-        return HandSigns(_best_run(unexplained, jump) - blur, _best_run(unbidden, jump) - blur)
+        return HandSigns(_best_run(unexplained) - blur, _best_run(unbidden) - blur)
+
+
+def _best_fit(seen: Floats, due: Floats, jump: float) -> Floats:
+    """(strides, 2): one candidate's `due`, with a gain for driving and one for turning.
+
+    Errors count by their size, up to `jump`, so a hand in a few of the strides hardly sways it.
+    """
+    errors = np.abs(seen[:, None] - _GAINS[:, None, None, None] * due)
+    losses = np.minimum(errors, jump).sum(axis=1)  # by gain, candidate, and driving or turning
+    candidate = losses.min(axis=0).sum(axis=1).argmin()
+    return _GAINS[losses[:, candidate].argmin(axis=0)] * due[:, candidate]
 
 
 def _driven_and_turned(motion: Floats) -> Floats:
     return np.stack([np.hypot(motion[..., 0], motion[..., 1]), np.abs(motion[..., 2])], axis=-1)
 
 
-def _best_run(excess: Floats, jump: float) -> float:
-    """The largest sum over successive strides, in which noise cancels. One jump is left out."""
-    if excess.max() > jump:
-        excess = np.delete(excess, excess.argmax())
+def _best_run(excess: Floats) -> float:
+    """The largest sum over successive strides, in which noise cancels."""
     return max(accumulate(excess.tolist(), lambda run, more: max(run + more, 0.0), initial=0.0))

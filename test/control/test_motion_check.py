@@ -46,6 +46,7 @@ def from_then_on(start, change):
         (ROVER, frozen(0), 0, "stood still"),
         (DRONE, north_east, 0, "another way"),
         (ROVER, turned(math.pi / 2), 0, "another way"),
+        (DRONE, trust.bent(3, math.pi), 3, "another way"),
         (DRONE, from_then_on(3, lambda pose: replace(pose, yaw=pose.yaw + 3)), 3, "heading"),
         (DRONE, shifted(3, -1 + 0j), 3, "jumped by 1"),
         (DRONE, from_then_on(3, lambda pose: replace(pose, x=0, y=0)), 3, "restarted"),
@@ -121,6 +122,39 @@ def test_a_relay_carries_on_when_a_joystick_lets_go(limits, start, end):
     assert abs(robot.point - 2j) < 0.05
 
 
+@pytest.mark.parametrize("seconds", [2, 3])
+def test_a_short_push_is_forgiven_though_the_relay_has_never_been_seen_to_obey(seconds):
+    robot = FieldRobot(1j, lag=0.2, hand=lambda t: (0, -0.3, 0) if 2 <= t < 2 + seconds else None)
+    assert loop_of(robot, goal=(0, 1)).run(11).stops
+    assert abs(robot.point - 1j) < 0.05
+
+
+@pytest.mark.parametrize("flaws", [{"lag": 0.6, "delay": 0.3}, {"lag": 1.5, "interval": 1.0}])
+@pytest.mark.parametrize(("distort", "onset"), [(north_east, 0), (trust.bent(4, math.pi), 4)])
+def test_a_slow_base_that_coasts_the_wrong_way_is_not_taken_for_a_joystick(flaws, distort, onset):
+    robot = FieldRobot(-1 - 1j, noise=0.01, distort=distort, **flaws)
+    loop = loop_of(robot, goal=(-1.5, 2.5)).run(18)
+    stopped_at, _ = loop.stops["r"]
+    assert not np.any(robot.commands[round(20 * stopped_at) :])
+    assert robot.travel(onset) < 1.5
+
+
+def test_a_jump_between_rare_poses_is_not_taken_for_a_joystick():
+    robot = FieldRobot(-2.5j, interval=1.0, distort=shifted(9, 1.9 + 0j))
+    assert loop_of(robot).run(16).fault()
+
+
+def test_a_rover_with_a_mirrored_heading_does_not_turn_for_ever():
+    robot = FieldRobot(START, 0.5, distort=lambda _, pose: replace(pose, yaw=-pose.yaw))
+    assert "mirrored" in loop_of(robot, ROVER, goal=(1.5, 2)).run(14).fault()
+    assert is_stopped(robot)
+
+
+def test_commands_may_be_lost_for_two_seconds_at_full_speed():
+    robot = FieldRobot(-2.5j, hand=lambda time: (0, 0, 0) if 3 <= time < 5.5 else None)
+    assert not loop_of(robot).run(9).stops
+
+
 def test_poses_in_feet_are_not_taken_for_a_joystick_for_ever():
     robot = FieldRobot(0.1 - 0.8j, distort=lambda _, p: replace(p, x=3.28 * p.x, y=3.28 * p.y))
     assert "another way" in loop_of(robot).run(12).fault()
@@ -192,7 +226,25 @@ def test_fixes_once_a_second_do_not_stutter_under_a_short_timeout():
     assert all(map(any, robot.commands[41:]))
 
 
+def test_a_metre_of_noise_at_one_hertz_neither_stops_a_relay_nor_keeps_it_moving():
+    robot = FieldRobot(-6j, interval=1.0, noise=1.0, lag=0.4)
+    settings = trio(channel__d0=30, **FIXED | DRONE)
+    assert not FieldLoop(settings, {"r": robot}, lambda _: [(0, 0)]).run(50).stops
+    assert abs(robot.point) < 1
+    assert is_stopped(robot, 10)
+
+
+def test_a_noisy_relay_does_not_rest_while_the_planner_leads_it_on():
+    scout = FieldRobot(15 + 0j)
+    robot = FieldRobot(0j, interval=1.0, noise=1.0)
+    loop = FieldLoop(trio(robots__a__position=[-15, 0], channel__d0=15, **DRONE), {"r": robot})
+    loop.robots["b"] = scout
+    for tick in range(800):
+        scout.drive(tick / 20, (0, 0.4, 0), body_axes=False)
+        loop.run(1 / 20)
+    assert abs(robot.point - (scout.point - 15) / 2) < 2.5
+
+
 def test_a_slice_of_the_benchmark():
-    """A joystick that lets go just as the relay is stopped looks like a fault, so may fail."""
-    failed = [outcome[0].kind for outcome in trust.run(range(20)) if trust.has_failed(*outcome)]
-    assert failed in ([], ["joystick"])
+    failed = [outcome[0].kind for outcome in trust.run(range(24)) if trust.has_failed(*outcome)]
+    assert not failed
