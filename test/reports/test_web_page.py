@@ -137,6 +137,17 @@ def test_a_long_run_keeps_its_worst_moment_and_its_gap_in_a_small_file(visit, tm
     assert (tmp_path / "report.html").stat().st_size < 200_000
 
 
+def test_outages_have_columns_of_their_own(visit, tmp_path):
+    fleet = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 1, "channel.d0": 3}
+    positions = np.array([[[0, 0], [x, 0], [0, 1]] for x in (3, 9, 9, 3, 9)], dtype=float)
+    run = score("hold", read_settings(fleet | {"planner_host": "a"}), np.arange(5.0), positions)
+    write_results(Comparison("A", (run,)), tmp_path)
+    page = visit(tmp_path)
+    expect(page.locator("#runs")).to_contain_text("longest outage (s)")
+    cells = page.locator("#robots tbody tr").nth(1).locator("td").all_inner_texts()
+    assert [float(cell) for cell in cells[-2:]] == [2.4, 1.6]
+
+
 def test_a_network_with_no_utility_still_draws(visit, tmp_path):
     write_results(study_of([[(0, 0), (2000, 0), (7, 0)]] * 2), tmp_path)
     page = visit(tmp_path)

@@ -45,9 +45,11 @@ class ObserverNode(FleetNode):
         """The run as witnessed, scored as a recording is."""
         from shadow_price_nav.evaluation.comparison import Comparison
         from shadow_price_nav.evaluation.scoring import score
+        from shadow_price_nav.simulation.radios import true_links
 
         times, positions = np.array(self._times), np.array(self._positions)
-        run = score(self.settings.method, self.settings, times, positions)
+        truth = true_links(self.settings)
+        run = score(self.settings.method, self.settings, times, positions, None, lambda _: truth)
         return Comparison("Mobility experiment on ROS 2", (run,))
 
     def close(self) -> None:
