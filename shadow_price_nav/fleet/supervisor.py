@@ -73,7 +73,7 @@ class Supervisor:
         """As of the latest plan."""
         self.controller = VelocityController(settings)
         self.subscribed = np.ones(len(settings.relays), dtype=bool)
-        """The relays on whose command topics someone listens."""
+        """The relays whose command topics get through. The others are told to stand."""
         self.live_map = LatestMap(OccupancyMap.from_message)
         """Offer it each message from `map_topic`."""
         self._sent_map: OccupancyMap | None = None
@@ -152,7 +152,8 @@ class Supervisor:
         self.holding = self._reason_to_hold()
         self.activity.note(self.settings, self.snapshot, self.active_plan, monitor.checks)
         self.controller.connected = self.subscribed & still_commanded(self.settings, reported)
-        return self.controller.commands(reported, self.active_plan)
+        commands = self.controller.commands(reported, self.active_plan)
+        return np.where(self.subscribed[:, None], commands, 0.0)
 
     @property
     def active_plan(self) -> Plan | None:

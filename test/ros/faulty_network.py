@@ -197,9 +197,17 @@ def test_relays_stop_when_they_must_and_recover(network, bench_on):
         recovers(f"partition of {seconds + 2} s")
 
     send_off(1)
+    lose(planner_host, 100), lose(robot_host, 100)
+    assert stands_still(1)
+    lose(planner_host, 30)
+    assert stands_still(6)
+    lose(robot_host, 30)
+    recovers("poses back 8 s before commands")
+
+    send_off(6)
     planner.finish(signal.SIGKILL)
     assert stands_still(1)
-    assert not relay.is_near(4, 1)
+    assert not relay.is_near(4, 6)
     start_planner()
     recovers("planner killed and started again")
 

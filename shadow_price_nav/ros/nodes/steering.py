@@ -19,6 +19,7 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.supervisor import Supervisor
+from shadow_price_nav.ros.nodes.delivery import Delivery
 from shadow_price_nav.ros.nodes.diagnostics import Diagnostics
 from shadow_price_nav.ros.nodes.fleet_node import LATCHED, LATEST_RELIABLE, FleetNode
 from shadow_price_nav.ros.nodes.markers import network_markers
@@ -43,6 +44,7 @@ class PlannerNode(FleetNode):
             for row, relay in enumerate(settings.relays)
             if relay.drive != "external"
         }
+        self._deliveries = {row: Delivery(each) for row, each in self._command_publishers.items()}
         self._target_publishers = [
             self.create_publisher(PoseStamped, relay.target_topic, LATEST_RELIABLE)
             for relay in settings.relays
@@ -74,8 +76,9 @@ class PlannerNode(FleetNode):
         supervisor.set_time(now)
         supervisor.pose_store.epoch = self.get_clock().now().nanoseconds / 1e9 - now
         self.read_inbox(now)
-        for row, publisher in self._command_publishers.items():
-            supervisor.subscribed[row] = publisher.get_subscription_count() > 0
+        is_lost = supervisor.snapshot.lost[len(self.settings.tasks) :].tolist()
+        for row, delivery in self._deliveries.items():
+            supervisor.subscribed[row] = delivery.is_open(now, is_heard=not is_lost[row])
         details = WantedDetails(
             links=self._markers.get_subscription_count() > 0,
             routing=self._routing.get_subscription_count() > 0,
