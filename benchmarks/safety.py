@@ -79,6 +79,8 @@ def wander(rng, start, step):
 
 def has_way(start, goal, tasks, fence):
     """Whether free floor joins two points, on a grid. Other relays do not count as obstacles."""
+    if distances(goal[None], tasks).min() < SEPARATION:
+        return False
     axis = np.linspace(0, SIDE, 400)
     cells = np.stack(np.meshgrid(axis, axis), axis=2).reshape(-1, 2)
     free = distances(cells, tasks).min(axis=1) > MARGIN * SEPARATION
