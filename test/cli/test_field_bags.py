@@ -3,11 +3,14 @@
 They are looked for in $SHADOW_PRICE_NAV_FIELD, or else in ../shared/field beside the checkout.
 """
 
+import math
 import os
 from pathlib import Path
 
 import pytest
 from support.commands import answer, refusal
+
+import shadow_price_nav as spn
 
 BESIDE = Path(__file__).resolve().parents[3] / "shared" / "field"
 FIELD = Path(os.environ.get("SHADOW_PRICE_NAV_FIELD", BESIDE))
@@ -59,5 +62,8 @@ def test_real_wifi(link, d0):
     path = FIELD / "wifi_vehicles" / f"{link}.csv"
     smooth, wifi = answer("calibrate", path), answer("calibrate", path, "--model", "wifi")
     assert (smooth["d0"], smooth["notes"]) == (pytest.approx(d0, rel=0.1), [])
-    assert abs(wifi["d0"] - d0) < wifi["d0_error"]
+    given = {name.removeprefix("channel."): value for name, value in wifi["parameters"].items()}
+    channel = spn.WifiChannel(**{name: given[name] for name in given.keys() - {"model"}})
+    # Wi-Fi's rates fall in steps, and the one that is nearest to 1/e is 0.335 of the peak.
+    assert channel.rate(d0) / channel.peak == pytest.approx(1 / math.e, abs=0.05)
     assert wifi["parameters"]["channel.noise"] > -85
