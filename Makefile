@@ -14,7 +14,7 @@ endif
 
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PIP_FLAGS)
 
-.PHONY: demo test lint pytest test-install test-network test-oldest
+.PHONY: demo test lint pytest test-slow test-install test-network test-oldest
 
 demo: $(VENV)/.demo
 	@$(BIN)/python -m shadow_price_nav.ros.demo $(SCENARIO:%=--params-file config/%.yaml) $(ARGS)
@@ -28,7 +28,10 @@ lint: $(VENV)/.test
 	$(BIN)/lint-imports
 
 pytest: $(VENV)/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.test
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m slow $(ARGS)
 
 test-install: $(VENV)/.test
 	$(BIN)/python -m pytest --numprocesses 2 test/install/installs.py $(ARGS)

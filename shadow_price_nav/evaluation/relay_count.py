@@ -125,6 +125,9 @@ def _resized(settings: Settings, relays: int) -> Settings:
     names = [relay.name for relay in settings.relays]
     if relays >= len(names):
         return settings.changed(with_added_relays(settings.given, relays - len(names)))
+    unset: dict[str, None] = {}
+    if settings.in_effect["planner_host"] in names[relays:]:
+        unset["planner_host"] = None
     left_out = tuple(f"robots.{name}." for name in names[relays:])
-    unset = {key: None for key in settings.given if key.startswith(left_out)}
+    unset |= {key: None for key in settings.given if key.startswith(left_out)}
     return settings.changed(unset | {"relay_robots": names[:relays]})

@@ -3,7 +3,6 @@
 They are looked for in $SHADOW_PRICE_NAV_FIELD, or else in ../shared/field beside the checkout.
 """
 
-import math
 import os
 from pathlib import Path
 
@@ -65,5 +64,5 @@ def test_real_wifi(link, d0):
     given = {name.removeprefix("channel."): value for name, value in wifi["parameters"].items()}
     channel = spn.WifiChannel(**{name: given[name] for name in given.keys() - {"model"}})
     # Wi-Fi's rates fall in steps, and the one that is nearest to 1/e is 0.335 of the peak.
-    assert channel.rate(d0) / channel.peak == pytest.approx(1 / math.e, abs=0.05)
+    assert channel.rate(d0) / channel.peak == pytest.approx(0.335, abs=0.05)
     assert wifi["parameters"]["channel.noise"] > -85

@@ -24,6 +24,7 @@ def written(tmp_path_factory):
     return text, json.loads((folder / "results.json").read_text()), folder
 
 
+@pytest.mark.slow
 def test_each_experiment_gives_a_table_a_picture_and_figures(written):
     text, results, folder = written
     assert (results["version"], results["seeds"]) == (1, [0])
@@ -36,6 +37,7 @@ def test_each_experiment_gives_a_table_a_picture_and_figures(written):
     assert "--overwrite" in refusal("reproduce", "small", "--out", folder)
 
 
+@pytest.mark.slow
 def test_the_timing_table_has_the_papers_sizes_and_every_method(written):
     table = written[1]["experiments"]["timing"]
     assert [(row["tasks"], row["solves"]) for row in table] == [
@@ -44,6 +46,7 @@ def test_the_timing_table_has_the_papers_sizes_and_every_method(written):
     assert {tuple(row["placement"]) for row in table} == {METHODS}
 
 
+@pytest.mark.slow
 def test_steered_relays_keep_up_a_moving_network_within_their_speed(written):
     runs = {run["case"]: run for run in written[1]["experiments"]["mobility"]}
     for figure in ("mean", "min"):
@@ -51,6 +54,7 @@ def test_steered_relays_keep_up_a_moving_network_within_their_speed(written):
     assert max(run["relay_distance"] for run in runs.values()) <= 4 * 90 * 20 + 1e-6
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_result_and_each_seed_its_own(written):
     alone = written[1]["experiments"]["small"]
     shared = answer("reproduce", "small", "--seeds", 2, "--jobs", 2)["experiments"]["small"]

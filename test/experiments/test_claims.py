@@ -35,12 +35,14 @@ class TestSmallScenes:
 
 
 @pytest.mark.parametrize("name", ["small", "large"])
+@pytest.mark.slow
 def test_the_ascent_raises_the_utility(name):
     for case in cases(name).values():
         assert case["paper"]["utility"] > case["start"]["utility"]
 
 
 @pytest.mark.parametrize("name", ["small", "large", *FLEXIBLE])
+@pytest.mark.slow
 def test_bundle_delivers_the_most_with_fewer_solves(name):
     for case in cases(name).values():
         others = max(case[method]["utility"] for method in ("start", "paper", "fiedler"))
@@ -49,6 +51,7 @@ def test_bundle_delivers_the_most_with_fewer_solves(name):
 
 
 @pytest.mark.parametrize("name", FLEXIBLE)
+@pytest.mark.slow
 def test_relays_stand_nearer_the_sinks_that_count_and_connectivity_ignores_them(name):
     served = [case for case in cases(name).values() if case["sinks"][0]]
     assert len(served) == 4
@@ -58,6 +61,7 @@ def test_relays_stand_nearer_the_sinks_that_count_and_connectivity_ignores_them(
         assert least < nearer < most
 
 
+@pytest.mark.slow
 def test_ad_hoc_traffic_spreads_the_relays_more_than_an_access_point():
     spreads = [case["bundle"]["spread"] for case in cases("access-point").values()]
     ad_hoc, *access_points = np.reshape(spreads, (2, 3)).sum(axis=0)

@@ -25,11 +25,13 @@ def test_native(name, gap):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_highs(name):
     check(name, "highs", 1e-4)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if len(CASES[name]["weights"]) <= 20])
+@pytest.mark.slow
 def test_clarabel(name):
     check(name, "clarabel", 1e-4)
 

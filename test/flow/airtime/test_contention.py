@@ -25,6 +25,7 @@ def test_more_senders_contend_more_and_hidden_ones_more_still():
     assert 1 < star(3, -75.0) < star(9, -75.0) < star(3, -100.0) < star(9, -100.0)
 
 
+@pytest.mark.slow
 def test_what_calibrate_and_place_promise_arrives_on_ns3(tmp_path):
     seed = 504
     if not (shutil.which("g++") and os.path.isdir("/usr/include/ns3")):

@@ -32,6 +32,7 @@ def place_case(case, method):
     return spn.place_relays(tasks, relays, CHANNEL, spn.Demand(case["weights"]), method)
 
 
+@pytest.mark.slow
 def test_bundle_beats_the_paper_and_the_best_known_placements():
     pairs = [(place_case(case, "bundle"), case) for case in cases("placement")]
     assert gmean([placed.utility / case["known"] for placed, case in pairs]) > 1.02

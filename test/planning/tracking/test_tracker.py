@@ -29,6 +29,7 @@ def driven(path):
 
 
 @pytest.mark.parametrize("kind", ["ad hoc", "access point"])
+@pytest.mark.slow
 def test_bundle_beats_the_papers_law_on_its_mobility_model(kind):
     scenes = [mobility_scene(kind, seed) for seed in range(4)]
     ratios = [np.divide(tracked("bundle", *scene), tracked("paper", *scene)) for scene in scenes]
