@@ -173,14 +173,28 @@ def cheapest_flow(
     Fills in, per commodity and robot, the next hop, the rate passed on and the robot's own part of
     it; and in `air` the share of each robot's time that all this takes.
     """
-    commodities, count = hops.shape
     costs = _shortest_routes(_lengths(network, prices), network.sources, hops)
     cost = _choose_rates(network, costs, sent)
     if not cost < math.inf:
         return math.inf
+    _pass_on(hops, sent, carried)
+    _fill_air(network, hops, carried, air)
+    return cost
+
+
+@entry
+def air_taken(network: Network, hops: Hops, carried: Floats) -> Floats:
+    """(N,): the share of each robot's time that an earlier flow would take in this network."""
+    air = np.empty(hops.shape[1])
+    _fill_air(network, hops, carried, air)
+    return air
+
+
+@inner
+def _fill_air(network: Network, hops: Hops, carried: Floats, air: Floats) -> None:
+    commodities, count = hops.shape
     sending = np.zeros(count)
     air.fill(0.0)
-    _pass_on(hops, sent, carried)
     for k in range(commodities):
         for robot in range(count):
             hop = hops[k, robot]
@@ -191,4 +205,3 @@ def cheapest_flow(
     for i in range(count):
         for h in range(count):
             air[h] += network.hearing[i, h] * sending[i]
-    return cost

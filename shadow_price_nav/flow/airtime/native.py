@@ -2,13 +2,13 @@
 
 import math
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
-from shadow_price_nav.flow.airtime.cheapest import Hops, Network, cheapest_flow
+from shadow_price_nav.flow.airtime.cheapest import Hops, Network, air_taken, cheapest_flow
 from shadow_price_nav.flow.airtime.master import idle_basis, improve
 from shadow_price_nav.flow.routing import batches
 
@@ -16,6 +16,8 @@ _STEADINESS = 0.8
 """Share of the best prices so far in the next ones tried, without which they swing wildly."""
 _MOST_STEPS = 5000
 _SPARE_COLUMNS = 30
+_STILL_OF_USE = 1e3
+"""An earlier flow is dropped if it now takes this many times the air, as when a link has broken."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +68,12 @@ class TreeRouting:
 
 
 def generate_columns(
-    network: Network, gap: float, prices: Floats, deadline: float
+    network: Network, gap: float, prices: Floats, earlier: Sequence[Trees], deadline: float
 ) -> tuple[list[tuple[float, Trees]], Floats, float, int]:
-    """From (N,) prices that sum to 1: a feasible mix, the best prices, their bound, the steps."""
+    """From (N,) prices that sum to 1: a feasible mix, the best prices, their bound, the steps.
+
+    `earlier` flows, of the same demand, are the first columns.
+    """
     count, floor = len(prices), gap / 20
     best = tried = _floored(prices, floor)
     trees = Trees.cheapest(network, tried)
@@ -77,6 +82,11 @@ def generate_columns(
     bound, unit, steadiness = 1 / trees.cost, trees.cost, _STEADINESS
     basis, pool = idle_basis(count), list[Trees]()
     columns = np.empty((2 * count + _SPARE_COLUMNS, count))
+    for old in earlier:
+        air = air_taken(network, old.hops, old.carried)
+        if air.max() < _STILL_OF_USE * unit:
+            columns[len(pool)] = air / unit
+            pool.append(replace(old, air=air))
     steps = 1
     while True:
         if len(pool) == len(columns):

@@ -1,6 +1,8 @@
 """From capacities and who hears whom to a `Flow` with its certificate."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,14 @@ from shadow_price_nav.flow.airtime.native import TreeRouting, Trees, generate_co
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Airtime, CompactFlows, Flow
 from shadow_price_nav.flow.utility import ConcaveUtility, built_in_value
+
+
+class _Memory(NamedTuple):
+    """What a warm start takes from an earlier solve, beside its prices."""
+
+    demand: Demand
+    robots: int
+    flows: list[Trees]
 
 
 def solve_shared(
@@ -30,13 +40,17 @@ def solve_shared(
     if earlier and earlier.prices.shape == prices.shape and earlier.prices.any():
         prices = earlier.prices / earlier.prices.sum()
     network, commodities = network_of(capacity, hearing, demand), np.flatnonzero(demand.weights)
-    mix, prices, bound, steps = generate_columns(network, gap * (1 - 1e-9), prices, deadline)
+    memory = warm_start._memory if warm_start else None
+    is_alike = isinstance(memory, _Memory) and memory[:2] == (demand, len(capacity))
+    known = memory.flows if memory and is_alike else []
+    mix, prices, bound, steps = generate_columns(network, gap * (1 - 1e-9), prices, known, deadline)
     routing = TreeRouting(commodities, len(capacity), mix)
     source_rates = np.zeros(demand.sources.shape)
     for amount, trees in mix:
         source_rates[commodities] += amount * trees.sent[:, : len(source_rates)]
     found = source_rates, routing.loads(), routing
-    return _as_flow(capacity, hearing, demand, *found, bound * prices, 0.0, steps)
+    flow = _as_flow(capacity, hearing, demand, *found, bound * prices, 0.0, steps)
+    return replace(flow, _memory=_Memory(demand, len(capacity), [trees for _, trees in mix]))
 
 
 def _by_cvxpy(capacity: Floats, hearing: Bools, demand: Demand, solver: str) -> Flow:
@@ -97,4 +111,6 @@ def _as_flow(
 @warm_up
 def _example() -> None:
     pair = 1 - np.eye(2)
-    solve_shared(pair, pair >= 0, Demand.ad_hoc(2), "native", 0.01, None, math.inf)
+    flow = None
+    for _ in range(2):
+        flow = solve_shared(pair, pair >= 0, Demand.ad_hoc(2), "native", 0.01, flow, math.inf)

@@ -5,7 +5,7 @@ import pytest
 import shadow_price_nav as spn
 from benchmarks import soak
 from benchmarks.fleets import awkward_hearing, awkward_problem, random_fleet
-from benchmarks.proofs import assert_feasible
+from benchmarks.proofs import assert_feasible, assert_proven
 from shadow_price_nav.flow.utility import UTILITIES
 
 SHARED = spn.link_model(spn.ExponentialChannel(1000.0), "shared")
@@ -104,3 +104,15 @@ def test_a_time_limit_leaves_true_bounds_and_a_warm_start_helps():
 def test_hearing_of_another_shape_is_refused():
     with pytest.raises(spn.InputError, match="hearing has shape"):
         spn.solve_flow(BY_RELAY, spn.Demand([1, 1]), hearing=np.ones((2, 2)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_earlier_flows_stay_proven_as_links_change_and_break(seed):
+    _, capacity, demand = awkward_problem(seed, most_tasks=10)
+    random, flow = np.random.default_rng(seed), None
+    for _ in range(4):
+        hearing = awkward_hearing(seed, capacity)
+        flow = spn.solve_flow(capacity, demand, warm_start=flow, hearing=hearing)
+        assert_proven(flow, capacity, demand, hearing)
+        assert flow.gap <= 0.01
+        capacity = capacity * random.choice([0, 0.8, 1, 1.2], capacity.shape, p=[0.1, *[0.3] * 3])
