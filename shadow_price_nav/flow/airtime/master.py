@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
-from shadow_price_nav.compiled import entry
+from shadow_price_nav.compiled import entry, inner
 
 _TOLERANCE = 1e-9
 
@@ -29,8 +29,8 @@ def idle_basis(robots: int) -> Basis:
     return Basis(-1 - np.arange(robots), np.eye(robots), limits, np.zeros(robots))
 
 
-@entry
-def improve(basis: Basis, columns: Floats) -> None:
+@inner
+def _improve(basis: Basis, columns: Floats) -> None:
     """Pivot until none of these (M, N) columns is worth more than it costs."""
     members, inverse, amounts, prices = basis
     count = len(amounts)
@@ -66,3 +66,30 @@ def improve(basis: Basis, columns: Floats) -> None:
                 for h in range(count):
                     inverse[row, h] -= change[row] * inverse[leaving, h]
         members[leaving], amounts[leaving] = entering, room
+
+
+@entry
+def mix_and_price(
+    basis: Basis, columns: Floats, best: Floats, steadiness: float, floor: float, tried: Floats
+) -> tuple[float, float]:
+    """Improve the basis. Returns what its mix is worth, and the share of the fullest air it takes.
+
+    Fills `tried` with the prices to try next: the share `steadiness` of the `best` so far and the
+    rest the basis's own, summing to 1, and none under the share `floor` of the mean.
+    """
+    _improve(basis, columns)
+    count, worth, asked = len(best), 0.0, 0.0
+    air = np.zeros(count)
+    for row in range(count):
+        asked += max(basis.prices[row], 0.0)
+        if basis.members[row] >= 0:
+            worth += basis.amounts[row]
+            for h in range(count):
+                air[h] += basis.amounts[row] * columns[basis.members[row], h]
+    for h in range(count):
+        own = max(basis.prices[h], 0.0) / asked
+        tried[h] = max(steadiness * best[h] + (1 - steadiness) * own, floor / count)
+    total = tried.sum()
+    for h in range(count):
+        tried[h] /= total
+    return worth, air.max()

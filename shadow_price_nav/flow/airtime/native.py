@@ -9,10 +9,10 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.flow.airtime.cheapest import Hops, Network, air_taken, cheapest_flow
-from shadow_price_nav.flow.airtime.master import idle_basis, improve
+from shadow_price_nav.flow.airtime.master import idle_basis, mix_and_price
 from shadow_price_nav.flow.routing import batches
 
-_STEADINESS = 0.8
+_STEADINESS = 0.75
 """Share of the best prices so far in the next ones tried, without which they swing wildly."""
 _MOST_STEPS = 5000
 _SPARE_COLUMNS = 30
@@ -75,8 +75,9 @@ def generate_columns(
     `earlier` flows, of the same demand, are the first columns.
     """
     count, floor = len(prices), gap / 20
-    best = tried = _floored(prices, floor)
-    trees = Trees.cheapest(network, tried)
+    best = np.maximum(prices, floor / count)  # free links would be used however slow they are
+    best /= best.sum()
+    trees = Trees.cheapest(network, best)
     if trees.cost == math.inf:
         return [], best, 0.0, 1
     bound, unit, steadiness = 1 / trees.cost, trees.cost, _STEADINESS
@@ -93,31 +94,19 @@ def generate_columns(
             pool = _pruned(pool, columns, basis.members, basis.prices)
         columns[len(pool)] = trees.air / unit
         pool.append(trees)
-        improve(basis, columns[: len(pool)])
-        used = basis.members >= 0
-        amounts = basis.amounts[used]
-        amounts /= unit * (amounts @ columns[basis.members[used]]).max()
-        mix = amounts, [pool[column] for column in basis.members[used]]
-        if (
-            bound <= amounts.sum() * (1 + gap)
-            or time.monotonic() >= deadline
-            or steps == _MOST_STEPS
-        ):
-            return list(zip(*mix, strict=True)), best, bound, steps
+        tried = np.empty(count)
+        worth, fullest = mix_and_price(basis, columns[: len(pool)], best, steadiness, floor, tried)
+        is_certified = bound * unit * fullest <= worth * (1 + gap)
+        if is_certified or time.monotonic() >= deadline or steps == _MOST_STEPS:
+            amounts = zip(basis.members, basis.amounts / (unit * fullest), strict=True)
+            mix = [(amount, pool[column]) for column, amount in amounts if column >= 0]
+            return mix, best, bound, steps
         steps += 1
-        asked = np.maximum(basis.prices, 0.0)
-        tried = _floored(steadiness * best + (1 - steadiness) * asked / asked.sum(), floor)
         trees = Trees.cheapest(network, tried)
         if 1 / trees.cost < bound:
             best, bound = tried, 1 / trees.cost
-        is_useful = asked @ trees.air < unit * (1 - floor)
+        is_useful = basis.prices @ trees.air < unit * (1 - floor)
         steadiness = _STEADINESS if is_useful else max(steadiness - 0.3, 0.0)
-
-
-def _floored(prices: Floats, floor: float) -> Floats:
-    """With no air for free, as free links would be used however slow they are."""
-    raised = np.maximum(prices, floor / len(prices))
-    return np.asarray(raised / raised.sum())
 
 
 def _pruned(pool: list[Trees], columns: Floats, members: Indices, prices: Floats) -> list[Trees]:
