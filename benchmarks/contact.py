@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 from tqdm import tqdm
 
 from shadow_price_nav.arrays import distances
-from shadow_price_nav.planning.tracking.ways import distances_along, points_along
+from shadow_price_nav.planning.tracking.shortest_paths import distances_along, points_along
 from shadow_price_nav.radio.contact import in_contact
 from shadow_price_nav.reports.terminal import tabulate
 from shadow_price_nav.settings.settings import read_settings

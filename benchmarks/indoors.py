@@ -21,7 +21,7 @@ from benchmarks.irsim_relays import IrSimRelays
 from benchmarks.safety import DRIVES, WatchedLoop
 from benchmarks.spaced_relays import SpacedTracker
 from shadow_price_nav import Tracker, place_relays
-from shadow_price_nav.control.detours import TARGET_SPACING
+from shadow_price_nav.control.open_floor_detours import TARGET_SPACING
 from shadow_price_nav.maps.grid import FREE
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import (

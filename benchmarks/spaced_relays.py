@@ -8,8 +8,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 
+from shadow_price_nav.planning.tracking.shortest_paths import (
+    PathTree,
+    distances_along,
+    points_along,
+)
 from shadow_price_nav.planning.tracking.tracker import Tracker
-from shadow_price_nav.planning.tracking.ways import Tree, distances_along, points_along
 
 EVERY = 2.0  # seconds between new spots
 
@@ -24,7 +28,7 @@ def spaced_spots(roadmap, tasks, count):
         placed[np.argmax(apart[first, second] % 1e6 / (placed + 1))] += 1
     spots = []
     for i, j, number in zip(first, second, placed, strict=True):
-        path = roadmap.points[Tree(lengths[i], onwards[i]).to_root(nodes[j])]
+        path = roadmap.points[PathTree(lengths[i], onwards[i]).to_root(nodes[j])]
         shares = np.arange(1, number + 1) / (number + 1)
         spots.append(points_along(path, shares * distances_along(path)[-1]))
     return np.vstack(spots)

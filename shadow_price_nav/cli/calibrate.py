@@ -14,8 +14,8 @@ from typing import Any
 
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
-from shadow_price_nav.cli.columns import add_columns_option, with_columns
-from shadow_price_nav.cli.recorded_fleet import add_fleet_options, fleet_flags, frame_advice
+from shadow_price_nav.cli.column_flags import add_columns_option, with_columns
+from shadow_price_nav.cli.recording_flags import add_fleet_options, fleet_flags, frame_advice
 from shadow_price_nav.errors import InputError
 
 EXAMPLE = """\

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
-from shadow_price_nav.cli.columns import add_columns_option, with_columns
+from shadow_price_nav.cli.column_flags import add_columns_option, with_columns
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.planning.methods import PLACEMENT_METHODS
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.control.motion_check import MotionCheck
+from shadow_price_nav.control.pose_plausibility import PlausibilityCheck
 from shadow_price_nav.control.response import (
     Motion,
     Report,
@@ -18,7 +18,7 @@ from shadow_price_nav.control.response import (
     window_fading,
 )
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
-from shadow_price_nav.control.strides import Strides
+from shadow_price_nav.control.takeover_detector import TakeoverDetector
 from shadow_price_nav.poses.smoothing import Smoother
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.robot import Robot
@@ -53,7 +53,7 @@ def _turn_between(before: _Odometer, now: _Odometer) -> float:
     return math.remainder(turn, math.tau) if math.isfinite(turn) else 0.0
 
 
-def _free_time(check: MotionCheck, span: float, interval: float) -> float:
+def _free_time(check: PlausibilityCheck, span: float, interval: float) -> float:
     """Of `span` seconds between two poses, those in which it may have moved at a hand's speed.
 
     In a silence a relay has our zeros, or after a while retraces its way at a quarter of that.
@@ -70,7 +70,7 @@ class MotionMonitor:
         self._settings = settings
         self._first = len(settings.tasks)
         self._levers = np.array([lever_of(relay) for relay in settings.relays])
-        self.checks = [MotionCheck(relay) for relay in settings.relays]
+        self.checks = [PlausibilityCheck(relay) for relay in settings.relays]
         self._last_round: tuple[Snapshot, Snapshot] | None = None
         self._restart()
 
@@ -81,7 +81,7 @@ class MotionMonitor:
         self._rates = np.zeros((count, 4))
         self._odometers: dict[int, _Odometer] = {}
         self._smoother = Smoother(max((r.v_max for r in self._settings.relays), default=1.0))
-        self._strides = [Strides() for _ in range(count)]
+        self._strides = [TakeoverDetector() for _ in range(count)]
         self._brisk_at = [-math.inf] * count
         self._told_at = [-math.inf] * count
 
@@ -115,7 +115,7 @@ class MotionMonitor:
         if snapshot.time < self._time:
             self._restart()
             self.checks = [
-                check if check.fault else MotionCheck(check.relay) for check in self.checks
+                check if check.fault else PlausibilityCheck(check.relay) for check in self.checks
             ]
         elapsed = min(snapshot.time - self._time, BASE_TIMEOUT)
         self._time = snapshot.time

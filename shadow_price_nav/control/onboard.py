@@ -26,7 +26,7 @@ def is_parked(angular_x: float) -> bool:
     return angular_x == 0 and math.copysign(1, angular_x) < 0
 
 
-class Onboard:
+class OnboardFailsafe:
     """Stands between the planner and one base. All times are seconds on one steady clock.
 
     Give it each command and each odometry reading as it arrives, and send the base `command(now)`.

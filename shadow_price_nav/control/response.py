@@ -16,7 +16,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
-from shadow_price_nav.poses.timing import LONGEST_DELAY
+from shadow_price_nav.poses.message_timing import LONGEST_DELAY
 from shadow_price_nav.settings.robot import Robot
 from shadow_price_nav.settings.settings import Settings
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Indices
-from shadow_price_nav.fleet.full_air import FullAir, ranked
+from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck, ranked
 from shadow_price_nav.flow.result import Flow
 
 
@@ -24,7 +24,7 @@ class AirUse:
 
     def record(self, index: int, flow: Flow, rows: Indices) -> None:
         """Note a flow among these rows. A leader stays while it is full, so ties do not flicker."""
-        air = FullAir.of(flow, rows.tolist())
+        air = AirtimeBottleneck.of(flow, rows.tolist())
         if air is None or flow.airtime is None:
             return
         last = self._leaders[index - 1]
@@ -35,11 +35,11 @@ class AirUse:
         self.busy[index, rows] = flow.airtime.busy
         self.sending[index, rows] = flow.airtime.filled.diagonal()
 
-    def at(self, index: int) -> FullAir | None:
+    def at(self, index: int) -> AirtimeBottleneck | None:
         """The bottleneck of one moment; None if no traffic flows."""
         return self._typical(np.array([index])) if self._leaders[index] >= 0 else None
 
-    def bottlenecks(self, counted: Bools) -> Iterator[tuple[FullAir, Bools]]:
+    def bottlenecks(self, counted: Bools) -> Iterator[tuple[AirtimeBottleneck, Bools]]:
         """Each leader's typical bottleneck and its moments, the longest-serving first.
 
         The moments at which everyone's air is full make one bottleneck.
@@ -50,11 +50,11 @@ class AirUse:
             when = counted & (kinds == kind)
             yield self._typical(np.flatnonzero(when)), when
 
-    def _typical(self, moments: Indices) -> FullAir:
+    def _typical(self, moments: Indices) -> AirtimeBottleneck:
         leader = int(self._leaders[moments[0]])
         mostly_full = np.flatnonzero(self._full[moments].mean(axis=0) >= 0.5).tolist()
         shares = self._shares[moments].mean(axis=0, dtype=np.float64)
-        return FullAir(
+        return AirtimeBottleneck(
             robots=(leader, *(row for row in mostly_full if row != leader)),
             senders=tuple(ranked(shares)),
             is_everyone=bool(self._is_everyone[moments[0]]),

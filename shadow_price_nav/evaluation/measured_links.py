@@ -8,7 +8,7 @@ import numpy as np
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.evaluation.timeline import Timeline
 from shadow_price_nav.radio.learning.learnt_links import LearntLinks
-from shadow_price_nav.radio.learning.reports import weakest_working, without_floor
+from shadow_price_nav.radio.learning.signal_reports import weakest_working, without_floor
 from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.recordings.signals import SignalLog
 from shadow_price_nav.settings.settings import Settings

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.control.detours import TARGET_SPACING
+from shadow_price_nav.control.open_floor_detours import TARGET_SPACING
 from shadow_price_nav.evaluation.conditions import conditions, settings_notes
 from shadow_price_nav.evaluation.scoring import GAP
-from shadow_price_nav.fleet.full_air import FullAir
-from shadow_price_nav.fleet.gathering import gathered
+from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
+from shadow_price_nav.fleet.placement_contact import gathered
 from shadow_price_nav.fleet.plan_summary import routing_table
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.maps.driving import driving_way, length_of
+from shadow_price_nav.maps.driving_distance import driving_way, length_of
 from shadow_price_nav.planning.placement.place import Placement, place_relays
 from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.radio.contact import in_contact
@@ -110,7 +110,7 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
     """The layout's figures, ready for JSON."""
     placement, names, count = placed.placement, placed.settings.names, len(placed.settings.tasks)
     flow, end = placement.flow, placed.end
-    air = FullAir.of(flow)
+    air = AirtimeBottleneck.of(flow)
     return {
         "method": placed.method,
         **conditions(placed.settings),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
-from shadow_price_nav.fleet.full_air import FullAir
+from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.radio.channel import WORKING
 
@@ -47,7 +47,7 @@ class Scene:
         kept = np.argsort(-interest)[: _LINKS_PER_ROBOT * len(positions)]
         kept = kept[interest[kept] >= _FAINTEST]
         kept = kept[np.argsort(prices[kept])]
-        air = FullAir.of(flow, rows.tolist())
+        air = AirtimeBottleneck.of(flow, rows.tolist())
         return cls(
             positions=shown,
             links=rows[np.transpose(pairs)[kept]],

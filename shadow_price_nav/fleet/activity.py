@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from shadow_price_nav.control.motion_check import MotionCheck
 from shadow_price_nav.control.plan import Plan
+from shadow_price_nav.control.pose_plausibility import PlausibilityCheck
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
@@ -25,7 +25,7 @@ class Activity:
         settings: Settings,
         snapshot: Snapshot,
         plan: Plan | None,
-        checks: Sequence[MotionCheck],
+        checks: Sequence[PlausibilityCheck],
     ) -> None:
         """Take a round. A relay is stuck if it is wanted elsewhere, and long stands still."""
         first, time = len(settings.tasks), snapshot.time

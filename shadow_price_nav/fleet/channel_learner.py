@@ -12,7 +12,7 @@ from shadow_price_nav.fleet.signal_queue import LearningState, SignalReport
 from shadow_price_nav.radio.learning.estimator import ChannelEstimator, fit_recording
 from shadow_price_nav.radio.learning.fit import ChannelFit
 from shadow_price_nav.radio.learning.learnt_links import LearntLinks
-from shadow_price_nav.radio.learning.reports import SignalReader, weakest_working
+from shadow_price_nav.radio.learning.signal_reports import SignalReader, weakest_working
 from shadow_price_nav.settings.settings import Settings
 
 _FIT_PERIOD = 2.0  # seconds

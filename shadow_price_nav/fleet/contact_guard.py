@@ -6,9 +6,9 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats, distances
 from shadow_price_nav.control.plan import Plan
-from shadow_price_nav.maps.driving import driving_way
+from shadow_price_nav.maps.driving_distance import driving_way
 from shadow_price_nav.planning.contact.routes import Routes
-from shadow_price_nav.planning.tracking.ways import distances_along, points_along
+from shadow_price_nav.planning.tracking.shortest_paths import distances_along, points_along
 from shadow_price_nav.settings.settings import Settings
 
 _SHARES = np.array([1.0, 0.6, 0.3, 0.12, 0.04])  # of a step

@@ -7,7 +7,7 @@ import numpy as np
 from shadow_price_nav.fleet.signal_queue import LearningState, SignalReport
 from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.radio.learning.fit import ChannelFit
-from shadow_price_nav.radio.learning.reports import SignalReader
+from shadow_price_nav.radio.learning.signal_reports import SignalReader
 
 _RECENT = 10.0  # seconds
 _MOST = 3  # robots whose troubles are spelled out

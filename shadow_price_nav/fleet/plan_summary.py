@@ -9,7 +9,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.plan import Plan
-from shadow_price_nav.fleet.full_air import FullAir
+from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
 from shadow_price_nav.fleet.signal_queue import LearningState
 from shadow_price_nav.settings.settings import Settings
 
@@ -45,7 +45,7 @@ class PlanSummary:
     """With each one's flow, both ways together; empty unless asked for."""
     routing: str | None
     """JSON, if asked for: commodity, then sender, then next hop, to its share."""
-    full_air: FullAir | None = None
+    full_air: AirtimeBottleneck | None = None
     """The bottleneck, where air is shared."""
     learning: LearningState | None = None
     searchers: tuple[int, ...] = ()
@@ -75,7 +75,7 @@ def summarise(
         priced=[(rows[i], rows[j], share) for i, j, share in priced],
         loaded=[(rows[i], rows[j], load) for i, j, load in loaded],
         routing=json.dumps(routing_table(flow, names)) if details.routing else None,
-        full_air=FullAir.of(flow, rows),
+        full_air=AirtimeBottleneck.of(flow, rows),
     )
 
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, distances
-from shadow_price_nav.control.detours import TARGET_SPACING, next_waypoint
+from shadow_price_nav.control.open_floor_detours import TARGET_SPACING, next_waypoint
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.control.safety_filter import separations
 from shadow_price_nav.fleet.contact_guard import keep_in_contact
-from shadow_price_nav.fleet.departures import Departures
-from shadow_price_nav.fleet.errands import Errands, routes_of
+from shadow_price_nav.fleet.out_of_range import OutOfRangeRobots
+from shadow_price_nav.fleet.search_and_regroup import SearchAndRegroup, routes_of
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.planning.tracking.driving import Crowd
+from shadow_price_nav.planning.tracking.right_of_way import Crowd
 from shadow_price_nav.planning.tracking.tracker import Tracker
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.radio.contact import LinkStrain
@@ -33,8 +33,8 @@ class Planner:
         self._serving = np.ones(len(settings.robots), dtype=bool)
         self._posts = np.arange(len(settings.relays))  # which relay fills each row of the tracker
         self._blocked_since: dict[int, float] = {}
-        self.errands = Errands(self._separations)
-        self._departures = Departures()
+        self.errands = SearchAndRegroup(self._separations)
+        self._departures = OutOfRangeRobots()
         self._strain = LinkStrain(settings.links)
         self._tracker = Tracker(
             settings.links,

@@ -12,9 +12,9 @@ from shadow_price_nav.control.plan import Plan, reason_not_to_plan
 from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
 from shadow_price_nav.errors import InputError, SolverError
 from shadow_price_nav.fleet.activity import Activity
+from shadow_price_nav.fleet.commanded_relays import still_commanded, trusted_relays
 from shadow_price_nav.fleet.live_map import LatestMap, map_problem
 from shadow_price_nav.fleet.plan_summary import PlanSummary, WantedDetails
-from shadow_price_nav.fleet.service import still_commanded, trusted_relays
 from shadow_price_nav.fleet.signal_queue import LearningState, SignalQueue
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.maps.grid import OccupancyMap

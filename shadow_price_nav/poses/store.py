@@ -8,9 +8,9 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.poses.frames import frame_problem, odometry_warning
+from shadow_price_nav.poses.message_timing import PoseTiming
 from shadow_price_nav.poses.pose import Pose, PoseReader, to_shared_frame
-from shadow_price_nav.poses.timing import PoseTiming
-from shadow_price_nav.poses.track import Track
+from shadow_price_nav.poses.pose_filter import PoseFilter
 from shadow_price_nav.settings.settings import Settings
 
 _RESTARTED = (
@@ -78,7 +78,7 @@ class PoseStore:
         self.restarted: set[int] = set()
         """The rows whose poses are disbelieved, as they fell back to their frame's zero."""
         pace = max((relay.v_max for relay in settings.relays), default=1.0)
-        self._tracks = [Track(pace, settings.use_altitude) for _ in self._robots]
+        self._tracks = [PoseFilter(pace, settings.use_altitude) for _ in self._robots]
         self._first_unplaced: dict[str, Pose] = {}
         self._latest_unplaced: dict[str, Pose] = {}
         self._last_heard: dict[int, Pose] = {}

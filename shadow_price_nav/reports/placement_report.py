@@ -7,8 +7,8 @@ import numpy as np
 
 from shadow_price_nav.evaluation.placed_fleet import PlacedFleet
 from shadow_price_nav.evaluation.relay_count import RelayCount
-from shadow_price_nav.fleet.full_air import FullAir
-from shadow_price_nav.maps.driving import length_of
+from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
+from shadow_price_nav.maps.driving_distance import length_of
 from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.reports.spreadsheets import write_csv
 from shadow_price_nav.reports.style import amount, decimals, heading
@@ -62,7 +62,7 @@ def describe_count(count: RelayCount) -> str:
 
 
 def _full_air(placed: PlacedFleet) -> str:
-    names, air = placed.settings.names, FullAir.of(placed.placement.flow)
+    names, air = placed.settings.names, AirtimeBottleneck.of(placed.placement.flow)
     if air is None:
         return ""
     senders = [[names[row], round(100 * share)] for row, share in air.senders[:_MOST_SENDERS]]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from shadow_price_nav.evaluation.comparison import Comparison
-from shadow_price_nav.fleet.full_air import FullAir
+from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
 
 _AIR_HEADINGS = ("air_full_at", "air_full_count", "air_filled_by", "air_share")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -51,7 +51,7 @@ def robot_rows(summary: dict[str, Any]) -> Iterator[Sequence[object]]:
             yield [label, name, *(figures[key] for key in keys)]
 
 
-def _air_cells(air: FullAir | None, names: Sequence[str]) -> list[object]:
+def _air_cells(air: AirtimeBottleneck | None, names: Sequence[str]) -> list[object]:
     """The dearest robot whose air is full, how many are, and who takes most of its time."""
     if air is None:
         return ["", 0, "", None]

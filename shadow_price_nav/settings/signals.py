@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.radio.learning.reports import as_mac
+from shadow_price_nav.radio.learning.signal_reports import as_mac
 from shadow_price_nav.radio.links import LinkModel
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.control.plan import Plan, reason_not_to_plan
 from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
+from shadow_price_nav.fleet.commanded_relays import still_commanded, trusted_relays
 from shadow_price_nav.fleet.planner import Planner
-from shadow_price_nav.fleet.service import still_commanded, trusted_relays
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore, Snapshot

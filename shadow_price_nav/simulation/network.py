@@ -7,7 +7,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.control.breadcrumbs import Odometry
-from shadow_price_nav.control.onboard import Onboard
+from shadow_price_nav.control.onboard import OnboardFailsafe
 from shadow_price_nav.poses.pose import to_own_frame
 from shadow_price_nav.radio.contact import in_contact
 from shadow_price_nav.settings.onboard import read_onboard_settings
@@ -31,7 +31,7 @@ class SimulatedNetwork:
 
             self._links = true_links(settings)
         self._onboard = [
-            Onboard(read_onboard_settings({**bases, **onboard}))
+            OnboardFailsafe(read_onboard_settings({**bases, **onboard}))
             for relay in settings.relays
             for bases in [{"drive": relay.drive, "command_frame": relay.command_frame}]
             if onboard is not None

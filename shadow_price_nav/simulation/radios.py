@@ -8,7 +8,7 @@ import numpy as np
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.radio.learning.learnt_links import LearntLinks
-from shadow_price_nav.radio.learning.reports import UNHEARD, report_text, weakest_working
+from shadow_price_nav.radio.learning.signal_reports import UNHEARD, report_text, weakest_working
 from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.parameter_file import read_parameter_file
 from shadow_price_nav.settings.settings import Settings

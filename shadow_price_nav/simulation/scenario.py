@@ -118,8 +118,8 @@ def relay_starts(settings: Settings, tasks: Floats) -> Floats:
 
 
 def _placed(settings: Settings, tasks: Floats) -> Floats:
-    from shadow_price_nav.control.detours import TARGET_SPACING
-    from shadow_price_nav.fleet.gathering import gathered
+    from shadow_price_nav.control.open_floor_detours import TARGET_SPACING
+    from shadow_price_nav.fleet.placement_contact import gathered
     from shadow_price_nav.planning.placement.place import place_relays
 
     known = np.isfinite(tasks.sum(axis=1))

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from shadow_price_nav.control.breadcrumbs import Odometry
-from shadow_price_nav.control.onboard import PARKED, RETRACE_WAIT, Onboard, is_parked
+from shadow_price_nav.control.onboard import PARKED, RETRACE_WAIT, OnboardFailsafe, is_parked
 from shadow_price_nav.control.retrace import STOP
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.settings.onboard import read_onboard_settings
@@ -18,7 +18,7 @@ BASES = [{"drive": "differential"}, {"drive": "holonomic"}, {"command_frame": "w
 class Relay:
     def __init__(self, **parameters):
         settings = read_onboard_settings({"retrace": True} | parameters)
-        self.onboard = Onboard(settings)
+        self.onboard = OnboardFailsafe(settings)
         self.world = settings.command_frame == "world"
         self.time = self.x = self.y = self.yaw = self.lag = self.noise = 0.0
         self.velocity = STOP
@@ -63,7 +63,7 @@ def length(path):
 
 @pytest.mark.parametrize("timeout", [0.2, 0.5, 2])
 def test_a_command_stands_until_the_time_out(timeout):
-    onboard = Onboard(read_onboard_settings({"timeout": timeout}))
+    onboard = OnboardFailsafe(read_onboard_settings({"timeout": timeout}))
     assert onboard.command(0) == STOP
     onboard.receive_command(1, (0.2, 0, 0.1))
     assert onboard.command(1 + 0.99 * timeout) == (0.2, 0, 0.1)

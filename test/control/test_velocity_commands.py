@@ -7,7 +7,7 @@ import pytest
 from support.fleets import store_with, trio
 
 from shadow_price_nav.arrays import clip_norms
-from shadow_price_nav.control.detours import next_waypoint
+from shadow_price_nav.control.open_floor_detours import next_waypoint
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.control.velocity_commands import VelocityController
 from shadow_price_nav.maps.fence import Fence

@@ -8,7 +8,7 @@ from support.rooms import floor_of
 
 from shadow_price_nav.control.plan import reason_not_to_plan
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.fleet.gathering import gathered
+from shadow_price_nav.fleet.placement_contact import gathered
 from shadow_price_nav.fleet.planner import Planner
 from shadow_price_nav.planning.tracking.tracker import Tracker
 from shadow_price_nav.poses.pose import Pose

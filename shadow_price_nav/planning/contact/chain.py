@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices, distances
-from shadow_price_nav.planning.tracking.ways import Ways, distances_along, points_along
+from shadow_price_nav.planning.tracking.shortest_paths import (
+    ShortestPaths,
+    distances_along,
+    points_along,
+)
 from shadow_price_nav.planning.workspace import Workspace
 from shadow_price_nav.radio.contact import LinkStrain
 
@@ -20,7 +24,7 @@ class ChainLayer:
 
     strain: LinkStrain
     workspace: Workspace
-    ways: Ways | None
+    ways: ShortestPaths | None
     """None without obstacles."""
     gain: float
     altitude: Floats

@@ -16,7 +16,7 @@ from shadow_price_nav.planning import paper
 from shadow_price_nav.planning.geometry import weakest_hop
 from shadow_price_nav.planning.methods import PAPER_METHODS, PLACEMENT_METHODS
 from shadow_price_nav.planning.placement import multi_start
-from shadow_price_nav.planning.placement.sharing_out import shared_out
+from shadow_price_nav.planning.placement.spot_assignment import shared_out
 from shadow_price_nav.planning.placement.spot_search import SpotSearch
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spectral import fiedler_placement

@@ -10,7 +10,7 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.planning.bundle import Bundle
 from shadow_price_nav.planning.placement import multi_start
 from shadow_price_nav.planning.sampler import Sample, Sampler
-from shadow_price_nav.planning.tracking.motion import MotionEstimate, Territory
+from shadow_price_nav.planning.tracking.motion_estimate import MotionEstimate, Territory
 from shadow_price_nav.planning.tracking.receding_horizon import RecedingHorizon, horizons
 from shadow_price_nav.planning.tracking.stillness import MOVED, Stillness
 from shadow_price_nav.planning.workspace import Workspace

@@ -4,7 +4,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.maps.grid import OccupancyMap
-from shadow_price_nav.planning.tracking.motion import MotionEstimate, Territory
+from shadow_price_nav.planning.tracking.motion_estimate import MotionEstimate, Territory
 from shadow_price_nav.planning.tracking.stillness import Stillness
 
 # Times are in crossings: the time that a relay needs to go one reach.

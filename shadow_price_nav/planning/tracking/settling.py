@@ -10,7 +10,7 @@ from shadow_price_nav.planning.placement.spot_search import SpotSearch
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spot_model import SpotModel
 from shadow_price_nav.planning.spots import Spots
-from shadow_price_nav.planning.tracking.itineraries import Itineraries
+from shadow_price_nav.planning.tracking.goal_assignment import GoalAssignment
 from shadow_price_nav.planning.workspace import Workspace
 
 STIR = 0.015
@@ -32,7 +32,7 @@ class Settling:
         self._search: Iterator[Sample | None] | None = None
         self._searched: Workspace | None = None
 
-    def step(self, workspace: Workspace, tasks: Floats, relays: Itineraries) -> None:
+    def step(self, workspace: Workspace, tasks: Floats, relays: GoalAssignment) -> None:
         """Search a little further, and change the relays' goals if that is worth it."""
         self._steps += 1
         if self._search is None and workspace is not self._searched and self._steps > _WAIT:

@@ -12,13 +12,13 @@ from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spot_model import SpotModel
 from shadow_price_nav.planning.spots import Spots
+from shadow_price_nav.planning.tracking.candidate_goals import CandidateGoals, drawn_spots
 from shadow_price_nav.planning.tracking.congestion import CongestedModel
-from shadow_price_nav.planning.tracking.driving import Driver
 from shadow_price_nav.planning.tracking.forecast import Forecast
-from shadow_price_nav.planning.tracking.itineraries import Itineraries
+from shadow_price_nav.planning.tracking.goal_assignment import GoalAssignment
 from shadow_price_nav.planning.tracking.large_fleet import LargeFleet
-from shadow_price_nav.planning.tracking.motion import MotionEstimate
-from shadow_price_nav.planning.tracking.prospects import Prospects, drawn_spots
+from shadow_price_nav.planning.tracking.motion_estimate import MotionEstimate
+from shadow_price_nav.planning.tracking.right_of_way import RightOfWayDriver
 from shadow_price_nav.planning.tracking.settling import STIR, Settling
 from shadow_price_nav.planning.tracking.stillness import MOVED
 from shadow_price_nav.planning.workspace import Workspace
@@ -50,7 +50,7 @@ class SpotTracking:
         self,
         sampler: Sampler,
         workspace: Workspace,
-        driver: Driver | None,
+        driver: RightOfWayDriver | None,
         tasks: Floats,
         relays: Floats,
     ) -> None:
@@ -100,14 +100,16 @@ class SpotTracking:
         before = np.where(movable, self._goals, now.relays)
         self._goals = before.copy()
         near = MOVED * self._reach
-        self._take_turns(Itineraries(self._driver, now.relays, self._goals, speeds, movable, near))
+        self._take_turns(
+            GoalAssignment(self._driver, now.relays, self._goals, speeds, movable, near)
+        )
 
         left, noise = np.linalg.norm(self._goals - now.relays, axis=1), motion.noise[self._count :]
         self._parked &= np.all(self._goals == before, axis=1) & (left < near + 6 * noise)
         self._parked |= left < _ARRIVED * self._reach + noise
         return np.where(self._parked[:, None], now.relays, self._goals)
 
-    def _take_turns(self, relays: Itineraries) -> None:
+    def _take_turns(self, relays: GoalAssignment) -> None:
         if self._count + len(self._goals) >= _LARGE:
             self._turns_in_large_fleet(relays)
             return
@@ -122,7 +124,7 @@ class SpotTracking:
         others = itertools.islice(self._turns, min(count, len(self._movable)) - len(urgent))
         return list(dict.fromkeys([*urgent, *others]))
 
-    def _turn(self, relays: Itineraries, relay: int) -> None:
+    def _turn(self, relays: GoalAssignment, relay: int) -> None:
         row, fleet = self._count + relay, np.vstack([self._forecast.last, self._goals])
         prospects = self._prospects(relays, relay, fleet, _SPOTS)
         vacancy = self._model.vacancy(fleet, row)
@@ -139,7 +141,7 @@ class SpotTracking:
         self._choose(relays, relay, prospects, listed, values - costs[listed])
 
     def _values_on_the_way(
-        self, relays: Itineraries, relay: int, prospects: Prospects, listed: Indices
+        self, relays: GoalAssignment, relay: int, prospects: CandidateGoals, listed: Indices
     ) -> Floats:
         """(H, S): in each scene, were the relay heading for each of the listed prospects."""
         times = self._forecast.times
@@ -152,7 +154,7 @@ class SpotTracking:
             values.append(vacancy.values(spots.strengths, spots.spreads)[0])
         return np.array(values)
 
-    def _turns_in_large_fleet(self, relays: Itineraries) -> None:
+    def _turns_in_large_fleet(self, relays: GoalAssignment) -> None:
         fleet = np.vstack([self._forecast.last, self._goals])
         self._large = self._large or LargeFleet(self._model, fleet)
         self._large.follow(fleet)
@@ -164,13 +166,15 @@ class SpotTracking:
             chosen = self._choose(relays, relay, prospects, np.arange(len(merits)), merits)
             self._large.move([row], chosen[None])
 
-    def _prospects(self, relays: Itineraries, relay: int, fleet: Floats, count: int) -> Prospects:
+    def _prospects(
+        self, relays: GoalAssignment, relay: int, fleet: Floats, count: int
+    ) -> CandidateGoals:
         here = relays.positions[relay]
         spots = drawn_spots(self._random, fleet, self._count + relay, here, self._reach, count)
         ways = self._driver.ways(relay) if self._driver else None
-        return Prospects(self._workspace, ways, here, self._goals[relay], spots)
+        return CandidateGoals(self._workspace, ways, here, self._goals[relay], spots)
 
-    def _costs(self, relay: int, prospects: Prospects) -> Floats:
+    def _costs(self, relay: int, prospects: CandidateGoals) -> Floats:
         """Of each prospect, beside its value. They are infinite for one that cannot be reached."""
         goals, forecast = prospects.goals, self._forecast
         changes = distances(goals, goals[:1])[:, 0] / self._reach
@@ -182,7 +186,12 @@ class SpotTracking:
         return np.asarray(self._stake * costs + _CROWDED * is_crowded)
 
     def _choose(
-        self, relays: Itineraries, relay: int, prospects: Prospects, listed: Indices, merits: Floats
+        self,
+        relays: GoalAssignment,
+        relay: int,
+        prospects: CandidateGoals,
+        listed: Indices,
+        merits: Floats,
     ) -> Floats:
         """Take the best listed prospect, and return it. Another relay may be sent there."""
         merits = merits - self._stake * _IN_THE_WAY * prospects.bar_the_way(listed)

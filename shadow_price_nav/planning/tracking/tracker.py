@@ -20,9 +20,9 @@ from shadow_price_nav.planning.paper import ascent_direction
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.spectral import climb_fiedler
 from shadow_price_nav.planning.tracking.bundle_tracking import BundleTracking
-from shadow_price_nav.planning.tracking.driving import Crowd, Driver
-from shadow_price_nav.planning.tracking.motion import MotionEstimate
+from shadow_price_nav.planning.tracking.motion_estimate import MotionEstimate
 from shadow_price_nav.planning.tracking.receding_horizon import horizons
+from shadow_price_nav.planning.tracking.right_of_way import Crowd, RightOfWayDriver
 from shadow_price_nav.planning.tracking.spot_tracking import SpotTracking
 from shadow_price_nav.planning.workspace import Workspace, as_radii, one_blas_thread
 from shadow_price_nav.radio.channel import Channel
@@ -99,7 +99,7 @@ class Tracker:
         """(R, D): where each relay was heading at the last step."""
         self._sampler: Sampler | None = None
         self._tracking: BundleTracking | SpotTracking | None = None
-        self._driver: Driver | None = None
+        self._driver: RightOfWayDriver | None = None
         self._motion: MotionEstimate | None = None
         self._shape: tuple[int, ...] = ()
         self._time = -math.inf
@@ -167,7 +167,7 @@ class Tracker:
         if pinned != before.pinned or space.has_obstacles != before.space.has_obstacles:
             self._tracking = self._driver = None
         if space.has_obstacles:
-            self._driver = self._driver or Driver(self._workspace)
+            self._driver = self._driver or RightOfWayDriver(self._workspace)
             self._driver.workspace = self._workspace
         has_moved = space is not before.space or radii != before.radii
         if has_moved and isinstance(self._tracking, SpotTracking):

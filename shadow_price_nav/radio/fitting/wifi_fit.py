@@ -20,7 +20,7 @@ from shadow_price_nav.radio.fitting.curves import (
     standard_error,
 )
 from shadow_price_nav.radio.fitting.measurements import Series
-from shadow_price_nav.radio.learning.reports import weakest_working
+from shadow_price_nav.radio.learning.signal_reports import weakest_working
 from shadow_price_nav.radio.wifi import WifiChannel
 
 _USUAL = WifiChannel()

@@ -13,19 +13,19 @@ from dataclasses import replace
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
+from shadow_price_nav.radio.learning.censored_regression import Posterior, solve, weigh
 from shadow_price_nav.radio.learning.fit import TERMS, ChannelFit
-from shadow_price_nav.radio.learning.ground import Grid
+from shadow_price_nav.radio.learning.gain_grid import GainGrid
 from shadow_price_nav.radio.learning.learnt_links import (
     LearntLinks,
     PlaceEffects,
     decibels_of_length,
 )
-from shadow_price_nav.radio.learning.leftovers import Leftovers
 from shadow_price_nav.radio.learning.priors import GroupPrior
-from shadow_price_nav.radio.learning.regression import Posterior, solve, weigh
-from shadow_price_nav.radio.learning.reports import weakest_working, without_floor
+from shadow_price_nav.radio.learning.residuals import Residuals
 from shadow_price_nav.radio.learning.samples import Samples, SampleStore
 from shadow_price_nav.radio.learning.shadowing import Shadowing, crowding_of
+from shadow_price_nav.radio.learning.signal_reports import weakest_working, without_floor
 from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.radio.path_loss import SHADOWING
 
@@ -64,11 +64,11 @@ class ChannelEstimator:
         strong = self._weakest_working + _NEAR_THE_EDGE / 2
         self._store = SampleStore(robots, _STEP * links.d0, strong, capacity, memory)
         self._clock, self._time = 0.0, math.inf
-        self._grid: Grid | None = None
+        self._grid: GainGrid | None = None
         self._offsets = GroupPrior.of(_OFFSET, robots)
         self._ground = [GroupPrior.of(_AT_AN_END, 0), GroupPrior.of(_ON_THE_WAY, 0)]
         self._scatter = SHADOWING
-        self._last: tuple[Grid, Floats] | None = None
+        self._last: tuple[GainGrid, Floats] | None = None
 
     def configure(self, links: LinkModel) -> None:
         """Start from these links, as when the map has grown. The samples stay."""
@@ -117,7 +117,7 @@ class ChannelEstimator:
             self._rescale(posterior, samples, expected, worth, threshold)
         self._last = grid, posterior.means
         dead = min(threshold, self._weakest_working)
-        leftovers = Leftovers(samples, expected, self._scatter, dead)
+        leftovers = Residuals(samples, expected, self._scatter, dead)
         shadowing = leftovers.shadowing(_REACH * self._d0, crowding, self._memory)
         place = self._place(posterior, grid, shadowing, leftovers.lasting_scatter)
         without_place = configured + terms @ posterior.means[: terms.shape[1]]
@@ -133,8 +133,8 @@ class ChannelEstimator:
             configured=configured,
         )
 
-    def _grid_for(self, samples: Samples) -> Grid:
-        grid = Grid.around(samples.ends[:, :, :2].reshape(-1, 2), _CELL * self._d0)
+    def _grid_for(self, samples: Samples) -> GainGrid:
+        grid = GainGrid.around(samples.ends[:, :, :2].reshape(-1, 2), _CELL * self._d0)
         if grid != self._grid:
             self._grid, self._ground = grid, [prior.afresh(grid.nodes) for prior in self._ground]
         return grid
@@ -202,7 +202,7 @@ class ChannelEstimator:
         self._offsets, *self._ground = (group.updated(*members) for group, *members in groups)
 
     def _place(
-        self, posterior: Posterior, grid: Grid, shadowing: Shadowing, scatter: float
+        self, posterior: Posterior, grid: GainGrid, shadowing: Shadowing, scatter: float
     ) -> PlaceEffects:
         # Neighbouring nodes' errors offset each other, so each is taken with the others known.
         nodes = np.column_stack([posterior.means, 0.5 / np.diag(posterior.precision)])

@@ -7,7 +7,7 @@ import numpy as np
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.radio.channel import PathLossChannel
-from shadow_price_nav.radio.learning.ground import Grid
+from shadow_price_nav.radio.learning.gain_grid import GainGrid
 from shadow_price_nav.radio.learning.shadowing import Shadowing
 from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.radio.path_loss import PathLossLinks
@@ -20,7 +20,7 @@ _LEAST_SPREAD = 1.0
 class PlaceEffects:
     """What path loss leaves unexplained, as a function of where a link's ends are."""
 
-    grid: Grid
+    grid: GainGrid
     nodes: Floats
     """(2 G, 2): the mean and the variance of each of the grid's gains."""
     shadowing: Shadowing

@@ -16,7 +16,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
 from shadow_price_nav.control.breadcrumbs import Odometry
-from shadow_price_nav.control.onboard import Onboard, is_parked
+from shadow_price_nav.control.onboard import OnboardFailsafe, is_parked
 from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.radio.station_dump import read_signals
 from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS, read_onboard_settings
@@ -41,7 +41,7 @@ class OnboardNode(Node):
         self._declare()
         if (topic := self.resolve_topic_name("cmd_vel")) == self.resolve_topic_name("cmd_vel_in"):
             raise InputError(f"cmd_vel_in and cmd_vel are both {topic}; give each its own")
-        self._onboard = Onboard(self._settings)
+        self._onboard = OnboardFailsafe(self._settings)
         self._said: dict[str, str] = {}
         self._was_commanded = False
         self._command_frame = ""

@@ -23,7 +23,7 @@ class _Sighting(NamedTuple):
     yaw: float
 
 
-class Track:
+class PoseFilter:
     """Follows poses in the shared frame. `pace` is a speed that any robot may reach, in m/s."""
 
     def __init__(self, pace: float, altitude: bool) -> None:

@@ -3,7 +3,7 @@ import pytest
 from support.floors import two_rooms
 
 from shadow_price_nav.maps.space import Space
-from shadow_price_nav.planning.placement.sharing_out import shared_out
+from shadow_price_nav.planning.placement.spot_assignment import shared_out
 from shadow_price_nav.planning.workspace import Workspace
 
 STARTS = np.array([[19.0, 2.0], [38.0, 2.0]])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, distances
-from shadow_price_nav.control.detours import TARGET_SPACING
+from shadow_price_nav.control.open_floor_detours import TARGET_SPACING
 from shadow_price_nav.planning.workspace import Workspace
 from shadow_price_nav.radio.contact import LinkStrain, in_contact, route_strains
 from shadow_price_nav.settings.settings import Settings

@@ -13,7 +13,7 @@ _CONFIRMING = 3
 _LEAST_VARIANCE = 0.25  # dB^2
 
 
-class Leftovers:
+class Residuals:
     """`scatter` is the samples' standard deviation about the `expected` dBm.
 
     An unheard link is taken to be somewhat under `dead` dBm, unless it was expected to be lower.

@@ -5,15 +5,15 @@ from scipy.optimize import linear_sum_assignment
 
 from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.planning.contact.routes import Routes
-from shadow_price_nav.planning.tracking.ways import Ways
+from shadow_price_nav.planning.tracking.shortest_paths import ShortestPaths
 
 _NO_WAY = 1e5  # metres
 
 
-class Journeys:
+class PostAssignment:
     """For the `relays` in these rows of the fleet. `ways` is None without obstacles."""
 
-    def __init__(self, routes: Routes, ways: Ways | None, relays: Indices) -> None:
+    def __init__(self, routes: Routes, ways: ShortestPaths | None, relays: Indices) -> None:
         self.relays = relays
         self._routes = routes
         self._ways = ways

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.radio.learning.reports import (
+from shadow_price_nav.radio.learning.signal_reports import (
     UNHEARD,
     SignalReader,
     report_text,

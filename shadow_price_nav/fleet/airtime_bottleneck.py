@@ -17,7 +17,7 @@ _LEAST_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
-class FullAir:
+class AirtimeBottleneck:
     """Robots are given by their rows in the fleet."""
 
     robots: tuple[int, ...]
@@ -27,7 +27,9 @@ class FullAir:
     is_everyone: bool
 
     @classmethod
-    def of(cls, flow: "Flow | None", rows: Sequence[int] | None = None) -> "FullAir | None":
+    def of(
+        cls, flow: "Flow | None", rows: Sequence[int] | None = None
+    ) -> "AirtimeBottleneck | None":
         """For a flow among these `rows`; None unless air is shared and some traffic flows."""
         if flow is None or flow.airtime is None:
             return None

@@ -17,7 +17,7 @@ _REMEMBERED_NODES = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class PathTree:
     """The shortest ways between one node and all others."""
 
     lengths: Floats
@@ -31,21 +31,21 @@ class Tree:
         return nodes
 
 
-class Ways:
+class ShortestPaths:
     """The ways on a roadmap that keep out of the `closed` discs, whose rows begin x, y, radius."""
 
     def __init__(self, roadmap: Roadmap, closed: Floats) -> None:
         self.roadmap = roadmap
         self.closed = closed
         self._graph = _without(roadmap, closed) if len(closed) else roadmap.graph
-        self._trees: OrderedDict[int, Tree] = OrderedDict()
+        self._trees: OrderedDict[int, PathTree] = OrderedDict()
 
-    def tree(self, node: int, keep: bool = True) -> Tree:
+    def tree(self, node: int, keep: bool = True) -> PathTree:
         """The tree with this root."""
         if node in self._trees:
             self._trees.move_to_end(node)
             return self._trees[node]
-        tree = Tree(*dijkstra(self._graph, indices=node, return_predecessors=True))
+        tree = PathTree(*dijkstra(self._graph, indices=node, return_predecessors=True))
         if keep:
             self._trees[node] = tree
         if len(self._trees) * len(tree.lengths) > _REMEMBERED_NODES:
@@ -61,7 +61,7 @@ class Ways:
         seen = near[passage.sees(roadmap.points[near]) & is_open]
         return seen if passage.is_on_floor and len(seen) else roadmap.entries(position[None])
 
-    def tree_from(self, position: Floats) -> Tree:
+    def tree_from(self, position: Floats) -> PathTree:
         return self.tree(int(self.entries(position)[0]), keep=False)
 
     def path(self, start: Floats, goal: Floats) -> Floats | None:

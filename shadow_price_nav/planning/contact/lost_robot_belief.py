@@ -23,7 +23,7 @@ def chance_to_miss(strains: Floats) -> Floats:
     return np.maximum(1 / (1 + (1.15 / np.maximum(strains, 1e-3)) ** 16), _ALWAYS_MISSED)
 
 
-class Whereabouts:
+class LostRobotBelief:
     """Each guess drives a way from the last known position at a steady speed, and stops at its end.
 
     `corners` is (P, L, 2), and `speeds` (P,). The robot was at `position` at time `since`.
@@ -48,7 +48,7 @@ class Whereabouts:
         pace: float,
         extent: Roadmap | float,
         drives_on: bool,
-    ) -> "Whereabouts":
+    ) -> "LostRobotBelief":
         """For a robot last seen with this velocity, in a building or with a radio of this range.
 
         `pace` is a speed that it may take up, if it was slower.

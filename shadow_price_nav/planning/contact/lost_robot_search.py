@@ -8,9 +8,9 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.planning.contact.chain import ChainLayer
-from shadow_price_nav.planning.contact.journeys import Journeys
+from shadow_price_nav.planning.contact.lost_robot_belief import LostRobotBelief
+from shadow_price_nav.planning.contact.post_assignment import PostAssignment
 from shadow_price_nav.planning.contact.routes import Routes
-from shadow_price_nav.planning.contact.whereabouts import Whereabouts
 
 _AIMS = 12
 _LOYALTY = 1.5
@@ -30,7 +30,7 @@ _MEMORY = 40.0
 
 
 @dataclass(frozen=True, eq=False)
-class Party:
+class SearchParty:
     """Who can search at one moment, and where."""
 
     routes: Routes
@@ -68,7 +68,7 @@ class _Chain:
     """Robots that it is expected to find, per second."""
 
 
-class Search:
+class LostRobotSearch:
     """Forms one chain at a time: that which promises most for the time that it takes.
 
     At first that is one along a lost robot's heading. Silence then rules out what the chain can
@@ -90,7 +90,9 @@ class Search:
         self._promise = 0.0
         self._reviewed_at = -math.inf
 
-    def posts(self, time: float, party: Party, lost: Sequence[Whereabouts]) -> dict[int, Floats]:
+    def posts(
+        self, time: float, party: SearchParty, lost: Sequence[LostRobotBelief]
+    ) -> dict[int, Floats]:
         """Where each searching relay should go, by its row in the fleet."""
         routes, memory = party.routes, _MEMORY * party.crossing
         elapsed = max(time - self._time, 0.0)
@@ -107,7 +109,7 @@ class Search:
             self._review(party, lost)
         return self._chain.posts if self._chain else {}
 
-    def _watch(self, party: Party, chain: _Chain) -> None:
+    def _watch(self, party: SearchParty, chain: _Chain) -> None:
         """Reconsider a chain that has lost a relay, has formed, or is held up."""
         if not set(chain.posts) <= set(party.relays.tolist()):
             self.reconsider()
@@ -129,7 +131,7 @@ class Search:
             self._chain = replace(chain, thrust=thrust)
             self.reconsider()
 
-    def _review(self, party: Party, lost: Sequence[Whereabouts]) -> None:
+    def _review(self, party: SearchParty, lost: Sequence[LostRobotBelief]) -> None:
         """Lay the chain anew, as the robots that it hangs from move; or take a far better one."""
         soon = np.vstack([robot.at(self._time + party.crossing) for robot in lost])
         odds = np.concatenate([robot.unheard / robot.unheard.sum() for robot in lost]) / len(lost)
@@ -137,7 +139,7 @@ class Search:
         if not len(spare):
             self._chain = None
             return
-        journeys = Journeys(party.routes, party.layer.ways, spare)
+        journeys = PostAssignment(party.routes, party.layer.ways, spare)
         own = self._chain and self._laid(self._chain.thrust, party, journeys, lost)
         if own is None or not own.posts:
             self._promise = 0.0
@@ -150,13 +152,13 @@ class Search:
             self._promise = best.worth
         self._chain = own if own and own.posts else None
 
-    def _thrust(self, aim: Floats, party: Party, spare: Indices) -> _Thrust:
+    def _thrust(self, aim: Floats, party: SearchParty, spare: Indices) -> _Thrust:
         """Among walls, half of the chains set out from a relay, which may be past the worst."""
         if party.layer.ways is None or self._random.random() < 0.5:
             return _Thrust(aim)
         return _Thrust(aim, party.routes.positions[self._random.choice(spare)])
 
-    def _spare(self, party: Party, scene: Floats) -> Indices:
+    def _spare(self, party: SearchParty, scene: Floats) -> Indices:
         """The relays that the served robots can do without, now or once the others close ranks.
 
         Those that search already go first, and then those that are nearest to the `scene`.
@@ -175,7 +177,11 @@ class Search:
         return np.append(relays[is_idle], serving[: len(serving) - needed])
 
     def _laid(
-        self, thrust: _Thrust, party: Party, journeys: Journeys, lost: Sequence[Whereabouts]
+        self,
+        thrust: _Thrust,
+        party: SearchParty,
+        journeys: PostAssignment,
+        lost: Sequence[LostRobotBelief],
     ) -> _Chain:
         routes = party.routes
         held = {row: routes.positions[row] for row in thrust.held if row in journeys.relays}

@@ -18,7 +18,7 @@ _MOST_STEPS = 48
 
 
 @dataclass(frozen=True)
-class Grid:
+class GainGrid:
     """Nodes `spacing` metres apart, of which the first is at (x, y). Beyond them, all is 0."""
 
     x: float
@@ -28,7 +28,7 @@ class Grid:
     rows: int
 
     @classmethod
-    def around(cls, points: Floats, finest: float) -> "Grid":
+    def around(cls, points: Floats, finest: float) -> "GainGrid":
         """For (P, 2) points, but for a few strays. It seldom changes as points are added."""
         low, high = np.quantile(points, [0.002, 0.998], axis=0, method="nearest")
         spacing = finest
@@ -105,6 +105,6 @@ def _sums(columns: int, rows: int, links: Floats, values: Floats) -> Floats:
 
 @warm_up
 def _example() -> None:
-    grid, ends = Grid(0.0, 0.0, 1.0, 2, 2), np.zeros((1, 2, 2))
+    grid, ends = GainGrid(0.0, 0.0, 1.0, 2, 2), np.zeros((1, 2, 2))
     grid.shares(ends)
     grid.sums(np.zeros((8, 2)), ends)

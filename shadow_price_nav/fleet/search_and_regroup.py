@@ -6,13 +6,13 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats, clip_norms, distances
 from shadow_price_nav.control.plan import Plan
-from shadow_price_nav.fleet.gathering import relay_workspace
+from shadow_price_nav.fleet.placement_contact import relay_workspace
 from shadow_price_nav.planning.contact.chain import ChainLayer
+from shadow_price_nav.planning.contact.lost_robot_belief import LostRobotBelief
+from shadow_price_nav.planning.contact.lost_robot_search import LostRobotSearch, SearchParty
 from shadow_price_nav.planning.contact.routes import Routes
-from shadow_price_nav.planning.contact.search import Party, Search
-from shadow_price_nav.planning.contact.whereabouts import Whereabouts
-from shadow_price_nav.planning.tracking.driving import Crowd, Driver
-from shadow_price_nav.planning.tracking.ways import Ways
+from shadow_price_nav.planning.tracking.right_of_way import Crowd, RightOfWayDriver
+from shadow_price_nav.planning.tracking.shortest_paths import ShortestPaths
 from shadow_price_nav.planning.workspace import Workspace
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.radio.contact import LinkStrain
@@ -38,7 +38,7 @@ def routes_of(settings: Settings, snapshot: Snapshot, strain: LinkStrain) -> Rou
     return Routes(strain, snapshot.positions, rows, host, fixed)
 
 
-class Errands:
+class SearchAndRegroup:
     """Each plan is `choose`, then `drive`. `separations` is (R, N)."""
 
     def __init__(self, separations: Floats) -> None:
@@ -47,9 +47,9 @@ class Errands:
         self._separations = separations
         self._goals: dict[int, Floats] = {}
         self._recalled: set[int] = set()
-        self._lost: dict[int, Whereabouts] = {}
-        self._search = Search()
-        self._driver: Driver | None = None
+        self._lost: dict[int, LostRobotBelief] = {}
+        self._search = LostRobotSearch()
+        self._driver: RightOfWayDriver | None = None
         self._reach: tuple[object, float] = (None, 0.0)
 
     def choose(self, settings: Settings, snapshot: Snapshot, routes: Routes | None) -> None:
@@ -58,7 +58,7 @@ class Errands:
         self.searchers = []
         if self._lost and not snapshot.sought.any():
             self._lost = {}
-            self._search = Search()
+            self._search = LostRobotSearch()
         if routes is None or not settings.relays or settings.method == "hold":
             return
         self._goals = self._posts(settings, snapshot, routes, self._workspace(settings))
@@ -89,7 +89,9 @@ class Errands:
 
     def _workspace(self, settings: Settings) -> Workspace:
         workspace = relay_workspace(settings)
-        self._driver = (self._driver or Driver(workspace)) if settings.space.has_obstacles else None
+        self._driver = (
+            (self._driver or RightOfWayDriver(workspace)) if settings.space.has_obstacles else None
+        )
         if self._driver:
             self._driver.workspace = workspace
         return workspace
@@ -113,17 +115,17 @@ class Errands:
         gain = float(routes.strain.links.gains(relays).min())
         altitude = snapshot.positions[relays, 2:].mean(axis=0)
         layer = ChainLayer(routes.strain, workspace, ways, gain, altitude)
-        party = Party(routes, layer, relays, routes.kept[routes.kept < first], speed, reach)
+        party = SearchParty(routes, layer, relays, routes.kept[routes.kept < first], speed, reach)
         return self._search.posts(snapshot.time, party, list(self._lost.values()))
 
-    def _open_ways(self, relay: int, movable: Floats) -> Ways | None:
+    def _open_ways(self, relay: int, movable: Floats) -> ShortestPaths | None:
         """Those of this relay, but that the relays at `movable` would clear the way."""
         if self._driver is None:
             return None
         ways = self._driver.ways(relay)
         apart = distances(ways.closed[:, :2], movable).min(axis=1)
         is_lasting = apart > ways.closed[:, 2] / 2
-        return ways if is_lasting.all() else Ways(ways.roadmap, ways.closed[is_lasting])
+        return ways if is_lasting.all() else ShortestPaths(ways.roadmap, ways.closed[is_lasting])
 
     def _note_losses(
         self,
@@ -142,7 +144,7 @@ class Errands:
                 continue
             self._search.reconsider()
             narrowest = workspace.radii.index(min(workspace.radii))
-            self._lost[row] = Whereabouts.guessed(
+            self._lost[row] = LostRobotBelief.guessed(
                 snapshot.positions[row],
                 snapshot.last_velocities[row],
                 float(snapshot.received[row]),

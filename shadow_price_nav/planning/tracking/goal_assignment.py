@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, distances
-from shadow_price_nav.planning.tracking.driving import Driver
-from shadow_price_nav.planning.tracking.ways import distances_along, points_along
+from shadow_price_nav.planning.tracking.right_of_way import RightOfWayDriver
+from shadow_price_nav.planning.tracking.shortest_paths import distances_along, points_along
 
 _TRADE = 0.9
 """Two relays trade goals if that leaves this share of the squares of their driving times."""
 _PARTNERS = 3  # whose ways are looked up
 
 
-class Itineraries:
+class GoalAssignment:
     """Relays at (R, D) `positions` on their way to `goals`, which are changed in place.
 
     `movable` (R, D) marks the coordinates that can change. The others must differ by less than
@@ -22,7 +22,7 @@ class Itineraries:
 
     def __init__(
         self,
-        driver: Driver | None,
+        driver: RightOfWayDriver | None,
         positions: Floats,
         goals: Floats,
         speeds: Floats,

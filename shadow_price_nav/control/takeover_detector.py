@@ -28,7 +28,7 @@ _JUMP = 0.5  # times `scale`; a lone stride that is off by this much is the loca
 _MARGIN = 2.0  # times the fitted motion
 
 
-class HandSigns(NamedTuple):
+class TakeoverSigns(NamedTuple):
     """Metres of motion, beyond noise."""
 
     unexplained: float = 0.0
@@ -53,7 +53,7 @@ class _Stride(NamedTuple):
     """By candidate."""
 
 
-class Strides:
+class TakeoverDetector:
     """One relay's latest strides."""
 
     def __init__(self) -> None:
@@ -85,10 +85,10 @@ class Strides:
             self._strides.append(_Stride(report.time, span, seen, due))
         return True
 
-    def signs(self, report: Report, relay: Robot) -> HandSigns:
+    def signs(self, report: Report, relay: Robot) -> TakeoverSigns:
         """Those of the latest seconds, against the base that fits all strides best."""
         if not self._strides:
-            return HandSigns()
+            return TakeoverSigns()
         times, spans, seen, due = map(np.array, zip(*self._strides, strict=True))
         slack = _SLACK * relay.v_max * spans
         slack[times <= max(self._settled_at, report.time - _RECENT)] = math.inf
@@ -102,7 +102,7 @@ class Strides:
             leap = unexplained.argmax()
             unexplained[leap] = unbidden[leap] = 0.0
         blur = 4 * max(0.0, report.noise)
-        return HandSigns(_best_run(unexplained) - blur, _best_run(unbidden) - blur)
+        return TakeoverSigns(_best_run(unexplained) - blur, _best_run(unbidden) - blur)
 
 
 def _best_fit(seen: Floats, due: Floats, jump: float) -> Floats:

@@ -7,7 +7,7 @@ import math
 from dataclasses import replace
 
 from shadow_price_nav.control.response import Motion, Report, scale_of
-from shadow_price_nav.control.strides import HandSigns
+from shadow_price_nav.control.takeover_detector import TakeoverSigns
 from shadow_price_nav.poses.smoothing import NOISY
 from shadow_price_nav.settings.robot import Robot
 
@@ -32,7 +32,7 @@ _QUICK_STUDY = 1.5  # seconds in which frequent poses show their noise
 _WARY_SHARE = 0.4  # of v_max
 
 
-class MotionCheck:
+class PlausibilityCheck:
     """Stops a relay that stands still, jumps or goes another way. `relay` may be replaced."""
 
     def __init__(self, relay: Robot) -> None:
@@ -44,7 +44,7 @@ class MotionCheck:
         """Metres commanded beyond the last motion that was seen."""
         self.astray = 0.0
         """Metres of its recent motion that neither its commands nor noise explain."""
-        self.signs: HandSigns | None = None
+        self.signs: TakeoverSigns | None = None
         """Of a hand, from a stop for going another way until the relay is at rest."""
         self._latest: Motion = ()
         self._suspicion = 0.0  # from 0 to 1
@@ -166,7 +166,7 @@ class MotionCheck:
             return
         self._stop(f"it went {_metres(self.astray)} another way than told; are the axes right?")
         if self.fault and report.seen != self._latest and not self._is_at_rest(report):
-            self.signs = HandSigns()
+            self.signs = TakeoverSigns()
 
     def check_progress(self, report: Report, delay: float) -> None:
         """Stop it if it stands still long after it must have moved; free it if a hand lets go."""

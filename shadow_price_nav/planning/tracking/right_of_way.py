@@ -11,7 +11,11 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.maps.passages import Passage
-from shadow_price_nav.planning.tracking.ways import Ways, distances_along, distances_to_legs
+from shadow_price_nav.planning.tracking.shortest_paths import (
+    ShortestPaths,
+    distances_along,
+    distances_to_legs,
+)
 from shadow_price_nav.planning.workspace import Workspace
 
 _LOOKAHEAD = 6  # roadmap spacings
@@ -61,7 +65,7 @@ class _Courtesy:
     until: float
 
 
-class Driver:
+class RightOfWayDriver:
     """Drives relays to their goals in a workspace that has obstacles. It may be replaced."""
 
     def __init__(self, workspace: Workspace) -> None:
@@ -71,16 +75,16 @@ class Driver:
         self.stranded: list[int] = []
         """The relays that had no way to their goals."""
         self._closed = np.zeros((0, 4))  # rows of x, y, radius, and the time of reopening
-        self._ways: dict[float, Ways] = {}
+        self._ways: dict[float, ShortestPaths] = {}
         self._standoffs: dict[int, _Standoff] = {}
         self._courtesies: dict[int, _Courtesy] = {}
 
-    def ways(self, relay: int) -> Ways:
+    def ways(self, relay: int) -> ShortestPaths:
         """Those that are open to this relay now."""
         roadmap = self.workspace.roadmap(relay)
         ways = self._ways.get(roadmap.radius)
         if ways is None or ways.roadmap is not roadmap or ways.closed is not self._closed:
-            ways = self._ways[roadmap.radius] = Ways(roadmap, self._closed)
+            ways = self._ways[roadmap.radius] = ShortestPaths(roadmap, self._closed)
         return ways
 
     def drive(
@@ -186,7 +190,7 @@ class Driver:
         roadmap, path = self.workspace.roadmap(relay), self.paths[passing]
         kept, here = crowd.kept[relay], crowd.points[crowd.rows[relay]]
         closed = np.vstack([self._closed[:, :3], [*path[0], kept[crowd.rows[passing]]]])
-        lengths = Ways(roadmap, closed).tree_from(here).lengths
+        lengths = ShortestPaths(roadmap, closed).tree_from(here).lengths
         nodes = np.argsort(lengths, kind="stable")[: min(_LAY_BYS, np.isfinite(lengths).sum())]
         spots = roadmap.points[nodes]
         beside = distances_to_legs(spots, path[:-1], path[1:])

@@ -4,7 +4,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.maps.roadmap import Roadmap
-from shadow_price_nav.planning.tracking.ways import Ways, points_along
+from shadow_price_nav.planning.tracking.shortest_paths import ShortestPaths, points_along
 from shadow_price_nav.planning.workspace import Workspace
 
 _STEPS = 0.01, 0.6
@@ -25,14 +25,19 @@ def drawn_spots(
     return np.vstack([centres + steps, between])
 
 
-class Prospects:
+class CandidateGoals:
     """The allowed goals that are nearest to some spots. The first two are `goal` and `here`.
 
     `lengths` are the metres to drive to each, infinite where there is no way.
     """
 
     def __init__(
-        self, workspace: Workspace, ways: Ways | None, here: Floats, goal: Floats, spots: Floats
+        self,
+        workspace: Workspace,
+        ways: ShortestPaths | None,
+        here: Floats,
+        goal: Floats,
+        spots: Floats,
     ) -> None:
         self._workspace = workspace
         self._ways = ways

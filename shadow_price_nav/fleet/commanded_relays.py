@@ -1,4 +1,4 @@
-"""Which relays the planner's commands reach, and what they should do if commands cease."""
+"""Which relays the planner's commands reach, and which have poses that can be trusted."""
 
 import numpy as np
 

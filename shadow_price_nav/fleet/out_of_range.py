@@ -8,7 +8,7 @@ from shadow_price_nav.poses.store import Snapshot
 _ONWARDS = 0.5  # seconds after its last pose, by which a robot may have passed behind a wall
 
 
-class Departures:
+class OutOfRangeRobots:
     """A robot is often lost in a doorway, which its last position would bar to those who follow.
 
     One that fell silent within range may have broken down on the spot, and stays an obstacle.
