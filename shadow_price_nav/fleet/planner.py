@@ -24,7 +24,8 @@ _PATIENCE = 1.0  # seconds before a relay that found no way looks again
 class Planner:
     """Turns snapshots into plans. `settings` may be replaced by ones that differ in live values.
 
-    `time_limit` bounds each flow solve, in seconds; without it, results do not depend on timing.
+    `time_limit` bounds the flow solves of one plan together, in seconds; without it, results do
+    not depend on timing.
     """
 
     def __init__(self, settings: Settings, time_limit: float | None = None) -> None:
@@ -33,8 +34,8 @@ class Planner:
         self._serving = np.ones(len(settings.robots), dtype=bool)
         self._posts = np.arange(len(settings.relays))  # which relay fills each row of the tracker
         self._blocked_since: dict[int, float] = {}
-        self.errands = SearchAndRegroup(self._separations)
-        self._departures = OutOfRangeRobots()
+        self.search_and_regroup = SearchAndRegroup(self._separations)
+        self._out_of_range = OutOfRangeRobots()
         self._strain = LinkStrain(settings.links)
         self._tracker = Tracker(
             settings.links,
@@ -60,9 +61,10 @@ class Planner:
         if links is not self._strain.links:
             self._strain = LinkStrain(links)
         routes = routes_of(settings, snapshot, self._strain)
-        self.errands.choose(settings, snapshot, routes)
-        serving = snapshot.present & ~(snapshot.sought & bool(self.errands.searchers))
-        serving[self.errands.searchers] = False
+        self.search_and_regroup.choose(settings, snapshot, routes)
+        searchers = self.search_and_regroup.searchers
+        serving = snapshot.present & ~(snapshot.sought & bool(searchers))
+        serving[searchers] = False
         if not np.array_equal(serving, self._serving):
             self._tracker.reset()
             self._serving = serving
@@ -70,11 +72,11 @@ class Planner:
             self._blocked_since = {}
         members = np.append(np.flatnonzero(serving[:count]), count + self._posts)
         standing = np.zeros((len(settings.relays), 2))
-        vacated = self._departures.vacated(snapshot, routes)
+        vacated = self._out_of_range.vacated(snapshot, routes)
         plan = Plan(snapshot, members, standing, snapshot.positions[count:].copy(), vacated)
         demand = settings.demand_among(serving[:count])
         flow = None if demand is None else self._serve(plan, demand, links)
-        self.errands.drive(settings, plan)
+        self.search_and_regroup.drive(settings, plan)
         if self._separations.any() and not settings.space.has_obstacles:  # else the tracker has
             self._take_detours(plan)
         if routes is not None:

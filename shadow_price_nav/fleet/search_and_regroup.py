@@ -53,7 +53,7 @@ class SearchAndRegroup:
         self._reach: tuple[object, float] = (None, 0.0)
 
     def choose(self, settings: Settings, snapshot: Snapshot, routes: Routes | None) -> None:
-        """Decide who is on an errand."""
+        """Decide which relays search, and which are called in."""
         self._goals = {}
         self.searchers = []
         if self._lost and not snapshot.sought.any():
@@ -67,7 +67,7 @@ class SearchAndRegroup:
             self._goals |= self._recalls(settings, routes)
 
     def drive(self, settings: Settings, plan: Plan) -> None:
-        """Put the errands into the plan."""
+        """Put the goals and velocities of those relays into the plan."""
         if not self._goals:
             return
         first, snapshot = len(settings.tasks), plan.snapshot

@@ -56,7 +56,7 @@ def serve() -> None:
                 answer = replace(
                     answer,
                     learning=learner.state if learner else None,
-                    searchers=tuple(planner.errands.searchers),
+                    searchers=tuple(planner.search_and_regroup.searchers),
                 )
         except Exception as error:  # the fleet must stop and be told, whatever went wrong
             expected, planner = isinstance(error, ShadowPriceError), None

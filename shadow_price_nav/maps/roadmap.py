@@ -73,9 +73,9 @@ class Roadmap:
             nodes[row] = self._roomy[np.argmin(np.hypot(*offsets.T))]
         return np.asarray(nodes)
 
-    def ways_from(self, node: int, limit: float = math.inf) -> tuple[Floats, Indices]:
-        """(M,) metres to every node, infinite beyond `limit`; and the node before each."""
-        return dijkstra(self.graph, indices=node, return_predecessors=True, limit=limit)
+    def ways_from(self, node: int) -> tuple[Floats, Indices]:
+        """(M,) metres to every node, infinite where there is no way; and the node before each."""
+        return dijkstra(self.graph, indices=node, return_predecessors=True)
 
     def path(self, start: Floats, goal: Floats) -> Floats | None:
         """(L, 2) nodes on the shortest way between two positions; None if there is no way."""

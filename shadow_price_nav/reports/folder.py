@@ -8,8 +8,9 @@ from pathlib import Path
 from shadow_price_nav.errors import InputError
 
 
-def fresh_folder(name: str, parent: Path = Path("results")) -> Path:
-    """Create the first of `name`, `name-2`, `name-3`, ... that `parent` does not hold yet."""
+def fresh_folder(name: str) -> Path:
+    """Create the first of `name`, `name-2`, `name-3`, ... that `results/` does not hold yet."""
+    parent = Path("results")
     parent.mkdir(parents=True, exist_ok=True)
     folder, number = parent / name, 1
     while True:

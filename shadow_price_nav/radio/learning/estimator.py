@@ -100,7 +100,7 @@ class ChannelEstimator:
         grid = self._grid_for(samples)
         terms = self._terms(samples)
         features = np.hstack([terms, grid.shares(samples.ends)])
-        configured = self._configured_signals(samples, terms)
+        configured = self._configured_signals(terms)
         crowding = crowding_of(_REACH * self._d0, samples.ends)
         worth = np.exp(-samples.ages / self._memory) / crowding
         threshold = self._threshold(samples)
@@ -150,7 +150,7 @@ class ChannelEstimator:
         np.put_along_axis(terms, len(TERMS) + samples.robots, 1.0, axis=1)
         return terms
 
-    def _configured_signals(self, samples: Samples, terms: Floats) -> Floats:
+    def _configured_signals(self, terms: Floats) -> Floats:
         links = self.configured
         level = links.channel.signal(np.array(_PIVOT * self._d0))
         return terms @ [level, *self._configured_terms()[1:], *links.offsets]
