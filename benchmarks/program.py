@@ -84,7 +84,7 @@ def exact_utility(capacity, demand, roughly):
 def exact_shared_utility(capacity, demand, hearing, roughly):
     """As `exact_utility`, with shared airtime. Links too slow to matter are left out."""
     scale = roughly * (1 if demand.utility == "max_min" else 1 / demand.weights.max())
-    links = capacity > 1e-7 * scale * demand.weights[demand.weights > 0].min()
+    links = capacity > 1e-6 * scale * demand.weights[demand.weights > 0].min()
     tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
     model = highs_model(np.minimum(capacity / scale, 1e9), demand, links, hearing, **tolerances)
     return scale * optimum(model)

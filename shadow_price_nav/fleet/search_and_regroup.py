@@ -157,13 +157,13 @@ class SearchAndRegroup:
         """The length below which lie as many links as are safe."""
         if workspace.space.map is None:
             return strain.range
-        if self._reach[0] is not workspace.space:
+        if self._reach[0] != (workspace.space, strain):
             points = workspace.roadmap(0).points
             first, second = np.random.default_rng(0).choice(points, (2, _SAMPLED))
             lengths = np.linalg.norm(first[:, None] - second, axis=2)
             safe_share = float(np.mean(strain.between(first, second) <= 1))
             reach = np.quantile(lengths, max(safe_share, 0.02))
-            self._reach = workspace.space, max(float(reach), 1.0)
+            self._reach = (workspace.space, strain), max(float(reach), 1.0)
         return self._reach[1]
 
     def _recalls(self, settings: Settings, routes: Routes) -> dict[int, Floats]:

@@ -65,6 +65,8 @@ class LinkModel(ABC):
 
     def gains_between(self, first: Indices, second: Indices) -> Floats | float:
         """(A, B) sums of both ends' `gains`."""
+        if type(self).gains is LinkModel.gains:  # all radios are alike
+            return 0.0
         own, theirs = self.gains(first), self.gains(second)
         return own[:, None] + theirs if own.any() or theirs.any() else 0.0
 
