@@ -18,6 +18,7 @@ DOCS = Path(__file__).resolve().parents[2] / "docs"
 
 
 @pytest.mark.parametrize("page", ["evaluation.md", "files.md"])
+@pytest.mark.slow
 def test_every_example_runs_on_the_files_shown(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = (DOCS / page).read_text("utf-8")

@@ -19,6 +19,7 @@ def dash(tmp_path):
     return tmp_path / "dash.csv"
 
 
+@pytest.mark.slow
 def test_a_what_if_loses_a_scout_unless_it_searches(dash):
     words = ("evaluate", dash, *FLEET, "--add-relays", 2, "--compare", "bundle")
     dropped, sought = (answer(*words, "--set", f"on_loss={way}") for way in ("drop", "search"))

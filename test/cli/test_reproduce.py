@@ -95,6 +95,7 @@ def wait_until(condition):
 
 @pytest.mark.skipif(not Path("/proc/self").exists(), reason="needs /proc to list processes")
 @pytest.mark.parametrize("ctrl_c", [True, False])
+@pytest.mark.slow
 def test_no_worker_outlives_ctrl_c_or_a_kill(tmp_path, ctrl_c):
     process = subprocess.Popen(
         [*PROGRAM, "reproduce", "large", "--seeds", "300", "--jobs", "2"],

@@ -55,6 +55,7 @@ def ask(package, cache):
     return int(answer), misses != "0"
 
 
+@pytest.mark.slow
 def test_shipped_code_holds_in_another_folder_with_no_cache_to_write(package, tmp_path):
     moved = package.parent.rename(tmp_path / "installed") / package.name
     (tmp_path / "locked").touch()
@@ -64,6 +65,7 @@ def test_shipped_code_holds_in_another_folder_with_no_cache_to_write(package, tm
     assert ask(moved, tmp_path / "locked") == (21, True)
 
 
+@pytest.mark.slow
 def test_a_change_in_another_file_compiles_once_more(package, tmp_path):
     (package / "constants.py").write_text("FACTOR = 3")
     assert ask(package, tmp_path / "cache") == (31, True)

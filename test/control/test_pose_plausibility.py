@@ -202,6 +202,7 @@ def test_one_outlier_from_any_robot_moves_nothing(name):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_late_and_slow_relays_arrive_rest_and_stay_inside_the_fence(limits, flaws):
     robot = FieldRobot(1 + 1.5j, -1.0, **flaws)
     assert not loop_of(robot, limits).run(28).stops

@@ -139,6 +139,7 @@ def test_a_scout_that_outruns_its_relays_is_fetched(on_loss, is_found):
     assert contact[-10:, 1].all() == is_found
 
 
+@pytest.mark.slow
 def test_the_chain_sweeps_for_a_scout_that_turned_out_of_earshot():
     loop = ClosedLoop(hosted(relay_robots=["r", "s"], on_loss="search"), [[1, 0], [2, 0]])
     contact = contact_of(loop, 90, stay(0, 0), [(0, 1, 0), (4, 13, 0), (6, 9, 9), (8, 0, 12)])
@@ -192,6 +193,7 @@ def test_a_relay_retraces_into_contact_where_the_channel_is_worse_than_believed(
     assert not loop.controller.monitor.checks[0].fault
 
 
+@pytest.mark.slow
 def test_the_search_follows_a_corridor_round_its_corners(tmp_path):
     floor = floor_of((1, 1, 22, 3), (20, 1, 22, 22), (4, 20, 22, 22), resolution=0.2)
     values = {"map": str(saved(floor, tmp_path)), "robots__a__position": [2, 2], "v_max": 2}

@@ -38,6 +38,7 @@ def test_max_min_where_a_light_commodity_alone_crosses_the_bottleneck(seed):
 
 
 @pytest.mark.parametrize("solver", ["highs", "clarabel"])
+@pytest.mark.slow
 def test_cvxpy_on_awkward_fleets(solver):
     for seed in [*range(40), 545, 647, 4136]:
         if solver == "clarabel" or awkward_problem(seed, 7)[2].utility != "proportional":
@@ -72,6 +73,7 @@ def test_prices_bound_the_utility_at_any_other_positions(seed, utility):
 
 @pytest.mark.parametrize("solver", ["native", "highs", "clarabel"])
 @given(seed=seeds)
+@pytest.mark.slow
 def test_prices_lie_between_the_finite_differences(solver, seed):
     """The utility is concave in the capacities. Off a kink, the two differences meet."""
     positions, demand, random = small_fleet(seed)

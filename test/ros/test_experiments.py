@@ -9,6 +9,8 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 from shadow_price_nav.ros.launching.processes import MOBILITY, REPLAY
 
 DEMO = [sys.executable, "-m", "shadow_price_nav.ros.demo", "--tasks", 3, "--relays", 1]
@@ -18,6 +20,7 @@ def place_of(odometry):
     return odometry.pose.pose.position.x, odometry.pose.pose.position.y
 
 
+@pytest.mark.slow
 def test_the_clock_of_the_experiment_waits_for_the_planner(bench):
     from nav_msgs.msg import Odometry
     from std_msgs.msg import Float64
@@ -67,6 +70,7 @@ def test_the_demo_leaves_its_pictures_and_report(bench):
     assert json.loads((results / "summary.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_demo_stays_off_zenoh_and_ctrl_c_leaves_no_process_of_it(bench):
     from support.dds import is_running
 

@@ -8,6 +8,8 @@ import subprocess
 import sys
 import time
 
+import pytest
+
 from shadow_price_nav.control.onboard import PARKED
 
 
@@ -63,6 +65,7 @@ def test_it_passes_commands_on_with_its_own_stamp_and_stops_when_they_cease(benc
     bench.until(lambda: not any(twist_of(base[-1])))
 
 
+@pytest.mark.slow
 def test_only_a_relay_in_service_with_fresh_odometry_retraces(bench):
     from geometry_msgs.msg import Twist, Vector3
     from support.dds import Robot
@@ -89,6 +92,7 @@ def test_only_a_relay_in_service_with_fresh_odometry_retraces(bench):
         assert min(forward for forward, _, _ in robots[name].twists) == 0
 
 
+@pytest.mark.slow
 def test_a_parked_relay_looks_for_a_silent_planner_but_not_for_one_that_exits(bench):
     from support.dds import twist_of
 

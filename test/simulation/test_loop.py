@@ -72,6 +72,7 @@ def test_a_simulated_relay_stops_on_silence_and_on_nan():
 
 
 @pytest.mark.parametrize("seed", [100, 103])
+@pytest.mark.slow
 def test_a_slice_of_the_safety_benchmark(seed):
     outcome = safety.run(seed)
     assert (outcome.caused, outcome.outside, outcome.stuck) == (0, 0, 0)

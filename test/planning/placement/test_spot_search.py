@@ -91,6 +91,7 @@ def test_the_result_repeats_and_keeps_to_its_solves():
 
 @pytest.mark.skipif(not MAPS.is_dir(), reason="the real floor plans are not part of the project")
 @pytest.mark.parametrize("case", cases("indoor")[2::6], ids=lambda case: case["map"])
+@pytest.mark.slow
 def test_real_buildings(case):
     tasks, building = case["tasks"], Building(MAPS / case["map"])
     demand = spn.Demand.access_point(len(tasks), utility="max_min")

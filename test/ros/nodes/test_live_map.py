@@ -3,6 +3,7 @@
 import array
 
 import numpy as np
+import pytest
 from support.rooms import clearances, floor_of
 
 ROOMS = np.array([(1, 1, 5, 5), (5.2, 1, 9, 5), (5, 3.5, 5.2, 4.5)])
@@ -50,6 +51,7 @@ def test_relays_wait_for_a_map_and_drive_on_as_it_grows(bench):
     assert clearances(GROWN, relay.path).min() >= 0.25
 
 
+@pytest.mark.slow
 def test_a_map_sent_before_the_start_is_used_and_outlives_the_solver(bench):
     import os
     import signal

@@ -2,10 +2,13 @@
 
 import time
 
+import pytest
+
 FLEET = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 2, "channel.d0": 3}
 FLEET |= {"planner_host": "a", "robots.a.position": [0, 0]}
 
 
+@pytest.mark.slow
 def test_a_silent_robot_is_looked_for_within_range_until_the_search_is_given_up(bench):
     scout, relay = bench.robot("b", 4, 0), bench.robot("r", 1, 0)
     bench.start(
