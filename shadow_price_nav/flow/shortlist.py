@@ -17,7 +17,9 @@ from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.kernel.simd import LANES
 from shadow_price_nav.flow.result import Flow
 
-_MANY = 64
+_MANY = 128
+"""Commodities up to which the whole problem is solved as quickly."""
+_LONGEST = 64
 _OWN_GAP = 0.9
 """Share of the gap that the shortlist's own solve may use."""
 
@@ -72,10 +74,10 @@ def _first_list(
     """The last list and its flow, unless it has grown long; else the best connected sinks."""
     memory = warm_start._memory if warm_start else None
     if isinstance(memory, Shortlist) and memory.demand == demand:
-        if len(memory.commodities) <= _MANY:
+        if len(memory.commodities) <= _LONGEST:
             return memory.commodities, memory.flow
         busiest = np.argsort(-memory.flow.rates[memory.commodities], kind="stable")
-        return memory.commodities[busiest[: _MANY // 2]], memory.flow
+        return memory.commodities[busiest[: _LONGEST // 2]], memory.flow
     active = np.flatnonzero(demand.weights)
     promise = demand.weights[active] * capacity[:, active].sum(axis=0)
     return active[np.argsort(-promise, kind="stable")[: 2 * LANES]], None

@@ -7,6 +7,11 @@ from benchmarks.fleets import random_fleet
 from benchmarks.proofs import assert_proven
 
 
+@pytest.fixture(autouse=True)
+def small_fleets_too(monkeypatch):
+    monkeypatch.setattr("shadow_price_nav.flow.shortlist._MANY", 64)
+
+
 def problem(seed):
     """Even seeds have equal weights; odd ones uneven ones, some of them 0."""
     random = np.random.default_rng(seed)
