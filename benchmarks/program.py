@@ -82,9 +82,17 @@ def exact_utility(capacity, demand, roughly):
 
 
 def exact_shared_utility(capacity, demand, hearing, roughly):
-    """As `exact_utility`, with shared airtime. Links too slow to matter are left out."""
+    """As `exact_utility`, with shared airtime. Links too slow to matter are left out.
+
+    In a fleet that is all but split, HiGHS may find no flow at one such cut-off, so two are tried.
+    """
     scale = roughly * (1 if demand.utility == "max_min" else 1 / demand.weights.max())
-    links = capacity > 1e-6 * scale * demand.weights[demand.weights > 0].min()
+    slowest, scaled = scale * demand.weights[demand.weights > 0].min(), capacity / scale
     tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-    model = highs_model(np.minimum(capacity / scale, 1e9), demand, links, hearing, **tolerances)
-    return scale * optimum(model)
+    models = (
+        highs_model(
+            np.minimum(scaled, 1e9), demand, capacity > cut * slowest, hearing, **tolerances
+        )
+        for cut in (1e-6, 1e-7)
+    )
+    return scale * next(filter(None, map(optimum, models)), 0.0)
