@@ -19,7 +19,7 @@ from shadow_price_nav.flow.result import Flow
 
 _MANY = 128
 """Commodities up to which the whole problem is solved as quickly."""
-_LONGEST = 64
+_LONGEST = 160
 _OWN_GAP = 0.9
 """Share of the gap that the shortlist's own solve may use."""
 
