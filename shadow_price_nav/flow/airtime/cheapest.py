@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.compiled import entry, inner
 from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, WEIGHTED_MIN
 from shadow_price_nav.flow.utility import UTILITIES
-
-WEIGHTED_MIN, THROUGHPUT, MAX_MIN, PROPORTIONAL = range(4)
-"""In the order of `UTILITIES`."""
 
 Hops = NDArray[np.int16]
 
