@@ -33,6 +33,7 @@ class VelocityController:
         self.monitor = MotionMonitor(settings)
         self.connected = np.ones(len(settings.relays), dtype=bool)
         """The relays that commands reach. No motion is expected of the others."""
+        self._takes_commands = np.array([r.drive != "external" for r in settings.relays], bool)
         self._kept = separations(settings)
         self._time = -math.inf
         self._turning_zones = np.array(
@@ -68,7 +69,7 @@ class VelocityController:
         broken = ~np.isfinite(commands).all(axis=1)
         commands[broken] = velocities[broken] = 0.0
         self._velocities = velocities
-        self.monitor.note_commands(commands * self.connected[:, None])
+        self.monitor.note_commands(commands * (self.connected & self._takes_commands)[:, None])
         return commands
 
     def _follow(

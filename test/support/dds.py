@@ -13,7 +13,7 @@ from itertools import count
 import rclpy
 import yaml
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
@@ -250,3 +250,26 @@ def twist_of(message):
 
 def stamp_of(message):
     return message.header.stamp.sec + message.header.stamp.nanosec / 1e9
+
+
+class NavigatingRobot(Robot):
+    """Drives itself to each goal, and stops short of it by Nav2's default tolerance."""
+
+    TOLERANCE = 0.25
+
+    def __init__(self, bench, name, x, y, speed):
+        super().__init__(bench, name, x, y, 0.0)
+        self.speed, self.waits_until = speed, -math.inf
+        self.goals = bench.listen(PoseStamped, f"/{name}/goal_pose")
+        bench.robots.append(self)
+
+    def _move(self):
+        now = time.monotonic()
+        span, self._moved_at = now - self._moved_at, now
+        if self.goals and now > self.waits_until:
+            goal = self.goals[-1].pose.position
+            left = math.hypot(goal.x - self.x, goal.y - self.y)
+            if left > self.TOLERANCE:
+                share = min(self.speed * span / left, 1)
+                self.x += share * (goal.x - self.x)
+                self.y += share * (goal.y - self.y)

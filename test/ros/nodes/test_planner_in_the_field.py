@@ -139,3 +139,17 @@ def test_tf_without_its_messages_is_one_clear_error(bench):
     planner = bench.planner(pose_type="tf")
     assert planner.finish() == 2
     assert "tf2_msgs is not installed" in planner.output
+
+
+def test_a_navigating_relay_may_stop_short_and_wait_and_still_gets_goals(bench):
+    from support.dds import NavigatingRobot
+
+    bench.robot("a", 1, 1)
+    b, relay = bench.robot("b", 7, 1), NavigatingRobot(bench, "r", 3, 2, speed=0.5)
+    bench.planner(drive="external", target_topic="{robot}/goal_pose", v_max=0.5)
+    bench.until(lambda: relay.is_near(*MIDPOINT, 0.3))
+    relay.waits_until = time.monotonic() + 6
+    b.y = 3
+    while time.monotonic() < relay.waits_until:
+        assert bench.diagnosis()[1]["state.r"] != "stopped"
+    bench.until(lambda: relay.is_near(4, 2, 0.4))
