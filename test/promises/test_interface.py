@@ -13,17 +13,36 @@ import pytest
 import shadow_price_nav as spn
 from shadow_price_nav.cli.main import build_parser
 from shadow_price_nav.ros.launching import processes
+from shadow_price_nav.ros.launching.onboard import ONBOARD
+from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS
 from shadow_price_nav.settings.parameters import PARAMETERS
 
-RELEASE = Path(__file__).parent / "033be88"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+INTERFACES = {path.name: json.loads((path / "interface.json").read_text()) for path in RELEASES}
+LAUNCHES = vars(processes) | {"ONBOARD": ONBOARD}
 
 
-def test_every_name_is_still_exported():
-    assert set(INTERFACE["names"]) <= set(spn.__all__)
+def each_released(section):
+    """Runs a test with the `name` and the `released` value of every entry in every release."""
+    entries = [
+        pytest.param(name, value, id=f"{release}-{name}")
+        for release, interface in INTERFACES.items()
+        for name, value in interface.get(section, {}).items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), entries)
 
 
-@pytest.mark.parametrize(("name", "released"), INTERFACE["signatures"].items())
+@pytest.mark.parametrize("release", INTERFACES)
+def test_every_name_is_still_exported(release):
+    assert set(INTERFACES[release]["names"]) <= set(spn.__all__)
+
+
+@each_released("properties")
+def test_a_class_keeps_its_properties(name, released):
+    assert set(released) <= set(dir(getattr(spn, name)))
+
+
+@each_released("signatures")
 def test_arguments_keep_their_names_order_and_defaults(name, released):
     """`*` marks an argument that is given by keyword only."""
     arguments = inspect.signature(reduce(getattr, name.split("."), spn)).parameters.values()
@@ -40,34 +59,44 @@ def test_arguments_keep_their_names_order_and_defaults(name, released):
     assert all("=" in each for each in set(now) - set(released))
 
 
-def test_the_released_examples_print_what_they_did():
-    code, printed = (RELEASE / "api_examples.txt").read_text(), []
+@pytest.mark.parametrize("release", RELEASES, ids=INTERFACES)
+def test_the_released_examples_print_what_they_did(release):
+    code, printed = (release / "api_examples.txt").read_text(), []
     exec(code, {"print": lambda *words: printed.append(" ".join(map(str, words)))})
     assert printed == re.findall(r"^print\(.*\)  # (.*)", code, re.M)
 
 
-@pytest.mark.parametrize(("command", "flags"), INTERFACE["flags"].items())
-def test_every_flag_is_still_there(command, flags, capsys):
+@each_released("flags")
+def test_every_flag_is_still_there(name, released, capsys):
     with pytest.raises(SystemExit):
-        build_parser().parse_args([command, "--help"])
-    assert set(flags) <= set(re.findall(r"--?[\w-]+", capsys.readouterr().out))
+        build_parser().parse_args([name, "--help"])
+    assert set(released) <= set(re.findall(r"--?[\w-]+", capsys.readouterr().out))
 
 
-@pytest.mark.parametrize(("name", "released"), INTERFACE["parameters"].items())
+@each_released("parameters")
 def test_a_parameter_keeps_its_kind_default_and_reach(name, released):
-    (kind, default, scope, live, choices), now = released, PARAMETERS[name]
+    assert_keeps(PARAMETERS[name], *released)
+
+
+@each_released("onboard_parameters")
+def test_an_onboard_parameter_does_too(name, released):
+    assert_keeps(ONBOARD_PARAMETERS[name], *released)
+
+
+def assert_keeps(now, kind, default, scope, live, choices):
     assert (now.kind, now.default) == (kind, default)
     assert now.scope in (scope, "both")
     assert now.live >= live
     assert set(choices) <= set(now.choices)
 
 
-@pytest.mark.parametrize(("launch", "arguments"), INTERFACE["launch_arguments"].items())
-def test_every_launch_argument_is_still_there(launch, arguments):
-    assert set(arguments) <= set(getattr(processes, launch).arguments)
+@each_released("launch_arguments")
+def test_every_launch_argument_is_still_there(name, released):
+    assert set(released) <= set(LAUNCHES[name].arguments)
 
 
 def test_the_demo_keeps_its_module_and_flags():
     command = [sys.executable, "-m", "shadow_price_nav.ros.demo", "--help"]
     flags = {"--params-file", "--tasks", "--relays", "--seed", "--duration", "--method", "--solver"}
+    flags |= {"--v-max"}
     assert flags <= set(re.findall(r"--[\w-]+", subprocess.check_output(command, text=True)))

@@ -7,12 +7,19 @@ from pathlib import Path
 import pytest
 from support.commands import answer
 
-RELEASE = Path(__file__).parent / "033be88"
+FIRST, SECOND = (Path(__file__).parent / name for name in ("033be88", "3b5fb12"))
 MAY_IMPROVE = {"solves", "files", "notes", "relays", "bottlenecks", "d0_error"}
 
 
+@pytest.fixture(params=[FIRST, SECOND], ids=lambda folder: folder.name)
+def release(request, monkeypatch):
+    """The folder of a release, which is the working folder during the test."""
+    monkeypatch.chdir(request.param)
+    return request.param
+
+
 def stored(name):
-    return json.loads((RELEASE / name).read_text())
+    return json.loads(Path(name).read_text())
 
 
 def assert_holds(now, then, where="the result"):
@@ -36,32 +43,44 @@ def headings(path):
         return next(csv.reader(file))
 
 
-def test_a_bag_and_its_parameters():
-    now = answer("evaluate", RELEASE / "bag", "--params", RELEASE / "parameters.yaml", "--compare")
+def test_a_bag_and_its_parameters(release):
+    now = answer("evaluate", "bag", "--params", "parameters.yaml", "--compare")
     assert_holds(now, stored("evaluate.json"))
 
 
-def test_a_fleet():
-    assert_holds(answer("place", RELEASE / "placement.csv", "--d0", 1000), stored("place.json"))
+def test_a_fleet(release):
+    radio = {FIRST: ("--d0", 1000), SECOND: ("--model", "wifi")}[release]
+    now, then = answer("place", "placement.csv", *radio), stored("place.json")
+    assert_holds(now, then)
 
 
-def test_measurements_and_the_channel_fitted_to_them():
-    assert_holds(answer("calibrate", RELEASE / "iperf.csv"), stored("calibrate.json"))
-    used = answer("mobility", "--params", RELEASE / "channel.yaml", "--duration", 0.2, "--compare")
-    assert used["channel"]["d0"] == 30.43
+def test_measurements_and_the_channel_fitted_to_them(release):
+    assert_holds(answer("calibrate", "iperf.csv"), stored("calibrate.json"))
+    used = answer("mobility", "--params", "channel.yaml", "--duration", 0.2, "--compare")
+    assert used["channel"]["d0"] == pytest.approx({FIRST: 30.43, SECOND: 87.33}[release], abs=0.005)
 
 
-def test_the_shipped_parameter_file():
-    run = answer("mobility", "--params", RELEASE / "mobility.yaml", "--duration", 0.2, "--compare")
-    assert len(run["bundle"]["robots"]) == 12
+def test_fits_of_wifi_and_of_signals(monkeypatch):
+    monkeypatch.chdir(SECOND)
+    assert_holds(answer("calibrate", "iperf.csv", "--model", "wifi"), stored("calibrate_wifi.json"))
+    assert_holds(answer("calibrate", "rssi.csv"), stored("calibrate_rssi.json"))
 
 
-def test_results_keep_their_keys_and_columns(tmp_path):
-    answer("mobility", "--params", RELEASE / "parameters.yaml", "--compare", "--out", tmp_path)
-    now, then = json.loads((tmp_path / "summary.json").read_text()), stored("summary.json")
+@pytest.mark.parametrize(
+    ("file", "robots"),
+    [(FIRST / "mobility.yaml", 12), (SECOND / "mobility.yaml", 12), (SECOND / "office.yaml", 10)],
+)
+def test_the_shipped_parameter_files(file, robots):
+    run = answer("mobility", "--params", file, "--duration", 0.2, "--compare")
+    assert len(run["bundle"]["robots"]) == robots
+
+
+def test_results_keep_their_keys_and_columns(release, tmp_path):
+    answer("mobility", "--params", "parameters.yaml", "--compare", "--out", tmp_path)
+    now, then = stored(tmp_path / "summary.json"), stored("summary.json")
     assert then.keys() <= now.keys()
     assert then["bundle"].keys() <= now["bundle"].keys()
     assert now["bundle"]["mean"] >= 0.98 * then["bundle"]["mean"]
     for name in ("samples.csv", "robots.csv"):
-        released = headings(RELEASE / name)
+        released = headings(release / name)
         assert headings(tmp_path / name)[: len(released)] == released

@@ -13,17 +13,31 @@ RELEASED = {
     "/planner_node/enable": "std_srvs/srv/SetBool",
 }
 VALUES = {"solve_time", "certified_gap", "utility", "bottleneck_link"}
-VALUES |= {"silent_robots", "out_of_plan", "enabled"}
+VALUES |= {"silent_robots", "out_of_plan", "enabled", "unit", "state.r"}
 
 
 def test_the_planner_keeps_its_topics_service_and_diagnostic_values(bench):
     bench.planner()
-    node = bench.node
-
-    def graph():
-        found = node.get_topic_names_and_types() + node.get_service_names_and_types()
-        return {name: kinds[0] for name, kinds in found}
-
-    bench.until(lambda: RELEASED.items() <= graph().items())
+    bench.until(lambda: RELEASED.items() <= graph(bench.node).items())
     bench.trio()
     assert bench.diagnosis("steering")[1].keys() >= VALUES
+
+
+def test_learning_and_the_onboard_node_keep_their_topics(bench):
+    fleet = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 1, "learn_channel": True}
+    bench.start("planner_node", fleet | {"channel.model": "wifi", "map_topic": "/map"})
+    bench.start("onboard_node", {"retrace": True}, "-r", "__ns:=/own")
+    released = {
+        "/map": "nav_msgs/msg/OccupancyGrid",
+        "/r/signal": "std_msgs/msg/String",
+        "/planner_node/save_channel": "std_srvs/srv/Trigger",
+        "/own/cmd_vel_in": "geometry_msgs/msg/Twist",
+        "/own/cmd_vel": "geometry_msgs/msg/Twist",
+        "/own/odom": "nav_msgs/msg/Odometry",
+    }
+    assert bench.until(lambda: released.items() <= graph(bench.node).items())
+
+
+def graph(node):
+    found = node.get_topic_names_and_types() + node.get_service_names_and_types()
+    return {name: kinds[0] for name, kinds in found}
