@@ -19,7 +19,7 @@ from std_msgs.msg import Float64
 from shadow_price_nav.flow.solve import prepare_solver
 from shadow_price_nav.ros.demo.child_processes import ChildProcesses
 from shadow_price_nav.ros.demo.isolation import isolate
-from shadow_price_nav.ros.launching.processes import Processes
+from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import mobility_parameters
 

@@ -1,6 +1,6 @@
-"""The exceptions that the package raises on purpose."""
+"""The exceptions that the package raises on purpose, and the lists of names in messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class ShadowPriceError(Exception):
@@ -26,3 +26,9 @@ class ChoiceError(InputError):
 
 class SolverError(ShadowPriceError, RuntimeError):
     """A flow solver is unavailable or gave no answer."""
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Join the first `most` names with commas, and say how many more there are."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.errors import InputError
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.evaluation.recorded_fleet import find_fleet, recording_settings
 from shadow_price_nav.evaluation.timeline import Timeline
-from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.radio.fitting.calibration import channel_parameters, noise_warning
 from shadow_price_nav.radio.learning.estimator import fit_recording
 from shadow_price_nav.radio.learning.fit import ChannelFit

@@ -8,6 +8,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.open_floor_detours import TARGET_SPACING
+from shadow_price_nav.errors import listed
 from shadow_price_nav.evaluation.conditions import conditions, settings_notes
 from shadow_price_nav.evaluation.scoring import GAP
 from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
@@ -17,7 +18,6 @@ from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.driving_distance import driving_way, length_of
 from shadow_price_nav.planning.placement.place import Placement, place_relays
-from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.radio.contact import in_contact
 from shadow_price_nav.settings.fleet_file import Fleet, to_degrees
 from shadow_price_nav.settings.settings import Settings

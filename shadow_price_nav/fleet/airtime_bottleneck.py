@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.errors import listed
 
 if TYPE_CHECKING:
     from shadow_price_nav.flow.result import Flow

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from shadow_price_nav.errors import listed
 from shadow_price_nav.fleet.live_map import off_the_map
 from shadow_price_nav.fleet.search_state import search_state
 from shadow_price_nav.fleet.supervisor import Supervisor
-from shadow_price_nav.poses.frames import listed
 
 _MOST = 3  # robots whose troubles the message spells out; the values have them all
 

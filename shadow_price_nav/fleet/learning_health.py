@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from shadow_price_nav.errors import listed
 from shadow_price_nav.fleet.signal_queue import LearningState, SignalReport
-from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.radio.learning.fit import ChannelFit
 from shadow_price_nav.radio.learning.signal_reports import SignalReader
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from shadow_price_nav.errors import InputError
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.maps.grid import FREE, OccupancyMap
-from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings

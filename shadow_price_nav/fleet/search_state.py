@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from shadow_price_nav.arrays import Bools
+from shadow_price_nav.errors import listed
 from shadow_price_nav.fleet.supervisor import Supervisor
-from shadow_price_nav.poses.frames import listed
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
+from shadow_price_nav.errors import listed
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.settings.settings import Settings
 
@@ -69,9 +70,3 @@ def odometry_warning(settings: Settings, latest: Mapping[str, Pose]) -> str | No
 
 def _is_odometry(frame: str) -> bool:
     return "odom" in frame
-
-
-def listed(names: Sequence[str], most: int = 8) -> str:
-    """Names for a one-line message."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

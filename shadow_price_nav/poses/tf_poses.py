@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.errors import listed
 from shadow_price_nav.poses.pose import Pose, void_pose
 from shadow_price_nav.poses.transforms import FramePose, NotConnectedError, TransformTree
 from shadow_price_nav.settings.robot import Robot

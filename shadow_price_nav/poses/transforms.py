@@ -9,8 +9,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.poses.pose import Pose
 
 MAX_FRAMES = 20_000

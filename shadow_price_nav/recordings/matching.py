@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from pathlib import PurePath
 
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.recordings.recording import Stream, frame_stream
 from shadow_price_nav.settings.robot import Robot
 from shadow_price_nav.settings.settings import Settings

@@ -6,8 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.recordings.bag import Bag, is_bag_file
 from shadow_price_nav.recordings.recording import Recording
 from shadow_price_nav.recordings.tracks import SUFFIXES, Tracks

@@ -11,8 +11,7 @@ from itertools import islice
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.radio.learning.signal_reports import SignalReader
 from shadow_price_nav.recordings.recording import Recording, thinned
 from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings

@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.progress import with_progress
 from shadow_price_nav.recordings.track_columns import (
     COLUMNS,

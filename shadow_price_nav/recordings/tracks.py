@@ -6,8 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.poses.frames import listed
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.poses.pose import Pose, PoseReader
 from shadow_price_nav.recordings.exports import read_track_file
 from shadow_price_nav.recordings.recording import Stream, thinned

@@ -5,8 +5,8 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy
 
+from shadow_price_nav.errors import listed
 from shadow_price_nav.fleet.supervisor import Supervisor
-from shadow_price_nav.poses.frames import listed
 from shadow_price_nav.ros.nodes.fleet_node import LATCHED, FleetNode
 from shadow_price_nav.ros.nodes.messages import pose_message_type
 from shadow_price_nav.settings.robot import Robot
