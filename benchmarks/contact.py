@@ -17,12 +17,12 @@ from scipy.sparse.csgraph import dijkstra
 from tqdm import tqdm
 
 from shadow_price_nav.arrays import distances
-from shadow_price_nav.planning.tracking.shortest_paths import distances_along, points_along
-from shadow_price_nav.radio.contact import in_contact
+from shadow_price_nav.contact.routes import in_contact
+from shadow_price_nav.navigation.paths import distances_along, points_along
 from shadow_price_nav.reports.terminal import tabulate
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop
-from shadow_price_nav.simulation.network import SimulatedNetwork
+from shadow_price_nav.simulation.relays import SimulatedNetwork
 from shadow_price_nav.simulation.scenario import fleet_names
 
 TASKS, RELAYS = 3, 3
@@ -71,7 +71,7 @@ def scenario(seed, maps):
 
 
 def roadmap_of(settings):
-    return settings.space.roadmap(settings.space.driving_radius(settings.relays[0].radius))
+    return settings.space.roadmap(settings.relays[0].radius)
 
 
 def main_floor(roadmap):
@@ -83,7 +83,7 @@ def goal_from(rng, roadmap, start, nearest, farthest):
     if roadmap is None:
         angle, share = rng.uniform(0, 2 * np.pi), rng.uniform((nearest / farthest) ** 2, 1)
         return farthest * np.sqrt(share) * np.array([np.cos(angle), np.sin(angle)])
-    lengths = roadmap.ways_from(roadmap.entries(start[None])[0])[0]
+    lengths = roadmap.paths_from(roadmap.entries(start[None])[0])[0]
     return roadmap.points[rng.choice(np.flatnonzero((lengths > nearest) & (lengths < farthest)))]
 
 
@@ -178,7 +178,7 @@ def figures(settings, tracks, loop, contact):
         "tasks": contact[:, 1:TASKS].mean(),
         "relays": contact[:, TASKS:].mean(),
         "stranded": int(np.sum(~contact[-1, TASKS:])),
-        "stopped": sum(bool(check.fault) for check in loop.controller.monitor.checks),
+        "stopped": sum(bool(check.fault) for check in loop.supervisor.controller.monitor.checks),
         "losses": losses,
     }
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from shadow_price_nav.arrays import clip_norms
 from shadow_price_nav.control.plan import Plan
-from shadow_price_nav.control.velocity_commands import VelocityController
-from shadow_price_nav.fleet.planner import Planner
+from shadow_price_nav.fleet.exchange import PlanRequest, WantedDetails, summarise
+from shadow_price_nav.fleet.solver import Solver
+from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.poses.pose import Pose
-from shadow_price_nav.poses.store import PoseStore
 
 TICK = 0.05
 EPOCH = 1.7e9
@@ -82,21 +82,34 @@ class FieldRobot:
         return float(np.abs(path - path[0]).max())
 
 
-class FieldLoop:
-    """`robots` holds a FieldRobot for each robot that is not fixed, by name.
+class ScriptedSolver(Solver):
+    """Solves nothing. Its plans head for `goals`, a function from time to (R, 2) points."""
 
-    With `goals`, from the time to (R, 2) targets, plans head straight there and nothing is solved.
-    """
+    def __init__(self, goals):
+        self._goals = goals
+
+    def answer(self, request):
+        if not isinstance(request, PlanRequest):
+            return None
+        settings, snapshot = request.settings, request.snapshot
+        goals = np.array(self._goals(snapshot.time), dtype=float)
+        legs = np.nan_to_num(goals - snapshot.positions[len(settings.tasks) :])
+        velocities = clip_norms(legs / 0.6, np.array([relay.v_max for relay in settings.relays]))
+        plan = Plan(snapshot, np.arange(len(snapshot.fresh)), velocities, goals)
+        return summarise(settings, plan, None, 0.0, request.details)
+
+
+class FieldLoop:
+    """The supervisor, among `robots`: a FieldRobot for each robot that is not fixed, by name."""
 
     def __init__(self, settings, robots, goals=None, seed=0):
-        self.settings, self.robots, self.goals = settings, robots, goals
-        self.store = PoseStore(settings, steering=True)
+        self.settings, self.robots = settings, robots
+        self.supervisor = Supervisor(settings, ScriptedSolver(goals) if goals else Solver())
+        self.store, self.controller = self.supervisor.pose_store, self.supervisor.controller
         self.store.epoch = EPOCH
-        self.controller = VelocityController(settings)
         self.stops = {}
         """When each relay was first stopped for its poses, and why."""
-        self.ticks, self.plan = 0, None
-        self._planner = None if goals else Planner(settings)
+        self.ticks = 0
         self._rng = np.random.default_rng(seed)
 
     def run(self, seconds):
@@ -110,28 +123,15 @@ class FieldLoop:
         return "restarted" if restarted else self.controller.monitor.checks[row].fault
 
     def _step(self, time):
+        self.supervisor.set_time(time, wall=time)
         for name, robot in self.robots.items():
             for pose in robot.arriving_poses(time, self._rng):
                 self.store.put(name, pose, time)
-        snapshot = self.store.snapshot(time)
-        if self.ticks % 4 == 0:
-            self.plan = self._plan(self.controller.monitor.observe(snapshot))
-        commands = self.controller.commands(snapshot, self.plan).tolist()
+        commands = self.supervisor.step(WantedDetails()).tolist()
         for row, relay in enumerate(self.settings.relays):
             self.robots[relay.name].drive(time, commands[row], relay.needs_heading)
             if fault := self.fault(row):
                 self.stops.setdefault(relay.name, (time, fault))
-
-    def _plan(self, snapshot):
-        count = len(self.settings.tasks)
-        if snapshot.problem or not snapshot.present[:count].all():
-            return None
-        if self._planner:
-            return self._planner.plan(snapshot)[0]
-        goals = np.array(self.goals(snapshot.time), dtype=float)
-        limits = np.array([relay.v_max for relay in self.settings.relays])
-        velocities = clip_norms(np.nan_to_num(goals - snapshot.positions[count:]) / 0.6, limits)
-        return Plan(snapshot, np.arange(len(snapshot.fresh)), velocities, goals)
 
 
 def frozen(start, stamp_too=False):

@@ -19,10 +19,10 @@ from tqdm import tqdm
 
 from benchmarks.irsim_relays import IrSimRelays
 from benchmarks.safety import DRIVES, WatchedLoop
-from benchmarks.spaced_relays import SpacedTracker
 from shadow_price_nav import Tracker, place_relays
-from shadow_price_nav.control.open_floor_detours import TARGET_SPACING
 from shadow_price_nav.maps.grid import FREE
+from shadow_price_nav.maps.space import TARGET_SPACING
+from shadow_price_nav.planning import methods
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import (
     fleet_names,
@@ -37,6 +37,7 @@ STALL = 15.0
 """Seconds in which a relay that is away from its target must move SEPARATION, or is deadlocked."""
 VALUES = {"channel.model": "wifi", "access_point": "task_0", "v_max": 1.0, "w_max": 1.8}
 VALUES |= {"min_separation": SEPARATION, "plan_period": 0.5, "command_period": 0.1}
+methods.METHODS["spaced"] = "benchmarks.spaced_relays:SpacedMethod"
 METHODS = ("bundle", "hold", "spaced")
 FAULTS = {
     "touched": "a relay came within its radius of a wall",
@@ -65,13 +66,13 @@ def placed(settings, tasks):
     effort = {
         "max_solves": 6,
         "gap": 0.01,
-        "radius": settings.space.driving_radius(settings.relays[0].radius),
+        "radius": settings.relays[0].radius,
     }
     return place_relays(tasks, start, settings.links, settings.demand, **effort, **limits(settings))
 
 
-def baseline_rates(kind, method, settings, track, relays):
-    tracker, rates = kind(settings.links, settings.demand, 1.0, method, **limits(settings)), []
+def baseline_rates(method, settings, track, relays):
+    tracker, rates = Tracker(settings.links, settings.demand, 1.0, method, **limits(settings)), []
     for moment, tasks in track:
         relays = relays + settings.plan_period * tracker.step(moment, tasks, relays)
         rates.append(tracker.flow.utility)
@@ -96,7 +97,9 @@ def closed_loop(loop, settings, track):
     for frame in loop.run(track + rest):
         rates.append(frame.flow.utility)
         points.append(frame.positions[count:])
-        is_away.append(np.linalg.norm(loop.plan.targets - points[-1], axis=1) > SEPARATION)
+        is_away.append(
+            np.linalg.norm(loop.supervisor.active_plan.targets - points[-1], axis=1) > SEPARATION
+        )
         if frame.time > ROAM + 3 and not is_away[-1].any():
             break
     window = round(STALL / period)
@@ -130,13 +133,12 @@ def run(seed, maps):
     loop, seconds, by_irsim = WatchedLoop(settings, starts, yaws), [], seed % 9 == 0
     if by_irsim:
         loop.relays = IrSimRelays(settings, starts, yaws)
-    tracker = loop._planner._tracker
-    tracker.step = timed(tracker.step, seconds)
+    loop.solver.answer = timed(loop.solver.answer, seconds)
     ours, is_deadlocked = closed_loop(loop, settings, track)
     rates = {
         "bundle": ours,
-        "hold": baseline_rates(Tracker, "hold", settings, track, starts),
-        "spaced": baseline_rates(SpacedTracker, "fiedler", settings, track, starts),
+        "hold": baseline_rates("hold", settings, track, starts),
+        "spaced": baseline_rates("spaced", settings, track, starts),
     }
     history, moment = np.array(loop.history), rng.integers(len(track))
     clearance = least_clearance(settings.map, history[:, tasks:].reshape(-1, 2))
@@ -156,7 +158,7 @@ def run(seed, maps):
         "caused": caused,
         "suffered": suffered,
         "deadlocked": is_deadlocked,
-        "stopped": any(check.fault for check in loop.controller.monitor.checks),
+        "stopped": any(check.fault for check in loop.supervisor.controller.monitor.checks),
         "milliseconds": [round(1000 * each, 1) for each in seconds],
     }
 
@@ -192,7 +194,7 @@ def report(runs):
     for fleet in sorted({run["fleet"] for run in runs}):
         steps = np.concatenate([run["milliseconds"] for run in runs if run["fleet"] == fleet])
         median, slow = np.percentile(steps, [50, 95])
-        print(f"Tracker.step at {fleet}: median {median:.0f} ms, 95th percentile {slow:.0f} ms")
+        print(f"a plan at {fleet}: median {median:.0f} ms, 95th percentile {slow:.0f} ms")
     return any(run[fault] for run in runs for fault in FAULTS)
 
 

@@ -11,18 +11,16 @@ costs 15 dB and is not on the map. In the right world the configured channel is 
 import json
 import sys
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
 import numpy as np
 
 from shadow_price_nav.flow.network import solve_network
-from shadow_price_nav.radio.learning.learnt_links import LearntLinks
 from shadow_price_nav.settings.parameter_file import read_parameter_file
 from shadow_price_nav.settings.settings import read_settings
-from shadow_price_nav.simulation.learning import SimulatedLearning
 from shadow_price_nav.simulation.loop import ClosedLoop
-from shadow_price_nav.simulation.radios import ShadowedLinks
+from shadow_price_nav.simulation.radios import ShadowedLinks, SimulatedRadios
 from shadow_price_nav.simulation.scenario import relay_starts, task_model, task_tracks
 
 OFFICE = Path(__file__).parents[1] / "config" / "office.yaml"
@@ -55,11 +53,12 @@ def side(start, stop, point):
 
 @dataclass
 class Knowing:
-    """Takes the place of learning, for the planner that knows the truth."""
+    """Takes the place of the learner, for the planner that knows the truth."""
 
     truth: World
+    state = None
 
-    def links(self, snapshot, positions):
+    def update(self, settings, reports, time):
         return self.truth
 
 
@@ -69,7 +68,8 @@ def wrong_world(settings):
     offsets[random.integers(len(offsets))] = -10.0
     exponent = links.channel.exponent + random.choice([-1, 1]) * random.uniform(0.3, 0.6)
     plain = replace(
-        LearntLinks.of(links, offsets),
+        links,
+        offsets=offsets,
         channel=replace(links.channel, exponent=exponent),
         wall_loss=links.wall_loss + random.choice([-3.0, 3.0]),
     )
@@ -77,13 +77,17 @@ def wrong_world(settings):
     low, high = settings.map.bounds
     centre, angle = low + (high - low) * random.uniform(0.2, 0.8, 2), random.uniform(0, np.pi)
     shelf = centre + np.outer([-5, 5], [np.cos(angle), np.sin(angle)])
-    own = {name: value for name, value in vars(shadowed).items() if not name.startswith("_")}
+    own = {each.name: getattr(shadowed, each.name) for each in fields(shadowed)}
     return World(**own, shelf=shelf)
 
 
-def true_rate(settings, starts, truth, learning):
-    loop = ClosedLoop(settings, starts)
-    loop.learning = learning
+def true_rate(settings, starts, truth, learns):
+    """The mean true rate of a planner that learns the channel, or else of one that knows it."""
+    loop = ClosedLoop(settings.changed({"learn_channel": learns}), starts)
+    if learns:
+        loop.radios = SimulatedRadios(settings, truth)
+    else:
+        loop.solver.learner = Knowing(truth)
     rates = [
         solve_network(frame.positions, truth, settings.demand).utility
         for frame in loop.run(task_tracks(settings))
@@ -105,10 +109,9 @@ def run(seed):
         )
         for name, truth in (("wrong", wrong), ("right", right))
     }
-    rates["wrong, knowing"] = true_rate(settings, starts, wrong, Knowing(wrong))
+    rates["wrong, knowing"] = true_rate(settings, starts, wrong, learns=False)
     for name, truth in (("wrong", wrong), ("right", right)):
-        learning = SimulatedLearning(settings, truth)
-        rates[f"{name}, learning"] = true_rate(settings, starts, truth, learning)
+        rates[f"{name}, learning"] = true_rate(settings, starts, truth, learns=True)
     return rates
 
 

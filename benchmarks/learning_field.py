@@ -8,9 +8,9 @@ import sys
 
 import numpy as np
 
-from shadow_price_nav.radio.choice import link_model
+from shadow_price_nav.radio.channel import WifiChannel
 from shadow_price_nav.radio.learning.estimator import fit_recording
-from shadow_price_nav.radio.wifi import WifiChannel
+from shadow_price_nav.radio.links import link_model
 
 PARTS = 5
 

@@ -17,11 +17,11 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float64
 
 from shadow_price_nav.flow.solve import prepare_solver
-from shadow_price_nav.ros.demo.child_processes import ChildProcesses
 from shadow_price_nav.ros.demo.isolation import isolate
+from shadow_price_nav.ros.demo.run import ChildProcesses
 from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.settings.settings import read_settings
-from shadow_price_nav.simulation.scenario import mobility_parameters
+from shadow_price_nav.simulation.scenario import experiment_parameters
 
 WARM_UP = 5.0
 
@@ -37,7 +37,7 @@ def megabytes(pid):
 
 def fleet(robots):
     relays = robots // 3
-    values = mobility_parameters(robots - relays, relays) | {"access_point": "", "duration": 0}
+    values = experiment_parameters({"access_point": "", "duration": 0}, robots - relays, relays)
     starts = np.random.default_rng(0).uniform(0, 1000 * robots**0.5, (relays, 2))
     values |= {f"robots.relay_{n}.start": start.tolist() for n, start in enumerate(starts)}
     return values | {"min_separation": 20.0}

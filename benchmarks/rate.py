@@ -15,7 +15,7 @@ import shadow_price_nav as spn
 from benchmarks.fleets import D0, random_fleet
 from shadow_price_nav.planning.methods import PLACEMENT_METHODS, TRACKING_METHODS
 from shadow_price_nav.settings.settings import read_settings
-from shadow_price_nav.simulation.scenario import mobility_parameters, relay_starts, task_tracks
+from shadow_price_nav.simulation.scenario import experiment_parameters, relay_starts, task_tracks
 
 CHANNEL = spn.ExponentialChannel(D0)
 DEMANDS = {"ad hoc": spn.Demand.ad_hoc, "access point": spn.Demand.access_point}
@@ -79,9 +79,7 @@ def tracked(method, demand, track, relays):
 
 def mobility_scene(kind, seed):
     """The paper's mobility experiment: the demand, the task robots' track, the relays' start."""
-    values = mobility_parameters() | {"seed": seed}
-    if kind == "ad hoc":
-        del values["access_point"]
+    values = experiment_parameters({"seed": seed}, access_point=kind != "ad hoc")
     settings = read_settings(values)
     track = list(task_tracks(settings))
     return settings.demand, track, relay_starts(settings, track[0][1])

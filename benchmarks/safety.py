@@ -14,11 +14,11 @@ from scipy.ndimage import label
 from tqdm import tqdm
 
 from shadow_price_nav.arrays import clip_norms, distances
-from shadow_price_nav.control.safety_filter import MARGIN
+from shadow_price_nav.maps.space import STOPPING_SPACING
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop
-from shadow_price_nav.simulation.random_acceleration import RandomAcceleration
 from shadow_price_nav.simulation.scenario import fleet_names
+from shadow_price_nav.simulation.task_robots import RandomAcceleration
 
 TASKS, RELAYS, SIDE, SEPARATION = 5, 4, 8.0, 0.7
 V_MAX, TASK_SPEED = 0.6, 0.3
@@ -55,9 +55,9 @@ class WatchedLoop(ClosedLoop):
         super().__init__(*arguments)
         self.history = []
 
-    def _command(self, snapshot):
-        self.history.append(snapshot.positions)
-        super()._command(snapshot)
+    def round(self, time, tasks):
+        super().round(time, tasks)
+        self.history.append(np.vstack([tasks, self.relays.positions]))
 
 
 def spawn(rng, fence):
@@ -83,7 +83,7 @@ def has_way(start, goal, tasks, fence):
         return False
     axis = np.linspace(0, SIDE, 400)
     cells = np.stack(np.meshgrid(axis, axis), axis=2).reshape(-1, 2)
-    free = distances(cells, tasks).min(axis=1) > MARGIN * SEPARATION
+    free = distances(cells, tasks).min(axis=1) > STOPPING_SPACING * SEPARATION
     free &= fence.clearance(cells).min(axis=1) > 0
     regions = label(free.reshape(len(axis), -1))[0].ravel()[free]
     first, second = regions[distances(np.array([start, goal]), cells[free]).argmin(axis=1)]
@@ -105,9 +105,9 @@ def run(seed):
     closing = np.einsum("trd,trnd->trn", np.diff(relays, axis=0), offsets[:-1]) > 1e-9
     too_close = apart[1:] < SEPARATION
     recent = relays[-round(5 / settings.command_period) :]
-    far = np.linalg.norm(loop.plan.targets - relays[-1], axis=1) > SEPARATION / 2
+    far = np.linalg.norm(loop.supervisor.active_plan.targets - relays[-1], axis=1) > SEPARATION / 2
     stalled = np.flatnonzero(far & (np.ptp(recent, axis=0).max(axis=1) < SEPARATION / 2))
-    tasks, targets = everyone[-1, :TASKS], loop.plan.targets
+    tasks, targets = everyone[-1, :TASKS], loop.supervisor.active_plan.targets
     ways = [has_way(relays[-1, n], targets[n], tasks, settings.fence) for n in stalled]
     return Outcome(
         caused=int((too_close & closing).any(axis=(1, 2)).sum()),

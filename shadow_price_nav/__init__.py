@@ -17,12 +17,15 @@ if TYPE_CHECKING:
     from shadow_price_nav.maps.fence import Fence
     from shadow_price_nav.maps.grid import OccupancyMap
     from shadow_price_nav.maps.map_file import read_map
-    from shadow_price_nav.planning.placement.place import Placement, place_relays
-    from shadow_price_nav.planning.tracking.tracker import Tracker
-    from shadow_price_nav.radio.channel import Channel, ExponentialChannel, LogDistanceChannel
-    from shadow_price_nav.radio.choice import link_model
-    from shadow_price_nav.radio.links import LinkModel
-    from shadow_price_nav.radio.wifi import WifiChannel
+    from shadow_price_nav.planning.place import Placement, place_relays
+    from shadow_price_nav.planning.tracker import Tracker
+    from shadow_price_nav.radio.channel import (
+        Channel,
+        ExponentialChannel,
+        LogDistanceChannel,
+        WifiChannel,
+    )
+    from shadow_price_nav.radio.links import LinkModel, link_model
 
 _MODULES = {
     "errors": ("ChoiceError", "InputError", "ShadowPriceError", "SolverError"),
@@ -30,16 +33,14 @@ _MODULES = {
     "flow.network": ("solve_network",),
     "maps.grid": ("OccupancyMap",),
     "maps.map_file": ("read_map",),
-    "radio.choice": ("link_model",),
-    "radio.links": ("LinkModel",),
-    "radio.wifi": ("WifiChannel",),
+    "radio.links": ("LinkModel", "link_model"),
     "flow.solve": ("prepare_solver", "solve_flow"),
-    "radio.channel": ("Channel", "ExponentialChannel", "LogDistanceChannel"),
+    "radio.channel": ("Channel", "ExponentialChannel", "LogDistanceChannel", "WifiChannel"),
     "flow.demand": ("Demand", "DemandSchedule"),
     "flow.utility": ("ConcaveUtility",),
     "maps.fence": ("Fence",),
-    "planning.placement.place": ("Placement", "place_relays"),
-    "planning.tracking.tracker": ("Tracker",),
+    "planning.place": ("Placement", "place_relays"),
+    "planning.tracker": ("Tracker",),
 }
 
 __all__ = [

@@ -1,7 +1,7 @@
 """What a command hands back, and where its files go."""
 
 import argparse
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -59,3 +59,15 @@ class Output:
             files = [str(path) for path in write(folder)]
         text = "\n".join([answer.text, "", *(f"wrote {name}" for name in files)]).rstrip()
         return Answer({**answer.data, "files": files}, text)
+
+
+def with_columns(answer: Answer, files: Mapping[str, Any]) -> Answer:
+    """The answer, with the columns and units that each table was read by."""
+    from shadow_price_nav.reports.terminal import printable
+    from shadow_price_nav.text.usage import describe_usage
+
+    if not files:
+        return answer
+    lines = "\n".join(map(printable, describe_usage(files)))
+    headline, gap, rest = answer.text.partition("\n\n")
+    return Answer({**answer.data, "columns": dict(files)}, f"{headline}\n{lines}{gap}{rest}")

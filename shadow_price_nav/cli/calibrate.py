@@ -9,14 +9,22 @@ radio's offset and, with --map, the walls; the model is wifi unless told otherwi
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.cli import options
-from shadow_price_nav.cli.answer import Answer, Output, add_output_options
-from shadow_price_nav.cli.column_flags import add_columns_option, with_columns
-from shadow_price_nav.cli.recording_flags import add_fleet_options, fleet_flags, frame_advice
+from shadow_price_nav.cli.answer import Answer, Output, add_output_options, with_columns
+from shadow_price_nav.cli.options import (
+    add_columns_option,
+    add_fleet_options,
+    fleet_flags,
+    frame_advice,
+)
 from shadow_price_nav.errors import InputError
+
+if TYPE_CHECKING:
+    from shadow_price_nav.radio.fitting.calibration import Calibration
 
 EXAMPLE = """\
 shadow-price-nav calibrate iperf.csv
@@ -46,44 +54,40 @@ def run(arguments: argparse.Namespace) -> Answer:
     files = [file for file in (first.iterdir() if first.is_dir() else [first]) if file.is_file()]
     has_bag = any(file.name == "metadata.yaml" or is_bag_file(file) for file in files)
     if has_bag or (first.is_dir() and not files):
-        return _from_bag(arguments, output)
+        return _deliver(_from_bag(arguments), {}, output)
     if others or first.is_dir():
         raise InputError(f"{first} is no bag, and tables are fitted one at a time; give one")
     if fleet_flags(arguments) or arguments.map or arguments.same_frame:
         raise InputError(f"{first} is no bag, so it has no robots or places; give a bag for those")
-    return _from_table(arguments, output)
+    return _deliver(*_from_table(arguments), output)
 
 
-def _from_table(arguments: argparse.Namespace, output: Output) -> Answer:
+def _deliver(fit: "Calibration", columns: dict[str, Any], output: Output) -> Answer:
+    from shadow_price_nav.reports import calibration_report as report
+
+    answer = Answer(report.summarise_calibration(fit), report.describe_calibration(fit))
+    return output.deliver(with_columns(answer, columns), partial(report.write_calibration, fit))
+
+
+def _from_table(arguments: argparse.Namespace) -> tuple["Calibration", dict[str, Any]]:
     from shadow_price_nav.radio.fitting.calibration import calibrate
     from shadow_price_nav.radio.fitting.measurements import read_measurements
-    from shadow_price_nav.reports import calibration_report as report
 
     path, given = arguments.data[0], options.given_parameters(arguments)
     measured = read_measurements(path, arguments.columns, given.get("channel.model") == "wifi")
     try:
-        fit = calibrate(measured, given)
+        return calibrate(measured, given), {str(path): measured.usage}
     except InputError as error:
         raise InputError("; ".join(filter(None, [f"{path}: {error}", measured.advice]))) from None
-    answer = Answer(
-        report.summarise_calibration(fit, measured), report.describe_calibration(fit, measured)
-    )
-    answer = with_columns(answer, {str(path): measured.usage})
-    return output.deliver(answer, lambda folder: report.write_calibration(fit, measured, folder))
 
 
-def _from_bag(arguments: argparse.Namespace, output: Output) -> Answer:
+def _from_bag(arguments: argparse.Namespace) -> "Calibration":
     from shadow_price_nav.evaluation.field_calibration import calibrate_recording
     from shadow_price_nav.recordings.opening import open_recording
-    from shadow_price_nav.reports import field_calibration_report as report
 
     values = _with_path_loss(arguments) | fleet_flags(arguments)
     with open_recording(arguments.data, choices=arguments.columns) as bag, frame_advice(values):
-        found = calibrate_recording(bag, values)
-    answer = Answer(
-        report.summarise_field_calibration(found), report.describe_field_calibration(found)
-    )
-    return output.deliver(answer, lambda folder: report.write_field_calibration(found, folder))
+        return calibrate_recording(bag, values)
 
 
 def _with_path_loss(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -10,9 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.cli import options
-from shadow_price_nav.cli.answer import Answer, Output, add_output_options
-from shadow_price_nav.cli.column_flags import add_columns_option, with_columns
-from shadow_price_nav.cli.recording_flags import add_fleet_options, fleet_flags, frame_advice
+from shadow_price_nav.cli.answer import Answer, Output, add_output_options, with_columns
+from shadow_price_nav.cli.options import (
+    add_columns_option,
+    add_fleet_options,
+    fleet_flags,
+    frame_advice,
+)
 from shadow_price_nav.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,7 +61,7 @@ def run(arguments: argparse.Namespace) -> Answer:
 
 def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
     from shadow_price_nav.evaluation.comparison import summarise
-    from shadow_price_nav.evaluation.recorded_run import Question, evaluate_recording
+    from shadow_price_nav.evaluation.recorded_run import EvaluationRequest, evaluate_recording
     from shadow_price_nav.recordings.opening import open_recording
     from shadow_price_nav.reports.results import FILES, write_results
     from shadow_price_nav.reports.signal_table import describe_signals
@@ -67,10 +71,10 @@ def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
     first, *others = arguments.recording
     title = first.resolve().name + (f" and {len(others)} more" if others else "")
     added = arguments.add_relays or 0
-    question = Question(title, values, arguments.compare, added, arguments.required_rate)
+    request = EvaluationRequest(title, values, arguments.compare, added, arguments.required_rate)
     opened = open_recording(arguments.recording, arguments.stamps, arguments.columns)
     with opened as recording, frame_advice(values):
-        comparison = evaluate_recording(recording, question)
+        comparison = evaluate_recording(recording, request)
     text = describe(comparison)
     if (signals := comparison.extras.get("signals")) and signals["links"]:
         text += f"\n\n{describe_signals(signals)}"

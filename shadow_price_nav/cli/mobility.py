@@ -21,7 +21,6 @@ shadow-price-nav mobility --params config/office.yaml
 shadow-price-nav mobility --record --out trial"""
 
 _USUAL_METHODS = ("paper", "hold")
-_INDOOR_SPEED, _INDOOR_DURATION = 1.0, 60.0
 _RECORDS = ("bag", "parameters.yaml")
 
 
@@ -38,20 +37,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.evaluation.comparison import summarise
-    from shadow_price_nav.evaluation.simulated_run import simulate_mobility
-    from shadow_price_nav.evaluation.what_if import PAPER_SPEED
+    from shadow_price_nav.evaluation.simulated_runs import simulate_mobility
     from shadow_price_nav.reports.results import FILES, PICTURES, write_results
     from shadow_price_nav.reports.terminal import describe
-    from shadow_price_nav.settings.parameter_file import parameter_text
+    from shadow_price_nav.settings.parameter_file import write_with_files
     from shadow_price_nav.settings.settings import read_settings
+    from shadow_price_nav.simulation.scenario import experiment_parameters, usual_duration
 
     given = options.given_parameters(arguments)
-    settings = read_settings(options.random_fleet(arguments, given, access_point=True))
-    if "v_max" not in given:
-        speed = PAPER_SPEED * settings.channel.d0 if settings.map is None else _INDOOR_SPEED
-        settings = settings.changed({"v_max": speed})
-    if settings.map is not None and not given.get("duration"):
-        settings = settings.changed({"duration": _INDOOR_DURATION})
+    given["duration"] = given.get("duration") or usual_duration(given)  # 0 would never end
+    settings = read_settings(experiment_parameters(given, arguments.tasks, arguments.relays))
     names = FILES + PICTURES + (_RECORDS if arguments.record else ())
     output = Output(arguments, "mobility", names, always=arguments.record)
     others = _USUAL_METHODS if arguments.compare is None else arguments.compare
@@ -67,9 +62,6 @@ def run(arguments: argparse.Namespace) -> Answer:
             # The bag holds every robot's odometry in the shared frame, whatever the real ones send.
             as_sent = (".origin", "pose_topic", "pose_type")
             given = {k: v for k, v in settings.given.items() if not k.endswith(as_sent)}
-            if given.get("map"):
-                given["map"] = str(Path(given["map"]).expanduser().absolute())
-            parameters.write_text(parameter_text(given), encoding="utf-8")
-            yield from (bag, parameters)
+            yield from (bag, *write_with_files(given, parameters))
 
     return output.deliver(Answer(summarise(comparison), describe(comparison)), write)

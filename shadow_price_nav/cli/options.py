@@ -1,8 +1,9 @@
-"""Flags that set the planner's parameters, made from their declarations."""
+"""The flags that several commands share. Those for parameters are made from their declarations."""
 
 import argparse
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +11,14 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.planning.methods import TRACKING_METHODS
 from shadow_price_nav.settings.declaration import Parameter
 from shadow_price_nav.settings.parameters import PARAMETERS
-from shadow_price_nav.settings.radio import needs_d0
+from shadow_price_nav.settings.settings import needs_d0
+from shadow_price_nav.text.choices import parse_choices
 
 NETWORK = (
     *("channel.model", "channel.d0", "airtime", "map"),
     *("access_point", "planner_host", "utility", "solver"),
 )
 """The parameters that every planning command has a flag for."""
-
-_ROLES = ("task_robots", "relay_robots")
 
 
 def add_parameter_options(parser: argparse.ArgumentParser, names: Sequence[str]) -> None:
@@ -45,7 +45,7 @@ def add_parameter_flag(parser: Any, name: str) -> None:
     options: dict[str, Any] = {"dest": name, "help": about.replace("%", "%%"), "default": None}
     if parameter.kind == "flag":
         options["action"] = "store_true"
-    elif name == "map":
+    elif parameter.kind == "path":
         options["metavar"] = "FILE"
     else:
         options["metavar"] = parameter.unit.upper() or ("NAME" if parameter.kind == "text" else "N")
@@ -87,31 +87,6 @@ def add_size_options(parser: argparse.ArgumentParser) -> None:
     """Add `--tasks` and `--relays`, for a fleet that is drawn at random."""
     add_count_option(parser, "--tasks", "task robots of the random fleet (default: 8)")
     add_count_option(parser, "--relays", "relays of the random fleet (default: 4)")
-
-
-def random_fleet(
-    arguments: argparse.Namespace, given: Mapping[str, Any], access_point: bool
-) -> dict[str, Any]:
-    """The given parameters, over those of the paper's values that do not contradict them."""
-    from shadow_price_nav.simulation.scenario import mobility_parameters
-
-    given = dict(given)
-    sizes = {"tasks": arguments.tasks, "relays": arguments.relays}
-    paper = mobility_parameters(**{role: size for role, size in sizes.items() if size is not None})
-    named = {
-        key: paper[key]
-        for key, size in zip(_ROLES, sizes.values(), strict=True)
-        if size is not None
-    }
-    if not access_point or given.keys() & {"task_robots", "weights"}:
-        del paper["access_point"]
-    if "task_robots" in given:
-        paper["relay_robots"] = []
-    if not needs_d0(given):
-        del paper["channel.d0"]
-    if not given.get("duration"):  # to a node, 0 means without end
-        given.pop("duration", None)
-    return paper | given | named
 
 
 def checked(parameter: Parameter) -> Callable[[str], Any]:
@@ -165,3 +140,56 @@ def require_channel(values: Mapping[str, Any]) -> None:
             "the radios' range is not given; give --d0 M, the link length at which the rate is "
             "37 % of its peak (`calibrate` finds it from measurements), or --model wifi"
         )
+
+
+def add_fleet_options(parser: argparse.ArgumentParser) -> None:
+    """Add `--task`, `--relay` and `--origin`."""
+    for flag, role in (("--task", "task robots"), ("--relay", "relays")):
+        about = f"the {role}' names, pose topics or TF frames"
+        parser.add_argument(flag, action="extend", nargs="+", metavar="TOPIC", help=about)
+    parser.add_argument(
+        "--origin",
+        dest="origins",
+        action="append",
+        nargs=4,
+        default=[],
+        metavar=("TOPIC", "X", "Y", "YAW"),
+        help="where this robot's own frame lies in the shared one, in m and rad",
+    )
+
+
+def fleet_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The parameters that those flags set."""
+    named = {"task_robots": arguments.task, "relay_robots": arguments.relay}
+    origins = {f"robots.{name}.origin": origin for name, *origin in arguments.origins}
+    return {key: names for key, names in named.items() if names} | origins
+
+
+@contextmanager
+def frame_advice(values: Mapping[str, Any]) -> Iterator[None]:
+    """Add the flags that would help to an error about frames."""
+    from shadow_price_nav.evaluation.timeline import FrameError
+
+    try:
+        yield
+    except FrameError as error:
+        flags = "" if values.get("same_frame") else ", --same-frame"
+        raise InputError(f"{error} (as flags: --origin TOPIC X Y YAW{flags})") from None
+
+
+def add_columns_option(parser: argparse.ArgumentParser, example: str) -> None:
+    """Add `--columns`, whose value is the parsed choices."""
+    parser.add_argument(
+        "--columns",
+        type=_choices,
+        default={},
+        metavar="ROLE=COLUMN,...",
+        help=f"a table's columns, by heading or by number from 1, with any unit: {example}",
+    )
+
+
+def _choices(text: str) -> dict[str, str]:
+    try:
+        return parse_choices(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None

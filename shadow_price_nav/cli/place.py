@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.cli import options
-from shadow_price_nav.cli.answer import Answer, Output, add_output_options
-from shadow_price_nav.cli.column_flags import add_columns_option, with_columns
+from shadow_price_nav.cli.answer import Answer, Output, add_output_options, with_columns
+from shadow_price_nav.cli.options import add_columns_option
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.planning.methods import PLACEMENT_METHODS
 
@@ -43,22 +43,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> Answer:
-    from shadow_price_nav.evaluation.placed_fleet import place_fleet, summarise_placement
+    from shadow_price_nav.evaluation.placed_fleet import placed_fleet, summarise_placement
     from shadow_price_nav.evaluation.relay_count import count_relays, summarise_count
-    from shadow_price_nav.evaluation.what_if import with_added_relays
+    from shadow_price_nav.evaluation.simulated_runs import with_added_relays
     from shadow_price_nav.reports import placement_report
     from shadow_price_nav.settings.settings import read_settings
+    from shadow_price_nav.simulation.scenario import experiment_parameters
 
     given = options.given_parameters(arguments)
     fleet = _read_fleet(arguments, given)
     if fleet is None:
-        values = options.random_fleet(arguments, given, access_point=False)
+        values = experiment_parameters(given, arguments.tasks, arguments.relays, access_point=False)
     else:
         values = _merged(fleet.parameters, given)
     options.require_channel(values)
     settings = read_settings(with_added_relays(values, arguments.add_relays or 0))
     output = Output(arguments, "place", placement_report.FILES)
-    placed = place_fleet(settings, fleet, arguments.placement_method)
+    placed = placed_fleet(settings, fleet, arguments.placement_method)
     summary = summarise_placement(placed)
     text = placement_report.describe_placement(placed, summary)
     if arguments.required_rate is not None:

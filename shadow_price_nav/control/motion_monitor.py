@@ -19,9 +19,8 @@ from shadow_price_nav.control.response import (
 )
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.control.takeover_detector import TakeoverDetector
-from shadow_price_nav.poses.smoothing import Smoother
-from shadow_price_nav.poses.store import Snapshot
-from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.poses.store import PoseStore, Snapshot
+from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 
 _POSE_LATENCY = 0.1  # seconds by which any pose may be later than is known
@@ -66,7 +65,8 @@ def _free_time(check: PlausibilityCheck, span: float, interval: float) -> float:
 class MotionMonitor:
     """Each round is `observe`, then `note_commands`. A clock that goes back starts it afresh."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, pose_store: PoseStore) -> None:
+        self._pose_store = pose_store
         self._settings = settings
         self._first = len(settings.tasks)
         self._levers = np.array([lever_of(relay) for relay in settings.relays])
@@ -80,7 +80,6 @@ class MotionMonitor:
         self._time = -math.inf
         self._rates = np.zeros((count, 4))
         self._odometers: dict[int, _Odometer] = {}
-        self._smoother = Smoother(max((r.v_max for r in self._settings.relays), default=1.0))
         self._strides = [TakeoverDetector() for _ in range(count)]
         self._brisk_at = [-math.inf] * count
         self._told_at = [-math.inf] * count
@@ -124,7 +123,7 @@ class MotionMonitor:
         self._compare(snapshot)
         self._note_told(snapshot, elapsed)
         steps = self._in_shared_frame(self._model.shown - shown_before, snapshot, ahead=False)
-        steady = self._smoother.smooth(snapshot, [0j] * self._first + steps)
+        steady = self._pose_store.averaged(snapshot, [0j] * self._first + steps)
         self._last_round = snapshot, self._foresee(steady)
         return self._last_round[1]
 

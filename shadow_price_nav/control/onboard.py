@@ -6,9 +6,9 @@ whose `angular.x` is `PARKED`. Only a relay in service goes back to look for the
 """
 
 import math
+from collections import deque
+from typing import NamedTuple
 
-from shadow_price_nav.control.breadcrumbs import Breadcrumbs, Odometry
-from shadow_price_nav.control.retrace import STOP, Command, Retrace
 from shadow_price_nav.settings.onboard import OnboardSettings
 
 PARKED = -0.0
@@ -19,6 +19,42 @@ STALE_ODOMETRY = 0.5  # s
 
 _COASTING = 2.0  # s for which a base may still move after its last order to
 _JUMP = 0.5  # m or rad, between two readings, beyond what the commands explain
+
+Command = tuple[float, float, float]
+"""Linear x, linear y and angular z."""
+STOP: Command = (0.0, 0.0, 0.0)
+
+_LOOK_AHEAD = 0.1  # m, at least
+_LOOK_AHEAD_TIME = 0.5  # s
+_TURN_RATE = 0.5  # rad/s, at most
+_TURN_GAIN = 2.0  # 1/s
+_TURN_IN_PLACE = 0.5  # rad off course
+_SLACK = 0.5
+"""Metres that may be commanded in vain before the base counts as blocked or astray."""
+_SLACK_TIME = 2.0
+"""Seconds of driving that may, if that is farther: a base takes time to speed up."""
+_TURN_SLACK = 2 * math.pi
+
+Point = tuple[float, float]
+
+_SPACING = 0.05  # m between crumbs
+_MOST_CRUMBS = 2000
+_PARKED_SPACING = 0.5
+"""Metres. A parked robot's noise must not push its real track out of memory."""
+
+
+class Odometry(NamedTuple):
+    """A planar pose in `frame`, and when it was measured."""
+
+    time: float
+    x: float
+    y: float
+    yaw: float
+    frame: str = ""
+
+    @property
+    def point(self) -> Point:
+        return self.x, self.y
 
 
 def is_parked(angular_x: float) -> bool:
@@ -115,3 +151,81 @@ class OnboardFailsafe:
             or math.dist(after.point, before.point) > _JUMP + 2 * self._top_speed * span
             or turned > _JUMP + 2 * self._top_turn * span
         )
+
+
+class Breadcrumbs:
+    """The last `reach` metres of a track, as points. Time spent parked takes none of it."""
+
+    def __init__(self, reach: float) -> None:
+        self._reach = reach
+        self._spacing = max(_SPACING, reach / _MOST_CRUMBS)
+        self._crumbs: deque[tuple[Point, float]] = deque()
+        """Each with the length of the track up to it, the newest last."""
+
+    def __len__(self) -> int:
+        return len(self._crumbs)
+
+    def drop(self, point: Point, driving: bool) -> None:
+        """Note that the robot is at `point`."""
+        if not self._crumbs:
+            self._crumbs.append((point, 0.0))
+        last, length = self._crumbs[-1]
+        step = math.dist(point, last)
+        if step >= max(self._spacing, 0 if driving else _PARKED_SPACING):
+            self._crumbs.append((point, length + step))
+            while length + step - self._crumbs[0][1] > self._reach:
+                self._crumbs.popleft()
+
+    def pick_up(self, point: Point, radius: float) -> Point | None:
+        """Take the newest crumbs within `radius` of `point`; return the next, if one is left."""
+        while self._crumbs and math.dist(point, self._crumbs[-1][0]) <= radius:
+            self._crumbs.pop()
+        return self._crumbs[-1][0] if self._crumbs else None
+
+    def forget(self) -> None:
+        self._crumbs.clear()
+
+
+class Retrace:
+    """One blind drive back along `track`, which it uses up. It gives up at the first doubt."""
+
+    def __init__(self, settings: OnboardSettings, track: Breadcrumbs, speed: float) -> None:
+        self._settings = settings
+        self._track = track
+        self._speed = speed
+        self._goal: Point | None = None
+        self._metres_left = 0.0
+        self._radians_left = 0.0
+        self.ended = ""
+        """Why it is over, once it is."""
+
+    def command(self, pose: Odometry, period: float) -> Command:
+        """What to send at `pose`, `period` seconds after the last command."""
+        goal = self._track.pick_up(pose.point, max(_LOOK_AHEAD, _LOOK_AHEAD_TIME * self._speed))
+        if goal is None:
+            self.ended = self.ended or "the track is at its end"
+            return STOP
+        if goal != self._goal:
+            self._goal = goal
+            self._metres_left = math.dist(pose.point, goal) + max(_SLACK, _SLACK_TIME * self._speed)
+            self._radians_left = _TURN_SLACK
+        forward, left, turn = command = self._towards(goal, pose)
+        self._metres_left -= period * math.hypot(forward, left)
+        self._radians_left -= period * abs(turn)
+        if min(self._metres_left, self._radians_left) < 0:
+            self.ended = "the base does not follow the track; check drive and command_frame"
+            self._track.forget()
+            return STOP
+        return command
+
+    def _towards(self, goal: Point, pose: Odometry) -> Command:
+        bearing = math.atan2(goal[1] - pose.y, goal[0] - pose.x)
+        if self._settings.command_frame == "body":
+            bearing -= pose.yaw
+        forward = self._speed * math.cos(bearing)
+        if self._settings.drive == "holonomic":
+            return forward, self._speed * math.sin(bearing), 0.0
+        # Whichever end of the base is nearer leads, so that it reverses rather than turns round.
+        off_course = math.remainder(bearing, math.pi)
+        turn = max(-_TURN_RATE, min(_TURN_GAIN * off_course, _TURN_RATE))
+        return forward if abs(off_course) < _TURN_IN_PLACE else 0.0, 0.0, turn

@@ -1,4 +1,4 @@
-"""A plan, apart from the planner so that following one loads no solver."""
+"""A plan. It is kept apart from the planner, so that following one loads no solver."""
 
 from dataclasses import dataclass
 
@@ -18,21 +18,22 @@ class Plan:
     members: Indices
     """The snapshot's row for each row of the flow problem."""
     velocities: Floats
-    """(R, 2), in the shared frame."""
+    """The (R, 2) velocities, in the shared frame."""
     targets: Floats
-    """(R, D)."""
+    """The (R, D) positions that the relays head for."""
     vacated: tuple[int, ...] = ()
-    """Robots that went out of range. Were one still where it was, a relay near it would hear it."""
+    """The robots that drove out of range, and so are no longer at their last positions."""
 
-    def obstacles(self, snapshot: Snapshot) -> Floats:
-        """(N, 2) positions to keep clear of; NaN for a robot that is nowhere."""
-        points = snapshot.positions[:, :2].copy()
-        points[[row for row in self.vacated if not snapshot.fresh[row]]] = np.nan
-        return points
+
+def obstacles(snapshot: Snapshot, vacated: tuple[int, ...]) -> Floats:
+    """Return the (N, 2) positions to keep clear of; NaN for a robot whose place is unknown."""
+    points = snapshot.positions[:, :2].copy()
+    points[[row for row in vacated if not snapshot.fresh[row]]] = np.nan
+    return points
 
 
 def reason_not_to_plan(settings: Settings, snapshot: Snapshot) -> str | None:
-    """Why there is nothing to plan, in one line; or None."""
+    """Return why there is nothing to plan, in one line; or None."""
     if snapshot.problem:
         return snapshot.problem
     if settings.host is not None and not snapshot.fresh[settings.host]:

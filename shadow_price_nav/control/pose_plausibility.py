@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from shadow_price_nav.control.response import Motion, Report, scale_of
 from shadow_price_nav.control.takeover_detector import TakeoverSigns
-from shadow_price_nav.poses.smoothing import NOISY
-from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.poses.store import NOISY
+from shadow_price_nav.settings.parameters import Robot
 
 _JUMP = 0.5  # metres, at any scale
 _TWIST = 0.8  # radians

@@ -16,8 +16,8 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
-from shadow_price_nav.poses.message_timing import LONGEST_DELAY
-from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.poses.validation import LONGEST_DELAY
+from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 
 _DELAYS = np.array([math.nan, 0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.3])

@@ -1,4 +1,4 @@
-"""Separation, the fence and the map.
+"""Keep relays clear of other robots, of the fence and of the map's walls.
 
 The hard rule: a relay closes on a robot, a wall or a side of the fence no faster than lets it stop
 short, even if commands cease. Standing still always obeys it. Within that rule, a relay also gets
@@ -8,15 +8,13 @@ out of the way of robots that are about to come too close.
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices, clip_norms
-from shadow_price_nav.control.barriers import barriers
+from shadow_price_nav.maps.fence import Fence
+from shadow_price_nav.maps.space import STOPPING_SPACING
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
 BASE_TIMEOUT = 0.5
-"""Seconds for which a base may keep its last command; simulated relays keep it for this long."""
-
-MARGIN = 1.02
-"""Multiple of min_separation at which a relay stops closing in."""
+"""The seconds for which a base may keep its last command, as simulated relays do."""
 
 _DODGING = 1.4  # multiple of the separation that a dodge aims for
 _INTRUSION_COST = 40  # against a change of velocity by v_max, which costs 1
@@ -24,9 +22,12 @@ _ANGLES = np.linspace(0, 2 * np.pi, 24, endpoint=False)
 _COMPASS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _DODGES = np.vstack([np.zeros((1, 2)), *(speed * _COMPASS for speed in (0.2, 0.5, 1.0))])
 
+_FENCE_MARGIN = 1e-3  # of d0
+_WALL_MARGIN = 0.005  # metres
+
 
 def separations(settings: Settings) -> Floats:
-    """(R, N) distance that each relay keeps from each robot; 0 from itself."""
+    """Return the (R, N) distance that each relay keeps from each robot; 0 from itself."""
     own = np.array([robot.min_separation for robot in settings.robots])
     pairs = np.maximum.outer(own, own)
     np.fill_diagonal(pairs, 0.0)
@@ -59,7 +60,7 @@ class SafetyFilter:
         lengths = np.maximum(np.sqrt(_dot(self._offsets, self._offsets)), 1e-300)
         towards = self._offsets / lengths[..., None]
 
-        spare = lengths - MARGIN * kept
+        spare = lengths - STOPPING_SPACING * kept
         gaps = self._gaps_to_robots(spare, towards, unseen, steered, snapshot.delays)
         stopping = self._v_max * (self._reaction + self._v_max / (2 * self._a_max))
         self._sides, room = barriers(settings, points[len(settings.tasks) :], stopping + unseen)
@@ -73,7 +74,7 @@ class SafetyFilter:
     def _gaps_to_robots(
         self, spare: Floats, towards: Floats, unseen: Floats, steered: Bools, delays: Floats
     ) -> Floats:
-        """(R, N) metres by which each relay may close on each robot.
+        """Return the (R, N) metres by which each relay may close on each robot.
 
         gap = spare - unseen motion of both - oncoming speed * (reaction time + its pose's delay).
         Of the gap between two steered relays, each may use up half.
@@ -83,12 +84,12 @@ class SafetyFilter:
         return np.maximum(spare - (unseen[:, None] + theirs) - oncoming, 0) / (1 + steered)
 
     def _stopping_speeds(self, gaps: Floats) -> Floats:
-        """The speeds s at which s * reaction time + s^2 / (2 a_max) uses up (R, M) `gaps`."""
+        """Return the speeds s at which s * reaction time + s^2 / (2 a_max) uses up the `gaps`."""
         reaction, gaps = self._reaction, np.minimum(gaps, 1e12)
         return 2 * gaps / (reaction + np.sqrt(reaction**2 + 2 * gaps / self._a_max[:, None]))
 
     def _choose_whom_to_dodge(self, kept: Floats, lengths: Floats) -> None:
-        """Robots that move by themselves, the more widely the faster they are; and any too close.
+        """Dodge robots that move by themselves, the more widely the faster, and any too close.
 
         A moving robot counts within radius + (its speed + v_max) * horizon. The horizon is a
         second, plus the time to get clear, to turn a right angle and to speed up.
@@ -102,7 +103,7 @@ class SafetyFilter:
         self._dodged = (kept > 0) & (((pace > 0.02) & (lengths < reach)) | (lengths < kept))
 
     def best_velocities(self, wanted: Floats) -> Floats:
-        """(R, 2): the nearest to `wanted` that obey the hard rule and dodge what they can."""
+        """Return the (R, 2) velocities nearest to `wanted` that obey the hard rule and dodge."""
         excess = _dot(self._towards, wanted[:, None]) - self._allowed
         troubled = np.any(excess > 0, axis=1)
         rows, others = np.nonzero(self._dodged)
@@ -113,7 +114,7 @@ class SafetyFilter:
         return best
 
     def permitted_share(self, row: int, velocities: Floats) -> Floats:
-        """For each velocity, the largest factor up to 1 at which it obeys the hard rule."""
+        """Return the largest factor, up to 1, at which each velocity obeys the hard rule."""
         limiting = self._limiting[row]
         if not limiting.any():
             return np.ones(len(velocities))
@@ -132,7 +133,7 @@ class SafetyFilter:
         return options[np.argmin(_dot(changes, changes) + _INTRUSION_COST * _dot(depths, depths))]
 
     def _vertices(self, row: int) -> Floats:
-        """Velocities at the limit of two obstacles at once, which lead through narrow gaps."""
+        """Return the velocities at the limit of two obstacles at once, which lead through gaps."""
         towards, allowed, count = self._towards[row], self._allowed[row], self._limiting[row].sum()
         if count < 2:
             return np.zeros((0, 2))
@@ -142,7 +143,7 @@ class SafetyFilter:
         return clip_norms(vertices, self._v_max[row])
 
     def _intrusion(self, rows: Indices, others: Indices, own: Floats) -> Floats:
-        """How deeply relays at velocities `own` would get into others' radii, as shares of them.
+        """Return how deeply relays at velocities `own` would get into others' radii, as shares.
 
         The arguments broadcast against each other.
         """
@@ -163,13 +164,13 @@ class SafetyFilter:
 
 
 def _positions_now(snapshot: Snapshot, velocities: Floats) -> Floats:
-    """(N, 2): position + velocity * age of the pose; 0 for a robot never heard."""
+    """Return each robot's position + velocity * the pose's age; 0 for a robot never heard."""
     ages = np.where(snapshot.fresh, snapshot.time - snapshot.received, 0.0)
     return np.nan_to_num(snapshot.positions[:, :2]) + velocities * ages[:, None]
 
 
 def _offsets(points: Floats, kept: Floats) -> Floats:
-    """(R, N, 2) from each relay to each robot. Robots on one spot part along x, in row order."""
+    """Return (R, N, 2) offsets from relays to robots. Robots at one point part along x."""
     rows = np.arange(len(points))
     relays = rows[len(points) - len(kept) :]
     offsets = points - points[relays, None]
@@ -178,5 +179,54 @@ def _offsets(points: Floats, kept: Floats) -> Floats:
 
 
 def _dot(first: Floats, second: Floats) -> Floats:
-    """Along the last axis."""
+    """Return the dot product along the last axis."""
     return np.einsum("...d,...d->...", first, second)
+
+
+def barriers(settings: Settings, relays: Floats, reaches: Floats) -> tuple[Floats, Floats]:
+    """Return the (R, M, 2) directions to the fence and the walls, and the (R, M) metres to them.
+
+    Whatever is further than the (R,) `reaches` may be left out. Past a barrier, the room is
+    negative.
+    """
+    directions, rooms = [np.zeros((len(relays), 0, 2))], [np.zeros((len(relays), 0))]
+    if settings.fence is not None:
+        towards, room = _sides_round(settings.fence, relays)
+        directions.append(towards)
+        rooms.append(room - _FENCE_MARGIN * settings.channel.d0)
+    if settings.map is not None:
+        from shadow_price_nav.maps.free_region import walls_round
+
+        radii = np.array([relay.radius for relay in settings.relays]) + _WALL_MARGIN
+        towards, room = walls_round(settings.map, relays, radii, radii + reaches)
+        directions.append(towards)
+        rooms.append(room)
+    return np.hstack(directions), np.hstack(rooms)
+
+
+def load_barriers(settings: Settings) -> None:
+    """Load the code that a map needs, so that no command has to wait for it."""
+    if settings.map_topic or settings.map is not None:
+        from shadow_price_nav.maps.free_region import warm
+
+        warm()
+
+
+def _sides_round(fence: Fence, points: Floats) -> tuple[Floats, Floats]:
+    """A side of a fence that is not convex bars only the way towards its nearest point.
+
+    From outside such a fence, the one rule is not to get further from it.
+    """
+    if fence.convex:
+        return np.tile(fence.normals, (len(points), 1, 1)), fence.clearance(points)
+    offsets = fence.feet(points) - points[:, None]
+    room = np.hypot(offsets[..., 0], offsets[..., 1])
+    is_on_it = room < 1e-9 * np.ptp(fence.corners)
+    towards = np.where(
+        is_on_it[..., None], fence.normals, offsets / np.maximum(room, 1e-300)[..., None]
+    )
+    for row in np.flatnonzero(~fence.contains(points) & ~is_on_it.any(axis=1)):
+        nearest = room[row].argmin()
+        towards[row] *= -1
+        room[row] = np.where(np.arange(len(fence.corners)) == nearest, 0.0, np.inf)
+    return towards, room

@@ -15,7 +15,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.response import Report, scale_of
-from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.settings.parameters import Robot
 
 _STRIDE = 0.45  # seconds, without noise
 _HELD = 1.3  # seconds after which a repeated pose means that the relay stands

@@ -5,12 +5,11 @@ import math
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, clip_norms
-from shadow_price_nav.control.barriers import load_barriers
 from shadow_price_nav.control.motion_monitor import MotionMonitor, command_axes
-from shadow_price_nav.control.plan import Plan
-from shadow_price_nav.control.safety_filter import SafetyFilter, separations
+from shadow_price_nav.control.plan import Plan, obstacles
+from shadow_price_nav.control.safety_filter import SafetyFilter, load_barriers, separations
 from shadow_price_nav.poses.pose import rotated
-from shadow_price_nav.poses.store import Snapshot
+from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings
 
 _TURN_GAIN = 2.5  # rad/s per radian of heading error
@@ -27,10 +26,10 @@ def is_expired(plan: Plan, settings: Settings, time: float) -> bool:
 class VelocityController:
     """Makes commands, and watches through its `monitor` what becomes of them."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, pose_store: PoseStore) -> None:
         load_barriers(settings)
         self.settings = settings
-        self.monitor = MotionMonitor(settings)
+        self.monitor = MotionMonitor(settings, pose_store)
         self.connected = np.ones(len(settings.relays), dtype=bool)
         """The relays that commands reach. No motion is expected of the others."""
         self._takes_commands = np.array([r.drive != "external" for r in settings.relays], bool)
@@ -88,7 +87,7 @@ class VelocityController:
         safety = None
         if settings.fence or settings.map or self._kept.any():
             unseen = self.monitor.unseen(snapshot)
-            kept = self._kept * np.isfinite(plan.obstacles(snapshot)[:, 0])
+            kept = self._kept * np.isfinite(obstacles(snapshot, plan.vacated)[:, 0])
             safety = SafetyFilter(settings, kept, snapshot, unseen, headings)
             aims = safety.best_velocities(aims)
         commands = np.zeros((len(aims), 3))

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
-from shadow_price_nav.evaluation.conditions import conditions, settings_notes
 from shadow_price_nav.evaluation.scoring import Run
+from shadow_price_nav.settings.settings import Settings
 
 _MOST_GAPS = 3
 
@@ -171,3 +171,20 @@ def _missing_note(name: str, spans: list[list[float]]) -> str:
     shown = ", ".join(f"from {start:.1f} to {end:.1f} s" for start, end in spans[:_MOST_GAPS])
     more = f", and in {len(spans) - _MOST_GAPS} more gaps" if len(spans) > _MOST_GAPS else ""
     return f"{name} is missing {shown}{more}"
+
+
+def conditions(settings: Settings) -> dict[str, Any]:
+    """Ready for JSON. `unit` is None where rates are shares of a short link's."""
+    return {
+        "unit": settings.links.unit or None,
+        "airtime": settings.airtime,
+        "map": settings.map_file or None,
+    }
+
+
+def settings_notes(settings: Settings) -> list[str]:
+    """The settings' own notes, and what they mean without a running node."""
+    if settings.map_topic and settings.map is None:
+        unread = "only the nodes read map_topic, so there are no walls here; give a file with --map"
+        return [unread, *settings.changed({"map_topic": None}).notes]
+    return settings.notes

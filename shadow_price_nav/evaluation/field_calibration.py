@@ -1,18 +1,22 @@
 """The channel that a recording's poses and signals show, by the live planner's estimator."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError, listed
-from shadow_price_nav.evaluation.recorded_fleet import find_fleet, recording_settings
-from shadow_price_nav.evaluation.timeline import Timeline
-from shadow_price_nav.radio.fitting.calibration import channel_parameters, noise_warning
-from shadow_price_nav.radio.learning.estimator import fit_recording
-from shadow_price_nav.radio.learning.fit import ChannelFit
+from shadow_price_nav.evaluation.timeline import Timeline, find_fleet, recording_settings
+from shadow_price_nav.radio.fitting.calibration import (
+    Calibration,
+    FleetFit,
+    noise_warning,
+)
+from shadow_price_nav.radio.fitting.measurements import Series
+from shadow_price_nav.radio.learning.estimator import ChannelFit, fit_recording
+from shadow_price_nav.radio.learning.shadowing import lengths_of
 from shadow_price_nav.recordings.matching import stream_of
 from shadow_price_nav.recordings.recording import Recording
 from shadow_price_nav.recordings.signals import SignalLog, radio_names, read_signals, signal_topics
@@ -21,30 +25,11 @@ from shadow_price_nav.settings.settings import Settings
 _LOOSE_EXPONENT = 0.4  # its standard error
 
 
-@dataclass(frozen=True, eq=False)
-class FieldCalibration:
-    settings: Settings
-    fit: ChannelFit
-    notes: tuple[str, ...]
+def calibrate_recording(recording: Recording, parameters: Mapping[str, Any]) -> Calibration:
+    """Fit the channel of `parameters`, which must have path loss, to a recording.
 
-    @property
-    def parameters(self) -> dict[str, Any]:
-        """The channel's, and the offsets of those radios that surely differ from the rest."""
-        fit, names = self.fit, self.settings.names
-        model = self.settings.given["channel.model"]
-        values = channel_parameters(model, fit.links.channel) | fit.parameters(names)
-        for name, offset, error in zip(names, fit.links.offsets, fit.offset_errors, strict=True):
-            key = f"robots.{name}.signal_offset"
-            if abs(offset) < max(2 * error, 1.0) and key not in self.settings.given:
-                del values[key]
-        return values
-
-
-def calibrate_recording(recording: Recording, parameters: Mapping[str, Any]) -> FieldCalibration:
-    """`parameters` give a channel with path loss to start from, and may name the fleet.
-
-    Unnamed, it is every robot that the signals speak of and that has poses. Raises InputError if
-    there are no signals, or if they do not settle a channel.
+    Unless they name the fleet, it is every robot that the signals speak of and that has poses.
+    Raises InputError if there are no signals, or if they do not settle a channel.
     """
     if not signal_topics(recording):
         raise InputError(
@@ -68,7 +53,31 @@ def calibrate_recording(recording: Recording, parameters: Mapping[str, Any]) -> 
             "check the poses' frames and the robots' names, and indoors give --map"
         )
     notes = [*recording.notes, *timeline.notes, *log.notes, *_doubts(fit, settings)]
-    return FieldCalibration(settings, fit, tuple(notes))
+    return _as_calibration(fit, settings, notes)
+
+
+def _as_calibration(fit: ChannelFit, settings: Settings, notes: list[str]) -> Calibration:
+    samples, links, names = fit.samples, replace(fit.links, place=None), settings.names
+    heard, lengths = np.isfinite(samples.signals), lengths_of(samples.ends)
+    fitted = links.strengths(samples.ends[:, :1], samples.ends[:, 1:])[:, 0, 0]
+    fitted += links.offsets[samples.robots].sum(axis=1)
+    pairs = zip(links.offsets.tolist(), fit.offset_errors.tolist(), strict=True)
+    offsets, values = dict(zip(names, pairs, strict=True)), fit.parameters(names)
+    for name, (offset, error) in offsets.items():
+        key = f"robots.{name}.signal_offset"
+        if abs(offset) < max(2 * error, 1.0) and key not in settings.given:
+            del values[key]
+    errors = {key: e for term, e in fit.errors.items() if (key := f"channel.{term}") in values}
+    start, before = settings.links.in_dbm().channel, fit.configured[heard]
+    return Calibration(
+        settings.channel_model,
+        links.channel,
+        peak=None,
+        spread=None,
+        notes=tuple(notes),
+        series=(Series("signal", lengths[heard], samples.signals[heard], lengths[~heard]),),
+        fleet=FleetFit(values, errors, offsets, fitted[heard], before, start, fit.independent),
+    )
 
 
 def _robots_with_poses(recording: Recording, parameters: Mapping[str, Any]) -> list[str]:
@@ -106,7 +115,7 @@ def _check_on_map(settings: Settings, timeline: Timeline) -> None:
 def _with_positions(
     log: SignalLog, timeline: Timeline, period: float
 ) -> Iterator[tuple[float, int, Floats, Floats]]:
-    """Time, listener, signals and everyone's positions, of all reports in the order of time."""
+    """Yield each report's time, listener and signals, and all positions, in order of time."""
     times = timeline.start + timeline.times
     entries = sorted(
         (time, row, index)

@@ -1,15 +1,14 @@
 """Links as the robots' radios reported them, and how far the model is from that."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.evaluation.timeline import Timeline
-from shadow_price_nav.radio.learning.learnt_links import LearntLinks
-from shadow_price_nav.radio.learning.signal_reports import weakest_working, without_floor
-from shadow_price_nav.radio.links import LinkModel
+from shadow_price_nav.radio.links import LinkModel, PathLossLinks
+from shadow_price_nav.radio.signal_reports import without_floor
 from shadow_price_nav.recordings.signals import SignalLog
 from shadow_price_nav.settings.settings import Settings
 
@@ -19,14 +18,14 @@ _FAR_UNDER = 80.0  # dB under the weakest working signal, where no channel carri
 
 
 @dataclass(frozen=True, eq=False)
-class _MeasuredLinks(LearntLinks):
+class _MeasuredLinks(PathLossLinks):
     signals: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """(N, N) dBm; -inf for a link that is unheard, and NaN for one that is left to the model."""
 
     def strengths_within(self, positions: Floats) -> Floats:
         """An unheard link carries nothing, though its sender may still take up the air."""
         expected = super().strengths_within(positions)
-        dead = weakest_working(self.channel) - 1
+        dead = self.channel.weakest_working - 1
         dead -= _FAR_UNDER * bool(self.channel.rate_at(np.array(dead)) > 0)
         measured = np.where(np.isneginf(self.signals), np.minimum(expected, dead), self.signals)
         return np.where(np.isnan(measured), expected, measured)
@@ -42,9 +41,7 @@ class RecordedSignals:
     def __init__(self, log: SignalLog, timeline: Timeline, settings: Settings) -> None:
         self._names = settings.names
         self._positions = timeline.positions
-        self._model = LearntLinks.of(
-            settings.links, settings.links.gains(np.arange(len(self._names)))
-        )
+        self._model = settings.links.in_dbm()
         times = timeline.start + timeline.times
         self._nearest = {row: _nearest(own.times, times) for row, own in log.reports.items()}
         self._signals = {
@@ -62,10 +59,7 @@ class RecordedSignals:
         return np.where(is_mutual, (one_way + one_way.T) / 2, np.fmax(one_way, one_way.T))
 
     def links_at(self, sample: int) -> LinkModel:
-        model = {
-            one.name: getattr(self._model, one.name) for one in fields(LearntLinks) if one.init
-        }
-        return _MeasuredLinks(**model, signals=self.at(sample))
+        return _MeasuredLinks(**self._model.path_loss_fields(), signals=self.at(sample))
 
     def beside_model(self) -> dict[str, Any]:
         """Measured against expected signals, ready for JSON, over evenly spaced samples.

@@ -1,27 +1,27 @@
 """A fleet at rest, before and after its relays are placed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
-from shadow_price_nav.arrays import Floats
-from shadow_price_nav.control.open_floor_detours import TARGET_SPACING
+from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.contact.routes import in_contact
+from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
 from shadow_price_nav.errors import listed
-from shadow_price_nav.evaluation.conditions import conditions, settings_notes
+from shadow_price_nav.evaluation.comparison import conditions, settings_notes
 from shadow_price_nav.evaluation.scoring import GAP
-from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
-from shadow_price_nav.fleet.placement_contact import gathered
-from shadow_price_nav.fleet.plan_summary import routing_table
+from shadow_price_nav.fleet.exchange import routing_table
+from shadow_price_nav.fleet.planner import place_fleet
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.maps.driving_distance import driving_way, length_of
-from shadow_price_nav.planning.placement.place import Placement, place_relays
-from shadow_price_nav.radio.contact import in_contact
+from shadow_price_nav.navigation.paths import length_of, taut_path
+from shadow_price_nav.planning.place import Placement
 from shadow_price_nav.settings.fleet_file import Fleet, to_degrees
 from shadow_price_nav.settings.settings import Settings
-from shadow_price_nav.simulation.scenario import random_relays, relay_radii, task_model
+from shadow_price_nav.simulation.scenario import random_relays, task_model
 
 _NO_TRAFFIC = 1e-3  # of what the busiest robot sends
 
@@ -56,8 +56,8 @@ class PlacedFleet:
     def ways(self) -> list[Floats]:
         """For each relay, the corners of the way that it drives."""
         starts, goals = self.start[len(self.settings.tasks) :], self.placement.relays
-        journeys = zip(relay_radii(self.settings), starts, goals, strict=True)
-        return [driving_way(self.settings.space, *journey) for journey in journeys]
+        journeys = zip((relay.radius for relay in self.settings.relays), starts, goals, strict=True)
+        return [taut_path(self.settings.space, *journey) for journey in journeys]
 
     @cached_property
     def parked(self) -> list[str]:
@@ -69,7 +69,7 @@ class PlacedFleet:
         return [self.settings.relays[row].name for row in np.flatnonzero(is_idle)]
 
 
-def place_fleet(settings: Settings, fleet: Fleet | None, method: str) -> PlacedFleet:
+def placed_fleet(settings: Settings, fleet: Fleet | None, method: str) -> PlacedFleet:
     """Place the relays, which keep their altitude, and their contact with any planner_host.
 
     `fleet` holds the first robots' positions. The other robots start at random from the seed: task
@@ -81,25 +81,7 @@ def place_fleet(settings: Settings, fleet: Fleet | None, method: str) -> PlacedF
         settings.map.check_covers(settings.names, known)
     start = np.vstack([known, random_relays(settings, known, len(settings.robots) - len(known))])
     gap = settings.given.get("gap", GAP / 2)
-    placement = place_relays(
-        start[:count],
-        start[count:],
-        settings.links,
-        settings.demand,
-        method,
-        solver=settings.solver,
-        gap=gap,
-        planar=True,
-        min_separation=TARGET_SPACING * max(robot.min_separation for robot in settings.robots),
-        fence=settings.fence,
-        map=settings.map,
-        radius=relay_radii(settings),
-    )
-    relays = gathered(settings, start[:count], placement.relays)
-    if not np.array_equal(relays, placement.relays):
-        end = np.vstack([start[:count], relays])
-        flow = solve_network(end, settings.links, settings.demand, settings.solver, gap)
-        placement = replace(placement, relays=relays, utility=flow.utility, flow=flow)
+    placement = place_fleet(settings, start[:count], start[count:], method, settings.solver, gap)
     start_flow = solve_network(start, settings.links, settings.demand, settings.solver, gap)
     return PlacedFleet(
         settings, method, start, start_flow, placement, fleet.datum if fleet else None
@@ -164,8 +146,8 @@ def placement_notes(placed: PlacedFleet) -> list[str]:
             "check its position against the map"
         )
     starts = placed.start[count:]
-    for relay, radius, start in zip(settings.relays, relay_radii(settings), starts, strict=True):
-        roadmap = settings.space.roadmap(radius)
+    for relay, start in zip(settings.relays, starts, strict=True):
+        roadmap = settings.space.roadmap(relay.radius)
         own, *theirs = roadmap.regions[roadmap.entries(np.vstack([start, placed.start[:count]]))]
         if own not in theirs:
             notes.append(
@@ -180,3 +162,24 @@ def _in_degrees(placed: PlacedFleet) -> dict[str, Any]:
     places = list(zip(placed.settings.names, placed.end_as_given.tolist(), strict=True))
     count = len(placed.settings.tasks)
     return {"datum": placed.datum, "relays": dict(places[count:]), "tasks": dict(places[:count])}
+
+
+def joined_rows(settings: Settings, positions: Floats) -> Indices:
+    """The robots that working links join to the main sink: the first of the greatest weight."""
+    links = settings.links
+    parts = connected_components(links.works_at(links.strengths_within(positions)))[1]
+    return np.flatnonzero(parts == parts[settings.demand.weights.argmax()])
+
+
+def coverage(settings: Settings, positions: Floats, spots: Floats) -> Floats:
+    """The rate of the best link from each of (S, 2) spots to a joined robot; 0 if none works.
+
+    The spots are at the task robots' mean altitude.
+    """
+    links, joined = settings.links, joined_rows(settings, positions)
+    altitude = positions[: len(settings.tasks), 2:].mean(axis=0)
+    points = np.hstack([spots, np.tile(altitude, (len(spots), 1))])
+    best = np.full(len(spots), -np.inf)
+    for row, gain in zip(joined, links.gains(joined), strict=True):
+        best = np.maximum(best, links.strengths(positions[[row]], points)[0] + gain)
+    return np.asarray(links.rates_at(best) * links.works_at(best))

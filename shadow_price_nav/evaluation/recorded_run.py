@@ -6,10 +6,9 @@ from typing import Any
 
 from shadow_price_nav.evaluation.comparison import Comparison
 from shadow_price_nav.evaluation.measured_links import RecordedSignals
-from shadow_price_nav.evaluation.recorded_fleet import RecordedFleet, find_fleet
 from shadow_price_nav.evaluation.scoring import Run, score
-from shadow_price_nav.evaluation.what_if import likely_speed, what_if, with_added_relays
-from shadow_price_nav.radio.channel import PathLossChannel
+from shadow_price_nav.evaluation.simulated_runs import likely_speed, what_if, with_added_relays
+from shadow_price_nav.evaluation.timeline import RecordedFleet, find_fleet
 from shadow_price_nav.recordings.recording import Recording
 from shadow_price_nav.recordings.signals import read_signals, signal_topics
 
@@ -18,7 +17,7 @@ QUICK = 40_000  # samples times robots that simulate in about a minute
 
 
 @dataclass(frozen=True)
-class Question:
+class EvaluationRequest:
     """What to find out about a recording."""
 
     title: str
@@ -30,13 +29,13 @@ class Question:
     required_rate: float | None = None
 
 
-def evaluate_recording(recording: Recording, question: Question) -> Comparison:
+def evaluate_recording(recording: Recording, request: EvaluationRequest) -> Comparison:
     """The recorded run, then one per method if there is a relay to steer.
 
     With recorded signals, the first run rests on them, and `model` is the same run without them.
     Raises InputError for a fleet that the recording does not hold, or not in one frame and time.
     """
-    fleet = find_fleet(recording, question.parameters)
+    fleet = find_fleet(recording, request.parameters)
     settings, timeline = fleet.settings, fleet.timeline
     notes = list(timeline.notes)
     extras: dict[str, Any] = {"columns": recording.columns} if recording.columns else {}
@@ -50,10 +49,10 @@ def evaluate_recording(recording: Recording, question: Question) -> Comparison:
             "recorded", settings, timeline.times, timeline.positions, None, signals.links_at
         )
         runs = [measured, replace(by_model, label="model")]
-    runs += _simulated(fleet, question, int(by_model.counted.sum()), notes)
+    runs += _simulated(fleet, request, int(by_model.counted.sum()), notes)
     all_notes = (*recording.notes, *notes)
     return Comparison(
-        question.title, tuple(runs), all_notes, question.required_rate, timeline.start, extras
+        request.title, tuple(runs), all_notes, request.required_rate, timeline.start, extras
     )
 
 
@@ -62,7 +61,7 @@ def _signals(
 ) -> RecordedSignals | None:
     if not signal_topics(recording):
         return None
-    if not isinstance(fleet.settings.channel, PathLossChannel):
+    if not fleet.settings.has_signals:
         notes.append(
             "the recorded signals are not used, as the exponential channel has no dBm; "
             "give --model wifi or log_distance in place of --d0"
@@ -90,14 +89,12 @@ def _signal_notes(signals: Mapping[str, Any]) -> list[str]:
 
 
 def _simulated(
-    fleet: RecordedFleet, question: Question, samples: int, notes: list[str]
+    fleet: RecordedFleet, request: EvaluationRequest, samples: int, notes: list[str]
 ) -> list[Run]:
     """A run for each method, or a note on why there is none."""
-    settings = fleet.settings.changed(
-        with_added_relays(fleet.settings.given, question.added_relays)
-    )
-    methods = list(dict.fromkeys(_USUAL_METHODS if question.methods is None else question.methods))
-    is_asked = question.methods is not None or question.added_relays > 0
+    settings = fleet.settings.changed(with_added_relays(fleet.settings.given, request.added_relays))
+    methods = list(dict.fromkeys(_USUAL_METHODS if request.methods is None else request.methods))
+    is_asked = request.methods is not None or request.added_relays > 0
     if not methods:
         return []
     if not settings.relays:
@@ -109,10 +106,10 @@ def _simulated(
             f"to do so, give --compare {' '.join(methods)}"
         )
         return []
-    if "v_max" not in question.parameters:
+    if "v_max" not in request.parameters:
         speed, origin = likely_speed(fleet.timeline, fleet.settings)
         settings = settings.changed({"v_max": speed})
         notes.append(f"simulated relays drive at up to {speed:g} m/s, {origin}; see --v-max")
-    if question.added_relays:
-        notes.append(f"the simulated runs have {question.added_relays} more relay(s)")
+    if request.added_relays:
+        notes.append(f"the simulated runs have {request.added_relays} more relay(s)")
     return list(what_if(fleet.timeline, settings, methods))

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from shadow_price_nav.evaluation.placed_fleet import PlacedFleet, place_fleet, summarise_placement
-from shadow_price_nav.evaluation.what_if import with_added_relays
+from shadow_price_nav.evaluation.placed_fleet import PlacedFleet, placed_fleet, summarise_placement
+from shadow_price_nav.evaluation.simulated_runs import with_added_relays
 from shadow_price_nav.settings.fleet_file import Fleet
 from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
 
@@ -60,7 +60,7 @@ def count_relays(placed: PlacedFleet, required: float) -> RelayCount:
         if number not in count.tried:
             resized = _resized(settings, number)
             known = Fleet({}, placed.start[: len(resized.robots)], placed.datum)
-            count.tried[number] = place_fleet(resized, known, placed.method)
+            count.tried[number] = placed_fleet(resized, known, placed.method)
         return count.tried[number]
 
     for number in _growing(own, len(settings.tasks)):
@@ -126,7 +126,7 @@ def _resized(settings: Settings, relays: int) -> Settings:
     if relays >= len(names):
         return settings.changed(with_added_relays(settings.given, relays - len(names)))
     unset: dict[str, None] = {}
-    if settings.in_effect["planner_host"] in names[relays:]:
+    if settings.planner_host in names[relays:]:
         unset["planner_host"] = None
     left_out = tuple(f"robots.{name}." for name in names[relays:])
     unset |= {key: None for key in settings.given if key.startswith(left_out)}

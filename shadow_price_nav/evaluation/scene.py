@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
-from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
+from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.radio.channel import WORKING
 

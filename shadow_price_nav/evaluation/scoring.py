@@ -1,4 +1,4 @@
-"""How good the network is along a set of tracks. Every run is scored here, in the same way."""
+"""Score the network along a set of tracks. Every run is scored here, in the same way."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
-from shadow_price_nav.evaluation.air_use import AirUse
+from shadow_price_nav.contact.routes import in_contact
+from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck, ranked
 from shadow_price_nav.evaluation.scene import Scene
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
@@ -14,9 +15,9 @@ from shadow_price_nav.planning.workspace import one_blas_thread
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.progress import with_progress
-from shadow_price_nav.radio.contact import in_contact
 from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.settings import Settings
+from shadow_price_nav.simulation.radios import true_links
 
 GAP = 0.002
 """Certified gap of every score, unless the `gap` parameter is set."""
@@ -24,6 +25,58 @@ GAP = 0.002
 _MOST_SCENES = 1000
 _MOST_MARKS = 20_000  # robots in all the scenes of one run
 _STILL_LEADS = 0.8  # a bottleneck lasts while it has this much of the leader's share
+
+
+class AirtimeUse:
+    """For T moments and N robots. The *leader* is the robot whose full air costs the most."""
+
+    def __init__(self, moments: int, robots: int) -> None:
+        self.busy = np.zeros((moments, robots), dtype=np.float32)
+        """The share of each robot's time in which it sends or hears others send."""
+        self.sending = np.zeros_like(self.busy)
+        """The share in which it sends."""
+        self._leaders = np.full(moments, -1)
+        self._is_everyone = np.zeros(moments, dtype=bool)
+        self._full = np.zeros((moments, robots), dtype=bool)
+        self._shares = np.zeros_like(self.busy)
+
+    def record(self, index: int, flow: Flow, rows: Indices) -> None:
+        """Note a flow among these rows. A leader stays while it is full, so ties do not flicker."""
+        air = AirtimeBottleneck.of(flow, rows.tolist())
+        if air is None or flow.airtime is None:
+            return
+        last = self._leaders[index - 1]
+        self._leaders[index] = leader = last if last in air.robots else air.robots[0]
+        self._is_everyone[index] = air.is_everyone
+        self._full[index, list(air.robots)] = True
+        self._shares[index, rows] = flow.airtime.filled[np.searchsorted(rows, leader)]
+        self.busy[index, rows] = flow.airtime.busy
+        self.sending[index, rows] = flow.airtime.filled.diagonal()
+
+    def at(self, index: int) -> AirtimeBottleneck | None:
+        """The bottleneck of one moment; None if no traffic flows."""
+        return self._typical(np.array([index])) if self._leaders[index] >= 0 else None
+
+    def bottlenecks(self, counted: Bools) -> Iterator[tuple[AirtimeBottleneck, Bools]]:
+        """Each leader's typical bottleneck and its moments, the longest-serving first.
+
+        The moments at which everyone's air is full make one bottleneck.
+        """
+        kinds = np.where(self._is_everyone, self.busy.shape[1], self._leaders)
+        found, counts = np.unique(kinds[counted & (kinds >= 0)], return_counts=True)
+        for kind in found[np.argsort(-counts, kind="stable")]:
+            when = counted & (kinds == kind)
+            yield self._typical(np.flatnonzero(when)), when
+
+    def _typical(self, moments: Indices) -> AirtimeBottleneck:
+        leader = int(self._leaders[moments[0]])
+        mostly_full = np.flatnonzero(self._full[moments].mean(axis=0) >= 0.5).tolist()
+        shares = self._shares[moments].mean(axis=0, dtype=np.float64)
+        return AirtimeBottleneck(
+            robots=(leader, *(row for row in mostly_full if row != leader)),
+            senders=tuple(ranked(shares)),
+            is_everyone=bool(self._is_everyone[moments[0]]),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +104,7 @@ class Run:
     """(T,): that part."""
     scenes: dict[int, Scene]
     """Evenly spaced moments, and the worst one, by their index."""
-    air: AirUse | None
+    air: AirtimeUse | None
     """None where every link has its own air."""
     off_map: Bools
     """(T, N): who has a pose that is off the map."""
@@ -70,7 +123,7 @@ def score(
     """Solve the flow problem at (T, N, D) `positions`, which are NaN where a robot has no pose.
 
     The moments at which every robot has one count, or only those `counted` among them. There must
-    be at least one. `links_at` gives each moment's link model, in place of the settings' own.
+    be at least one. The links are the true ones, unless `links_at` gives a model for each moment.
 
     Raises InputError for a robot that is never on the map.
     """
@@ -83,10 +136,11 @@ def score(
     sent = np.zeros(tasks)
     bottlenecks = np.full((count, 2), -1, dtype=np.intp)
     shares = np.full(count, np.nan)
-    air = AirUse(count, robots) if settings.links.shares_air else None
+    air = AirtimeUse(count, robots) if settings.links.shares_air else None
     stride = -(-count // min(_MOST_SCENES, _MOST_MARKS // robots))
     scenes, worst = {}, None
-    links_at = links_at or (lambda _: settings.links)
+    truth = true_links(settings)
+    links_at = links_at or (lambda _: truth)
     flows = _solved(settings, times, positions, links_at)
     solved = with_progress(flows, f"scoring {label}", count)
     with one_blas_thread():

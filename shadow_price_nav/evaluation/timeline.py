@@ -1,8 +1,9 @@
-"""A recording's poses on one clock and in one frame, sampled every plan_period."""
+"""Find a fleet in a recording, and sample its poses on one clock and in one frame."""
 
 from array import array
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
-from shadow_price_nav.settings.robot import Robot
-from shadow_price_nav.settings.settings import Settings
+from shadow_price_nav.recordings.matching import match_streams
+from shadow_price_nav.recordings.recording import Recording
+from shadow_price_nav.settings.parameters import Robot
+from shadow_price_nav.settings.settings import Settings, read_settings
 
 MAX_POSITIONS = 20_000_000
 """Samples times robots."""
@@ -211,3 +214,36 @@ def _too_long() -> InputError:
         f"the recording has over {MAX_POSITIONS:,} samples times robots, the limit; "
         "give a longer --plan-period or fewer files, and check that its times are in seconds"
     )
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedFleet:
+    settings: Settings
+    """With the pose types that were recorded."""
+    streams: dict[str, str]
+    """By robot, but for fixed nodes."""
+    timeline: Timeline
+
+
+def recording_settings(parameters: Mapping[str, Any]) -> Settings:
+    """The planner's, without what a recording does not need. Of pose types, only `tf` counts."""
+    given = {
+        name: "odometry" if name.endswith("pose_type") and value != "tf" else value
+        for name, value in parameters.items()
+    }
+    return read_settings({"relay_robots": [], "v_max": 1.0, **given})
+
+
+def find_fleet(recording: Recording, parameters: Mapping[str, Any]) -> RecordedFleet:
+    """Raises InputError for a fleet that the recording does not hold, in one frame and time."""
+    settings = recording_settings(parameters)
+    streams = match_streams(settings, recording.streams, recording.frames)
+    kinds = {f"robots.{name}.pose_type": _pose_type(recording, streams[name]) for name in streams}
+    settings = settings.changed(kinds)
+    robots = {stream: name for name, stream in streams.items()}
+    timeline = read_timeline(recording.poses(robots, settings), robots, settings)
+    return RecordedFleet(settings, streams, timeline)
+
+
+def _pose_type(recording: Recording, stream: str) -> str:
+    return (recording.streams[stream].pose_type if stream in recording.streams else None) or "tf"

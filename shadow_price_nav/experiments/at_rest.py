@@ -18,7 +18,7 @@ from shadow_price_nav.experiments.fleets import CHANNEL, Fleet
 from shadow_price_nav.experiments.names import METHODS
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.solve import solve_flow
-from shadow_price_nav.planning.placement.place import place_relays
+from shadow_price_nav.planning.place import place_relays
 from shadow_price_nav.reports.drawing import add_key, draw_fleet, frame_panel
 from shadow_price_nav.reports.style import RUN_COLOURS
 

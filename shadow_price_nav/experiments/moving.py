@@ -9,14 +9,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from shadow_price_nav.evaluation.comparison import Comparison, summarise
-from shadow_price_nav.evaluation.simulated_run import simulate_mobility
+from shadow_price_nav.evaluation.simulated_runs import simulate_mobility
 from shadow_price_nav.experiments.experiment import Effort, Job, Summary, ratio, typical
 from shadow_price_nav.experiments.names import METHODS
 from shadow_price_nav.reports.animation import plot_utility
 from shadow_price_nav.reports.drawing import add_key, draw_fleet, frame_panel
 from shadow_price_nav.reports.style import access_point_rows
 from shadow_price_nav.settings.settings import read_settings
-from shadow_price_nav.simulation.scenario import mobility_parameters
+from shadow_price_nav.simulation.scenario import experiment_parameters
 
 _RUNS = (*METHODS, "hold")
 _FIGURES = ("mean", "min", "relay_distance")
@@ -69,4 +69,4 @@ class Moving:
 
 def _simulate(seed: int, solver: str) -> Comparison:
     given = {"seed": seed, "solver": solver, "method": _RUNS[0]}
-    return simulate_mobility(read_settings(mobility_parameters() | given), _RUNS[1:])[0]
+    return simulate_mobility(read_settings(experiment_parameters(given)), _RUNS[1:])[0]

@@ -11,7 +11,7 @@ from typing import Any
 
 from shadow_price_nav.errors import SolverError
 from shadow_price_nav.experiments.experiment import Job
-from shadow_price_nav.fleet.interrupts import interrupts_held_back
+from shadow_price_nav.fleet.solver_process import interrupts_held_back
 from shadow_price_nav.progress import with_progress
 
 _LABEL = "experiments"

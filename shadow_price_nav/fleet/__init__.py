@@ -1,1 +1,1 @@
-"""The loop from poses to commands, its solver process and its health."""
+"""The loop from poses to commands, and its solver process. Start at supervisor.py."""

@@ -6,25 +6,24 @@ from collections.abc import Iterable
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
+from shadow_price_nav.diagnostics.learning import LearningState, ReportLog, learning_state
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.fleet.learning_health import ReportLog, learning_state
-from shadow_price_nav.fleet.signal_queue import LearningState, SignalReport
-from shadow_price_nav.radio.learning.estimator import ChannelEstimator, fit_recording
-from shadow_price_nav.radio.learning.fit import ChannelFit
-from shadow_price_nav.radio.learning.learnt_links import LearntLinks
-from shadow_price_nav.radio.learning.signal_reports import SignalReader, weakest_working
+from shadow_price_nav.fleet.exchange import SignalReport
+from shadow_price_nav.radio.learning.estimator import ChannelEstimator, ChannelFit, fit_recording
+from shadow_price_nav.radio.learning.shadowing import LearntLinks
+from shadow_price_nav.radio.signal_reports import SignalReader
 from shadow_price_nav.settings.settings import Settings
 
 _FIT_PERIOD = 2.0  # seconds
 _MATTERS = 2.5
-"""dB by which some link must have changed before the planner is told. Less is left to fading."""
+"""The dB by which some link must change before the planner hears of it. Less may be fading."""
 _SURE = 2.5  # standard deviations
 _HOPELESS = 2.0
-"""dB under the weakest working signal from which a link's changes do not matter."""
+"""The dB under the weakest working signal from which a link's changes do not matter."""
 
 
 class ChannelLearner:
-    """Results depend on the reports and their times alone, so simulation repeats the live node."""
+    """Fits the channel to signal reports. Its results depend on those and their times alone."""
 
     def __init__(self, settings: Settings) -> None:
         self._names = settings.names
@@ -35,13 +34,13 @@ class ChannelLearner:
         self._fitted_at = -math.inf
         self._links = self._estimator.configured
         self.fit: ChannelFit | None = None
-        """The latest, which the planner may not have been given."""
+        """The latest fit, which the planner may not have been given."""
         self.state = LearningState()
 
     def update(
         self, settings: Settings, reports: Iterable[SignalReport], time: float
     ) -> LearntLinks:
-        """The model to plan by at this time. It is the same object until it has to change."""
+        """Return the model to plan by at this time. It is the same object until it must change."""
         has_new_map = settings.map is not self._map
         if has_new_map:
             self._map = settings.map
@@ -57,12 +56,12 @@ class ChannelLearner:
             try:
                 signals = self._reader.read(report.listener, report.text)
             except InputError as error:
-                self._log.note(report, str(error))
+                self._log.note(report.listener, report.time, str(error))
                 continue
             is_new = self._estimator.add(report.time, report.listener, signals, report.positions)
             name = self._names[report.listener]
             stale = f"{name} reports the same signals wherever it goes; restart their publisher"
-            self._log.note(report, None if is_new else stale)
+            self._log.note(report.listener, report.time, None if is_new else stale)
 
     def _refit(self, time: float) -> None:
         self._estimator.set_time(time)
@@ -74,8 +73,8 @@ class ChannelLearner:
 
 
 def learner_for(settings: Settings) -> ChannelLearner | None:
-    """One that is ready to fit without a pause, if the settings ask for it."""
-    if not settings.in_effect["learn_channel"]:
+    """Return a learner whose code is loaded, or None unless learn_channel is set."""
+    if not settings.learn_channel:
         return None
     pair = np.array([[0.0, 0.0], [1.0, 0.0]])
     fit_recording(settings.links, 2, [(0.0, 0, np.array([np.nan, -50.0]), pair)])
@@ -89,7 +88,7 @@ def _differs(fit: ChannelFit, links: LearntLinks) -> bool:
     """
     ends = fit.samples.ends[fit.samples.is_current]
     robots = fit.samples.robots[fit.samples.is_current]
-    hopeless = weakest_working(links.channel) - _HOPELESS
+    hopeless = links.channel.weakest_working - _HOPELESS
 
     def outlook(model: LearntLinks) -> tuple[Floats, Floats]:
         signals = model.strengths(ends[:, :1], ends[:, 1:]).ravel()

@@ -1,4 +1,4 @@
-"""A map that changes while the fleet runs. Threads do all that takes time, at both ends."""
+"""A map that changes while the fleet runs. Threads do all the work that takes time."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from shadow_price_nav.errors import InputError, listed
-from shadow_price_nav.maps.grid import FREE, OccupancyMap
+from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.poses.pose import Pose
-from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
 
@@ -30,7 +29,7 @@ class LatestMap:
         self.get()
 
     def get(self, wait: bool = False) -> OccupancyMap | None:
-        """The latest that is ready: the same object, as long as the map stays the same."""
+        """Return the latest map that is ready. It is the same object until the map changes."""
         if self._making and (wait or self._making.done()):
             finished, self._making = self._making, None
             try:
@@ -54,14 +53,14 @@ class LatestMap:
 
 
 class PreparedMaps:
-    """For the solver process, which plans on one map until the next one's roadmaps are ready."""
+    """Lets the solver plan on one map until the next one's roadmaps are ready."""
 
     def __init__(self) -> None:
         self._latest = LatestMap(_prepared_map)
 
     def settings(self, settings: Settings, new: OccupancyMap | None) -> Settings:
-        """These settings with the live map. Raises InputError if a relay fits nowhere on it."""
-        if not settings.in_effect["map_topic"]:
+        """Return these settings with the live map. Raises InputError if a relay fits nowhere."""
+        if not settings.map_topic:
             return settings
         if new is not None:
             self._latest.offer(settings.with_map(new))
@@ -81,14 +80,14 @@ def prepare_map(settings: Settings) -> None:
     """Work out all that the first plan on this map would have to."""
     space = settings.space
     for radius in {relay.radius for relay in settings.relays} if space.has_obstacles else ():
-        space.roadmap(space.driving_radius(radius))
+        space.roadmap(radius)
     if space.map is not None:
         space.map.obstruction(np.zeros((1, 2)), np.zeros((1, 2)))
 
 
 def map_problem(settings: Settings, error: str | None, poses: Mapping[str, Pose]) -> str | None:
-    """Why the fleet cannot be steered by the map of `map_topic`, in one line; or None."""
-    if not (topic := settings.in_effect["map_topic"]):
+    """Return why the fleet cannot be steered by the map of `map_topic`, in one line; or None."""
+    if not (topic := settings.map_topic):
         return None
     if error:
         return f"the map on {topic} cannot be used: {error}"
@@ -107,23 +106,3 @@ def map_problem(settings: Settings, error: str | None, poses: Mapping[str, Pose]
             "as from pose_type tf, or set same_frame if the two are one"
         )
     return None
-
-
-def off_the_map(settings: Settings, snapshot: Snapshot) -> list[str]:
-    """A line for the first robot that is off the map, and one for relays that stand in a wall."""
-    if (floor := settings.map) is None:
-        return []
-    notes = []
-    positions = np.where(snapshot.present[:, None], snapshot.positions, np.nan)
-    try:
-        floor.check_covers(settings.names, positions)
-    except InputError as error:
-        notes.append(str(error))
-    relays = positions[len(settings.tasks) :]
-    rows = np.flatnonzero(floor.covers(relays))
-    columns, lines = floor.to_cells(relays[rows]).astype(np.intp).T
-    if walled := [settings.relays[row].name for row in rows[floor.cells[lines, columns] != FREE]]:
-        notes.append(
-            f"the map shows no free space under {listed(walled)}; check the pose and the map"
-        )
-    return notes

@@ -1,150 +1,152 @@
-"""The Tracker, fed with whichever robots are there, and held to what keeps them in contact."""
+"""From a snapshot of the fleet to a plan: goals, the paths there, and what keeps all in contact."""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from shadow_price_nav.arrays import Bools, Floats, distances
-from shadow_price_nav.control.open_floor_detours import TARGET_SPACING, next_waypoint
-from shadow_price_nav.control.plan import Plan
+from shadow_price_nav.arrays import Floats, clip_norms
+from shadow_price_nav.contact.guard import keep_in_contact
+from shadow_price_nav.contact.placement import moved_into_contact
+from shadow_price_nav.contact.routes import OutOfRangeRobots, Routes
+from shadow_price_nav.contact.search import Search
+from shadow_price_nav.control.plan import Plan, obstacles
 from shadow_price_nav.control.safety_filter import separations
-from shadow_price_nav.fleet.contact_guard import keep_in_contact
-from shadow_price_nav.fleet.out_of_range import OutOfRangeRobots
-from shadow_price_nav.fleet.search_and_regroup import SearchAndRegroup, routes_of
-from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.planning.tracking.right_of_way import Crowd
-from shadow_price_nav.planning.tracking.tracker import Tracker
+from shadow_price_nav.maps.space import TARGET_SPACING
+from shadow_price_nav.navigation.navigator import Crowd, Goals, Navigator
+from shadow_price_nav.planning.interface import Motion
+from shadow_price_nav.planning.place import Placement, place_within
+from shadow_price_nav.planning.sampler import Sampler
+from shadow_price_nav.planning.tracker import GoalPlanner
+from shadow_price_nav.planning.workspace import Workspace, as_radii
 from shadow_price_nav.poses.store import Snapshot
-from shadow_price_nav.radio.contact import LinkStrain
 from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.settings import Settings
-
-_PATIENCE = 1.0  # seconds before a relay that found no way looks again
 
 
 class Planner:
     """Turns snapshots into plans. `settings` may be replaced by ones that differ in live values.
 
-    `time_limit` bounds the flow solves of one plan together, in seconds; without it, results do
-    not depend on timing.
+    `time_limit` bounds the flow solves of one plan together, in seconds.
     """
 
     def __init__(self, settings: Settings, time_limit: float | None = None) -> None:
         self.settings = settings
+        self.search = Search()
+        self._time_limit = time_limit
         self._separations = separations(settings)
-        self._serving = np.ones(len(settings.robots), dtype=bool)
-        self._posts = np.arange(len(settings.relays))  # which relay fills each row of the tracker
-        self._blocked_since: dict[int, float] = {}
-        self.search_and_regroup = SearchAndRegroup(self._separations)
         self._out_of_range = OutOfRangeRobots()
-        self._strain = LinkStrain(settings.links)
-        self._tracker = Tracker(
-            settings.links,
-            settings.demand,
-            settings.given["v_max"],
-            settings.method,
-            solver=settings.solver,
-            gap=settings.gap,
-            time_limit=time_limit,
-            planar=True,
-            min_separation=TARGET_SPACING * self._separations.max(initial=0.0),
-            fence=settings.fence,
-        )
+        self._time = math.inf
+        self._members = np.zeros(0, dtype=np.intp)
 
     def plan(self, snapshot: Snapshot, links: LinkModel | None = None) -> tuple[Plan, Flow | None]:
-        """The plan, and the flow among its `members`. `reason_not_to_plan` must be None.
+        """Return the plan, and the flow among its members. `reason_not_to_plan` must be None.
 
-        Searching relays and those they look for are no members; without traffic there is no flow.
-        `links`, if any have been learnt, take the place of those of the settings.
+        Searching relays and the robots that they look for are no members, and without traffic
+        there is no flow. `links`, if any have been learnt, replace those of the settings.
         """
-        settings, count = self.settings, len(self.settings.tasks)
+        settings, first = self.settings, len(self.settings.tasks)
         links = links or settings.links
-        if links is not self._strain.links:
-            self._strain = LinkStrain(links)
-        routes = routes_of(settings, snapshot, self._strain)
-        self.search_and_regroup.choose(settings, snapshot, routes)
-        searchers = self.search_and_regroup.searchers
-        serving = snapshot.present & ~(snapshot.sought & bool(searchers))
-        serving[searchers] = False
-        if not np.array_equal(serving, self._serving):
-            self._tracker.reset()
-            self._serving = serving
-            self._posts = np.flatnonzero(serving[count:])
-            self._blocked_since = {}
-        members = np.append(np.flatnonzero(serving[:count]), count + self._posts)
-        standing = np.zeros((len(settings.relays), 2))
+        if snapshot.time < self._time:
+            self._navigator, self._members = Navigator(), self._members[:0]
+        self._time = snapshot.time
+        workspace = replace(relay_workspace(settings), d0=links.d0, navigator=self._navigator)
+        routes = Routes.of(settings, snapshot, links)
+
+        # Each relay gets a goal: from the search if that needs it, or else from the method.
+        errands = self.search.goals(settings, snapshot, routes, workspace)
+        relays = snapshot.positions[first:]
+        goals = Goals(relays.copy(), np.zeros_like(relays), np.zeros(len(relays)))
+        flow = self._serve(snapshot, links, workspace, goals)
+        for row, goal in errands.items():
+            self._send(goals, row - first, relays[row - first], goal)
+
+        # The navigator finds the paths, and the guard cuts back whatever would break a route.
         vacated = self._out_of_range.vacated(snapshot, routes)
-        plan = Plan(snapshot, members, standing, snapshot.positions[count:].copy(), vacated)
-        demand = settings.demand_among(serving[:count])
-        flow = None if demand is None else self._serve(plan, demand, links)
-        self.search_and_regroup.drive(settings, plan)
-        if self._separations.any() and not settings.space.has_obstacles:  # else the tracker has
-            self._take_detours(plan)
+        rows = first + np.arange(len(relays))
+        crowd = Crowd(obstacles(snapshot, vacated), self._separations, rows)
+        targets, velocities = workspace.drive(
+            snapshot.time, self._goals.period, relays, goals, crowd
+        )
+        plan = Plan(snapshot, self._members, velocities[:, :2], targets, vacated)
         if routes is not None:
             keep_in_contact(settings, plan, routes, self._separations)
         return plan, flow
 
-    def _serve(self, plan: Plan, demand: Demand, links: LinkModel) -> Flow | None:
-        """Fill the plan with what the tracker wants."""
-        settings, tracker, posts = self.settings, self._tracker, self._posts
-        snapshot, rows = plan.snapshot, len(settings.tasks) + posts
-        tracker.demand = demand
-        tracker.v_max = np.array([settings.relays[row].v_max for row in posts])
-        tracker.channel = links.among(plan.members)
-        tracker.map = settings.map
-        tracker.radius = [settings.relays[row].radius for row in posts]
-        tracker.crowd = Crowd(plan.obstacles(snapshot), self._separations[posts], rows)
-        tasks, relays = np.split(snapshot.positions[plan.members], [len(demand.weights)])
-        plan.velocities[posts] = tracker.step(snapshot.time, tasks, relays)[:, :2]
-        plan.targets[posts] = tracker.targets
-        return tracker.flow
+    def _serve(
+        self, snapshot: Snapshot, links: LinkModel, workspace: Workspace, goals: Goals
+    ) -> Flow | None:
+        """Fill in the method's goals for the relays that serve traffic, and return the flow."""
+        settings, first = self.settings, len(self.settings.tasks)
+        is_member = snapshot.present & ~(snapshot.sought & bool(self.search.searchers))
+        is_member[self.search.searchers] = False
+        members = np.flatnonzero(is_member)
+        if not np.array_equal(members, self._members) or not len(members):
+            solving = settings.solver, settings.gap, self._time_limit
+            self._goals = GoalPlanner(settings.method, *solving, settings.plan_period)
+            self._members = members
+        if (demand := settings.demand_among(is_member[:first])) is None:
+            return None
+        tasks, serving = members[members < first], members[members >= first] - first
+        noise = np.nan_to_num(snapshot.noise[members])
+        flow, chosen = self._goals.choose(
+            snapshot.time,
+            links.among(members),
+            demand,
+            replace(workspace, radii=as_radii([workspace.radii[r] for r in serving], len(serving))),
+            snapshot.positions[members],
+            Motion(snapshot.velocities[tasks], snapshot.positions[tasks], noise),
+            np.array([settings.relays[relay].v_max for relay in serving]),
+        )
+        goals.targets[serving], goals.velocities[serving] = chosen.targets, chosen.velocities
+        goals.speeds[serving] = chosen.speeds
+        return flow
 
-    def _take_detours(self, plan: Plan) -> None:
-        """Turn the plan's velocities towards the way round whatever is in the way."""
-        time, count = plan.snapshot.time, len(self.settings.tasks)
-        everyone = np.isfinite(plan.obstacles(plan.snapshot)[:, 0])
-        earlier, traded = self._blocked_since, set()
-        self._blocked_since = {r: t for r, t in earlier.items() if 0 <= time - t < _PATIENCE}
-        for row in np.flatnonzero(plan.velocities.any(axis=1)).tolist():
-            if row in self._blocked_since or row in traded:
-                continue
-            waypoint = self._waypoint(plan, row, everyone)
-            if waypoint is None:
-                may_trade = row in earlier and row in self._posts
-                other = self._partner(plan, row, everyone) if may_trade else None
-                if other is None or other in traded:
-                    self._blocked_since[row] = time
-                else:  # relays are interchangeable, so the other goes there in its stead
-                    mine, theirs = self._posts == row, self._posts == other
-                    self._posts[mine], self._posts[theirs] = other, row
-                    self._blocked_since.pop(other, None)
-                    traded |= {row, other}
-            elif not np.array_equal(waypoint, plan.targets[row, :2]):
-                way = waypoint - plan.snapshot.positions[count + row, :2]
-                plan.velocities[row] = way * np.hypot(*plan.velocities[row]) / np.hypot(*way)
+    def _send(self, goals: Goals, relay: int, here: Floats, goal: Floats) -> None:
+        """Send a relay to a goal at full speed, and at the altitude that it has."""
+        goals.speeds[relay] = speed = self.settings.relays[relay].v_max
+        goals.targets[relay] = np.append(goal[:2], here[2:])
+        velocity = (goals.targets[relay] - here) / (2 * self.settings.plan_period)
+        goals.velocities[relay] = clip_norms(velocity[None], speed)[0]
 
-    def _partner(self, plan: Plan, row: int, everyone: Bools) -> int | None:
-        """A relay that this blocked one should trade targets with, if any.
 
-        That is one that bars its way or, if task robots do, one whose target it stands on.
-        """
-        count = len(self.settings.tasks)
-        others, rest = self._posts[self._posts != row], everyone.copy()
-        rest[count + others] = False
-        points = plan.snapshot.positions[count:, :2]
-        if self._waypoint(plan, row, rest) is None:
-            targets = plan.targets[others, :2]
-            mine, theirs = (np.hypot(*(targets - points[who]).T) for who in (row, others))
-            taken = mine < np.minimum(theirs, self._separations[row, count + others])
-            return next(iter(others[taken].tolist()), None)
-        ends = np.array([points[row], plan.targets[row, :2]])
-        for other in others[np.argsort(distances(points[others], ends).sum(axis=1))].tolist():
-            rest[count + other] = True
-            if self._waypoint(plan, row, rest) is None:
-                return other
-        return None
+def relay_workspace(settings: Settings) -> Workspace:
+    """Return the limits on where the fleet's relays may be sent."""
+    return Workspace(
+        settings.links.d0,
+        planar=True,
+        min_separation=TARGET_SPACING * max(robot.min_separation for robot in settings.robots),
+        space=settings.space,
+        radii=as_radii([relay.radius for relay in settings.relays], len(settings.relays)),
+    )
 
-    def _waypoint(self, plan: Plan, row: int, obstacles: Bools) -> Floats | None:
-        points, radii = plan.snapshot.positions[:, :2], self._separations[row]
-        start, goal = points[len(self.settings.tasks) + row], plan.targets[row, :2]
-        counted = obstacles & (radii > 0)
-        return next_waypoint(start, goal, points[counted], radii[counted], self.settings.fence)
+
+def place_fleet(
+    settings: Settings,
+    tasks: Floats,
+    relays: Floats,
+    method: str = "bundle",
+    solver: str = "native",
+    gap: float = 0.001,
+) -> Placement:
+    """Place the fleet's relays within the same limits that the planner keeps to.
+
+    They keep their altitude, and their contact with any planner_host. Rows of the (K, D) `tasks`
+    that are NaN are left out. Raises InputError if that leaves no traffic.
+    """
+    is_known = np.isfinite(tasks.sum(axis=1))
+    if (demand := settings.demand_among(is_known)) is None:
+        raise InputError("too few task robots have a position to place relays; check their poses")
+    links = settings.links.among(np.flatnonzero(np.append(is_known, np.ones(len(relays)))))
+    workspace = relay_workspace(settings)
+    placement = place_within(
+        workspace, Sampler(links, demand, solver), tasks[is_known], relays, method, gap
+    )
+    moved = moved_into_contact(settings, workspace, tasks, placement.relays)
+    if np.array_equal(moved, placement.relays):
+        return placement
+    flow = solve_network(np.vstack([tasks[is_known], moved]), links, demand, solver, gap)
+    return replace(placement, relays=moved, utility=flow.utility, flow=flow)

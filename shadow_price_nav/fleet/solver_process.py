@@ -1,14 +1,14 @@
-"""The planner, in a process of its own: no solve can hold the interpreter that sends commands."""
+"""Run the solver in a process of its own, so that no solve can hold up the commands."""
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
-
-from shadow_price_nav.fleet.interrupts import interrupts_held_back
 
 
 class SolverDied(Exception):
@@ -16,7 +16,7 @@ class SolverDied(Exception):
 
 
 class SolverProcess:
-    """Passes requests to `solver_worker`, one at a time, without ever blocking the caller.
+    """Passes requests to fleet/solver.py, one at a time, without ever blocking the caller.
 
     The process starts at once, so that it loads the solver while the caller sets itself up.
     """
@@ -26,7 +26,7 @@ class SolverProcess:
         self._process = self._spawn()
 
     def ask(self, request: Any) -> Future[Any]:
-        """The worker's answer to come; or SolverDied."""
+        """Return the answer to come. It raises SolverDied if the process ends first."""
         return self._courier.submit(self._exchange, request)
 
     def abort(self) -> None:
@@ -47,7 +47,7 @@ class SolverProcess:
         # It stays in this session, since Linux may compare priorities within a session only.
         with interrupts_held_back():
             return subprocess.Popen(
-                [sys.executable, "-m", "shadow_price_nav.fleet.solver_worker"],
+                [sys.executable, "-m", "shadow_price_nav.fleet.solver"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), "PYTHONSAFEPATH": "1"},
@@ -69,3 +69,23 @@ class SolverProcess:
         except (OSError, EOFError, pickle.UnpicklingError):
             process.kill()
             raise SolverDied(f"the solver process ended with status {process.wait()}") from None
+
+
+@contextmanager
+def interrupts_held_back() -> Iterator[None]:
+    """Processes that start meanwhile inherit the mask, and so never see the terminal's Ctrl-C.
+
+    Another thread of this process may still be given the signal, so its handler waits as well.
+    """
+    interrupts: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
+    mask = getattr(signal, "pthread_sigmask", None)
+    before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else ()
+    try:
+        yield
+    finally:
+        if mask:
+            mask(signal.SIG_SETMASK, before)
+        signal.signal(signal.SIGINT, handler)
+        if interrupts:
+            signal.raise_signal(signal.SIGINT)

@@ -8,9 +8,7 @@ from shadow_price_nav.flow.demand import Demand, checked_demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import solve_flow
 from shadow_price_nav.radio.channel import Channel
-from shadow_price_nav.radio.choice import as_link_model
-from shadow_price_nav.radio.links import LinkModel
-from shadow_price_nav.radio.wifi import WifiChannel
+from shadow_price_nav.radio.links import LinkModel, as_link_model
 
 
 def solve_network(
@@ -22,9 +20,10 @@ def solve_network(
     warm_start: Flow | None = None,
     time_limit: float | None = None,
 ) -> Flow:
-    """`solve_flow` for (N, D) positions in metres, task robots first, with air shared if it is.
+    """Call `solve_flow` for robots at (N, D) positions in metres, task robots first.
 
-    On shared Wi-Fi the capacities are first cut by what contention is expected to cost.
+    Airtime is shared if the link model says so. On shared Wi-Fi, the capacities are first cut by
+    what contention is expected to cost.
     """
     links, points = as_link_model(channel), as_positions("positions", positions)
     checked_demand(demand)
@@ -32,6 +31,6 @@ def solve_network(
         return solve_flow(links.capacity(points), demand, solver, gap, warm_start, time_limit)
     strengths = links.strengths_within(points)
     capacity, hearing = links.rates_at(strengths), links.is_heard_at(strengths)
-    if isinstance(links.channel, WifiChannel) and len(points) >= len(demand.weights):
-        capacity /= slowdown(links.channel, strengths, demand)
+    if len(points) >= len(demand.weights):  # otherwise solve_flow explains the mistake
+        capacity /= slowdown(links, strengths, demand)
     return solve_flow(capacity, demand, solver, gap, warm_start, time_limit, hearing=hearing)

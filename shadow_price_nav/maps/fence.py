@@ -34,11 +34,11 @@ class Fence:
         self.convex = bool(sides.min() >= -1e-9 * size)
 
     def clearance(self, positions: Floats) -> Floats:
-        """(N, M) distance from each position to each side's line, in metres; negative outside."""
+        """Return the (N, M) metres from each position to each side's line; negative outside."""
         return self.offsets - positions[:, :2] @ self.normals.T
 
     def contains(self, positions: Floats) -> Bools:
-        """(N,): whether each position is inside."""
+        """Whether each of the (N, D) positions is inside."""
         if self.convex:
             return np.asarray(self.clearance(positions).min(axis=1) >= 0)
         x, y = (positions[:, None, :2] - self.corners).transpose(2, 0, 1)
@@ -47,13 +47,13 @@ class Fence:
         return np.asarray(to_the_right.sum(axis=1) % 2 == 1)
 
     def feet(self, positions: Floats) -> Floats:
-        """(N, M, 2): the point of each side that is nearest to each position."""
+        """Return the (N, M, 2) point of each side that is nearest to each position."""
         along = np.sum((positions[:, None, :2] - self.corners) * self._edges, axis=2)
         shares = np.clip(along / np.sum(self._edges**2, axis=1), 0, 1)
         return np.asarray(self.corners + shares[:, :, None] * self._edges)
 
     def nearest_inside(self, positions: Floats) -> Floats:
-        """Each position, moved in the plane to the nearest point of the polygon."""
+        """Move each position in the plane to the nearest point of the polygon."""
         result = positions.copy()
         for row in np.flatnonzero(~self.contains(positions)):
             feet = self.feet(positions[[row]])[0]
@@ -62,7 +62,7 @@ class Fence:
 
 
 def _sides_cross(clearances: Floats, tolerance: float) -> bool:
-    """From the corners' clearances: whether two sides each have their ends across the other."""
+    """Whether two sides each have their ends on both sides of the other one."""
     signs = np.sign(clearances) * (np.abs(clearances) > tolerance)
     straddles = signs * np.roll(signs, -1, axis=0) < 0
     return bool(np.any(straddles & straddles.T))

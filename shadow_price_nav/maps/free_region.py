@@ -21,10 +21,11 @@ _FURTHEST = 300  # cells that are looked at in each direction
 def walls_round(
     floor: OccupancyMap, points: Floats, radii: Floats, reaches: Floats
 ) -> tuple[Floats, Floats]:
-    """For (R, 2) points: (R, M, 2) directions to walls, and (R, M) metres to them less `radii`.
+    """Return the (R, M, 2) directions to the walls round (R, 2) points, and the room to each.
 
-    Walls further than `reaches` are left out, and unused rows have infinite room. A point in a
-    blocked cell may only leave towards a free one within its radius, and is otherwise boxed in.
+    The room is in metres, less the `radii`. Walls further than `reaches` are left out, and unused
+    rows have infinite room. A point in a blocked cell may only leave towards a free one within its
+    radius, and is otherwise boxed in.
     """
     size = floor.resolution
     normals, apart = polygons(floor.cells, floor.to_cells(points), radii / size, reaches / size)
@@ -39,7 +40,7 @@ def _is_free(cells: Cells, column: int, row: int) -> bool:
 
 @inner
 def _edge_cells(cells: Cells, x: float, y: float, reach: int, free: bool) -> Floats:
-    """(C, 2) offsets to the centres of the free or the blocked cells that border the other kind."""
+    """Return (C, 2) offsets to the free or to the blocked cells that border the other kind."""
     found = np.empty(((2 * reach + 1) ** 2, 2))
     count = 0
     for row in range(math.floor(y) - reach, math.floor(y) + reach + 1):
@@ -57,7 +58,7 @@ def _edge_cells(cells: Cells, x: float, y: float, reach: int, free: bool) -> Flo
 
 @inner
 def _foot(offsets: Floats, cell: int) -> tuple[float, float]:
-    """The offset to the nearest point of a cell, which is never quite zero."""
+    """Return the offset to the nearest point of a cell, which is never quite zero."""
     x, y = offsets[cell, 0], offsets[cell, 1]
     half = 0.5 - 1e-9
     return x - min(max(x, -half), half), y - min(max(y, -half), half)
@@ -65,7 +66,7 @@ def _foot(offsets: Floats, cell: int) -> tuple[float, float]:
 
 @inner
 def _nearest(offsets: Floats, count: int) -> tuple[float, float, float]:
-    """The direction of the nearest of the first `count` cells, and its distance."""
+    """Return the direction of the nearest of the first `count` cells, and its distance."""
     best_x, best_y = math.inf, math.inf
     for cell in range(count):
         x, y = _foot(offsets, cell)
@@ -77,7 +78,7 @@ def _nearest(offsets: Floats, count: int) -> tuple[float, float, float]:
 
 @inner
 def _beyond(offsets: Floats, cell: int, x: float, y: float) -> float:
-    """How far along the direction x, y a cell begins."""
+    """Return how far along the direction x, y a cell begins."""
     return offsets[cell, 0] * x + offsets[cell, 1] * y - (abs(x) + abs(y)) / 2
 
 
@@ -110,7 +111,7 @@ def _cut_off(offsets: Floats, normals: Floats, apart: Floats) -> None:
 
 @inner
 def _box(x: float, y: float, half: float, normals: Floats, apart: Floats) -> None:
-    """A square of this half width, with one side in the direction x, y."""
+    """Fill in a square of this half width, with one side in the direction x, y."""
     for side in range(4):
         normals[side, 0], normals[side, 1] = x, y
         apart[side] = half
@@ -119,7 +120,7 @@ def _box(x: float, y: float, half: float, normals: Floats, apart: Floats) -> Non
 
 @entry
 def polygons(cells: Cells, points: Floats, radii: Floats, reaches: Floats) -> tuple[Floats, Floats]:
-    """In cells: the (R, M, 2) outward normals of the sides, and their (R, M) distances."""
+    """Return the sides' (R, M, 2) outward normals and their (R, M) distances, in cells."""
     normals = np.zeros((len(points), _SIDES + 4, 2))
     apart = np.full((len(points), _SIDES + 4), math.inf)
     for relay in range(len(points)):

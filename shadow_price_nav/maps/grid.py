@@ -46,7 +46,7 @@ class OccupancyMap:
 
     @classmethod
     def from_message(cls, message: Any) -> "OccupancyMap":
-        """The map in a nav_msgs/OccupancyGrid."""
+        """Make the map of a nav_msgs/OccupancyGrid."""
         info = message.info
         check_size((info.height, info.width))
         values = np.asarray(message.data, dtype=np.int8)
@@ -61,11 +61,11 @@ class OccupancyMap:
         return cls(cells, float(info.resolution), origin, message.header.frame_id.lstrip("/"))
 
     def to_cells(self, points: Floats) -> Floats:
-        """(..., 2) column and row, in fractions of cells, of (..., D) points."""
+        """Convert (..., D) points in metres to (..., 2) columns and rows, with fractions."""
         return (points[..., :2] - self.origin[:2]) @ self._axes.T / self.resolution
 
     def to_metres(self, cells: Floats) -> Floats:
-        """The inverse of `to_cells`."""
+        """Convert (..., 2) columns and rows to points in metres."""
         return cells * self.resolution @ self._axes + self.origin[:2]
 
     def covers(self, points: Floats) -> Bools:
@@ -74,16 +74,16 @@ class OccupancyMap:
         return np.asarray(np.all((cells >= 0) & (cells < self.cells.shape[::-1]), axis=-1))
 
     def clearance(self, points: Floats) -> Floats:
-        """Metres from each point to the nearest blocked cell, to within a cell; 0 if in one."""
+        """Return the metres from each point to the nearest blocked cell, to within a cell."""
         last = np.array(self.cells.shape[::-1]) - 1
         cells = np.clip(np.nan_to_num(self.to_cells(points)), 0, last).astype(np.intp)
         found = self.distance_field[cells[..., 1], cells[..., 0]].astype(np.float64) - 0.5
         return np.maximum(found, 0.0) * self.resolution * self.covers(points)
 
     def obstruction(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
-        """Walls, and metres that are blocked, on the line from each point to each other point.
+        """Count the walls and the blocked metres on the line from each point to each other one.
 
-        The points are (..., A, D) and (..., B, D), and both results (..., A, B).
+        The points are (..., A, D) and (..., B, D), and both results are (..., A, B).
         """
         from shadow_price_nav.maps.rays import cross
 
@@ -98,7 +98,10 @@ class OccupancyMap:
         return walls, depths * self.resolution
 
     def free_run(self, starts: Floats, stops: Floats, clearance: float) -> Floats:
-        """The share of each line, from (..., D) starts to stops, before it loses that clearance."""
+        """Return the share of each line, from (..., D) starts to stops, that has this clearance.
+
+        The share ends at the first point that is closer to a blocked cell.
+        """
         from shadow_price_nav.maps.rays import free_share
 
         starts, stops, shape = self._lines(starts, stops)
@@ -152,7 +155,7 @@ class OccupancyMap:
         return np.array([[cosine, sine], [-sine, cosine]])
 
     def _lines(self, starts: Floats, stops: Floats) -> tuple[Floats, Floats, tuple[int, ...]]:
-        """(L, 2) ends in cells, broadcast against each other, and the shape that L stands for."""
+        """Return the (L, 2) ends of the lines in cells, and the shape that L stands for."""
         ends = np.broadcast_arrays(self.to_cells(starts), self.to_cells(stops))
         first, last = (np.array(end, order="C").reshape(-1, 2) for end in ends)
         return first, last, ends[0].shape[:-1]
@@ -162,7 +165,7 @@ class OccupancyMap:
 
 
 def three_valued(occupancies: NDArray[np.integer[Any]]) -> NDArray[np.int8]:
-    """Cells from occupancies in per cent, of which any outside 0 to 100 is unknown."""
+    """Convert occupancies in per cent to cells. Any outside 0 to 100 is unknown."""
     cells = np.full(occupancies.shape, OCCUPIED, dtype=np.int8)
     cells[occupancies <= _MOST_FREE] = FREE
     cells[(occupancies < 0) | (occupancies > 100)] = UNKNOWN
@@ -178,3 +181,38 @@ def check_size(shape: tuple[int, ...]) -> None:
             f"the map has {shape[1]} x {shape[0]} cells, and the limit is {MAX_CELLS:,}; "
             "crop it, or save it at a coarser resolution"
         )
+
+
+def coarsened(plan: OccupancyMap, factor: int) -> OccupancyMap:
+    """Merge `factor` cells each way into one, which is occupied if any is and free if all are."""
+    if factor <= 1:
+        return plan
+
+    def anywhere(kind: int) -> NDArray[np.bool_]:
+        found = np.pad(plan.cells == kind, [(0, -size % factor) for size in plan.cells.shape])
+        rows = np.asarray(found.reshape(-1, factor, found.shape[1]).any(axis=1))
+        return np.asarray(rows.reshape(len(rows), -1, factor).any(axis=2))
+
+    cells = np.select([anywhere(OCCUPIED), anywhere(UNKNOWN)], [OCCUPIED, UNKNOWN], FREE)
+    return OccupancyMap(cells.astype(np.int8), factor * plan.resolution, plan.origin, plan.frame)
+
+
+def cells_at(plan: OccupancyMap, points: Floats, spacing: float = 0.0) -> NDArray[np.int8]:
+    """Return the cells under (..., 2) points, which are unknown off the map.
+
+    The map is first coarsened so that points `spacing` metres apart miss no wall.
+    """
+    plan = coarsened(plan, min(math.ceil(spacing / plan.resolution), max(plan.cells.shape)))
+    last = np.array(plan.cells.shape[::-1]) - 1
+    cells = np.clip(plan.to_cells(points), 0, last).astype(np.intp)
+    return np.where(plan.covers(points), plan.cells[cells[..., 1], cells[..., 0]], np.int8(UNKNOWN))
+
+
+def known_bounds(plan: OccupancyMap) -> tuple[Floats, Floats]:
+    """Return roughly the least and the greatest x and y of the cells that are not unknown."""
+    coarse = coarsened(plan, max(plan.cells.shape) // 200)
+    known = np.argwhere(coarse.cells != UNKNOWN)[:, ::-1]
+    if not len(known):
+        return plan.bounds
+    centres = coarse.to_metres(known.astype(np.float64) + 0.5)
+    return centres.min(axis=0) - coarse.resolution, centres.max(axis=0) + coarse.resolution

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import yaml
 from numpy.typing import NDArray
 
 from shadow_price_nav.errors import InputError
@@ -117,3 +118,16 @@ def _read_image(entry: Entry, folder: Path) -> tuple[NDArray[np.uint8], NDArray[
         raise entry.error(f"{path} is no whole image ({error}); save it as PGM or PNG") from None
     grey = (pixels[..., :3].sum(axis=2, dtype=np.uint16) + 1) // 3
     return grey.astype(np.uint8), pixels[..., 3] == 255
+
+
+def write_map(floor: OccupancyMap, path: Path) -> list[Path]:
+    """Write a map_server YAML file, and its image beside it. Returns both paths."""
+    from PIL import Image
+
+    image = path.with_suffix(".png")
+    greys = np.select([floor.cells == FREE, floor.cells == OCCUPIED], [254, 0], _SAVED_UNKNOWN)
+    Image.fromarray(greys[::-1].astype(np.uint8)).save(image)
+    about = {"image": image.name, "resolution": floor.resolution, "origin": list(floor.origin)}
+    about |= {"negate": 0, "free_thresh": 0.196, "occupied_thresh": 0.65}
+    path.write_text(yaml.safe_dump(about, sort_keys=False), encoding="utf-8")
+    return [path, image]

@@ -1,4 +1,4 @@
-"""Straight lines through a map's distance field, in cells. They leap where nothing can change."""
+"""Trace straight lines through a map's distance field, in cells, skipping what is clear."""
 
 import math
 
@@ -14,7 +14,7 @@ _SLACK = 1.5
 
 @inner
 def _field_at(field: NDArray[np.float32], x: float, y: float) -> float:
-    """Off the map, minus the distance to it."""
+    """Return the field at a point; off the map, that is minus the distance to the map."""
     rows, columns = field.shape
     if 0 <= x < columns and 0 <= y < rows:
         return float(field[int(y), int(x)])
@@ -23,14 +23,14 @@ def _field_at(field: NDArray[np.float32], x: float, y: float) -> float:
 
 @inner
 def _to_next_cell(x: float, y: float, along_x: float, along_y: float) -> float:
-    """How far a line with this unit direction goes on within its cell, and a hair more."""
+    """Return how far a line with this unit direction goes on within its cell, and a little more."""
     across = (math.floor(x) + (along_x > 0) - x) / along_x if along_x else math.inf
     up = (math.floor(y) + (along_y > 0) - y) / along_y if along_y else math.inf
     return min(across, up) + 1e-4
 
 
 def leaps_in(field: NDArray[np.float32]) -> NDArray[np.int8]:
-    """Per cell: the half cells that a line may skip from it, negative if it is blocked."""
+    """Return the half cells that a line may skip from each cell, negative if that is blocked."""
     leaps = np.empty(field.shape, dtype=np.int8)
     for row, distances in zip(leaps, field, strict=True):
         row[:] = np.sign(distances) * np.clip(2 * (np.abs(distances) - _SLACK) + 1, 1, 127)
@@ -41,9 +41,9 @@ def leaps_in(field: NDArray[np.float32]) -> NDArray[np.int8]:
 def cross(
     leaps: NDArray[np.int8], starts: Floats, stops: Floats, apart: float
 ) -> tuple[Floats, Floats]:
-    """Per line: the blocked stretches that are over `apart` from each other, and their length.
+    """Count each line's blocked stretches that are over `apart` from each other, and their length.
 
-    A line is looked at about every half cell, at the same points from either end.
+    A line is sampled about every half cell, at the same points from either end.
     """
     walls, depths = np.zeros(len(starts)), np.zeros(len(starts))
     rows, columns = leaps.shape
@@ -74,7 +74,7 @@ def cross(
 
 @entry
 def free_share(field: NDArray[np.float32], starts: Floats, stops: Floats, least: float) -> Floats:
-    """Per line: the share of it that comes before the first cell whose field is under `least`."""
+    """Return the share of each line before the first cell whose field is under `least`."""
     shares = np.ones(len(starts))
     for line in range(len(starts)):
         x0, y0 = starts[line, 0], starts[line, 1]

@@ -26,7 +26,8 @@ _WITHIN_A_BLOCK[:, 1] = [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
 
 
 class Roadmap:
-    """Nodes at (M, 2) `points`, each `radius` metres or more from whatever is blocked.
+    """A graph whose nodes, at (M, 2) `points`, are `radius` metres or more from all that is
+    blocked.
 
     Raises InputError if the robot fits nowhere.
     """
@@ -54,15 +55,15 @@ class Roadmap:
         self._roomy = np.flatnonzero(sizes[self.regions] >= 0.05 * sizes.max())
 
     def nearest(self, positions: Floats, count: int) -> Indices:
-        """(A, count) nodes, or all there are, that are nearest to each position in a line."""
+        """Return the (A, count) nodes that are nearest to each position in a straight line."""
         count = min(count, len(self.points))
         return np.asarray(self._tree.query(positions[:, :2], count)[1].reshape(-1, count))
 
     def entries(self, positions: Floats) -> Indices:
-        """The node at which a robot at each of these (A, D) positions joins the roadmap.
+        """Return the node at which a robot at each of these (A, D) positions joins the roadmap.
 
-        It is the nearest that it can drive straight to, or else see. For a robot in a wall it is
-        the nearest that does not lie in a small pocket.
+        It is the nearest that the robot can drive straight to, or else see. For a robot in a wall
+        it is the nearest that does not lie in a small pocket.
         """
         near = self.nearest(positions, _NEAREST)
         ways = positions[:, None, :2], self.points[near]
@@ -73,22 +74,22 @@ class Roadmap:
             nodes[row] = self._roomy[np.argmin(np.hypot(*offsets.T))]
         return np.asarray(nodes)
 
-    def ways_from(self, node: int) -> tuple[Floats, Indices]:
-        """(M,) metres to every node, infinite where there is no way; and the node before each."""
+    def paths_from(self, node: int) -> tuple[Floats, Indices]:
+        """Return the metres to each node, infinite without a path, and the node before each."""
         return dijkstra(self.graph, indices=node, return_predecessors=True)
 
     def path(self, start: Floats, goal: Floats) -> Floats | None:
-        """(L, 2) nodes on the shortest way between two positions; None if there is no way."""
+        """Return the (L, 2) nodes of the shortest path between two positions, or None."""
         first, last = self.entries(np.array([start[:2], goal[:2]])).tolist()
         if self.regions[first] != self.regions[last]:
             return None
-        onwards, nodes = self.ways_from(last)[1], [first]
+        onwards, nodes = self.paths_from(last)[1], [first]
         while nodes[-1] != last:
             nodes.append(onwards[nodes[-1]])
         return self.points[nodes]
 
     def thinned(self, nodes: Indices, most: int) -> Indices:
-        """About `most` of these nodes at most: the roomiest in each square of a coarser grid."""
+        """Return at most `most` of these nodes: the roomiest in each square of a coarser grid."""
         side, kept = self.spacing, nodes
         by_room = nodes[np.argsort(-self.clearances[nodes], kind="stable")]
         while len(kept) > most:
@@ -98,7 +99,7 @@ class Roadmap:
         return kept
 
     def _weighted(self, touching: Indices) -> sparse.csr_matrix:
-        """Pieces that touch are joined, and so are those a step further with a straight way."""
+        """Join the pieces that touch, and those a step apart with a free line between them."""
         shape = (len(self.points),) * 2
         adjacent = sparse.csr_matrix((np.ones(len(touching)), tuple(touching.T)), shape)
         further = sparse.triu((adjacent + adjacent.T) @ (adjacent + adjacent.T), 1)
@@ -116,14 +117,14 @@ class Roadmap:
 
 
 def _block_side(floor: OccupancyMap, radius: float, block: float) -> int:
-    """In cells."""
+    """Return the side of a block, in cells."""
     area = np.count_nonzero(floor.distance_field >= radius / floor.resolution + 0.5)
     widest, narrowest = math.sqrt(area / _FEWEST_BLOCKS), math.sqrt(area / _MOST_BLOCKS)
     return max(round(max(min(block / floor.resolution, widest), narrowest)), 1)
 
 
 def _pieces(floor: OccupancyMap, radius: float, side: int) -> tuple[Floats, Indices]:
-    """(M, 2) column and row of each piece's roomiest cell, and (E, 2) pieces that touch."""
+    """Return the column and row of each piece's roomiest cell, and the (E, 2) pieces that touch."""
     least = radius / floor.resolution + 0.5
     off_centre = np.abs(np.arange(side) - (side - 1) / 2) / side
     width = floor.cells.shape[1]

@@ -15,18 +15,21 @@ if TYPE_CHECKING:
     from shadow_price_nav.maps.roadmap import Roadmap
 
 RADIUS = 0.25
-"""Metres that a relay keeps from whatever is not free space, unless told otherwise."""
+"""The metres that a relay keeps from whatever is not free space, by default."""
+STOPPING_SPACING, TARGET_SPACING = 1.02, 1.15
+"""The multiples of min_separation at which a relay stops closing in, and that targets keep.
+Targets keep more, so that the safety filter has nothing to do once the relays have arrived."""
 
 _LEEWAY = 0.01  # metres
 _CORNER = 0.21  # cells by which a cell's corner is further from its centre than its side
 _FENCE_CELLS = 600
-"""Across the grid that stands in for a map when there is only a fence."""
+"""The number of cells across the grid that stands in for a map when there is only a fence."""
 _FENCE_BLOCK = 7  # of those cells, between the nodes of its roadmap
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """A fence, a map, both or neither."""
+    """The limits on where a relay may be: a fence, a map, both or neither."""
 
     fence: Fence | None = None
     map: OccupancyMap | None = None
@@ -34,15 +37,8 @@ class Space:
 
     @property
     def has_obstacles(self) -> bool:
-        """Whether the straight way between two allowed positions may be barred."""
+        """Whether the straight line between two allowed positions may be barred."""
         return self.map is not None or not (self.fence is None or self.fence.convex)
-
-    def driving_radius(self, radius: float) -> float:
-        """The radius to find ways for, so that the safety filter lets a relay of `radius` pass.
-
-        The filter measures to the corners of cells, and a roadmap only to their sides.
-        """
-        return radius + _LEEWAY + _CORNER * self.map.resolution if self.map else radius
 
     def can_leave(self, positions: Floats, radius: float) -> Bools:
         """Whether each position is within `radius` of the map's free space, if there is a map."""
@@ -54,17 +50,20 @@ class Space:
         return np.asarray(is_near & self.map.covers(positions))
 
     def roadmap(self, radius: float) -> "Roadmap":
-        """For a relay of this radius in metres, in a space that `has_obstacles`.
+        """Return the roadmap for a relay of this radius in metres. The space must have obstacles.
 
-        Without a map the radius plays no part, since a fence bounds a relay's centre.
+        The radius is padded so that the safety filter lets the relay follow every path: the filter
+        measures to the corners of cells, and a roadmap only to their sides. Without a map the
+        radius plays no part, since a fence bounds a relay's centre.
         """
         from shadow_price_nav.maps.roadmap import BLOCK, Roadmap
 
-        radius = 1.5 * self.floor.resolution if self.map is None else radius
-        if radius not in self._roadmaps:
-            block = _FENCE_BLOCK * self.floor.resolution if self.map is None else BLOCK
-            self._roadmaps[radius] = Roadmap(self.floor, radius, block)
-        return self._roadmaps[radius]
+        cell = self.floor.resolution
+        padded = radius + _LEEWAY + _CORNER * cell if self.map else 1.5 * cell
+        if padded not in self._roadmaps:
+            block = BLOCK if self.map else _FENCE_BLOCK * cell
+            self._roadmaps[padded] = Roadmap(self.floor, padded, block)
+        return self._roadmaps[padded]
 
     @cached_property
     def floor(self) -> OccupancyMap:
@@ -85,9 +84,9 @@ class Space:
 
 
 def space_of(fence: Fence | None, map: OccupancyMap | None) -> Space:
-    """The same one for the same fence and map, since its roadmaps take a while to make.
+    """Return one shared `Space` for each fence and map, since its roadmaps take a while to make.
 
-    Raises InputError if they are something else.
+    Raises InputError if the arguments are no fence or no map.
     """
     if not isinstance(fence, Fence | None):
         raise InputError("fence is not a Fence; give Fence(corners)")

@@ -1,1 +1,1 @@
-"""From prices to targets."""
+"""From prices to goals. Start at methods.py, which names every method, and at paper.py."""

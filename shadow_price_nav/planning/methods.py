@@ -1,5 +1,39 @@
-"""Names of the planning methods, apart from their code so that `--help` loads no solver."""
+"""The steering methods, by name. To add one, write a `Method` and name it here.
 
-PAPER_METHODS = ("paper", "paper_far")
-PLACEMENT_METHODS = ("bundle", *PAPER_METHODS, "fiedler")
-TRACKING_METHODS = (*PLACEMENT_METHODS, "hold")
+A method is loaded only when it is used, so that `--help` loads no solver.
+"""
+
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
+from shadow_price_nav.maps.space import Space
+from shadow_price_nav.radio.links import LinkModel
+
+METHODS = {
+    "bundle": "shadow_price_nav.planning.bundle.tracking:BundleMethod",
+    "paper": "shadow_price_nav.planning.paper:PaperMethod",
+    "paper_far": "shadow_price_nav.planning.paper:FarPaperMethod",
+    "fiedler": "shadow_price_nav.planning.fiedler:FiedlerMethod",
+    "hold": "shadow_price_nav.planning.interface:Method",
+}
+TRACKING_METHODS = tuple(METHODS)
+PLACEMENT_METHODS = tuple(name for name in METHODS if name != "hold")
+
+_FOR_SHARED_AIRTIME = "shadow_price_nav.planning.candidates.tracking:CandidateMethod"
+_AMONG_OBSTACLES = "shadow_price_nav.planning.refined:RefinedCandidateMethod"
+
+if TYPE_CHECKING:
+    from shadow_price_nav.planning.interface import Method
+
+
+def method_for(name: str, links: LinkModel, space: Space) -> "type[Method]":
+    """Return the class of a method.
+
+    "bundle" picks for the user. Shared airtime and obstacles make the utility jump from place to
+    place, so that gradients give no lead, and it then searches among candidate positions instead.
+    """
+    path = METHODS[name]
+    if name == "bundle" and (links.shares_air or space.has_obstacles):
+        path = _FOR_SHARED_AIRTIME if links.shares_air else _AMONG_OBSTACLES
+    method: type[Method] = resolve_name(path)
+    return method

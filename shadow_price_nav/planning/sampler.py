@@ -15,13 +15,13 @@ from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import solve_flow
 from shadow_price_nav.planning.geometry import bottleneck_level
-from shadow_price_nav.planning.relay_links import shifted
+from shadow_price_nav.planning.smooth_rates import shifted
 from shadow_price_nav.radio.links import LinkModel
 
 _FAINT = -300.0
 """Below this log rate, capacities come near underflow and are solved on a shifted scale."""
 _NOTHING = 1e-12
-"""Share of the best link's rate under which a fleet counts as split."""
+"""The share of the best link's rate under which a fleet counts as split."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +37,15 @@ class Sample:
     flow: Flow
     logarithmic: bool
     score: float
-    """Right even where the utility underflows."""
+    """The utility or its logarithm, which is right even where the utility underflows."""
     unit: float
     """The change in `score` that 100 % more capacity is worth, to first order."""
     prices: Floats
     offset: float
-    """With `prices`, the bound on what is scored."""
+    """The offset and the prices together bound whatever is scored, at all positions."""
 
     def gain_over(self, other: "Sample") -> float:
-        """How much better this is: 0.01 for about 1 %."""
+        """Return how much better this sample is than the other: 0.01 for about 1 %."""
         if self.logarithmic != other.logarithmic:
             return math.inf if other.logarithmic else -math.inf
         return (self.score - other.score) / other.unit

@@ -10,18 +10,33 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, minimize
 from threadpoolctl import ThreadpoolController
 
-from shadow_price_nav.arrays import Bools, Floats, Indices, as_floats, distances, nearest
+from shadow_price_nav.arrays import (
+    Bools,
+    Floats,
+    Indices,
+    as_floats,
+    clip_norms,
+    distances,
+    nearest,
+)
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.maps.roadmap import Roadmap
 from shadow_price_nav.maps.space import RADIUS, Space
-from shadow_price_nav.planning.geometry import matched, strays_recalled
+from shadow_price_nav.navigation.assignment import assign
+from shadow_price_nav.navigation.navigator import Crowd, Goals, Navigator
+from shadow_price_nav.navigation.paths import Paths
+from shadow_price_nav.planning.geometry import strays_recalled
 
 Objective = Callable[[Floats], tuple[float, Floats]]
-"""From a point to a value and its gradient."""
+"""A function from a point to a value and its gradient."""
 
 _STIFFNESS = 300.0
-"""Utility, as a share, that a breach of one d0 costs in the quadratic penalty."""
+"""The share of the utility that a breach of one d0 costs in the quadratic penalty."""
+_LOYALTY = 0.95
+"""Relays exchange goals only if that cuts their driving times to this share."""
+_LEVEL, _SAME_GAIN = 0.01, 1.0  # d0 and dB by which relays that are alike may differ
 _NEAREST_NODES = 400
+_SAMPLED = 40  # nodes, between which typical links are measured
 
 
 @cache
@@ -30,7 +45,7 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def one_blas_thread() -> Any:
-    """Context for planning, whose matrices are so small that threads only get in the way."""
+    """Return a context for planning, whose matrices are so small that threads only slow it."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
@@ -50,25 +65,30 @@ def maximise(objective: Objective, start: Floats, reach: Floats, steps: int) -> 
     return np.asarray(start + unit * found.x.reshape(start.shape))
 
 
-def as_radii(radius: ArrayLike) -> tuple[float, ...]:
-    """One value or several, as a `Workspace` takes them."""
-    return tuple(as_floats("radius", radius).ravel().tolist()) or (RADIUS,)
+def as_radii(radius: ArrayLike, relays: int) -> tuple[float, ...]:
+    """Return the radius of each relay, from one value or one each. Raises InputError otherwise."""
+    radii = as_floats("radius", radius).ravel().tolist() or [RADIUS]
+    if len(radii) not in (1, relays):
+        raise InputError(f"radius has {len(radii)} values; give one, or one per relay")
+    return tuple(radii * max(relays, 1) if len(radii) == 1 else radii)
 
 
 @dataclass(frozen=True)
 class Workspace:
-    """Limits on relay positions. With `planar`, altitude stays and separation is horizontal."""
+    """The limits on relay positions. With `planar`, altitude stays and separation is horizontal."""
 
     d0: float
     planar: bool = False
     min_separation: float = 0.0
     space: Space = field(default_factory=Space)
     radii: tuple[float, ...] = (RADIUS,)
-    """Clearance from the map, for all relays or per relay."""
+    """The clearance from the map, as one value for all relays or as one per relay."""
     pinned: tuple[int, ...] = ()
-    """Relays that cannot move."""
+    """The rows of the relays that cannot move."""
     homes: tuple[int, ...] = ()
     """Among obstacles, the node of its roadmap that each relay sets out from."""
+    navigator: Navigator = field(default_factory=Navigator)
+    """It knows which stretches of the roadmap are closed by robots that stand there."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.min_separation < np.inf:
@@ -77,55 +97,92 @@ class Workspace:
             raise InputError(f"radius is {list(self.radii)}; give metres, 0 or more")
 
     def check(self, tasks: Floats, relays: Floats) -> None:
-        """Raise InputError for a robot that is off the map, or radii that do not fit the relays."""
-        if len(self.radii) not in (1, len(relays)):
-            raise InputError(f"radius has {len(self.radii)} values; give one, or one per relay")
+        """Raise InputError for a robot that is off the map."""
         if self.space.map is not None:
             for kind, positions in (("task robot", tasks), ("relay", relays)):
                 names = tuple(f"{kind} {row}" for row in range(len(positions)))
                 self.space.map.check_covers(names, positions)
 
     def roadmap(self, relay: int) -> Roadmap:
-        """That of this relay, in a space that has obstacles."""
+        """Return this relay's roadmap. The space must have obstacles."""
         return self.space.roadmap(self.radii[relay % len(self.radii)])
 
+    def paths(self, relay: int) -> Paths:
+        """Return the paths that are open to this relay."""
+        return self.navigator.paths(self.roadmap(relay)) if self.space.has_obstacles else Paths()
+
+    def drive(
+        self, time: float, period: float, relays: Floats, goals: Goals, crowd: Crowd
+    ) -> tuple[Floats, Floats]:
+        """Have the navigator turn goals into (R, D) targets and velocities."""
+        targets, velocities = self.navigator.drive(
+            time, period, self.space, self.radii, relays, goals, crowd
+        )
+        return targets, clip_norms(velocities, goals.speeds)
+
     def leaving_from(self, relays: Floats) -> "Workspace":
-        """This workspace, narrowed to what each relay can drive to from these positions."""
+        """Return this workspace, narrowed to what each relay can drive to from these positions."""
         if not self.space.has_obstacles:
             return self
         homes = [self.roadmap(row).entries(relays[[row]])[0] for row in range(len(relays))]
         return replace(self, homes=tuple(map(int, homes)))
 
     def reachable(self, relay: int) -> Indices:
-        """The nodes of the relay's roadmap that it can drive to from its home."""
+        """Return the nodes of the relay's roadmap that it can drive to from its home."""
         regions = self.roadmap(relay).regions
         return np.flatnonzero(regions == regions[self.homes[relay]])
 
-    def uncrowded(self, spots: Floats, others: Floats) -> Bools:
-        """Whether each spot keeps min_separation from the others; on a map, a relay's width too."""
+    def typical_length(self, are_good: Callable[[Floats, Floats], Bools]) -> float:
+        """Return the length under which as many links across the floor lie as are good ones.
+
+        `are_good` judges the links between two sets of positions. The space must have obstacles.
+        """
+        first, second = np.random.default_rng(0).choice(self.roadmap(0).points, (2, _SAMPLED))
+        return float(np.quantile(distances(first, second), are_good(first, second).mean()))
+
+    def uncrowded(self, positions: Floats, others: Floats) -> Bools:
+        """Return which positions keep min_separation, and on a map a relay's width, from others."""
         axes = 2 if self.planar else None
-        lengths = distances(spots[:, :axes], others[:, :axes])
+        lengths = distances(positions[:, :axes], others[:, :axes])
         width = 0.0 if self.space.map is None else 2 * max(self.radii)
         return np.asarray(np.all(lengths >= max(self.min_separation, width), axis=1))
 
     def movable(self, relays: Floats) -> Floats:
-        """1 for each coordinate that may change, else 0."""
+        """Return 1 for each coordinate that may change, and 0 for the others."""
         mask = np.ones_like(relays)
         if self.planar:
             mask[..., 2:] = 0.0
         mask[..., list(self.pinned), :] = 0.0
         return mask
 
-    def assigned(self, relays: Floats, spots: Floats) -> Floats:
-        """Where each relay goes if they share out the spots so as to travel least."""
-        return np.where(self.movable(relays) > 0, matched(relays, spots), relays)
+    def assigned(self, relays: Floats, positions: Floats) -> Floats:
+        """Return where each relay goes if they share out these R positions so as to drive least."""
+        order = assign(self._driving_lengths(relays, positions))[1]
+        return np.where(self.movable(relays) > 0, positions[order], relays)
+
+    def exchanged(
+        self, relays: Floats, goals: Floats, gains: Floats, speeds: Floats | float = 1.0
+    ) -> Floats:
+        """Return the relays' goals, exchanged among them wherever that shortens their drives.
+
+        Only relays that can stand in for each other exchange goals. They have the same radius,
+        about the same radio `gains`, and about the same altitude if they must keep it.
+        """
+        movable, radii = self.movable(relays) > 0, np.resize(self.radii, len(relays))
+        is_level = np.abs(relays[:, None] - relays) < _LEVEL * self.d0
+        is_alike = np.all(is_level | (movable[:, None] & movable), axis=2)
+        is_alike &= (radii[:, None] == radii) & (np.abs(gains[:, None] - gains) < _SAME_GAIN)
+        seconds = self._driving_lengths(goals, relays).T / np.maximum(speeds, 1e-9).reshape(-1, 1)
+        seconds[np.diag_indices_from(seconds)] *= _LOYALTY
+        order = assign(np.where(is_alike, seconds, np.inf))[1]
+        return np.where(movable & is_alike[np.arange(len(order)), order].all(), goals[order], goals)
 
     def recalled(self, tasks: Floats, relays: Floats) -> Floats:
-        """The relays, but with those out of everyone's range brought back into the fleet."""
+        """Return the relays, with those out of everyone's range brought back into the fleet."""
         return np.where(self.movable(relays) > 0, strays_recalled(tasks, relays, self.d0), relays)
 
     def breach(self, tasks: Floats, relays: Floats) -> tuple[float, Floats]:
-        """A penalty for crowding and for leaving the fence, and its gradient in the relays."""
+        """Return a penalty for crowding and for leaving the fence, and its (R, D) gradient."""
         push = np.zeros_like(relays)
         squares = 0.0
         if self.min_separation > 0:
@@ -152,7 +209,7 @@ class Workspace:
         return self.allowed(tasks, maximise(penalised, relays, reach, steps))
 
     def allowed(self, tasks: Floats, relays: Floats) -> Floats:
-        """Nearby positions inside the fence and, if there is room, clear of every robot.
+        """Return nearby positions inside the fence and, if there is room, clear of every robot.
 
         Among obstacles they are nodes that the relays can drive to.
         """
@@ -174,6 +231,23 @@ class Workspace:
             relays = relays + np.einsum("rn,rnd->rd", push, askew)
         return self._fenced(relays)
 
+    def within_limits(self, tasks: Floats, relays: Floats, wanted: Floats) -> Floats:
+        """Return allowed targets close to those `wanted` for relays that make short moves."""
+        targets = self.leaving_from(relays).allowed(tasks, wanted)
+        if self.space.has_obstacles:  # on a roadmap, a short move would round to no move
+            clearance = max(self.roadmap(relay).radius for relay in range(len(relays)))
+            is_free = self.space.floor.free_run(relays, wanted, clearance) == 1
+            targets[is_free] = wanted[is_free]
+        return targets
+
+    def _driving_lengths(self, roots: Floats, points: Floats) -> Floats:
+        """Return the (R, R) metres that each relay would drive from its root to each point."""
+        radii, lengths = np.resize(self.radii, len(roots)), np.empty((len(roots), len(points)))
+        for radius in set(self.radii):
+            rows = np.flatnonzero(radii == radius)
+            lengths[rows] = self.paths(rows[0]).lengths(roots[rows], points) if len(rows) else 0
+        return lengths
+
     def _on_roadmaps(self, tasks: Floats, relays: Floats) -> Floats:
         relays = relays.copy()
         placed = list(self.pinned)
@@ -181,8 +255,10 @@ class Workspace:
             near = nearest(
                 self.roadmap(row).points[self.reachable(row)], relays[row], _NEAREST_NODES
             )
-            spots = np.hstack([near, np.tile(relays[row, 2:], (len(near), 1))])
-            relays[row] = spots[self.uncrowded(spots, np.vstack([tasks, relays[placed]])).argmax()]
+            positions = np.hstack([near, np.tile(relays[row, 2:], (len(near), 1))])
+            relays[row] = positions[
+                self.uncrowded(positions, np.vstack([tasks, relays[placed]])).argmax()
+            ]
             placed.append(row)
         return relays
 
@@ -192,7 +268,7 @@ class Workspace:
         return np.where(self.movable(relays) > 0, self.space.fence.nearest_inside(relays), relays)
 
     def _overlaps(self, tasks: Floats, relays: Floats) -> tuple[Floats, Floats]:
-        """(R, N) metres by which each pair is too close, and (R, N, D) directions apart."""
+        """Return the (R, N) metres by which pairs are too close, and (R, N, D) directions apart."""
         offsets = relays[:, None] - np.vstack([tasks, relays])
         if self.planar:
             offsets[:, :, 2:] = 0.0

@@ -1,4 +1,4 @@
-"""Whether the robots' poses can be compared at all."""
+"""Check that the robots' poses are in one frame, so that they can be compared at all."""
 
 import math
 from collections import defaultdict
@@ -15,12 +15,12 @@ _GIVE_ORIGINS = "give each its robots.<name>.origin: [x, y, yaw]"
 def frame_problem(
     settings: Settings, first: Mapping[str, Pose], latest: Mapping[str, Pose], steering: bool
 ) -> str | None:
-    """Why these poses share no frame, in one line with the fix; or None.
+    """Return why these poses share no frame, in one line with the fix, or else None.
 
     `first` and `latest` hold the poses of the robots that have no origin. An empty frame name
     agrees with any other. Robots that count from where they were switched on are told by their
     first poses, so driving apart cures nothing; but a recording that `same_frame` vouches for may
-    start on one spot.
+    start on one position.
     """
     frames = defaultdict(list)
     for name, pose in latest.items():
@@ -58,7 +58,7 @@ def frame_problem(
 
 
 def odometry_warning(settings: Settings, latest: Mapping[str, Pose]) -> str | None:
-    """A warning if several robots with no origin report in a frame that is usually one's own."""
+    """Return a warning if several robots with no origin report in a frame named like odometry."""
     names = [name for name, pose in latest.items() if _is_odometry(pose.frame or "")]
     if len(names) < 2 or settings.same_frame:
         return None

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.settings.parameters import Robot
 
 _FARTHEST = 1e9  # metres; a coordinate beyond it is a fault, and would overflow when squared
 
@@ -45,7 +45,7 @@ class PoseReader:
         self.datum = datum
 
     def read(self, message: Any) -> Pose:
-        """The message's pose; NaN for one that its sender marks as void."""
+        """Return the message's pose, which is NaN if its sender marks it as void."""
         stamp = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
         if hasattr(message, "latitude"):
             return self._read_fix(message, stamp)
@@ -66,7 +66,7 @@ class PoseReader:
         return self.locate(fix.latitude, fix.longitude, fix.altitude, stamp)
 
     def locate(self, latitude: float, longitude: float, altitude: float, stamp: float = 0) -> Pose:
-        """The pose at these degrees, and metres above the ellipsoid (NaN if unknown)."""
+        """Return the pose at these degrees, and metres above the ellipsoid (NaN if unknown)."""
         from pymap3d import geodetic2enu
 
         # Drivers send (0, 0) before their first fix.
@@ -83,18 +83,18 @@ class PoseReader:
 
 
 def void_pose(fault: str) -> Pose:
-    """No position, for this reason."""
+    """Return a pose that has no position, for this reason."""
     return Pose(math.nan, math.nan, fault=fault)
 
 
 def rotated(x: float, y: float, angle: float) -> tuple[float, float]:
-    """The vector (x, y), turned anticlockwise by `angle` radians."""
+    """Turn the vector (x, y) anticlockwise by `angle` radians."""
     cosine, sine = math.cos(angle), math.sin(angle)
     return cosine * x - sine * y, sine * x + cosine * y
 
 
 def to_shared_frame(pose: Pose, robot: Robot) -> Pose:
-    """A pose that `robot` reported, moved by its origin."""
+    """Move a pose that `robot` reported into the shared frame, by the robot's origin."""
     if robot.origin is None or pose.frame is None:
         return pose
     x0, y0, yaw0 = robot.origin
@@ -103,14 +103,14 @@ def to_shared_frame(pose: Pose, robot: Robot) -> Pose:
 
 
 def to_own_frame(pose: Pose, robot: Robot) -> Pose:
-    """A pose in the shared frame, as `robot` would report it."""
+    """Convert a pose in the shared frame to the one that `robot` would report."""
     x0, y0, yaw0 = robot.origin or (0.0, 0.0, 0.0)
     x, y = rotated(pose.x - x0, pose.y - y0, -yaw0)
     return Pose(x, y, pose.z, pose.yaw - yaw0, pose.frame, pose.body_frame)
 
 
 def to_fix(pose: Pose, datum: tuple[float, ...]) -> tuple[float, float, float]:
-    """Latitude, longitude and altitude of a pose in the shared frame."""
+    """Return the latitude, longitude and altitude of a pose in the shared frame."""
     from pymap3d import enu2geodetic
 
     latitude, longitude, altitude = enu2geodetic(pose.x, pose.y, pose.z, *(*datum, 0.0)[:3])

@@ -1,18 +1,23 @@
 """The latest pose of every robot, and what can be trusted of them at a given moment."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.poses.frames import frame_problem, odometry_warning
-from shadow_price_nav.poses.message_timing import PoseTiming
 from shadow_price_nav.poses.pose import Pose, PoseReader, to_shared_frame
-from shadow_price_nav.poses.pose_filter import PoseFilter
+from shadow_price_nav.poses.validation import OutlierGate, PoseTiming
 from shadow_price_nav.settings.settings import Settings
 
+NOISY = 0.05
+"""The metres of noise from which a robot's positions are averaged, as those from GPS must be."""
+
+_MANOEUVRES = 0.1  # the share of a step between two poses at full speed that may pass for noise
+_NOISE_LEFT = 0.5  # the share of the noise that steering must allow for after averaging
 _RESTARTED = (
     "its pose jumped to the zero of its frame, as when odometry restarts or motion capture loses "
     "it; correct its origin, or call the enable service with true if the pose is right"
@@ -25,27 +30,28 @@ class Snapshot:
 
     time: float
     positions: Floats
-    """(N, 2), or (N, 3) with use_altitude: the last usable ones, NaN if there never was one."""
+    """The last usable positions, (N, 2) or with use_altitude (N, 3); NaN if there was none."""
     yaws: Floats
     velocities: Floats
-    """(N, 2), estimated from the poses; zero unless fresh."""
+    """The (N, 2) velocities that the poses show; zero unless the robot is fresh."""
     last_velocities: Floats
-    """The same as they were at each robot's last pose, fresh or not."""
+    """The velocities at each robot's last pose, however old that is."""
     received: Floats
     """When each position arrived; -inf if never, and `time` for a fixed node."""
     delays: Floats
-    """Seconds that each had been under way, by its stamp or by pose_delay."""
+    """The seconds that each pose had been under way, by its stamp or by pose_delay."""
     intervals: Floats
     """The usual seconds between each robot's poses; 0 if not known."""
     noise: Floats
-    """Standard deviation of each robot's coordinates, in metres; NaN if not known."""
+    """The standard deviation of each robot's coordinates, in metres; NaN if not known."""
     fresh: Bools
+    """Whether the robot has a usable pose that is younger than its pose_timeout."""
     present: Bools
-    """Who counts in the network: fresh robots, and task robots lost for under task_timeout."""
+    """Whether it counts in the network: it is fresh, or a task robot within task_timeout."""
     lost: Bools
-    """Who was once placed, and now sends nothing at all."""
+    """Whether it once had a position, and now sends nothing at all."""
     sought: Bools
-    """With on_loss search, those of them whose search_timeout has yet to run out."""
+    """Whether it is lost and to be searched for, which lasts until search_timeout."""
     problem: str | None
     """Why the positions cannot be compared with each other, if so."""
 
@@ -54,7 +60,7 @@ class PoseStore:
     """Collects poses by receive time, in seconds on any one clock.
 
     With `steering`, a pose is also unusable if it lacks a heading that the relay's commands need,
-    and a leap is held back until the next pose bears it out.
+    a leap is held back until the next pose bears it out, and velocity and noise are estimated.
     """
 
     def __init__(self, settings: Settings, steering: bool = False) -> None:
@@ -77,8 +83,8 @@ class PoseStore:
         self.timings = [PoseTiming(robot.pose_timeout, robot.pose_delay) for robot in self._robots]
         self.restarted: set[int] = set()
         """The rows whose poses are disbelieved, as they fell back to their frame's zero."""
-        pace = max((relay.v_max for relay in settings.relays), default=1.0)
-        self._tracks = [PoseFilter(pace, settings.use_altitude) for _ in self._robots]
+        self._pace = max((relay.v_max for relay in settings.relays), default=1.0)
+        self._gates = [OutlierGate(self._pace, settings.use_altitude) for _ in self._robots]
         self._first_unplaced: dict[str, Pose] = {}
         self._latest_unplaced: dict[str, Pose] = {}
         self._last_heard: dict[int, Pose] = {}
@@ -94,7 +100,7 @@ class PoseStore:
 
     @property
     def frame(self) -> str:
-        """Name of the shared frame: the one that robots without an origin report, else `map`."""
+        """The name of the shared frame: that of the robots without an origin, or else `map`."""
         return next((pose.frame for pose in self._latest_unplaced.values() if pose.frame), "map")
 
     @property
@@ -117,9 +123,7 @@ class PoseStore:
             self._faulty[row] = True
             return
         shared = to_shared_frame(pose, robot)
-        if not self._steering:
-            self._tracks[row].follow(shared, time)
-        elif doubt := self._doubt_about(row, shared, pose, time):
+        if self._steering and (doubt := self._doubt_about(row, shared, pose, time)):
             self._complaints[row] = doubt
             self._faulty[row] |= row in self.restarted
             return
@@ -136,11 +140,11 @@ class PoseStore:
     def forgive(self) -> None:
         """Believe the robots whose poses fell back to zero, from their next ones on."""
         for row in self.restarted:
-            self._tracks[row].restarted = False
+            self._gates[row].restarted = False
         self.restarted = set()
 
     def why_silent(self, row: int, time: float) -> str:
-        """What is the matter with a robot that is not fresh, in a few words."""
+        """Say in a few words what is the matter with a robot that is not fresh."""
         if row in self._complaints:
             return self._complaints[row]
         if math.isinf(age := time - self._received[row]):
@@ -148,14 +152,20 @@ class PoseStore:
         return f"last heard {age:.1f} s ago, and pose_timeout is {self._robots[row].pose_timeout:g}"
 
     def snapshot(self, time: float) -> Snapshot:
-        """The fleet as known at `time`."""
+        """Return the fleet as it is known at `time`."""
         settings = self._settings
         received = np.where(self._fixed, time, self._received)
         timeouts, delays, intervals, noise, *velocities = np.array(
             [
-                (timing.timeout, timing.delay, timing.interval, track.noise, v.real, v.imag)
-                for timing, track in zip(self.timings, self._tracks, strict=True)
-                for v in [track.velocity]
+                (
+                    timing.timeout,
+                    timing.delay,
+                    timing.interval,
+                    e.noise,
+                    e.velocity.real,
+                    e.velocity.imag,
+                )
+                for timing, e in zip(self.timings, (g.estimate for g in self._gates), strict=True)
             ]
         ).T
         overdue = time - received - timeouts
@@ -181,6 +191,21 @@ class PoseStore:
             problem=frame_problem(settings, first, latest, self._steering),
         )
 
+    def averaged(self, snapshot: Snapshot, commanded: Sequence[complex]) -> Snapshot:
+        """Return the latest snapshot with noisy positions averaged, so that plans ignore the noise.
+
+        `commanded` is the motion that each robot's commands explain, since the last call.
+        """
+        least = np.maximum(NOISY, _MANOEUVRES * self._pace * snapshot.intervals)
+        if not (rows := np.flatnonzero(snapshot.noise > least).tolist()):
+            return snapshot
+        positions, noise = snapshot.positions.copy(), snapshot.noise.copy()
+        for row in rows:
+            mean = self._gates[row].estimate.averaged(commanded[row])
+            positions[row, :2] = mean.real, mean.imag
+        noise[rows] *= _NOISE_LEFT
+        return replace(snapshot, positions=positions, noise=noise)
+
     def _fault_of(self, name: str, pose: Pose) -> str | None:
         if not pose.is_usable(self._settings.use_altitude):
             lacks_altitude = pose.is_usable(altitude=False)
@@ -190,17 +215,17 @@ class PoseStore:
         return None
 
     def _doubt_about(self, row: int, shared: Pose, pose: Pose, time: float) -> str | None:
-        """Why a finite pose is not to be steered by, if so."""
+        """Return why a finite pose is not to be steered by, or None."""
         last = self._last_heard.get(row, pose)
         self._last_heard[row] = pose
         if pose.stamp != last.stamp:
             self._stamps_advance.add(row)
         elif row in self._stamps_advance and (pose.x, pose.y) == (last.x, last.y):
             return "its stamp is frozen: one pose is sent over and over"
-        timing, track = self.timings[row], self._tracks[row]
+        timing, gate = self.timings[row], self._gates[row]
         timing.note(time, time + self.epoch - pose.stamp if pose.stamp else None)
-        admitted = track.admit(shared, pose, time, timing.interval)
-        if track.restarted and self._robots[row].check_motion:
+        admitted = gate.admit(shared, pose, time, timing.interval)
+        if gate.restarted and self._robots[row].check_motion:
             self.restarted.add(row)
         elif row < len(self._settings.tasks):  # a relay waits for the operator
             self.restarted.discard(row)

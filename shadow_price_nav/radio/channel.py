@@ -1,8 +1,9 @@
-"""Channel models: what a link carries at a given length."""
+"""Channel models, which say what a link of a given length carries in open air."""
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -12,10 +13,25 @@ from shadow_price_nav.arrays import Bools, Floats, as_floats, as_positions, as_p
 from shadow_price_nav.errors import InputError
 
 WORKING, AUDIBLE = 0.05, 0.01
-"""Shares of the peak rate down to which a link passes poses, and a sender takes up the air."""
+"""The shares of the peak rate down to which a link passes poses, and a sender takes airtime."""
 
 _TINY = 1e-300
 _ERF_AT_D0 = 0.3385233285635363  # erf of this is 1/e
+
+_SHARES = np.array([0.26, 0.335, 0.585, 0.77, 0.86, 1.0])
+"""The throughput of 802.11n at MCS 2 to 7, over that at MCS 7, in packet-level simulation."""
+_THRESHOLDS = np.array([6.0, 9.3, 12.3, 16.8, 18.4, 20.0])
+"""The SNR in dB from which rate control settles on each of those rates."""
+_BLUR = 0.45
+"""The dB over which rate control passes from one rate to the next."""
+_LOWEST_SNR = 7.0
+"""The SNR in dB under which no traffic is counted on, which leaves MCS 0 and 1 as a margin."""
+_AUDIBLE_SNR = -8.0
+"""The SNR in dB down to which a sender, though not decoded, spoils the faster rates of others."""
+
+_SNRS = np.arange(-20.0, 40.0, 0.02)
+_STEPS = np.diff(_SHARES, prepend=0.0)
+_LOG_SHARES = np.log(1 / (1 + np.exp((_THRESHOLDS - _SNRS[:, None]) / _BLUR)) @ _STEPS)
 
 
 class Channel(ABC):
@@ -122,8 +138,14 @@ class PathLossChannel(Channel):
         return np.asarray(self.rate_at(signal) >= WORKING)
 
     def is_heard_at(self, signal: Floats) -> Bools:
-        """Whether a sender with this signal (dBm) takes up the air."""
+        """Whether a sender with this signal (dBm) takes airtime."""
         return np.asarray(self.rate_at(signal) >= AUDIBLE)
+
+    @cached_property
+    def weakest_working(self) -> float:
+        """The signal in dBm under which a link no longer passes poses and commands."""
+        signals = self.noise + np.arange(-60.0, 60.0, 0.1)
+        return float(signals[np.argmax(self.works_at(signals))])
 
     def signal(self, distance: Floats) -> Floats:
         """The dBm received over these lengths (m) of open air."""
@@ -184,3 +206,42 @@ class LogDistanceChannel(PathLossChannel):
         density = 2 / math.sqrt(math.pi) * np.exp(-(amplitude**2))
         length = np.maximum(distance, 1e-12 * self.d0)
         return -self.exponent / 2 * density * amplitude / (self.rate(distance) * length)
+
+
+@dataclass(frozen=True)
+class WifiChannel(PathLossChannel):
+    """Wi-Fi over log-distance path loss. Rates are in Mbit/s.
+
+    `peak` is the throughput of a short link that has the air to itself, and `noise` the effective
+    noise floor in dBm. The defaults are those of 802.11n at 5 GHz, on 20 MHz with one stream.
+    `d0` follows from the rest: it is the length at which the rate is 1/e of the peak.
+    """
+
+    tx_power: float = 16.0
+    reference_gain: float = -46.7
+    noise: float = -94.0
+    exponent: float = 3.0
+    peak: float = 60.0
+    unit: ClassVar[str] = "Mbit/s"
+
+    def __post_init__(self) -> None:
+        as_positive("peak", self.peak)
+        self._set_d0(snr=float(np.interp(-1.0, _LOG_SHARES, _SNRS)))
+
+    def log_rate_at(self, signal: Floats) -> Floats:
+        """Return the log rate, which keeps falling past the range, to lead relays into a gap."""
+        snr = np.asarray(signal) - self.noise
+        # The table is evenly spaced, so no search is needed.
+        place = np.clip((snr - _SNRS[0]) / (_SNRS[1] - _SNRS[0]), 0, len(_SNRS) - 1.001)
+        below = place.astype(np.intp)
+        share = _LOG_SHARES[below] + (place - below) * (_LOG_SHARES[below + 1] - _LOG_SHARES[below])
+        return np.asarray(math.log(self.peak) + share + np.minimum(snr - _SNRS[0], 0) / _BLUR)
+
+    def rate_at(self, signal: Floats) -> Floats:
+        return np.exp(self.log_rate_at(signal)) * self.works_at(signal)
+
+    def works_at(self, signal: Floats) -> Bools:
+        return np.asarray(signal >= self.noise + _LOWEST_SNR)
+
+    def is_heard_at(self, signal: Floats) -> Bools:
+        return np.asarray(signal >= self.noise + _AUDIBLE_SNR)

@@ -25,7 +25,7 @@ from shadow_price_nav.recordings.recording import Stream, thinned
 from shadow_price_nav.recordings.storage import mcap_storage, ros1_storage, sqlite_storage
 from shadow_price_nav.recordings.storage.common import DamageError, Message, Topic
 from shadow_price_nav.recordings.tf_frames import TfFrames
-from shadow_price_nav.settings.robot_parameters import POSE_TYPES
+from shadow_price_nav.settings.parameters import POSE_TYPES
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.text.usage import Usage
 

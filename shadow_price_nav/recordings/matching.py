@@ -1,29 +1,30 @@
 """Which stream of a recording is which robot."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import PurePath
 
 from shadow_price_nav.errors import InputError, listed
+from shadow_price_nav.poses.tf import frame_choices
 from shadow_price_nav.recordings.recording import Stream, frame_stream
-from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 
 _MOST_LISTED = 30
 
 Frames = Callable[[], Mapping[str, Stream]]
-"""Gives the TF frames. It is slow, so it is called only for a robot that has no topic."""
+"""A function that gives the TF frames. It is slow, so only a robot with no topic needs it."""
 
 
 def pose_streams(streams: Mapping[str, Stream]) -> list[str]:
-    """The names of the streams that have poses."""
+    """Return the names of the streams that have poses."""
     return [name for name, stream in streams.items() if stream.pose_type and stream.count]
 
 
 def match_streams(
     settings: Settings, streams: Mapping[str, Stream], frames: Frames = dict
 ) -> dict[str, str]:
-    """The stream of each robot that is not a fixed node: its topic, or else its TF frame.
+    """Return the stream of each robot that is not a fixed node: its topic, or else its TF frame.
 
     Raises InputError, with the streams that have poses, if a robot's is missing or empty.
     """
@@ -36,15 +37,15 @@ def match_streams(
 
 
 def body_frames(frames: Mapping[str, Stream]) -> dict[str, Stream]:
-    """Those TF frames that are likely to be robots."""
+    """Return those TF frames that are likely to be robots."""
     for ending in ("base_link", "base_footprint"):
         if len(bodies := {n: s for n, s in frames.items() if n.endswith(ending)}) > 1:
             return bodies
     return {n: s for n, s in frames.items() if s.count > 1 and not n.endswith("odom")}
 
 
-def stream_of(robot: Robot, streams: Mapping[str, Stream], frames: Frames) -> str:
-    """One robot's. Raises InputError as `match_streams` does."""
+def stream_of(robot: Robot, streams: Mapping[str, Stream], frames: Frames = dict) -> str:
+    """Return one robot's topic, or else its TF frame. Raises InputError if it has neither."""
     has_topics = any(stream.kind != "track" for stream in streams.values())
     found = [] if robot.pose_type == "tf" and has_topics else _candidates(robot, streams)
     if len(found) > 1:
@@ -71,19 +72,21 @@ def stream_of(robot: Robot, streams: Mapping[str, Stream], frames: Frames) -> st
     raise InputError(f"{cause}; {'; '.join(others) or 'none has poses'}")
 
 
-def _frame_of(robot: Robot, frames: Mapping[str, Stream]) -> str | None:
-    """In the robot's own TF topic, or else in the shared one, or else in any."""
+def tf_topics(robot: Robot, topics: Collection[str]) -> tuple[list[str], list[str]]:
+    """Return which of these TF topics are the robot's own, and which it may share with others."""
     own = robot.pose_topic if robot.pose_topic.endswith("tf") else f"{robot.name}/tf"
-    topics = list(dict.fromkeys(name.partition(":")[0] for name in frames if ":" in name))
     mine = [topic for topic in topics if f"/{topic}".endswith(f"/{own.strip('/')}")]
-    choices = [frame_stream(topic, frame) for topic in mine for frame in robot.base_frames(True)]
-    for topic in ("/tf", *topics):
-        choices += [frame_stream(topic, frame) for frame in robot.base_frames(False)]
+    return mine, ["/tf", *topics]
+
+
+def _frame_of(robot: Robot, frames: Mapping[str, Stream]) -> str | None:
+    topics = dict.fromkeys(name.partition(":")[0] for name in frames if ":" in name)
+    choices = [frame_stream(*place) for place in frame_choices(robot, *tf_topics(robot, topics))]
     return next((name for name in (*choices, robot.name) if name in frames), None)
 
 
 def suggest_fleet(streams: Mapping[str, Stream]) -> tuple[list[str], list[str]]:
-    """Task robots and relays to start from: the largest family of streams named alike."""
+    """Suggest task robots and relays: the largest family of streams that are named alike."""
     usable = pose_streams(streams)
     families: dict[tuple[object, ...], list[str]] = {}
     for name in usable:
@@ -103,7 +106,7 @@ def suggest_fleet(streams: Mapping[str, Stream]) -> tuple[list[str], list[str]]:
 
 
 def _candidates(robot: Robot, streams: Mapping[str, Stream]) -> list[str]:
-    """The streams that fit the robot's topic or name in the most exact way that any does."""
+    """Return the streams that fit the robot's topic or name in the most exact way that any does."""
     topic, name = robot.pose_topic.strip("/"), robot.name.strip("/")
     tracks = [key for key, stream in streams.items() if stream.kind == "track"]
     attempts = [

@@ -12,7 +12,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError, listed
-from shadow_price_nav.radio.learning.signal_reports import SignalReader
+from shadow_price_nav.radio.signal_reports import SignalReader
 from shadow_price_nav.recordings.recording import Recording, thinned
 from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
 

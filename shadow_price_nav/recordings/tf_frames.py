@@ -1,86 +1,81 @@
-"""Poses out of a bag's TF topics, by the live planner's tree: one for each topic and its twin."""
+"""The TF frames of a bag, as streams of poses."""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
 from typing import Any
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose
-from shadow_price_nav.poses.transforms import NotConnectedError, TransformTree
+from shadow_price_nav.poses.tf import NotConnectedError, TfPlace, TfTrees, TransformTree
 from shadow_price_nav.recordings.recording import Stream, frame_stream, slot_length
-from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 
-_STATIC = "_static"
-
 Messages = Iterable[tuple[str, float, Any]]
-"""Topic, receive time and TFMessage, in the order of time."""
-
-
-@dataclass
-class _Followed:
-    stream: str
-    frame: str
-    reference: str
-    received: float = -math.inf
+"""The topic, the receive time and the TFMessage of each message, in the order of time."""
 
 
 class TfFrames:
-    """Every frame that `messages` place, as a stream."""
+    """Offers every frame that `messages` place as a stream."""
 
     def __init__(self, messages: Messages) -> None:
-        self._final: dict[str, TransformTree] = defaultdict(TransformTree)
-        self._static: dict[tuple[str, tuple[str, ...]], Any] = {}
-        counts: Counter[tuple[str, str]] = Counter()
+        self._tf = TfTrees()
+        counts: Counter[TfPlace] = Counter()
         for topic, time, message in messages:
-            tree = topic.removesuffix(_STATIC)
-            children = tuple(edge.child_frame_id.lstrip("/") for edge in message.transforms)
-            self._final[tree].add(message, time, static=tree != topic)
-            counts.update((tree, child) for child in children)
-            if tree != topic:
-                self._static[tree, children] = message
+            self._tf.add(topic, message, time)
+            children = (edge.child_frame_id.lstrip("/") for edge in message.transforms)
+            counts.update((topic.removesuffix("_static"), child) for child in children)
+        self._final = dict(self._tf.trees)
         self._places = {frame_stream(*place): place for place in sorted(counts)}
         self.streams = {
             name: Stream("TF frame", counts[place], "tf") for name, place in self._places.items()
         }
 
     def topics(self, streams: Iterable[str]) -> set[str]:
-        """Those that `poses` needs."""
+        """Return the topics whose messages `poses` needs for these streams."""
         return {self._places[stream][0] for stream in streams}
 
     def poses(
         self, messages: Messages, robots: Mapping[str, Robot], settings: Settings, stamps: bool
     ) -> Iterator[tuple[str, float, Pose]]:
-        """Stream, time and pose: the first, and the last in every slot of time.
+        """Yield stream, time and pose for each robot's first pose, and its last in each time slot.
 
         Raises InputError if a robot's frame is never connected to a global_frame that was given.
         """
-        trees: dict[str, TransformTree] = defaultdict(TransformTree)
-        for (topic, _), message in self._static.items():
-            trees[topic].add(message, 0.0, static=True)
-        followed: dict[str, list[_Followed]] = defaultdict(list)
+        references: dict[str, dict[str, str]] = defaultdict(dict)  # by topic, and then by stream
         for stream, robot in robots.items():
             topic, frame = self._places[stream]
-            reference = _reference(self._final[topic], frame, robot, settings)
-            followed[topic].append(_Followed(stream, frame, reference))
-        period = slot_length(settings)
-        slots: dict[str, int] = {}
+            references[topic][stream] = _reference(self._final[topic], frame, robot, settings)
+        unseen = set(robots)
+
+        def news(topic: str, streams: Iterable[str]) -> Iterator[tuple[str, float, Pose]]:
+            """A frame that only static transforms place gives one pose, at time 0."""
+            for stream in streams:
+                with suppress(NotConnectedError):
+                    found, is_new = self._tf.locate(
+                        self._places[stream], references[topic][stream], 0.0
+                    )
+                    unseen.discard(stream)
+                    if is_new and not (stamps and found.stamp == 0):
+                        yield stream, (stamps and found.stamp) or found.received, found.pose
+
+        self._tf.restart()
+        period, slots = slot_length(settings), dict[str, int]()
         for topic, time, message in messages:
             slot = math.floor(time / period)
             if slots.setdefault(topic, slot) != slot:
                 slots[topic] = slot
-                yield from _news(trees[topic], followed[topic], stamps)
-            trees[topic].add(message, time)
-            if unseen := [one for one in followed[topic] if one.received == -math.inf]:
-                yield from _news(trees[topic], unseen, stamps)
-        for topic, all_followed in followed.items():
-            yield from _news(trees[topic], all_followed, stamps)
+                yield from news(topic, references[topic])
+            self._tf.add(topic, message, time)
+            yield from news(topic, sorted(unseen & references[topic].keys()))
+        for topic, streams in references.items():
+            yield from news(topic, streams)
 
 
 def _reference(tree: TransformTree, frame: str, robot: Robot, settings: Settings) -> str:
-    """The robot's global_frame; or the tree's root, if the default one is not reached."""
+    """Return the robot's global_frame, or the tree's root if the default one is not reached."""
     try:
         tree.locate(frame, robot.global_frame, 0.0)
     except NotConnectedError as error:
@@ -88,21 +83,3 @@ def _reference(tree: TransformTree, frame: str, robot: Robot, settings: Settings
             raise InputError(f"{robot.name} has no pose in TF: {error}") from None
         return tree.root(frame)
     return robot.global_frame
-
-
-def _news(
-    tree: TransformTree, followed: list[_Followed], stamps: bool
-) -> Iterator[tuple[str, float, Pose]]:
-    """A frame that only static transforms place gives one pose, at time 0."""
-    for one in followed:
-        try:
-            found = tree.locate(one.frame, one.reference, 0.0)
-        except NotConnectedError:
-            continue
-        if found.received == one.received:
-            continue
-        one.received = found.received
-        if not stamps or found.stamp is None:
-            yield one.stream, found.received, found.pose
-        elif found.stamp:
-            yield one.stream, found.stamp, found.pose

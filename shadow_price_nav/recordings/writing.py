@@ -10,7 +10,7 @@ from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.settings.robot_parameters import POSE_TYPES
+from shadow_price_nav.settings.parameters import POSE_TYPES
 from shadow_price_nav.settings.settings import Settings
 
 _START = 10**9  # nanoseconds; ROS takes a time of zero for none

@@ -8,8 +8,7 @@ from PIL import Image, ImageColor
 from scipy import ndimage
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyMap
-from shadow_price_nav.maps.thumbnail import cells_at, known_bounds
+from shadow_price_nav.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyMap, cells_at, known_bounds
 from shadow_price_nav.reports.style import RIM_COLOUR, UNKNOWN_COLOUR, WALL_COLOUR
 
 _SURROUNDINGS = 10.0

@@ -11,12 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.evaluation.coverage import coverage
-from shadow_price_nav.evaluation.placed_fleet import PlacedFleet
+from shadow_price_nav.evaluation.placed_fleet import PlacedFleet, coverage
 from shadow_price_nav.evaluation.scene import Scene
 from shadow_price_nav.flow.result import Flow
-from shadow_price_nav.maps.grid import FREE
-from shadow_price_nav.maps.thumbnail import cells_at
+from shadow_price_nav.maps.grid import FREE, cells_at
 from shadow_price_nav.reports.drawing import add_key, draw_fleet, frame_map, save
 from shadow_price_nav.reports.floor_plan import View
 from shadow_price_nav.reports.style import RELAY_COLOUR, access_point_rows, amount, heading

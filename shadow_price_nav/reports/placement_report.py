@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
 from shadow_price_nav.errors import listed
 from shadow_price_nav.evaluation.placed_fleet import PlacedFleet
 from shadow_price_nav.evaluation.relay_count import RelayCount
-from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
-from shadow_price_nav.maps.driving_distance import length_of
+from shadow_price_nav.navigation.paths import length_of
 from shadow_price_nav.reports.spreadsheets import write_csv
 from shadow_price_nav.reports.style import amount, decimals, heading
 from shadow_price_nav.reports.terminal import printable, tabulate

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
 from shadow_price_nav.evaluation.comparison import Comparison
-from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
 
 _AIR_HEADINGS = ("air_full_at", "air_full_count", "air_filled_by", "air_share")
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from shadow_price_nav.diagnostics.bottleneck import shares_in_words, whose_air
 from shadow_price_nav.evaluation.comparison import Comparison, summarise
-from shadow_price_nav.fleet.airtime_bottleneck import shares_in_words, whose_air
 from shadow_price_nav.reports.style import amount, heading
 
 _MOST_LINKS = 3

@@ -13,7 +13,7 @@ def _build() -> Any:
 
 
 def main() -> int:
-    return run_node("onboard_node", _build, needs=("nav_msgs",))
+    return run_node("onboard_node", _build, needs=("nav_msgs",), reads_fleet=False)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ def main() -> int:
     with closing(SolverProcess()) as solver:
 
         def build() -> Any:
-            from shadow_price_nav.ros.nodes.steering import PlannerNode
+            from shadow_price_nav.ros.nodes.planner import PlannerNode
 
             return PlannerNode(solver)
 

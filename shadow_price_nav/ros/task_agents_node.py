@@ -7,7 +7,7 @@ from shadow_price_nav.ros.nodes.program import run_node
 
 
 def _build() -> Any:
-    from shadow_price_nav.ros.nodes.simulated_tasks import TaskAgentsNode
+    from shadow_price_nav.ros.nodes.simulated import TaskAgentsNode
 
     return TaskAgentsNode()
 

@@ -1,21 +1,36 @@
-"""What a parameter is, and how a value that someone typed becomes one of its kind."""
+"""How a parameter is declared, and how a value that someone typed is checked against that.
+
+A parameter is a field of a dataclass. Its annotation gives its kind, and `parameter` the rest.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field, fields
+from types import UnionType
+from typing import Any, Literal, NewType
 
 from shadow_price_nav.errors import ChoiceError, InputError
 
+PathText = NewType("PathText", str)
+"""The path of a file. In a parameter file, a relative path counts from that file's folder."""
+
+_KINDS: dict[Any, Any] = {
+    float: "real",
+    int: "integer",
+    bool: "flag",
+    str: "text",
+    PathText: "path",
+}
+_KINDS |= {tuple[float, ...]: "reals", tuple[str, ...]: "names"}
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter's declaration. A default of None means unset."""
+    """The declaration of one parameter. A default of None means that it is unset."""
 
     name: str
-    kind: Literal["real", "integer", "flag", "text", "reals", "names"]
+    kind: Literal["real", "integer", "flag", "text", "path", "reals", "names"]
     default: Any = None
     description: str = ""
     unit: str = ""
@@ -32,18 +47,21 @@ class Parameter:
     """Whether it is set for the fleet, as `robots.<name>.<parameter>`, or either way."""
     role: Literal["task", "relay", "any"] = "any"
     """Which robots may have a value of their own."""
+    attribute: str = ""
+    """The field that holds its value, if it was declared by one."""
 
     @property
     def range(self) -> str:
-        """The values allowed, in words; empty if the kind says it all."""
+        """Describe the allowed values in words; return nothing if the kind says it all."""
         limits = {"above": self.above, "at least": self.least, "at most": self.most}
         words = [f"{word} {limit:g}" for word, limit in limits.items() if limit is not None]
         return ", ".join(self.choices or words)
 
     def parse(self, value: Any, label: str | None = None) -> Any:
-        """`value` as this parameter's kind, lists as tuples; or InputError, naming `label`.
+        """Convert `value` to this parameter's kind, or raise an InputError that names `label`.
 
-        Integers and numbers in quotes count as reals, and one value as a list of one.
+        Lists become tuples. Integers and numbers in quotes count as reals, and one value counts as
+        a list of one.
         """
         label = label or self.name
         if self.kind not in ("reals", "names"):
@@ -64,7 +82,7 @@ class Parameter:
             if (word := str(value).strip().lower()) not in self.choices:
                 raise ChoiceError(label, value, self.choices)
             return word
-        if self.kind in ("text", "names"):
+        if self.kind in ("text", "path", "names"):
             if not isinstance(value, str):
                 raise InputError(f"{label} holds {value!r}; give a name, in quotes if need be")
             return value.strip()
@@ -88,3 +106,22 @@ class Parameter:
             verb = "holds" if self.kind == "reals" else "is"
             raise InputError(f"{label} {verb} {value!r}; give {wanted}{unit}")
         return int(number) if whole else number
+
+
+def parameter(default: Any, description: str, **details: Any) -> Any:
+    """Declare a field as a parameter. `details` are further fields of `Parameter`."""
+    return field(metadata={"default": default, "description": description, **details})
+
+
+def declared_in(holder: Any) -> dict[str, Parameter]:
+    """Return the parameters that the fields of a dataclass declare, by name."""
+    declared = [
+        Parameter(
+            **{"name": each.name, **each.metadata},
+            kind=_KINDS[each.type.__args__[0] if isinstance(each.type, UnionType) else each.type],
+            attribute=each.name,
+        )
+        for each in fields(holder)
+        if each.metadata
+    ]
+    return {each.name: each for each in declared}

@@ -7,47 +7,37 @@ from difflib import get_close_matches
 from typing import Any
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.settings.declaration import Parameter
-
-# fmt: off
-_DECLARED = (
-    Parameter("timeout", "real", 0.5, unit="s", above=0,
-              description="Silence on cmd_vel_in after which the base is stopped"),
-    Parameter("stamped", "flag", False,
-              description="Take and send TwistStamped instead of Twist"),
-    Parameter("retrace", "flag", False,
-              description="Drive back along the robot's own track when commands are lost"),
-    Parameter("retrace_distance", "real", 10.0, unit="m", above=0,
-              description="How far back along the track a retrace may go"),
-    Parameter("retrace_speed", "real", 0.3, unit="m/s", above=0,
-              description="Speed limit of a retrace, which also keeps to half the fastest command"),
-    Parameter("drive", "text", "holonomic", choices=("holonomic", "differential"),
-              description="Kind of base"),
-    Parameter("command_frame", "text", "body", choices=("body", "world"),
-              description="Axes of a holonomic command: the robot's, or those of odom"),
-    Parameter("interface", "text", "",
-              description="Wi-Fi interface whose neighbours are published on signal"),
-)
-# fmt: on
-ONBOARD_PARAMETERS = {parameter.name: parameter for parameter in _DECLARED}
+from shadow_price_nav.settings.declaration import declared_in, parameter
 
 
 @dataclass(frozen=True)
 class OnboardSettings:
-    """Each field is the parameter of that name."""
+    """The parameters of onboard_node."""
 
-    timeout: float
-    stamped: bool
-    retrace: bool
-    retrace_distance: float
-    retrace_speed: float
-    drive: str
-    command_frame: str
-    interface: str
+    # fmt: off
+    timeout: float = parameter(
+        0.5, "Silence on cmd_vel_in after which the base is stopped", unit="s", above=0)
+    stamped: bool = parameter(False, "Take and send TwistStamped instead of Twist")
+    retrace: bool = parameter(
+        False, "Drive back along the robot's own track when commands are lost")
+    retrace_distance: float = parameter(
+        10.0, "How far back along the track a retrace may go", unit="m", above=0)
+    retrace_speed: float = parameter(
+        0.3, "Speed limit of a retrace, which also keeps to half the fastest command", unit="m/s",
+        above=0)
+    drive: str = parameter("holonomic", "Kind of base", choices=("holonomic", "differential"))
+    command_frame: str = parameter(
+        "body", "Axes of a holonomic command: the robot's, or those of odom",
+        choices=("body", "world"))
+    interface: str = parameter("", "Wi-Fi interface whose neighbours are published on signal")
+    # fmt: on
+
+
+ONBOARD_PARAMETERS = declared_in(OnboardSettings)
 
 
 def read_onboard_settings(given: Mapping[str, Any]) -> OnboardSettings:
-    """The given values over the defaults. Raises InputError for a bad or misspelt one.
+    """Return the given values over the defaults. Raises InputError for a bad or misspelt one.
 
     Names that resemble none of ours are passed over, since a robot's nodes often share a file.
     """

@@ -1,25 +1,27 @@
-"""The planner's parameters in a ROS 2 parameter file."""
+"""Read and write the planner's parameters as a ROS 2 parameter file."""
 
 import logging
 import os
+import time
 from collections.abc import Iterator, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.settings.parameters import FORMAT_VERSION
-from shadow_price_nav.settings.settings import declaration_of, parse_parameters
+from shadow_price_nav.maps.map_file import read_map, write_map
+from shadow_price_nav.settings.parameters import FORMAT_VERSION, PATHS
+from shadow_price_nav.settings.settings import Settings, declaration_of, parse_parameters
 from shadow_price_nav.text.yaml_file import Entry, read_yaml
 
 _NODE = "planner_node"
 _SECTION = "ros__parameters"
-_PATHS = ("map", "true_channel")
 
 
 def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[str, Any]:
-    """Flat names such as `channel.d0`, each with a checked value of its declared kind.
+    """Return flat names such as `channel.d0`, each with a checked value of its declared kind.
 
     Wildcard sections count first, then the planner's own; a file's only section counts whatever
     its name, and so does a file with no sections. With `namespace`, the sections of planners in
@@ -46,16 +48,59 @@ def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[
     return values
 
 
-def parameter_text(values: Mapping[str, Any]) -> str:
-    """Flat parameters as a file's text. Empty lists, which ROS refuses, are left out."""
+def parameter_text(values: Mapping[str, Any], folder: Path = Path()) -> str:
+    """Return flat parameters as the text of a file that is to be saved in `folder`.
+
+    A path within that folder is written relative to it, so that the folder can be moved, and any
+    other path in full. Empty lists are left out, because ROS refuses them.
+    """
     given = {"version": FORMAT_VERSION, **values}
-    listed = {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
-    document = {"/**": {_SECTION: {name: v for name, v in listed.items() if v != []}}}
+    for name in filter(given.get, PATHS):
+        path, home = Path(given[name]).expanduser().resolve(), folder.resolve()
+        given[name] = str(path.relative_to(home) if path.is_relative_to(home) else path)
+    plain = {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
+    document = {"/**": {_SECTION: {name: v for name, v in plain.items() if v != []}}}
     return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
 
 
+def write_with_files(values: Mapping[str, Any], path: Path) -> list[Path]:
+    """Write a parameter file, and beside it a copy of each file that it names. Returns them all."""
+    values, written = dict(values), [path]
+    for name in filter(values.get, PATHS):
+        copy = path.with_name(f"{path.stem}_{name}.yaml")
+        if name == "map":
+            written += write_map(read_map(values[name]), copy)
+        else:
+            inner = read_parameter_file(values[name]) | {"true_channel": None}
+            written += write_with_files({k: v for k, v in inner.items() if v is not None}, copy)
+        values[name] = copy
+    path.write_text(parameter_text(values, path.parent), encoding="utf-8")
+    return written
+
+
+def save_channel(settings: Settings, learnt: Mapping[str, float], folder: Path) -> Path:
+    """Write the fleet's parameters, with the learnt ones in place, to a new file in `folder`.
+
+    Raises InputError if nothing has been learnt, or the file cannot be written.
+    """
+    if not learnt:
+        raise InputError("nothing has been learnt yet; wait for signals, and see /diagnostics")
+    stem = time.strftime("learnt_channel_%Y%m%d_%H%M%S")
+    paths = (folder.absolute() / f"{stem}{f'_{n}' if n else ''}.yaml" for n in count())
+    try:
+        path = next(path for path in paths if not path.exists())
+        with path.open("x", encoding="utf-8") as file:
+            file.write(parameter_text({**settings.given, **learnt}, folder))
+    except OSError as error:
+        found = ", ".join(f"{name}: {value}" for name, value in learnt.items())
+        raise InputError(
+            f"cannot write in {folder.absolute()} ({error.strerror}); copy these instead: {found}"
+        ) from None
+    return path
+
+
 def parameters_in(section: Entry, folder: Path) -> dict[str, Any]:
-    """The parameters of one mapping, whether nested or dotted, in any letter case.
+    """Return the parameters of one mapping, whether nested or dotted, in any letter case.
 
     A relative path counts from `folder`, the file's own.
     """
@@ -68,7 +113,7 @@ def parameters_in(section: Entry, folder: Path) -> dict[str, Any]:
     # A newer format is the cause of whatever else is unknown, so its version comes first.
     names = sorted(entries, key=lambda name: name != "version")
     values = {name: _value(name, entries[name]) for name in names}
-    for name in filter(values.get, _PATHS):
+    for name in filter(values.get, PATHS):
         values[name] = os.path.abspath(folder / os.path.expanduser(values[name]))
     return values
 
@@ -85,7 +130,7 @@ def _sections(entry: Entry, name: str) -> Iterator[tuple[str, Entry]]:
 
 
 def _strays(entry: Entry) -> Iterator[Entry]:
-    """Values that are in no section."""
+    """Yield the values that are in no section."""
     if isinstance(entry.value, dict):
         for key, child in entry.value.items():
             yield from () if key.lower() == _SECTION else _strays(child)
@@ -108,7 +153,7 @@ def _flattened(entry: Entry, name: str) -> Iterator[tuple[str, Entry]]:
 
 
 def _normalised(name: str) -> str:
-    """In lower case, but for the name of a robot or a topic within it."""
+    """Return the name in lower case, except for the name of a robot or a topic within it."""
     parts = name.split(".")
     for end in (0, -1):
         parts[end] = parts[end].lower().replace(" ", "_").replace("-", "_")

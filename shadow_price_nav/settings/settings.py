@@ -19,67 +19,56 @@ from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.maps.map_file import read_map
 from shadow_price_nav.maps.space import Space, space_of
 from shadow_price_nav.radio.channel import Channel
-from shadow_price_nav.radio.choice import link_model
-from shadow_price_nav.radio.links import LinkModel
+from shadow_price_nav.radio.links import LinkModel, link_model
+from shadow_price_nav.radio.signal_reports import as_mac
 from shadow_price_nav.settings.declaration import Parameter
-from shadow_price_nav.settings.parameters import FORMAT_VERSION, PARAMETERS
-from shadow_price_nav.settings.radio import (
-    WALLS,
-    implied_defaults,
-    needs_d0,
-    radio_notes,
-    read_channel,
+from shadow_price_nav.settings.parameters import (
+    CHANNELS,
+    FORMAT_VERSION,
+    GROUPS,
+    PARAMETERS,
+    NetworkParameters,
+    PlanningParameters,
+    Robot,
+    SimulationParameters,
 )
-from shadow_price_nav.settings.robot import Robot, check_robots, read_robot, robot_notes
-from shadow_price_nav.settings.signals import check_signals, with_offsets
 
 MAX_ROBOTS = 1000
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
-@dataclass(frozen=True, eq=False)
-class Settings:
-    """A fleet's settings; a plain field is the parameter of that name."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
+    """The value of every parameter, and what follows from those values."""
 
     given: Mapping[str, Any]
-    """The parameters that were set, parsed."""
-    in_effect: Mapping[str, Any]
-    """Every fleet-wide parameter: as given, or its default for this channel. None is unset."""
+    """The parameters that the user set, by name. All else is derived from them."""
     tasks: tuple[Robot, ...]
     relays: tuple[Robot, ...]
     channel: Channel
     demand: Demand
     fence: Fence | None
-    access_point: str
-    use_altitude: bool
-    method: str
-    solver: str
-    gap: float
-    plan_period: float
-    plan_timeout: float
-    task_timeout: float
-    planner_host: str
-    on_loss: str
-    search_timeout: float
-    same_frame: bool
-    datum: tuple[float, ...] | None
-    command_period: float
-    start_enabled: bool
-    seed: int
-    duration: float
-    task_acceleration: float | None
-    wait_for_planner: bool
     live_map: OccupancyMap | None = None
-    """The latest from `map_topic`. It is left behind when settings go to another process."""
+    """The latest map from `map_topic`. It is left behind when settings go to another process."""
 
     @property
     def robots(self) -> tuple[Robot, ...]:
-        """Task robots, then relays: the order of every array."""
+        """The task robots and then the relays, which is the order of every array."""
         return self.tasks + self.relays
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(robot.name for robot in self.robots)
+
+    @property
+    def v_max(self) -> float:
+        """The fleet's speed limit. A relay may have its own."""
+        return float(self.given["v_max"])
+
+    @property
+    def has_signals(self) -> bool:
+        """Whether the channel gives signals in dBm, which walls, offsets and learning need."""
+        return not needs_d0(self.given)
 
     @property
     def dimensions(self) -> int:
@@ -93,38 +82,58 @@ class Settings:
     @cached_property
     def map(self) -> OccupancyMap | None:
         """The building, read when first asked for. Raises InputError if that fails."""
-        if not self.in_effect["map"]:
+        if not self.map_file:
             return self.live_map
-        path = Path(self.in_effect["map"]).expanduser().absolute()
+        path = Path(self.map_file).expanduser().absolute()
         return _map_in(path, path.stat().st_mtime if path.exists() else 0.0)
 
     @cached_property
     def links(self) -> LinkModel:
-        """What the channel, the way of sharing the air and the map make of pairs of positions."""
-        losses = (self.in_effect[name] for name in WALLS)
-        links = link_model(self.channel, self.in_effect["airtime"], self.map, *losses)
-        return with_offsets(links, [robot.signal_offset for robot in self.robots])
+        """The link model for the channel, the map and the radios' offsets."""
+        links = link_model(self.channel, self.airtime, self.map, self.wall_loss, self.depth_loss)
+        offsets = np.array([robot.signal_offset for robot in self.robots])
+        return replace(links.in_dbm(), offsets=offsets) if offsets.any() else links
 
     @cached_property
     def space(self) -> Space:
-        """Where relays may be."""
+        """The fence and the map, which say where relays may be."""
         return space_of(self.fence, self.map)
 
     @property
     def notes(self) -> list[str]:
-        """What a user should be told of these settings, a line each."""
-        return radio_notes(self.in_effect) + robot_notes(self.in_effect, self.robots)
+        """Whatever a user may not expect of these settings, in one line each."""
+        notes = []
+        if (self.map_file or self.map_topic) and not self.has_signals:
+            notes.append(
+                "the exponential channel knows no walls, so the map only limits motion; "
+                "for walls to weaken links, set channel.model to wifi or log_distance"
+            )
+        is_sum = self.utility in ("weighted_min", "throughput")
+        has_rivals = self.utility == "throughput" or not self.access_point
+        if self.airtime == "shared" and is_sum and has_rivals:
+            notes.append(
+                f"with shared airtime, {self.utility} gives all the air to the cheapest traffic "
+                "and starves the rest; max_min and proportional are fair"
+            )
+        is_mixed = len(set(_use_fixes(self.robots))) > 1
+        if self.datum and len(self.datum) < 3 and self.use_altitude and is_mixed:
+            notes.append(
+                "datum has no altitude, so heights of fixes count from the first fix's, and may "
+                "not match positions in metres; add the altitude of their zero, above the WGS 84 "
+                "ellipsoid"
+            )
+        return notes
 
     def with_map(self, map: OccupancyMap | None) -> "Settings":
-        """These settings, with the map that `map_topic` has brought."""
+        """Return these settings with the map that has arrived on `map_topic`."""
         return replace(self, live_map=map)
 
     def changed(self, changes: Mapping[str, Any]) -> "Settings":
-        """These settings with some parameters replaced (None unsets one), validated anew."""
+        """Return these settings with some parameters replaced, and check them. None unsets one."""
         return read_settings({**self.given, **changes}).with_map(self.live_map)
 
     def demand_among(self, present: Bools) -> Demand | None:
-        """The demand among the task robots in this (K,) mask; None if no traffic is left."""
+        """Return the demand among the task robots in this (K,) mask, or None if none is left."""
         if present.all():
             return self.demand
         sources = self.demand.sources[np.ix_(present, present)]
@@ -136,41 +145,55 @@ class Settings:
 
 
 def read_settings(values: Mapping[str, Any]) -> Settings:
-    """Settings from flat names such as `channel.d0` and `robots.r1.origin`; None is unset.
+    """Make settings from flat names such as `channel.d0` and `robots.r1.origin`. None is unset.
 
     Raises InputError, naming the parameter, for anything unknown, missing or contradictory.
     """
     given = parse_parameters(values)
-    defaults = {name: parameter.default for name, parameter in PARAMETERS.items()}
-    defaults |= implied_defaults(given)
-    fleet = {name: given.get(name, default) for name, default in defaults.items()}
+    fleet = with_defaults(given)
     required = [name for name, parameter in PARAMETERS.items() if parameter.required]
-    required += ["channel.d0"] if needs_d0(fleet) else []
+    required += ["channel.d0"] if needs_d0(given) else []
     if missing := [name for name in required if name not in given]:
         raise InputError(f"{', '.join(missing)} must be set: no default is safe on a real robot")
     if fleet["map"] and fleet["map_topic"]:
         raise InputError("both map and map_topic are set; keep one")
     _check_names(given)
-    check_signals(given)
-    tasks = tuple(read_robot(name, fleet, given) for name in fleet["task_robots"])
-    relays = tuple(read_robot(name, fleet, given) for name in fleet["relay_robots"])
-    check_robots(fleet, tasks + relays)
-    fleet_wide = {name: value for name, value in fleet.items() if PARAMETERS[name].scope != "robot"}
-    fleet.update(
+    _check_signals(given)
+    tasks = tuple(_robot(name, fleet) for name in fleet["task_robots"])
+    relays = tuple(_robot(name, fleet) for name in fleet["relay_robots"])
+    _check_datum(fleet, tasks + relays)
+    return Settings(
+        **{p.attribute: fleet[name] for name, p in PARAMETERS.items() if p.scope == "fleet"},
         given=MappingProxyType(given),
-        in_effect=MappingProxyType(fleet_wide),
-        live_map=None,
         tasks=tasks,
         relays=relays,
-        channel=read_channel(fleet),
+        channel=_channel(fleet),
         demand=_demand(fleet, tasks),
         fence=_fence(fleet["fence"]),
     )
-    return Settings(**{field.name: fleet[field.name] for field in fields(Settings)})
+
+
+def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the given parameters, and the default of every other fleet-wide one, by name.
+
+    Some defaults depend on the channel, and on whether airtime is shared.
+    """
+    values = {name: p.default for name, p in PARAMETERS.items() if p.scope != "robot"}
+    model = given.get("channel.model", values["channel.model"])
+    values |= {f"channel.{f.name}": f.default for f in fields(CHANNELS[model]) if f.name != "d0"}
+    values["airtime"] = "shared" if link_model(CHANNELS[model]()).shares_air else "independent"
+    if given.get("airtime", values["airtime"]) == "shared":
+        values["utility"] = "max_min"
+    return values | dict(given)
+
+
+def needs_d0(values: Mapping[str, Any]) -> bool:
+    """Whether the channel of these parameters takes its range from channel.d0."""
+    return bool(values.get("channel.model", "exponential") == "exponential")
 
 
 def parse_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Each value that is set, checked on its own; those that belong to ROS are left out."""
+    """Check each value that is set on its own, and leave out those that belong to ROS."""
     version = PARAMETERS["version"].parse(values.get("version") or FORMAT_VERSION)
     if version > FORMAT_VERSION:
         raise InputError(
@@ -185,7 +208,7 @@ def parse_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def declaration_of(name: str) -> Parameter:
-    """The declaration behind a flat name; or InputError, with the nearest right name."""
+    """Look up a flat name. Raises InputError, with the nearest right name, if it is unknown."""
     prefix, leaf = "", name
     if name.startswith("robots.") and name.count(".") > 1:
         leaf = name.rpartition(".")[2]
@@ -226,6 +249,69 @@ def _check_names(given: Mapping[str, Any]) -> None:
                 raise InputError(
                     f"{key} is only for {role}_robots; remove it, or list {name} there"
                 )
+
+
+def _check_signals(given: Mapping[str, Any]) -> None:
+    """Raise InputError for signals without path loss, and for a MAC address that names no one."""
+    if needs_d0(given):
+        for name, value in given.items():
+            in_dbm = name in ("learn_channel", "shadowing") or name.endswith(".signal_offset")
+            if in_dbm and value:
+                raise InputError(
+                    f"{name} needs signals in dBm, which the exponential channel has not; "
+                    "set channel.model to wifi or log_distance"
+                )
+    owners: dict[str, str] = {}
+    for name, value in given.items():
+        if name.endswith(".mac") and value:
+            if (mac := as_mac(value)) is None:
+                raise InputError(f'{name} is {value!r}; give an address like "02:1a:2b:3c:4d:5e"')
+            if owners.setdefault(mac, name) != name:
+                raise InputError(f"{name} and {owners[mac]} are both {mac}; give each its own")
+
+
+def _check_datum(fleet: Mapping[str, Any], robots: tuple[Robot, ...]) -> None:
+    datum, use_fixes = fleet["datum"], _use_fixes(robots)
+    if datum is None and any(use_fixes) and (fleet["fence"] or not all(use_fixes)):
+        raise InputError(
+            "datum must be set when fixes meet a fence or positions in metres; "
+            "give the [latitude, longitude, altitude] of their zero"
+        )
+    if datum is not None and (abs(datum[0]) > 90 or abs(datum[1]) > 360):
+        raise InputError(f"datum is {list(datum)}; give latitude, then longitude, in degrees")
+
+
+def _use_fixes(robots: tuple[Robot, ...]) -> list[bool]:
+    return [robot.pose_type == "nav_sat_fix" and robot.position is None for robot in robots]
+
+
+def _robot(name: str, fleet: Mapping[str, Any]) -> Robot:
+    own = {
+        key: fleet.get(f"robots.{name}.{key}", fleet.get(key, parameter.default))
+        for key, parameter in GROUPS["Robots"].items()
+    }
+    for key in ("pose_topic", "command_topic", "target_topic"):
+        own[key] = own[key].replace("/{robot}", f"/{name.lstrip('/')}").replace("{robot}", name)
+    for key in ("global_frame", "base_frame"):
+        own[key] = own[key].replace("{robot}", name.strip("/")).lstrip("/")
+    implied = {"differential": "body", "external": "world"}
+    own["command_frame"] = implied.get(own["drive"], own["command_frame"])
+    return Robot(name, **own)
+
+
+def _channel(fleet: Mapping[str, Any]) -> Channel:
+    """Make the channel. Raises InputError for a parameter that its model has no use for."""
+    model = CHANNELS[fleet["channel.model"]]
+    own = [f"channel.{field.name}" for field in fields(model)]
+    walls = () if needs_d0(fleet) else ("channel.wall_loss", "channel.depth_loss")
+    for name, parameter in PARAMETERS.items():
+        is_foreign = name.startswith("channel.") and name not in ("channel.model", *own, *walls)
+        if is_foreign and fleet[name] != parameter.default:
+            raise InputError(
+                f"{name} has no meaning for the {fleet['channel.model']} channel; "
+                "remove it, or change channel.model"
+            )
+    return model(*(fleet[name] for name in own))
 
 
 @lru_cache(maxsize=2)

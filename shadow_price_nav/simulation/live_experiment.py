@@ -9,7 +9,7 @@ from shadow_price_nav.simulation.scenario import task_model
 _SETTLING_PLANS = 2  # the first plan after the last relay appears may not yet include it
 
 
-class Experiment:
+class LiveExperiment:
     """The tracks of `task_tracks` at any moment, and the score.
 
     With wait_for_planner, the robots stand still and no time counts until the planner is ready.

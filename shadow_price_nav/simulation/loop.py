@@ -8,17 +8,14 @@ from typing import Any
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
-from shadow_price_nav.control.plan import Plan, reason_not_to_plan
-from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
-from shadow_price_nav.fleet.commanded_relays import still_commanded, trusted_relays
-from shadow_price_nav.fleet.planner import Planner
+from shadow_price_nav.fleet.exchange import WantedDetails
+from shadow_price_nav.fleet.solver import Solver
+from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.poses.pose import Pose
-from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings
-from shadow_price_nav.simulation.learning import SimulatedLearning
-from shadow_price_nav.simulation.network import SimulatedNetwork
-from shadow_price_nav.simulation.relays import SimulatedRelays
+from shadow_price_nav.simulation.radios import SimulatedRadios
+from shadow_price_nav.simulation.relays import SimulatedNetwork, SimulatedRelays
 from shadow_price_nav.simulation.scenario import relay_starts, task_model, task_tracks
 
 
@@ -28,17 +25,17 @@ class Frame:
 
     time: float
     positions: Floats
-    """(N, D), as they truly are; the last ones of a robot that is away, NaN until it is seen."""
+    """The true (N, D) positions. A robot that is away keeps its last, or NaN if it had none."""
     members: Indices
     """The robot in each row of `flow`."""
     flow: Flow | None
-    """As the planner sees it; None while too few task robots are present for any traffic."""
+    """The flow as the planner sees it; None while there is no plan or no traffic."""
     contact: Bools
-    """(N,): who has a route to planner_host; everyone, if that is unset."""
+    """Whether each robot has a route to planner_host. All have, if that is unset."""
 
 
 class ClosedLoop:
-    """Simulated relays, from (R, D) `starts`, steered for task robots that move regardless.
+    """Runs the supervisor on simulated relays, from (R, D) `starts`, among given task robots.
 
     With planner_host, poses and commands pass only where the true channel has a route. With
     `onboard`, such as {"retrace": True}, every relay runs onboard_node with those parameters.
@@ -51,51 +48,38 @@ class ClosedLoop:
         yaws: Floats | None = None,
         onboard: Mapping[str, Any] | None = None,
     ) -> None:
+        if settings.map_topic:  # no one publishes a map here
+            settings = settings.changed({"map_topic": None})
         self.relays = SimulatedRelays(settings.relays, starts, yaws)
         self.network = SimulatedNetwork(settings, onboard)
-        self.plan: Plan | None = None
-        self.learning = SimulatedLearning(settings) if settings.in_effect["learn_channel"] else None
+        self.radios = SimulatedRadios(settings) if settings.learn_channel else None
+        self.solver = Solver()
+        self.supervisor = Supervisor(settings, self.solver)
+        self.supervisor.enable(True)
         self._settings = settings
-        self._pose_store = PoseStore(settings, steering=True)
-        self._planner = Planner(settings)
-        self.controller = VelocityController(settings)
         self._moves_unplanned = onboard is not None or settings.host is not None
         self._positions = np.full((len(settings.robots), settings.dimensions), np.nan)
 
     def run(self, tracks: Iterable[tuple[float, Floats]]) -> Iterator[Frame]:
-        """One plan and one frame for each time and (K, D) task positions, plan_period apart.
+        """Yield a frame for each time and (K, D) task positions, which are plan_period apart.
 
-        Positions are in the shared frame, NaN for a robot that sent no pose. Between samples,
-        commands go out every command_period while the task robots move in straight lines.
+        Positions are in the shared frame, and NaN for a robot that sent no pose. Between two
+        samples, rounds run every command_period while the task robots move in straight lines.
         """
-        settings, last = self._settings, None
+        last = None
         for time, tasks in tracks:
             if last is not None:
-                self._drive_between(*last, time, tasks)
+                self._run_between(*last, time, tasks)
             last = time, np.array(tasks)
-            snapshot, flow = self._observe(time, tasks), None
-            seen = self.controller.monitor.observe(snapshot)
-            if reason_not_to_plan(settings, seen):
-                self.plan = None
-            else:
-                positions = np.vstack([tasks, self.relays.positions])
-                links = self.learning.links(seen, positions) if self.learning else None
-                self.plan, flow = self._planner.plan(seen, links)
-            self._command(snapshot)
-            members = self.plan.members if self.plan else np.zeros(0, dtype=np.intp)
+            self.round(time, tasks)
+            plan = self.supervisor.active_plan
+            members = plan.members if plan else np.zeros(0, dtype=np.intp)
+            flow = self.solver.flow if plan else None
             yield Frame(time, self._positions.copy(), members, flow, self.network.contact)
 
-    def _drive_between(self, start: float, before: Floats, end: float, after: Floats) -> None:
-        ticks = math.ceil((end - start) / self._settings.command_period - 1e-6)
-        for tick in range(1, ticks):
-            time = start + (end - start) * tick / ticks
-            self._command(self._observe(time, before + (after - before) * tick / ticks))
-            is_idle = self.plan is None or is_expired(self.plan, self._settings, time)
-            if is_idle and not self._moves_unplanned:
-                return
-
-    def _observe(self, time: float, tasks: Floats) -> Snapshot:
-        settings, first = self._settings, len(self._settings.tasks)
+    def round(self, time: float, tasks: Floats) -> None:
+        """Move the relays up to `time`, give the supervisor its input, and deliver its commands."""
+        settings, supervisor, first = self._settings, self.supervisor, len(self._settings.tasks)
         self.relays.advance(time)
         positions = np.vstack([tasks, self.relays.positions])
         for row, robot in enumerate(settings.tasks):
@@ -103,21 +87,27 @@ class ClosedLoop:
                 positions[row] = (*robot.position, 0.0)[: settings.dimensions]
         is_there = np.isfinite(positions).all(axis=1)
         self._positions[is_there] = positions[is_there]
+        supervisor.set_time(time, wall=time)
         for row in np.flatnonzero(self.network.update(positions) & is_there).tolist():
             pose = Pose(*positions[row].tolist()) if row < first else self.relays.pose(row - first)
-            self._pose_store.put(settings.robots[row].name, pose, time)
-        return self._pose_store.snapshot(time)
+            supervisor.pose_store.put(settings.robots[row].name, pose, time)
+        for row, text in self.radios.reports(time, positions).items() if self.radios else ():
+            supervisor.hear_signals(row, text, time)
+        commands = supervisor.step(WantedDetails())
+        self.network.deliver(commands, supervisor.in_service(), self.relays, time)
 
-    def _command(self, snapshot: Snapshot) -> None:
-        settings, controller = self._settings, self.controller
-        controller.connected = still_commanded(settings, snapshot)
-        commands = controller.commands(snapshot, self.plan)
-        in_service = trusted_relays(settings, self._pose_store, controller.monitor)
-        self.network.deliver(commands, in_service, self.relays, snapshot.time)
+    def _run_between(self, start: float, before: Floats, end: float, after: Floats) -> None:
+        ticks = math.ceil((end - start) / self._settings.command_period - 1e-6)
+        for tick in range(1, ticks):
+            self.round(
+                start + (end - start) * tick / ticks, before + (after - before) * tick / ticks
+            )
+            if self.supervisor.holding and not self._moves_unplanned:
+                return  # nothing moves until the next sample, which may be hours away
 
 
 def run_mobility(settings: Settings, starts: Floats | None = None) -> Iterator[Frame]:
-    """The paper's mobility experiment, repeatable from the seed; by default from `relay_starts`."""
+    """Run the paper's mobility experiment, repeatably from the seed."""
     if starts is None:
         starts = relay_starts(settings, task_model(settings).positions)
     return ClosedLoop(settings, starts).run(task_tracks(settings))

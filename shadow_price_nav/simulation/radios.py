@@ -1,49 +1,47 @@
 """Simulated radios: a true channel that the planner need not know, and the signals they report."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.radio.learning.learnt_links import LearntLinks
-from shadow_price_nav.radio.learning.signal_reports import UNHEARD, report_text, weakest_working
-from shadow_price_nav.radio.links import LinkModel
+from shadow_price_nav.radio.links import LinkModel, PathLossLinks
+from shadow_price_nav.radio.signal_reports import UNHEARD, report_text
 from shadow_price_nav.settings.parameter_file import read_parameter_file
 from shadow_price_nav.settings.settings import Settings
 
 REPORT_PERIOD = 1.0  # seconds
 _FADING = 2.0
-"""Standard deviation in dB of each reading."""
+"""The standard deviation in dB of each reading."""
 _SENSITIVITY = 3.0
-"""dB under the weakest working signal down to which a neighbour is listed."""
+"""The dB under the weakest working signal down to which a neighbour is listed."""
 _WAVES = 128
 _DECORRELATION = 1 / 8
-"""In d0: how far one end of a link moves before its shadowing is correlated by 1/e."""
+"""How far one end of a link moves, in d0, before its shadowing is correlated by 1/e."""
 
 
 @dataclass(frozen=True, eq=False)
-class ShadowedLinks(LearntLinks):
+class ShadowedLinks(PathLossLinks):
     """Adds a Gaussian field of both ends' positions, as a sum of waves.
 
     Its correlation falls exponentially with how far the ends move, as in Gudmundson's model.
     """
 
     deviation: float = 0.0
-    """Of the field, in dB."""
+    """The standard deviation of the field, in dB."""
     waves: Floats = field(default_factory=lambda: np.zeros((0, 5)))
     """Per wave: rad/m along x and y of one end, the same for the other end, and the phase."""
 
     @staticmethod
-    def over(links: LearntLinks, deviation: float, length: float, seed: int) -> "ShadowedLinks":
-        """With shadowing of `deviation` dB, which decorrelates in `length` metres."""
+    def over(links: PathLossLinks, deviation: float, length: float, seed: int) -> "ShadowedLinks":
+        """Add shadowing of `deviation` dB, which decorrelates in `length` metres."""
         random = np.random.default_rng([seed, 2])
         # Cauchy's distribution is the spectrum of an exponential correlation.
         numbers = random.normal(size=(_WAVES, 4)) / np.abs(random.normal(size=(_WAVES, 1))) / length
         waves = np.column_stack([numbers, random.uniform(0, math.tau, _WAVES)])
-        own = {each.name: getattr(links, each.name) for each in fields(links) if each.init}
-        return ShadowedLinks(**own, deviation=deviation, waves=waves)
+        return ShadowedLinks(**links.path_loss_fields(), deviation=deviation, waves=waves)
 
     def strengths(self, first: Floats, second: Floats) -> Floats:
         near, far, phases = self.waves[:, :2].T, self.waves[:, 2:4].T, self.waves[:, 4]
@@ -55,12 +53,12 @@ class ShadowedLinks(LearntLinks):
 
 
 def true_links(settings: Settings) -> LinkModel:
-    """The links as they are in simulation: the planner's, but for `true_channel` and `shadowing`.
+    """Return the links as they really are: the planner's, but for `true_channel` and `shadowing`.
 
     Raises InputError if that file cannot be read, or does not suit the fleet.
     """
     links = settings.links
-    if path := settings.in_effect["true_channel"]:
+    if path := settings.true_channel:
         truth = {
             name: value
             for name, value in read_parameter_file(path).items()
@@ -70,12 +68,13 @@ def true_links(settings: Settings) -> LinkModel:
             raise InputError(f"true_channel is {path}, which has no channel; set channel.* in it")
         if "map" in truth:
             truth["map_topic"] = ""
-        if truth.get("channel.model") not in (None, settings.in_effect["channel.model"]):
+        if truth.get("channel.model") not in (None, settings.channel_model):
             raise InputError(f"{path} has another channel.model than the planner; make them agree")
         links = settings.changed(truth).links
-    if deviation := settings.in_effect["shadowing"]:
-        plain = LearntLinks.of(links, links.gains(np.arange(len(settings.robots))))
-        links = ShadowedLinks.over(plain, deviation, _DECORRELATION * links.d0, settings.seed)
+    if deviation := settings.shadowing:
+        links = ShadowedLinks.over(
+            links.in_dbm(), deviation, _DECORRELATION * links.d0, settings.seed
+        )
     return links
 
 
@@ -83,16 +82,13 @@ class SimulatedRadios:
     """Each robot reports what it hears once a second, by name, in whole dBm, with fading."""
 
     def __init__(self, settings: Settings, truth: LinkModel | None = None) -> None:
-        links = truth or true_links(settings)
-        if not isinstance(links, LearntLinks):
-            links = LearntLinks.of(links, links.gains(np.arange(len(settings.robots))))
-        self._links = links
+        self._links = (truth or true_links(settings)).in_dbm()
         self._names = settings.names
         self._random = np.random.default_rng([settings.seed, 3])
         self._reported_at = -math.inf
 
     def reports(self, time: float, positions: Floats) -> dict[int, str]:
-        """By row, those due from robots at (N, D) positions. One that is at NaN is not there."""
+        """Return the reports that are due, by row. A robot whose position is NaN is absent."""
         if 0 <= time - self._reported_at < REPORT_PERIOD - 1e-6:
             return {}
         self._reported_at = time
@@ -101,7 +97,7 @@ class SimulatedRadios:
         signals = np.minimum(
             np.round(signals + _FADING * self._random.normal(size=signals.shape)), -1
         )
-        signals[signals < weakest_working(self._links.channel) - _SENSITIVITY] = UNHEARD
+        signals[signals < self._links.channel.weakest_working - _SENSITIVITY] = UNHEARD
         np.fill_diagonal(signals, UNHEARD)
         names = [self._names[row] for row in there]
         texts = (report_text(names, heard) for heard in signals)

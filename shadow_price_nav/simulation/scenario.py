@@ -1,28 +1,27 @@
 """The mobility experiment: its parameters, its task robots and where its relays start."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.maps.space import space_of
-from shadow_price_nav.settings.robot import Robot
-from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
-from shadow_price_nav.simulation.random_acceleration import RandomAcceleration
+from shadow_price_nav.settings.parameters import Robot
+from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings, needs_d0, read_settings
+from shadow_price_nav.simulation.task_robots import RandomAcceleration, RandomGoals, free_positions
 
-if TYPE_CHECKING:
-    from shadow_price_nav.simulation.random_goals import RandomGoals
-
+PAPER_SPEED = 0.09
+"""The paper's v_max, in d0 per second."""
 TASK_PACE = 0.5
 """The speed of simulated task robots on a map, as a share of the fleet's v_max."""
 
 
 def fleet_names(tasks: int, relays: int) -> dict[str, Any]:
-    """The parameters that name a fleet of this size."""
+    """Return the parameters that name a fleet of this size."""
     if tasks < 2 or relays < 0 or tasks + relays > MAX_ROBOTS:
         raise InputError(
             f"the fleet has {tasks} tasks and {relays} relays; give at least 2 task robots, "
@@ -34,14 +33,44 @@ def fleet_names(tasks: int, relays: int) -> dict[str, Any]:
     }
 
 
-def mobility_parameters(tasks: int = 8, relays: int = 4) -> dict[str, Any]:
-    """The paper's values, as in config/mobility.yaml."""
-    paper = {"channel.d0": 1000.0, "v_max": 90.0, "plan_period": 0.2, "duration": 20.0}
-    return {**fleet_names(tasks, relays), **paper, "access_point": "task_0"}
+def experiment_parameters(
+    given: Mapping[str, Any],
+    tasks: int | None = None,
+    relays: int | None = None,
+    access_point: bool = True,
+) -> dict[str, Any]:
+    """Return the given parameters, with the paper's values for whatever they leave open.
+
+    `tasks` and `relays` replace the given robots by so many. The paper's speed scales with the
+    radios' range; on a map, the speed and the duration are those that suit a building. A fleet
+    that names its own task robots gets no relays, access point or duration of the paper's.
+    """
+    names = fleet_names(8 if tasks is None else tasks, 4 if relays is None else relays)
+    values: dict[str, Any] = {"relay_robots": []}
+    if "task_robots" not in given:
+        values = names | {"duration": usual_duration(given)}
+        values |= {"access_point": "task_0"} if access_point and "weights" not in given else {}
+    values |= {"channel.d0": 1000.0} if needs_d0(given) else {}
+    values |= given
+    sizes = {"task_robots": tasks, "relay_robots": relays}
+    values |= {role: names[role] for role, size in sizes.items() if size is not None}
+    if "v_max" not in values:
+        d0 = read_settings(values | {"v_max": 1.0}).channel.d0
+        values["v_max"] = 1.0 if _is_indoors(given) else PAPER_SPEED * d0
+    return values
 
 
-def task_model(settings: Settings) -> "RandomAcceleration | RandomGoals":
-    """Task robots spawned from the seed; the access point and any with a `position` are fixed.
+def usual_duration(given: Mapping[str, Any]) -> float:
+    """Return the seconds that the experiment lasts, unless the user says otherwise."""
+    return 60.0 if _is_indoors(given) else 20.0
+
+
+def _is_indoors(given: Mapping[str, Any]) -> bool:
+    return bool(given.get("map") or given.get("map_topic"))
+
+
+def task_model(settings: Settings) -> RandomAcceleration | RandomGoals:
+    """Spawn task robots from the seed. The access point and any with a `position` are fixed.
 
     On a map they drive to random goals. Else they accelerate at random in a square of side
     d0 sqrt(N), as in the paper. Raises InputError for a fixed node that is off the map.
@@ -60,38 +89,29 @@ def task_model(settings: Settings) -> "RandomAcceleration | RandomGoals":
         sigma = 0.1 * settings.channel.d0 if sigma is None else sigma
         return RandomAcceleration(np.nan_to_num(positions), side, sigma, fixed, rng)
 
-    from shadow_price_nav.simulation.random_goals import RandomGoals, free_spots
-
     settings.map.check_covers(settings.names, positions)
-    roadmap = space_of(None, settings.map).roadmap(_radius(settings, settings.tasks))
-    positions[drawn, :2] = free_spots(roadmap, int(drawn.sum()), positions[~drawn], rng)
-    speed = 0.0 if sigma == 0 else TASK_PACE * settings.given["v_max"]
+    roadmap = space_of(None, settings.map).roadmap(_radius(settings.tasks))
+    positions[drawn, :2] = free_positions(roadmap, int(drawn.sum()), positions[~drawn], rng)
+    speed = 0.0 if sigma == 0 else TASK_PACE * settings.v_max
     return RandomGoals(np.nan_to_num(positions), roadmap, speed, fixed, rng)
 
 
 def random_relays(settings: Settings, robots: Floats, count: int) -> Floats:
-    """(count, D) positions from the seed, among these robots; on free floor if there is a map."""
+    """Draw (count, D) positions among these robots, on free floor if there is a map."""
     rng = np.random.default_rng([settings.seed, 1])
     relays = rng.uniform(robots.min(axis=0), robots.max(axis=0), (count, settings.dimensions))
     if settings.space.has_obstacles and count:
-        from shadow_price_nav.simulation.random_goals import free_spots
-
-        roadmap = settings.space.roadmap(_radius(settings, settings.relays))
-        relays[:, :2] = free_spots(roadmap, count, robots, rng)
+        roadmap = settings.space.roadmap(_radius(settings.relays))
+        relays[:, :2] = free_positions(roadmap, count, robots, rng)
     return relays
 
 
-def relay_radii(settings: Settings) -> list[float]:
-    """The clearance that each relay keeps from the map, in metres."""
-    return [relay.radius for relay in settings.relays]
-
-
-def _radius(settings: Settings, robots: tuple[Robot, ...]) -> float:
-    return settings.space.driving_radius(max(robot.radius for robot in robots))
+def _radius(robots: tuple[Robot, ...]) -> float:
+    return max(robot.radius for robot in robots)
 
 
 def task_tracks(settings: Settings) -> Iterator[tuple[float, Floats]]:
-    """Time and (K, D) positions at every plan_period, from 0 to the duration or without end."""
+    """Yield the time and the (K, D) positions every plan_period, until any duration ends."""
     model = task_model(settings)
     yield 0.0, model.positions
     for step in count(1):
@@ -102,7 +122,7 @@ def task_tracks(settings: Settings) -> Iterator[tuple[float, Floats]]:
 
 
 def relay_starts(settings: Settings, tasks: Floats) -> Floats:
-    """(R, D) starts: a relay's own `start`, or else optimised for task robots at `tasks`.
+    """Return each relay's own `start`, or else a position optimised for task robots at `tasks`.
 
     Rows of `tasks` that are NaN are left out. The result does not depend on `method`, so that
     methods can be compared from one start.
@@ -118,23 +138,8 @@ def relay_starts(settings: Settings, tasks: Floats) -> Floats:
 
 
 def _placed(settings: Settings, tasks: Floats) -> Floats:
-    from shadow_price_nav.control.open_floor_detours import TARGET_SPACING
-    from shadow_price_nav.fleet.placement_contact import gathered
-    from shadow_price_nav.planning.placement.place import place_relays
+    from shadow_price_nav.fleet.planner import place_fleet
 
-    known = np.isfinite(tasks.sum(axis=1))
-    demand = settings.demand_among(known)
-    if demand is None:
-        raise InputError("too few task robots have a position to place relays; check their poses")
-    placement = place_relays(
-        tasks[known],
-        random_relays(settings, tasks[known], len(settings.relays)),
-        settings.links,
-        demand,
-        planar=True,
-        min_separation=TARGET_SPACING * max(robot.min_separation for robot in settings.robots),
-        fence=settings.fence,
-        map=settings.map,
-        radius=[settings.space.driving_radius(radius) for radius in relay_radii(settings)],
-    )
-    return gathered(settings, tasks, placement.relays.copy())
+    known = tasks[np.isfinite(tasks).all(axis=1)]
+    starts = random_relays(settings, known, len(settings.relays)) if len(known) else tasks[:0]
+    return place_fleet(settings, tasks, starts).relays.copy()

@@ -4,7 +4,7 @@ from support.commands import answer, refusal, run
 from support.files import FILES
 
 import shadow_price_nav as spn
-from shadow_price_nav.radio.wifi import WifiChannel
+from shadow_price_nav.radio.channel import WifiChannel
 from shadow_price_nav.settings.parameter_file import read_parameter_file
 from shadow_price_nav.settings.settings import read_settings
 

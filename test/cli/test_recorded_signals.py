@@ -8,7 +8,7 @@ from PIL import Image
 from support.bags import poses, write_bag
 from support.commands import answer, recorded, refusal, run
 
-from shadow_price_nav.radio.wifi import WifiChannel
+from shadow_price_nav.radio.channel import WifiChannel
 from shadow_price_nav.settings.parameter_file import read_parameter_file
 
 NAMES = ("a", "b", "c", "d")

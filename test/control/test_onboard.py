@@ -5,9 +5,14 @@ import random
 
 import pytest
 
-from shadow_price_nav.control.breadcrumbs import Odometry
-from shadow_price_nav.control.onboard import PARKED, RETRACE_WAIT, OnboardFailsafe, is_parked
-from shadow_price_nav.control.retrace import STOP
+from shadow_price_nav.control.onboard import (
+    PARKED,
+    RETRACE_WAIT,
+    STOP,
+    Odometry,
+    OnboardFailsafe,
+    is_parked,
+)
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.settings.onboard import read_onboard_settings
 

@@ -170,8 +170,8 @@ def test_the_check_can_be_turned_off_for_poses_that_never_move():
 def test_commands_that_reach_no_base_are_not_held_against_it():
     robot = FieldRobot(START, hand=lambda time: (0, 0, 0) if time < 6 else None)
     loop = loop_of(robot)
-    loop.controller.connected[0] = False
-    loop.run(6).controller.connected[0] = True
+    loop.supervisor.subscribed[0] = False
+    loop.run(6).supervisor.subscribed[0] = True
     assert not loop.run(3).stops
 
 

@@ -7,10 +7,10 @@ import pytest
 from support.fleets import store_with, trio
 
 from shadow_price_nav.arrays import clip_norms
-from shadow_price_nav.control.open_floor_detours import next_waypoint
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.control.velocity_commands import VelocityController
 from shadow_price_nav.maps.fence import Fence
+from shadow_price_nav.navigation.visibility_graph import next_waypoint
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.simulation.relays import SimulatedRelays
@@ -21,16 +21,19 @@ FAR = np.array([[50.0, 50], [60, 50]])
 
 def one_command(settings, velocity, yaw=0.0, age=0.0):
     snapshot = store_with(settings, a=(9, 9), b=(9, 0), r=(0, 0, yaw)).snapshot(0)
-    later = store_with(settings, age, a=(9, 9), b=(9, 0), r=(0, 0, yaw)).snapshot(age)
+    store = store_with(settings, age, a=(9, 9), b=(9, 0), r=(0, 0, yaw))
     plan = Plan(snapshot, np.arange(3), np.array([velocity], dtype=float), np.array([[5.0, 5]]))
-    return VelocityController(settings).commands(later, plan)[0]
+    return VelocityController(settings, store).commands(store.snapshot(age), plan)[0]
 
 
 def drive(settings, starts, goals, seconds, tasks=lambda t: FAR, pose_every=1, detours=False):
     """Positions (T, N, 2) and commands (T, R, 3) of relays sent towards `goals`."""
-    relays, pose_store = SimulatedRelays(settings.relays, starts), PoseStore(settings)
+    relays, pose_store = (
+        SimulatedRelays(settings.relays, starts),
+        PoseStore(settings, steering=True),
+    )
     controller, goals, places, commands = (
-        VelocityController(settings),
+        VelocityController(settings, pose_store),
         np.array(goals, dtype=float),
         [],
         [],

@@ -1,13 +1,13 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.fleets import store_with, trio
 
 from shadow_price_nav.fleet.channel_learner import ChannelLearner
-from shadow_price_nav.fleet.signal_queue import SignalQueue, SignalReport
+from shadow_price_nav.fleet.exchange import SignalQueue, SignalReport
 from shadow_price_nav.maps.grid import OccupancyMap
-from shadow_price_nav.radio.learning.learnt_links import LearntLinks
 from shadow_price_nav.simulation.radios import SimulatedRadios
 
 WIFI = {"channel__model": "wifi", "channel__d0": None, "learn_channel": True}
@@ -17,7 +17,7 @@ FIVE = trio(**WIFI, task_robots=["a", "b", "c", "d"])
 
 def models(learner, offsets, times, settings=FIVE):
     """What the planner is given at each time, while everyone stands still."""
-    radios = SimulatedRadios(FIVE, LearntLinks.of(FIVE.links, np.array(offsets, dtype=float)))
+    radios = SimulatedRadios(FIVE, replace(FIVE.links, offsets=np.array(offsets, dtype=float)))
     for time in times:
         texts = radios.reports(time, PLACES).items()
         yield learner.update(settings, [SignalReport(time, *each, PLACES) for each in texts], time)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from support.rooms import floor_of, two_rooms
 
+from shadow_price_nav.diagnostics.health import _off_the_map
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.fleet.live_map import LatestMap, PreparedMaps, off_the_map
+from shadow_price_nav.fleet.live_map import LatestMap, PreparedMaps
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.settings.settings import read_settings
@@ -53,6 +54,6 @@ def test_robots_off_the_map_and_relays_in_walls_are_named():
     store = PoseStore(settings)
     store.put("b", Pose(-4, 2), 0.0)
     store.put("r", Pose(7.1, 2), 0.0)
-    outside, walled = off_the_map(settings, store.snapshot(0.0))
+    outside, walled = _off_the_map(settings, store.snapshot(0.0))
     assert outside.startswith("b at (-4, 2) is off the map")
     assert "no free space under r" in walled

@@ -3,7 +3,6 @@ import pytest
 from support.fleets import store_with, trio
 
 from shadow_price_nav.fleet.planner import Planner
-from shadow_price_nav.planning.tracking.tracker import Tracker
 from shadow_price_nav.simulation.loop import ClosedLoop
 
 
@@ -17,19 +16,10 @@ def test_only_the_robots_that_are_there_are_planned_for():
 
 
 @pytest.mark.parametrize("drive", ["holonomic", "differential"])
-def test_relays_that_cannot_pass_each_other_trade_targets(drive, monkeypatch):
-    goals = np.array([[7.0, 0], [4, 0]])
-
-    class Stubborn(Tracker):
-        def step(self, t, tasks, relays):
-            super().step(t, tasks, relays)
-            self.targets = goals
-            return goals - relays
-
-    monkeypatch.setattr("shadow_price_nav.fleet.planner.Tracker", Stubborn)
-    corridor = [0, -0.4, 9, -0.4, 9, 0.4, 0, 0.4]
-    settings = trio(relay_robots=["r", "s"], min_separation=1, fence=corridor, drive=drive)
-    tracks = [(0.2 * step, np.array([[0.0, 0], [10, 0]])) for step in range(70)]
-    *_, last = ClosedLoop(settings, [[1.5, 0], [4, 0]]).run(tracks)
-    assert last.positions[2:] == pytest.approx(goals[::-1], abs=0.05)
-    assert last.members.tolist() == [0, 1, 3, 2]
+@pytest.mark.parametrize("channel", [{}, {"airtime": "shared"}])
+def test_relays_that_cannot_pass_each_other_take_the_goals_in_their_own_order(drive, channel):
+    corridor = [0, -0.4, 12, -0.4, 12, 0.4, 0, 0.4]
+    values = {"min_separation": 1, "fence": corridor, "drive": drive, **channel}
+    tracks = [(0.2 * step, np.array([[0.0, 0], [12, 0]])) for step in range(90)]
+    *_, last = ClosedLoop(trio(relay_robots=["r", "s"], **values), [[3, 0], [1.5, 0]]).run(tracks)
+    assert last.positions[2:, 0] == pytest.approx([8, 4], abs=0.2)

@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 from support.fleets import trio
 
+from shadow_price_nav.diagnostics.health import health_of
 from shadow_price_nav.errors import InputError, SolverError
-from shadow_price_nav.fleet.health import health_of
-from shadow_price_nav.fleet.plan_summary import WantedDetails
+from shadow_price_nav.fleet.exchange import WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.supervisor import Supervisor, check_utility
 from shadow_price_nav.flow.demand import Demand
@@ -26,14 +26,13 @@ def solver():
 def health_after(supervisor, start, end, place, interval=0.25):
     """With the relay reported at `place`. Each round waits for its plan."""
     for tick in range(round(start / interval), round(end / interval)):
-        supervisor.set_time(now := tick * interval)
+        now = tick * interval
+        supervisor.set_time(now, now)
         supervisor.pose_store.put("r", Pose(*place, 0, 0, "map"), now)
-        supervisor.plan(WantedDetails())
+        supervisor.step(WantedDetails())
         while supervisor._answer:
             supervisor._answer.result()
-            supervisor.plan(WantedDetails())
-        supervisor.set_time(now + 1e-6)
-        supervisor.commands()
+            supervisor.step(WantedDetails())
     return health_of(supervisor, [], dict.fromkeys("abr", "/r/odom"))
 
 

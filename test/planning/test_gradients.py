@@ -5,11 +5,11 @@ from support.problems import CHANNEL
 import shadow_price_nav as spn
 from benchmarks.fleets import random_fleet
 from shadow_price_nav.maps.space import Space
-from shadow_price_nav.planning.bundle import Bundle, BundleModel
+from shadow_price_nav.planning.bundle.model import Bundle, BundleModel
 from shadow_price_nav.planning.sampler import Sampler
-from shadow_price_nav.planning.spectral import connectivity
+from shadow_price_nav.planning.smooth_rates import connectivity
 from shadow_price_nav.planning.workspace import Workspace
-from shadow_price_nav.radio.choice import link_model
+from shadow_price_nav.radio.links import link_model
 
 TASKS, RELAYS = random_fleet(5, 3, np.random.default_rng(0))
 DEMAND = spn.Demand([1, 2, 0, 1, 1])

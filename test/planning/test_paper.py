@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 import shadow_price_nav as spn
-from shadow_price_nav.planning.paper import far_gradient
-from shadow_price_nav.radio.choice import link_model
-from shadow_price_nav.radio.wifi import WifiChannel
+from shadow_price_nav.planning.paper import FarPaperMethod
+from shadow_price_nav.radio.channel import WifiChannel
+from shadow_price_nav.radio.links import link_model
 
 
 @pytest.mark.parametrize("d0", [2.0, 1000.0])
 def test_the_far_gradient_is_the_true_one_on_short_links_and_pulls_harder_on_long_ones(d0):
     links = link_model(spn.ExponentialChannel(d0))
     positions = d0 * np.array([[0.0, 0.0], [0.79, 0.0], [0.0, 3.0]])
-    far, true = far_gradient(links, positions), links.gradient(positions)
+    far, true = FarPaperMethod.gradient(links, positions), links.gradient(positions)
     np.testing.assert_array_equal(far[0, 1], true[0, 1])
     np.testing.assert_allclose(far[0, 2], [0, 3 / 17 / d0], rtol=1e-5)
     assert far[0, 2, 1] > 100 * true[0, 2, 1] > 0

@@ -84,7 +84,10 @@ def test_an_onboard_parameter_does_too(name, released):
 
 
 def assert_keeps(now, kind, default, scope, live, choices):
-    assert (now.kind, now.default) == (kind, default)
+    assert (now.kind.replace("path", "text"), now.default) == (
+        kind.replace("path", "text"),
+        default,
+    )
     assert now.scope in (scope, "both")
     assert now.live >= live
     assert set(choices) <= set(now.choices)

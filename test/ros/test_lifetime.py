@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from shadow_price_nav.ros.nodes.lifetime import OWNER
+from shadow_price_nav.ros.nodes.program import OWNER
 
 PARENT = [sys.executable, "-c", "import subprocess, sys; subprocess.run(sys.argv[1:])"]
 FLEET = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 0.05, "channel.d0": 3}

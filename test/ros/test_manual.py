@@ -50,7 +50,7 @@ def start_as_launch_would(bench, file):
 
 @pytest.mark.parametrize("group", GROUPS)
 def test_the_parameter_tables_are_the_declarations(group):
-    assert table(group) == [row_of(parameter) for parameter in GROUPS[group]]
+    assert table(group) == [row_of(parameter) for parameter in GROUPS[group].values()]
 
 
 def test_the_onboard_table_is_the_declarations():

@@ -3,8 +3,7 @@ import pytest
 from support.fleets import trio
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.settings.parameter_file import read_parameter_file
-from shadow_price_nav.settings.saved_channel import save_channel
+from shadow_price_nav.settings.parameter_file import read_parameter_file, save_channel
 from shadow_price_nav.settings.settings import read_settings
 
 WIFI = {"channel__model": "wifi", "channel__d0": None}

@@ -9,8 +9,8 @@ from shadow_price_nav.simulation.radios import true_links
 TASKS = np.array([[0.0, 0.0], [90.0, 0.0], [5.0, 15.0]])
 
 
-def run(settings, tasks, seconds):
-    loop = ClosedLoop(settings, np.array([[0.4, 0.1]]) * tasks[1, 0])
+def run(settings, tasks, seconds, start=(0.4, 0.1)):
+    loop = ClosedLoop(settings, np.array([start]) * tasks[1, 0])
     return np.array(
         [frame.positions for frame in loop.run((t / 2, tasks) for t in range(2 * seconds))]
     )
@@ -34,7 +34,10 @@ def test_the_relay_moves_towards_a_bad_antenna_and_comes_to_rest(tmp_path, model
     assert np.ptp(tracks[1][-40:], axis=0).max() < 0.01
 
 
-def test_among_shadows_the_relay_still_comes_to_rest(tmp_path):
-    settings = fleet(tmp_path, "channel.exponent: 2.8", channel__model="wifi", shadowing=6)
-    track = run(settings.changed({"learn_channel": True}), TASKS, 120)
+def test_among_shadows_the_relay_finds_a_better_position_and_comes_to_rest(tmp_path):
+    settings = fleet(tmp_path, "channel.exponent: 3.2", channel__model="wifi", shadowing=6)
+    track = run(settings.changed({"learn_channel": True}), TASKS, 120, start=(0.05, -0.2))
+    truth = true_links(settings)
+    before, after = (solve_network(track[t], truth, settings.demand).utility for t in (0, -1))
+    assert after > 1.1 * before
     assert np.ptp(track[-60:], axis=0).max() < 0.01

@@ -8,7 +8,7 @@ from benchmarks import safety
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop, run_mobility
 from shadow_price_nav.simulation.relays import SimulatedRelays
-from shadow_price_nav.simulation.scenario import mobility_parameters, relay_starts
+from shadow_price_nav.simulation.scenario import experiment_parameters, relay_starts
 
 PAIR = np.array([[0.0, 0], [6, 0]])
 
@@ -32,7 +32,9 @@ def test_a_relay_finds_the_midpoint(drive, method):
 
 def test_the_experiment_repeats_and_every_method_starts_alike():
     def run(method):
-        settings = read_settings(mobility_parameters(4, 2) | {"duration": 2, "method": method})
+        settings = read_settings(
+            experiment_parameters({}, 4, 2) | {"duration": 2, "method": method}
+        )
         return np.array([frame.positions for frame in run_mobility(settings)])
 
     moved, held = run("bundle"), run("hold")

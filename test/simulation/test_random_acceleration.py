@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from shadow_price_nav.settings.settings import read_settings
-from shadow_price_nav.simulation.live_experiment import Experiment
-from shadow_price_nav.simulation.random_acceleration import RandomAcceleration
-from shadow_price_nav.simulation.scenario import mobility_parameters, task_tracks
+from shadow_price_nav.simulation.live_experiment import LiveExperiment
+from shadow_price_nav.simulation.scenario import experiment_parameters, task_tracks
+from shadow_price_nav.simulation.task_robots import RandomAcceleration
 
 
 def paper(**changes):
-    return read_settings(mobility_parameters() | changes)
+    return read_settings(experiment_parameters({}) | changes)
 
 
 def tracks(settings):
@@ -26,7 +26,7 @@ def test_tracks_are_seeded_stay_in_the_square_and_keep_the_access_point_fixed():
 
 
 def test_the_first_step_shows_an_acceleration_of_100_metres_per_second_squared():
-    steps = tracks(read_settings(mobility_parameters(900, 1) | {"duration": 0.2}))
+    steps = tracks(read_settings(experiment_parameters({}, 900, 1) | {"duration": 0.2}))
     assert np.std((steps[1] - steps[0]) / (0.2**2 / 2)) == pytest.approx(100, rel=0.05)
 
 
@@ -40,7 +40,7 @@ def test_a_wall_flips_only_the_velocity_across_it():
 
 def test_the_live_experiment_follows_the_same_tracks_once_the_planner_is_ready():
     settings = paper(wait_for_planner=True, duration=1)
-    experiment, expected = Experiment(settings), tracks(settings)
+    experiment, expected = LiveExperiment(settings), tracks(settings)
     for time in (50, 51, 52):
         experiment.note(0.1, relays_report=False)
         assert np.array_equal(experiment.advance(time), expected[0])

@@ -6,7 +6,7 @@ import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from shadow_price_nav.settings.robot_parameters import POSE_TYPES
+from shadow_price_nav.settings.parameters import POSE_TYPES
 
 EPOCH = 1_700_000_000
 TYPES = {False: get_typestore(Stores.ROS2_HUMBLE), True: get_typestore(Stores.ROS1_NOETIC)}

@@ -1,5 +1,8 @@
 """Small fleets for the tests of the fleet and simulation layers."""
 
+import numpy as np
+
+from shadow_price_nav.planning.interface import Method
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.settings.settings import read_settings
@@ -19,3 +22,13 @@ def store_with(settings, time=0.0, frame="map", **places):
         x, y, yaw = (*place, 0.0)[:3]
         pose_store.put(name, Pose(x, y, 0.0, yaw, frame), time)
     return pose_store
+
+
+def steer_by(monkeypatch, goals_at):
+    """Make the default method one that heads for `goals_at(step)`, whatever that does to rates."""
+
+    class Scripted(Method):
+        def track(self, step):
+            return step.towards(np.array(goals_at(step), dtype=float))
+
+    monkeypatch.setattr("shadow_price_nav.planning.tracker.method_for", lambda *_: Scripted)

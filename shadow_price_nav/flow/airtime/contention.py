@@ -19,7 +19,8 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.compiled import entry, inner, warm_up
 from shadow_price_nav.flow.airtime.cheapest import Network, cheapest_flow, network_of
 from shadow_price_nav.flow.demand import Demand
-from shadow_price_nav.radio.wifi import WifiChannel
+from shadow_price_nav.radio.channel import WifiChannel
+from shadow_price_nav.radio.links import LinkModel, link_model
 
 _PER_LINK, _PER_HIDDEN = 0.009, 0.44
 _DECODED = 7.0
@@ -28,24 +29,26 @@ _CAPTURED, _CAPTURE_BLUR = 20.0, 3.0
 """dB by which a frame must exceed a hidden sender's to survive half the time, and the spread."""
 
 
-def slowdown(channel: WifiChannel, signals: Floats, demand: Demand) -> float:
-    """The factor for a fleet whose links have these (N, N) signals in dBm."""
-    return float(slowdowns_with_spots(channel, signals, demand, 0, signals[:1])[0])
+def slowdown(links: LinkModel, signals: Floats, demand: Demand) -> float:
+    """Return how many times as long all takes, for a fleet whose links have (N, N) signals."""
+    return float(slowdowns_with_candidates(links, signals, demand, 0, signals[:1])[0])
 
 
-def slowdowns_with_spots(
-    channel: WifiChannel, signals: Floats, demand: Demand, row: int, own: Floats
+def slowdowns_with_candidates(
+    links: LinkModel, signals: Floats, demand: Demand, row: int, own: Floats
 ) -> Floats:
-    """(S,) factors, with the signals of the robot in this row replaced by each (S, N) in turn."""
-    rates, own_rates = (np.exp(channel.log_rate_at(each)) for each in (signals, own))
+    """Return S slowdowns, with each row of (S, N) `own` as the signals of the robot in `row`."""
+    if (noise := links.contention_floor) is None:
+        return np.ones(len(own))
+    rates, own_rates = (np.exp(links.log_rates_at(each)) for each in (signals, own))
     network = network_of(rates, np.ones(rates.shape, dtype=bool), demand)
-    snrs, own_snrs = (np.clip(each - channel.noise, -30, 99, order="C") for each in (signals, own))
+    snrs, own_snrs = (np.clip(each - noise, -30, 99, order="C") for each in (signals, own))
     return _slowdowns(network, snrs, row, 1 / np.maximum(own_rates, 1e-200, order="C"), own_snrs)
 
 
 @inner
 def _airtime_shares(network: Network) -> Floats:
-    """(N, N): each link's share on least-airtime routes; all 0 if there are none."""
+    """Return each link's share of the airtime on least-airtime routes; all 0 without routes."""
     count = len(network.times)
     shape, air, shares = (len(network.weights), count), np.empty(count), np.zeros((count, count))
     hops, carried = np.empty(shape, np.int16), np.empty(shape)
@@ -84,14 +87,14 @@ def _slowdowns(
     network: Network, snrs: Floats, row: int, own_times: Floats, own_snrs: Floats
 ) -> Floats:
     factors = np.empty(len(own_times))
-    for spot in range(len(own_times)):
+    for candidate in range(len(own_times)):
         for other in range(len(snrs)):
-            network.times[row, other] = network.times[other, row] = own_times[spot, other]
-            snrs[row, other] = snrs[other, row] = own_snrs[spot, other]
-        factors[spot] = _slowdown(_airtime_shares(network), snrs)
+            network.times[row, other] = network.times[other, row] = own_times[candidate, other]
+            snrs[row, other] = snrs[other, row] = own_snrs[candidate, other]
+        factors[candidate] = _slowdown(_airtime_shares(network), snrs)
     return factors
 
 
 @warm_up
 def _example() -> None:
-    slowdown(WifiChannel(), np.zeros((2, 2)), Demand.ad_hoc(2))
+    slowdown(link_model(WifiChannel()), np.zeros((2, 2)), Demand.ad_hoc(2))

@@ -14,14 +14,46 @@ from shadow_price_nav.radio.channel import (
     ExponentialChannel,
     LogDistanceChannel,
     PathLossChannel,
+    WifiChannel,
 )
-from shadow_price_nav.radio.fitting.curves import fit_curve, no_fit
 from shadow_price_nav.radio.fitting.measurements import Measurements, Series
-from shadow_price_nav.radio.fitting.wifi_fit import SNR_AT_D0, fit_wifi
-from shadow_price_nav.radio.wifi import WifiChannel
+from shadow_price_nav.radio.fitting.throughput import (
+    EXPONENTS,
+    FEWEST_TO_WEIGH,
+    SNR_AT_D0,
+    bounds_for,
+    check_inside,
+    fit_curve,
+    fit_wifi,
+    no_fit,
+    outlier_scale,
+    softened,
+    standard_error,
+)
+from shadow_price_nav.radio.path_loss_fit import PathLossFit, decibels_of_length
+from shadow_price_nav.radio.signal_reports import UNHEARD
 
+_ROUNDS = 50  # of the fit to signals
 _LOOSE = 0.2  # d0's standard error over d0
 _FASTEST_WIFI = 20_000.0  # Mbit/s
+
+
+@dataclass(frozen=True, eq=False)
+class FleetFit:
+    """The walls and the radios of a recorded fleet, and how they explain its heard samples."""
+
+    parameters: dict[str, float]
+    """The path loss, the walls' loss, and the offsets of the radios that surely differ."""
+    errors: dict[str, float]
+    """The standard error of each `channel.*` parameter among those."""
+    offsets: dict[str, tuple[float, float]]
+    """Each robot's offset in dB, and its standard error."""
+    fitted: Floats
+    before: Floats
+    """The dBm that the channel which the fit started from expects, where `fitted` is the fit's."""
+    start: PathLossChannel
+    independent: float
+    """The number of independent samples that all of them are worth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,26 +69,34 @@ class Calibration:
     snr_zero: float = 0.0
     """The signal in dBm that a measured SNR of 0 dB stands for."""
     notes: tuple[str, ...] = ()
+    series: tuple[Series, ...] = ()
+    """The measurements. The first series is the one that says where a link fails."""
+    fleet: FleetFit | None = None
+    """What a recording shows beyond the channel; None for a table."""
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The planner's `channel.*` parameters."""
-        return channel_parameters(self.model, self.channel)
+        """The planner's parameters that hold the fit."""
+        own = self.fleet.parameters if self.fleet else {}
+        return channel_parameters(self.model, self.channel) | own
 
     def predict(self, quantity: str, distances: Floats) -> Floats:
-        """What would be measured at these distances."""
+        """Return what would be measured at these distances."""
         if quantity == "throughput":
             return self.channel.rate(distances) * (1 if self.model == "wifi" else self.peak or 1)
         assert isinstance(self.channel, PathLossChannel)
         return self.channel.signal(distances) - (self.snr_zero if quantity == "snr" else 0)
 
     def rms_error(self, series: Series) -> float:
-        errors = series.values - self.predict(series.quantity, series.distances)
+        fitted = (
+            self.fleet.fitted if self.fleet else self.predict(series.quantity, series.distances)
+        )
+        errors = series.values - fitted
         return float(np.sqrt(np.mean(errors**2)))
 
 
 def calibrate(measured: Measurements, given: Mapping[str, Any]) -> Calibration:
-    """The channel that fits best, with notes on what to doubt.
+    """Return the channel that fits best, with notes on what to doubt.
 
     `given` may hold `channel.model`, `channel.tx_power` and `channel.noise`. Raises InputError if
     the measurements do not fall with distance, or do not settle a channel.
@@ -76,18 +116,19 @@ def calibrate(measured: Measurements, given: Mapping[str, Any]) -> Calibration:
     notes = [*measured.notes, *fit.notes, *_doubts(fit, series)]
     if measured.throughput is None:
         notes.append(noise_warning(base, "channel.noise" in given))
-    return replace(fit, notes=tuple(notes))
+    both = tuple(filter(None, [measured.throughput, measured.signal]))
+    return replace(fit, notes=tuple(notes), series=both)
 
 
 def path_loss_channel(model: str, given: Mapping[str, Any]) -> PathLossChannel:
-    """The model's usual channel, with any power and noise floor that are given."""
+    """Return the model's usual channel, with any power and noise floor that are given."""
     names = [name for name in ("tx_power", "noise") if f"channel.{name}" in given]
     kind = WifiChannel if model == "wifi" else LogDistanceChannel
     return kind(**{name: given[f"channel.{name}"] for name in names})
 
 
 def channel_parameters(model: str, channel: Any) -> dict[str, Any]:
-    """A channel's fields as parameters: levels to 0.01 dB, and the rest to four digits."""
+    """Return a channel's fields as parameters: levels to 0.01 dB, and the rest to four digits."""
     return {"channel.model": model} | {
         f"channel.{name}": float(
             f"{value:.2f}" if name in ("reference_gain", "noise") else f"{value:.4g}"
@@ -97,7 +138,7 @@ def channel_parameters(model: str, channel: Any) -> dict[str, Any]:
 
 
 def noise_warning(channel: PathLossChannel, is_given: bool) -> str:
-    """For a range that rests on signals alone."""
+    """Return the warning for a range that rests on signals alone."""
     advice = "" if is_given else ", or give that floor with --noise"
     return (
         f"d0 rests on a noise floor of {channel.noise:g} dBm. RSSI and a thermal noise floor "
@@ -114,30 +155,46 @@ def _check_falls(series: Series) -> None:
 
 
 def _reaching(base: PathLossChannel, d0: float, exponent: float) -> PathLossChannel:
-    """`base` with this exponent, and the gain that gives it this d0."""
+    """Return `base` with this exponent, and with the gain that gives it this d0."""
     at_d0 = float(base.signal(np.array(base.d0)))
     gain = at_d0 - base.tx_power + 10 * exponent * math.log10(d0)
     return replace(base, reference_gain=gain, exponent=float(exponent))
 
 
 def _by_signal(model: str, series: Series, base: PathLossChannel) -> Calibration:
-    """Path loss, under the noise floor of `base`."""
+    """Fit the path loss alone, under the noise floor of `base`."""
+    pivot, count = float(np.median(series.distances)), len(series.values)
+    lengths = np.append(series.distances, series.unheard)
+    signals = np.append(series.values, np.full(len(series.unheard), UNHEARD))
+    features = np.column_stack([np.ones(len(lengths)), decibels_of_length(lengths, pivot)])
+    start = features @ np.linalg.lstsq(features[:count], series.values, rcond=None)[0]
+    threshold = float(np.percentile(series.values, 1, method="lower"))
+    evidence = features, np.zeros(len(lengths)), signals, start, np.ones(len(lengths)), threshold
+    bounds = np.array([[-math.inf, EXPONENTS[0]], [math.inf, EXPONENTS[1]]])
+    *_, fit = PathLossFit(conviction=0.1).rounds(
+        _ROUNDS, *evidence, lambda: np.full(2, 1e12), bounds
+    )
+
+    level, exponent = fit.means.tolist()
     at_d0 = float(base.signal(np.array(base.d0))) - (base.noise if series.quantity == "snr" else 0)
-
-    def curve(unknowns: Floats, distances: Floats) -> Floats:
-        return np.asarray(
-            at_d0 - 10 * unknowns[1] * (np.log(distances) - unknowns[0]) / math.log(10)
-        )
-
-    fit = fit_curve(curve, series, 2)
-    d0, exponent = math.exp(fit.unknowns[0]), fit.unknowns[1]
-    if exponent < 1 and d0 > 100 * series.distances.max():
+    per_neper = 10 / math.log(10)
+    log_d0 = math.log(pivot) + (level - at_d0) / (per_neper * exponent)
+    check_inside(series, np.array([log_d0, exponent]), *bounds_for(series))
+    if exponent < 1 and math.exp(log_d0) > 100 * series.distances.max():
         raise no_fit(series, f"it hardly falls with distance (exponent {exponent:.2f})")
-    return Calibration(model, _reaching(base, d0, exponent), None, fit.spread, base.noise)
+    errors = (
+        start[:count] - series.values
+    )  # About the fit itself, what was heard is biased upwards.
+    slopes = per_neper * np.column_stack(
+        [np.full(count, exponent), log_d0 - np.log(series.distances)]
+    )
+    scale = outlier_scale(errors, series.values) if count >= FEWEST_TO_WEIGH else math.inf
+    spread = standard_error(slopes, softened(errors, scale), series.distances)
+    return Calibration(model, _reaching(base, math.exp(log_d0), exponent), None, spread, base.noise)
 
 
 def _by_throughput(model: str, series: Series, base: PathLossChannel) -> Calibration:
-    """The range, the exponent and the peak of a smooth channel."""
+    """Fit the range, the exponent and the peak of a smooth channel."""
     scale = float(series.values.max())
 
     def channel(unknowns: Floats) -> Channel:
@@ -148,14 +205,14 @@ def _by_throughput(model: str, series: Series, base: PathLossChannel) -> Calibra
     def curve(unknowns: Floats, distances: Floats) -> Floats:
         return np.asarray(unknowns[2] * channel(unknowns).rate(distances))
 
-    fit = fit_curve(curve, replace(series, values=series.values / scale), 3)
+    fit = fit_curve(curve, replace(series, values=series.values / scale))
     return Calibration(model, channel(fit.unknowns), scale * float(fit.unknowns[2]), fit.spread)
 
 
 def _wifi(
     throughput: Series, signal: Series | None, base: WifiChannel, is_noise_given: bool
 ) -> Calibration:
-    """Path loss from the signal; then the noise floor and the peak from the throughput.
+    """Fit the path loss to the signal, and then the noise floor and the peak to the throughput.
 
     Throughput alone shows the exponent too, but only the sum of the gain and the noise floor.
     """

@@ -1,45 +1,112 @@
-"""What is left over on measured links, carried to links whose two ends are both nearby.
+"""Learn shadowing: what path loss leaves unexplained, as a function of where a link's ends are.
 
-Two links are alike by rho = (1 - s / reach)^3, where s is the distance between them as points
-(x1, y1, x2, y2). That is close to the exponential correlation that shadowing is known for.
+The residual of a measured link is carried to links whose ends are both nearby. Two links are alike
+by rho = (1 - s / reach)^3, where s is the distance between them as points (x1, y1, x2, y2). That is
+close to the exponential correlation that shadowing is known for.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.compiled import entry, warm_up
+from shadow_price_nav.radio.learning.samples import Samples
+from shadow_price_nav.radio.links import PathLossLinks
+from shadow_price_nav.radio.path_loss_fit import decibels_of_length
+
+_LEAST_SPREAD = 1.0
+"""The dB of doubt that remain about even a link that is being measured."""
 
 _FEWEST_PAIRS = 20
+
+_CONFIRMING = 3
+"""The number of readings from which a sample's signal is no glitch."""
+_LEAST_VARIANCE = 0.25  # dB^2
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceEffects:
+    """The learnt shadowing, together with what is still unknown of it and of the path loss."""
+
+    shadowing: "Shadowing"
+    scatter: float
+    """The standard deviation in dB of the shadowing on links unlike any that was measured."""
+    pivot: float
+    trend: Floats
+    """The (2, 2) covariance of the level at `pivot` metres and the exponent."""
+
+    def at(self, ends: Floats) -> tuple[Floats, Floats]:
+        """Return the dB to add to (L, 2, D) links, and the standard deviations of the sums."""
+        shadowing, unknown = self.shadowing.at(ends)
+        decibels = decibels_of_length(lengths_of(ends), self.pivot)
+        (level, both), (_, exponent) = self.trend
+        variance = self.scatter**2 + level
+        variance += 2 * both * decibels + exponent * decibels**2
+        return shadowing, np.sqrt(_LEAST_SPREAD**2 + unknown * variance)
+
+
+@dataclass(frozen=True, eq=False)
+class LearntLinks(PathLossLinks):
+    """Path loss, with an offset in dB for each robot's radio and with the effects of `place`."""
+
+    place: PlaceEffects | None = None
+    _last: list[tuple[bytes, Floats, Floats]] = field(default_factory=list, init=False, repr=False)
+    """`strengths` and `spreads` are asked for in turn, and come of one pass."""
+
+    def strengths(self, first: Floats, second: Floats) -> Floats:
+        strengths = super().strengths(first, second)
+        return strengths + self._effects(self.place, first, second)[0] if self.place else strengths
+
+    def spreads(self, first: Floats, second: Floats) -> Floats | float:
+        if self.place is None:
+            return super().spreads(first, second)
+        return self._effects(self.place, first, second)[1].copy()
+
+    def _effects(self, place: PlaceEffects, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        key = repr((first.shape, second.shape)).encode() + first.tobytes() + second.tobytes()
+        for known, gains, spreads in self._last:
+            if known == key:
+                return gains, spreads
+        pairs = np.broadcast_arrays(first[..., None, :, :], second[..., :, None, :])
+        ends = np.stack(pairs, axis=-2, dtype=np.float64)
+        effects = place.at(ends.reshape(-1, *ends.shape[-2:]))
+        gains, spreads = (each.reshape(ends.shape[:-2]).swapaxes(-1, -2) for each in effects)
+        self._last[:] = [(key, gains, spreads)]
+        return gains, spreads
+
+
+def lengths_of(ends: Floats) -> Floats:
+    """Return the lengths of (L, 2, D) links."""
+    return np.asarray(np.sqrt(np.square(ends[:, 0] - ends[:, 1]).sum(axis=1)))
 
 
 @dataclass(frozen=True, eq=False)
 class Shadowing:
-    """Each sample is taken as a reading of rho times a link's own shadowing.
+    """Interpolates the samples' residuals. Each is a reading of rho times a link's own shadowing.
 
-    Its error has the variance (1 - rho^2) * crowding + noise, in units of the shadowing's own. So
-    a link that is being measured is known, and many samples on one spot count as one from afar.
+    Its error has the variance (1 - rho^2) * crowding + noise, in units of the shadowing's own. So a
+    link that is being measured is known, and many samples at one position count as one from afar.
     """
 
     reach: float
     table: Floats
-    """(2 M, 7): x1, y1, x2, y2, dB left over, crowding and noise; both ways round, by x1."""
+    """Each sample both ways round, sorted: x1, y1, x2, y2, residual in dB, crowding and noise."""
 
     @classmethod
     def of(
         cls, reach: float, ends: Floats, residuals: Floats, crowding: Floats, noises: Floats
     ) -> "Shadowing":
-        """From M samples with (M, 2, D) ends."""
+        """Make the table from M samples with (M, 2, D) ends."""
         values = np.column_stack([residuals, crowding, noises])
         ways = [np.hstack([ends[:, k, :2], ends[:, 1 - k, :2], values]) for k in (0, 1)]
         table = np.vstack(ways)
         return cls(reach, table[np.argsort(table[:, 0])])
 
     def at(self, ends: Floats) -> tuple[Floats, Floats]:
-        """For (L, 2, D) links: the dB to add, and the share of the variance that is still unknown.
+        """Return the dB to add to (L, 2, D) links, and the share of the variance still unknown.
 
         It is quickest if links with the same second end follow each other.
         """
@@ -49,14 +116,14 @@ class Shadowing:
 
 
 def crowding_of(reach: float, ends: Floats) -> Floats:
-    """(M,): for each of these (M, 2, D) links, the sum of its likeness to all, itself included."""
+    """Return, for each of (M, 2, D) links, the sum of its rho with all, itself included."""
     ones = np.ones(len(ends))
     table = Shadowing.of(reach, ends, ones, ones, ones).table
     return _gather(table, reach, np.ascontiguousarray(ends[:, :, :2]), False)[:, 2]
 
 
 def roughness_of(reach: float, ends: Floats, residuals: Floats) -> float:
-    """The variance in dB^2 that even the most alike of these (M, 2, D) links do not share.
+    """Return the variance in dB^2 that even the most alike of (M, 2, D) links do not share.
 
     Half the squared difference of two is expected to be rho * roughness + (1 - rho) * variance.
     """
@@ -73,7 +140,7 @@ def roughness_of(reach: float, ends: Floats, residuals: Floats) -> float:
 
 @entry
 def _gather(table: Floats, reach: float, links: Floats, by_second_end: bool) -> Floats:
-    """Per link, the sums of rho * residual / variance, of rho^2 / variance, and of rho."""
+    """Return each link's sums of rho * residual / variance, of rho^2 / variance, and of rho."""
     sums, near = np.zeros((len(links), 3)), np.empty_like(table)
     rows, count = table, len(table)
     for link in range(len(links)):
@@ -108,3 +175,41 @@ def _gather(table: Floats, reach: float, links: Floats, by_second_end: bool) -> 
 def _example() -> None:
     ends, ones = np.zeros((1, 2, 2)), np.ones(1)
     Shadowing.of(1.0, ends, ones, crowding_of(1.0, ends), ones).at(ends)
+
+
+class Residuals:
+    """How far the samples lie from the `expected` dBm, with a standard deviation of `scatter`.
+
+    An unheard link is taken to be somewhat under `dead` dBm, unless it was expected to be lower.
+    """
+
+    def __init__(self, samples: Samples, expected: Floats, scatter: float, dead: float) -> None:
+        self._samples, self._scatter = samples, scatter
+        heard = np.isfinite(samples.signals)
+        shortfalls = np.minimum(dead - max(scatter / 2, 2.0) - expected, 0.0)
+        self._residuals = np.where(heard, samples.signals - expected, shortfalls)
+        self._is_confirmed = samples.counts >= _CONFIRMING
+        is_credible = self._is_confirmed | (np.abs(self._residuals) < 3.5 * scatter)
+        self._used = is_credible & (heard | (shortfalls < 0))
+        self._fading = samples.fading**2 * np.minimum(1.5 / samples.counts, 1.0)
+        """The variance of each sample's signal."""
+
+    @property
+    def lasting_scatter(self) -> float:
+        """The part of the scatter that more readings at one position would not average out."""
+        return math.sqrt(max(self._scatter**2 - float(self._fading.mean()), _LEAST_VARIANCE))
+
+    def shadowing(self, reach: float, crowding: Floats, memory: float) -> Shadowing:
+        """Return the shadowing that the residuals show. A sample's weight fades in `memory` s."""
+        samples, used, residuals = self._samples, self._used, self._residuals
+        roughness = roughness_of(reach, samples.ends[used], residuals[used])
+        smooth = max(min(self.lasting_scatter**2, self._scatter**2 - roughness), _LEAST_VARIANCE)
+        # A link that stands as it was measured is known, however little it has in common with
+        # others, and however much of a surprise it is.
+        is_standing = samples.is_current & self._is_confirmed
+        own = np.maximum(self.lasting_scatter**2, residuals**2 - 9 * self._fading)
+        in_passing = np.maximum(self._fading, roughness) / smooth
+        noises = np.where(is_standing, self._fading / own, in_passing)
+        noises += 3 * np.expm1(np.minimum(samples.ages / memory, 20.0))
+        columns = (values[used] for values in (samples.ends, residuals, crowding, noises))
+        return Shadowing.of(reach, *columns)

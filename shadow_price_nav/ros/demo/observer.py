@@ -11,10 +11,10 @@ from tqdm import tqdm
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.poses.store import PoseStore
-from shadow_price_nav.ros.demo.child_processes import ChildProcesses
+from shadow_price_nav.ros.demo.run import ChildProcesses
 from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode
-from shadow_price_nav.ros.nodes.true_poses import listen_to_true_poses
+from shadow_price_nav.ros.nodes.simulated import listen_to_true_poses
 
 if TYPE_CHECKING:
     from shadow_price_nav.evaluation.comparison import Comparison
@@ -45,11 +45,9 @@ class ObserverNode(FleetNode):
         """The run as witnessed, scored as a recording is."""
         from shadow_price_nav.evaluation.comparison import Comparison
         from shadow_price_nav.evaluation.scoring import score
-        from shadow_price_nav.simulation.radios import true_links
 
         times, positions = np.array(self._times), np.array(self._positions)
-        truth = true_links(self.settings)
-        run = score(self.settings.method, self.settings, times, positions, None, lambda _: truth)
+        run = score(self.settings.method, self.settings, times, positions)
         return Comparison("Mobility experiment on ROS 2", (run,))
 
     def close(self) -> None:

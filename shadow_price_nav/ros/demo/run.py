@@ -6,8 +6,11 @@ Where ROS 2 is missing, the same closed loop runs in this process.
 import argparse
 import os
 import signal
+import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
@@ -15,12 +18,15 @@ from shadow_price_nav.ros.demo.isolation import isolate, missing_middleware
 from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.ros.launching.processes import ARGUMENTS, MOBILITY
 from shadow_price_nav.ros.nodes.program import missing_ros, run_node
+from shadow_price_nav.settings.parameter_file import parameter_text
 
 if TYPE_CHECKING:
     from shadow_price_nav.evaluation.comparison import Comparison
 
 _OPTIONS = ("params_file", "tasks", "relays", "seed", "duration", "v_max", "method", "solver")
 _INTERRUPTED = 130
+
+_GRACE = 10.0  # seconds
 
 
 def main() -> int:
@@ -49,7 +55,7 @@ def main() -> int:
 
 
 def _in_one_process(processes: Processes) -> "Comparison":
-    from shadow_price_nav.evaluation.simulated_run import simulate_mobility
+    from shadow_price_nav.evaluation.simulated_runs import simulate_mobility
     from shadow_price_nav.settings.settings import read_settings
 
     return simulate_mobility(read_settings(processes.parameters))[0]
@@ -61,7 +67,6 @@ def _on_ros(processes: Processes) -> int:
     with ExitStack() as stack:
 
         def build() -> Any:
-            from shadow_price_nav.ros.demo.child_processes import ChildProcesses
             from shadow_price_nav.ros.demo.observer import PLANNER, ObserverNode
 
             print(f"Starting {', '.join(processes.executables)}.", flush=True)
@@ -86,3 +91,50 @@ def _write_results(comparison: "Comparison") -> None:
     print(describe(comparison), flush=True)
     for path in write_results(comparison, fresh_folder("demo"), pictures=True):
         print(f"Wrote {path}")
+
+
+class ChildProcesses:
+    """One process per executable, for as long as the `with` block lasts.
+
+    The one named `held_back` waits for `start`.
+    """
+
+    def __init__(self, processes: Processes, held_back: str = "") -> None:
+        self._folder = TemporaryDirectory()
+        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        file = Path(self._folder.name, "parameters.yaml")
+        file.write_text(parameter_text(processes.parameters, file.parent), "utf-8")
+        self._flags = ["--params-file", str(file), "-r", f"__ns:={processes.namespace}"]
+        for name in processes.executables:
+            if name != held_back:
+                self.start(name)
+
+    def __enter__(self) -> "ChildProcesses":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self.running.values():
+            process.terminate()
+        for process in self.running.values():
+            try:
+                process.wait(_GRACE)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+        self._folder.cleanup()
+
+    def start(self, name: str) -> None:
+        command = [sys.executable, "-m", f"shadow_price_nav.ros.{name}", "--ros-args", *self._flags]
+        with self._log(name).open("w") as log:
+            self.running[name] = subprocess.Popen(command, stdout=log, stderr=log)
+
+    def any_ended(self) -> bool:
+        """Whether one has ended. Raises ShadowPriceError, with its last words, if it failed."""
+        for name, process in self.running.items():
+            if status := process.poll():
+                lines = self._log(name).read_text(errors="replace").splitlines()
+                raise ShadowPriceError(lines[-1] if status > 0 and lines else f"{name} was killed")
+        return any(process.returncode == 0 for process in self.running.values())
+
+    def _log(self, name: str) -> Path:
+        return Path(self._folder.name, f"{name}.log")

@@ -17,18 +17,22 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
-from shadow_price_nav.ros.launching.command_line import PACKAGE, check_typed_arguments
-from shadow_price_nav.ros.launching.launch_file import Launch, Processes
-from shadow_price_nav.ros.nodes.lifetime import OWNER
+from shadow_price_nav.ros.launching.launch_file import (
+    PACKAGE,
+    Launch,
+    Processes,
+    check_typed_arguments,
+)
+from shadow_price_nav.ros.nodes.program import OWNER
 from shadow_price_nav.settings.declaration import Parameter
 
 _SMALLEST_SOLVE = ("place", "--tasks", "2", "--relays", "0", "--json")
 
 
 def describe(launch: Launch, launch_file: str, params_file: str = "") -> LaunchDescription:
-    """`params_file` is the default one, in the config folder beside the launch file's.
+    """Make a launch description. `params_file` is the default one, in the package's config folder.
 
-    Where there is one, the other files of that folder may be given by their names alone.
+    Where there is a default, the other files of that folder may be given by their names alone.
     """
     config = Path(launch_file).absolute().parents[1] / "config"
     files = {"params_file": str(config / params_file)} if params_file else {}
@@ -80,7 +84,7 @@ def _declaration(argument: Parameter, default: Any, in_file: Collection[str]) ->
 
 
 def _check_installed(plan: Processes, context: Any) -> None:
-    """Before anything starts: launch loses track of processes that start as another one fails."""
+    """Check before anything starts, as launch loses track of processes that start as one fails."""
     wanted = [(PACKAGE, executable) for executable in plan.executables]
     for package, executable in wanted + [("rviz2", "rviz2")] * plan.rviz:
         try:
@@ -114,7 +118,7 @@ def _actions(plan: Processes, layout: Path) -> list[Any]:
 
 
 def _once_loaded(actions: list[Any]) -> list[Any]:
-    """The actions after one solve, or a bag would play on if the solver had to be compiled."""
+    """Delay the actions until after one solve, or a bag would play on while the solver compiles."""
     solve = ExecuteProcess(
         cmd=[ExecutableInPackage("shadow-price-nav", PACKAGE), *_SMALLEST_SOLVE],
         name="solver_check",

@@ -1,8 +1,9 @@
-"""What a launch file is: arguments, and the processes that their values ask for."""
+"""What a launch file is: arguments, their checks, and the processes that their values ask for."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from shadow_price_nav.settings.declaration import Parameter
 
 NAMESPACE = Parameter("namespace", "text", "", "Namespace of the nodes and robots' topics")
 USE_SIM_TIME = Parameter("use_sim_time", "flag", False, "Follow /clock, from your simulator")
+
+PACKAGE = "shadow_price_nav"
+_OF_LAUNCH = ("launch-prefix", "emulate_tty", "sigterm_timeout", "sigkill_timeout")
 
 
 @dataclass(frozen=True)
@@ -39,10 +43,10 @@ class Launch:
     """What its parameter file may set."""
 
     def processes(self, given: Mapping[str, Any]) -> Processes:
-        """From launch's configurations. Raises InputError for a bad value.
+        """Return the processes for launch's configurations. Raises InputError for a bad value.
 
-        An argument that is missing or empty is left to the parameter file, or else to an
-        including file's `SetParameter`.
+        An argument that is missing or empty is left to the parameter file, or else to an including
+        file's `SetParameter`.
         """
         values = {
             name: argument.parse(given[name])
@@ -56,7 +60,7 @@ class Launch:
 
 
 def absolute(name: str, namespace: str) -> str:
-    """A topic's or namespace's full name; the root is empty."""
+    """Return the full name of a topic or a namespace. That of the root is empty."""
     return (name if name.startswith("/") else f"{namespace}/{name}").rstrip("/")
 
 
@@ -70,7 +74,7 @@ def existing_path(arguments: Mapping[str, Any], name: str) -> Path:
 
 
 def _nested(pushed: str, own: str) -> str:
-    """`own` within an including file's namespace, unless that file has pushed this very one.
+    """Return `own` within an including file's namespace, unless that file has pushed this very one.
 
     Nav2's files both push their `namespace` and pass it on.
     """
@@ -79,3 +83,28 @@ def _nested(pushed: str, own: str) -> str:
     if not re.fullmatch(r"(/[A-Za-z_]\w*)*", own, re.ASCII):
         raise InputError(f"namespace is {own!r}; use letters, digits and underscores")
     return pushed if pushed.endswith(own) else pushed + own
+
+
+def check_typed_arguments(
+    words: Sequence[str], launch_file: Path, arguments: Collection[str], parameters: Collection[str]
+) -> list[str]:
+    """Return warnings about `name:=value` words that `ros2 launch` would ignore in silence.
+
+    Words that were meant for an including file are passed over. Raises InputError for one that
+    resembles one of the file's `arguments`, or of the `parameters` that only its parameter file can
+    set, since someone may be counting on that limit.
+    """
+    by_package = PACKAGE in words and launch_file.name in words
+    if not by_package and launch_file.resolve() not in (Path(word).resolve() for word in words):
+        return []
+    typed = [word.partition(":=")[0] for word in words if ":=" in word]
+    unknown = [name for name in typed if name not in (*arguments, *_OF_LAUNCH)]
+    for name in unknown:
+        near = get_close_matches(name.lower(), {*arguments, *parameters}, n=1, cutoff=0.8)
+        if near and near[0] in arguments:
+            raise InputError(
+                f"{name} is no argument of {launch_file.name}; did you mean {near[0]}?"
+            )
+        if near or name.startswith("robots."):
+            raise InputError(f"{name} is no argument of {launch_file.name}; set it in params_file")
+    return [f"{name} is no argument of {launch_file.name}, and is ignored" for name in unknown]

@@ -10,23 +10,22 @@ from shadow_price_nav.ros.launching.launch_file import (
     Processes,
     existing_path,
 )
-from shadow_price_nav.ros.launching.replay import Rehearsal
+from shadow_price_nav.ros.launching.replay import Replay
 from shadow_price_nav.settings.declaration import Parameter
 from shadow_price_nav.settings.parameter_file import read_parameter_file
 from shadow_price_nav.settings.parameters import PARAMETERS
-from shadow_price_nav.settings.radio import needs_d0
 from shadow_price_nav.settings.settings import read_settings
-from shadow_price_nav.simulation.scenario import fleet_names, mobility_parameters
+from shadow_price_nav.simulation.scenario import experiment_parameters
 
 # fmt: off
 _OWN = (
-    Parameter("params_file", "text", required=True, description="The fleet's parameter file"),
+    Parameter("params_file", "path", required=True, description="The fleet's parameter file"),
     NAMESPACE,
     USE_SIM_TIME,
     Parameter("rviz", "flag", False, description="Show the network in RViz"),
     Parameter("tasks", "integer", least=2, description="Number of task robots"),
     Parameter("relays", "integer", least=1, description="Number of relays"),
-    Parameter("bag", "text", required=True, description="The recording to play"),
+    Parameter("bag", "path", required=True, description="The recording to play"),
     Parameter("rate", "real", 1.0, above=0, description="Speed of playback"),
     Parameter("v_max", "real", unit="m/s", above=0, description="Speed limit of every relay"),
 )
@@ -39,16 +38,8 @@ _IN_FILE = (*PARAMETERS, "use_sim_time")
 
 
 def _mobility(arguments: dict[str, Any]) -> Processes:
-    values = _from_file(arguments) if "params_file" in arguments else {}
-    if "task_robots" not in values:  # the file only amends the paper's experiment
-        paper = mobility_parameters()
-        replaced = {"access_point"} if "weights" in values else set()
-        replaced |= set() if needs_d0(values) else {"channel.d0"}
-        values = {name: paper[name] for name in paper if name not in replaced} | values
-    names = fleet_names(arguments.get("tasks", 2), arguments.get("relays", 1))
-    for size, name in (("tasks", "task_robots"), ("relays", "relay_robots")):
-        if size in arguments:
-            values[name] = names[name]
+    given = _from_file(arguments) if "params_file" in arguments else {}
+    values = experiment_parameters(given, arguments.get("tasks"), arguments.get("relays"))
     values["wait_for_planner"] = True
     return _processes(("planner_node", "task_agents_node", "relay_agents_node"), values, arguments)
 
@@ -59,15 +50,15 @@ def _fleet(arguments: dict[str, Any]) -> Processes:
 
 def _replay(arguments: dict[str, Any]) -> Processes:
     real = read_settings(_overridden(_from_file(arguments), arguments))
-    rehearsal = Rehearsal(real, arguments.get("namespace", ""))
+    replay = Replay(real, arguments.get("namespace", ""))
     bag = existing_path(arguments, "bag")
-    player, checked = rehearsal.player(bag, arguments.get("rate", 1.0))
+    player, checked = replay.player(bag, arguments.get("rate", 1.0))
     unchecked = f"this Python cannot check {bag} for the robots' poses; give its folder instead"
-    arguments = arguments | {"namespace": rehearsal.sandbox, "use_sim_time": True}
+    arguments = arguments | {"namespace": replay.sandbox, "use_sim_time": True}
     return replace(
-        _processes(("planner_node", "relay_agents_node"), rehearsal.parameters(), arguments),
+        _processes(("planner_node", "relay_agents_node"), replay.parameters(), arguments),
         player=player,
-        remappings=rehearsal.remappings(),
+        remappings=replay.remappings(),
         warnings=() if checked else (unchecked,),
     )
 
@@ -105,7 +96,7 @@ def _declared(*names: str, **defaults: Any) -> dict[str, Parameter]:
     }
 
 
-_PAPER = mobility_parameters()
+_PAPER = experiment_parameters({})
 MOBILITY = Launch(
     _declared(
         "seed",

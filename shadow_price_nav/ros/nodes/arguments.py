@@ -6,7 +6,7 @@ A relative path in a parameter file counts from that file's folder.
 import json
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,13 +19,15 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.encodings import read_lines
 from shadow_price_nav.text.yaml_file import MAX_BYTES
 
-_PATHS = ("map", "true_channel")
 _INTEGER = re.compile(r"[-+]?\d+")
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
-def start_ros(arguments: Sequence[str]) -> None:
-    """`rclpy.init` without its signal handlers. Raises InputError if ROS refuses the arguments."""
+def start_ros(arguments: Sequence[str], paths: Collection[str]) -> None:
+    """Call `rclpy.init` without its signal handlers. `paths` are the parameters that name files.
+
+    Raises InputError if ROS refuses the arguments.
+    """
     mended, originals = list(arguments), {}
     with TemporaryDirectory() as folder:
         for index, (flag, value) in enumerate(pairwise(arguments), 1):
@@ -37,7 +39,7 @@ def start_ros(arguments: Sequence[str]) -> None:
                     raise InputError(f"the parameter file {value} does not exist; check its path")
                 if Path(value).is_file():  # else a pipe, which rcl reads for itself
                     copy = Path(folder, f"{index}.yaml")
-                    copy.write_text(_mended_file(Path(value)), "utf-8")
+                    copy.write_text(_mended_file(Path(value), paths), "utf-8")
                     mended[index], originals[str(copy)] = str(copy), value
         try:
             rclpy.init(args=mended, signal_handler_options=SignalHandlerOptions.NO)
@@ -48,10 +50,10 @@ def start_ros(arguments: Sequence[str]) -> None:
             raise InputError(f"ROS cannot use the command line: {reason}") from None
 
 
-def _mended_file(path: Path) -> str:
+def _mended_file(path: Path, names: Collection[str]) -> str:
     text = with_real_lists("".join(f"{line}\n" for _, line in read_lines(path, MAX_BYTES)))
     try:
-        paths = set(_paths(yaml.compose(text)))
+        paths = set(_paths(yaml.compose(text), names))
     except (yaml.YAMLError, RecursionError):
         return text
     for node in sorted(paths, key=lambda node: node.start_mark.index, reverse=True):
@@ -61,10 +63,12 @@ def _mended_file(path: Path) -> str:
     return text
 
 
-def _paths(node: yaml.Node | None, parent: str = "") -> Iterator[yaml.ScalarNode]:
+def _paths(
+    node: yaml.Node | None, names: Collection[str], parent: str = ""
+) -> Iterator[yaml.ScalarNode]:
     for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
-        if parent != "ros__parameters" or key.value not in _PATHS:
-            yield from _paths(value, key.value)
+        if parent != "ros__parameters" or key.value not in names:
+            yield from _paths(value, names, key.value)
         elif isinstance(value, yaml.ScalarNode) and value.value and value.tag.endswith(":str"):
             yield value
 

@@ -1,6 +1,8 @@
-"""What all the nodes share: settings from parameters, a clock, and the robots' topics."""
+"""What all of the fleet's nodes share: their settings, a clock, and the robots' topics."""
 
+import math
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from time import monotonic
@@ -12,22 +14,25 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.validate_topic_name import validate_topic_name
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
-from shadow_price_nav.poses.tf_poses import TfPoses
-from shadow_price_nav.ros.nodes.inbox import Inbox, Receiver
+from shadow_price_nav.poses.tf import TfPoses
 from shadow_price_nav.ros.nodes.messages import pose_message_type
-from shadow_price_nav.settings.robot import Robot
-from shadow_price_nav.settings.settings import declaration_of, read_settings
+from shadow_price_nav.settings.parameters import Robot
+from shadow_price_nav.settings.settings import declaration_of, read_settings, with_defaults
 
 _LATEST_BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-"""For listening: it matches every publisher."""
+"""The quality of service for listening, which matches every publisher."""
 LATEST_RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
-"""For sending: it matches every subscriber, and leaves no backlog after a partition."""
+"""For sending, this matches every subscriber and leaves no backlog after a partition."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-"""For a message that was sent before we started. It matches only publishers that keep theirs."""
+"""This fetches a message sent before we started, from publishers that keep theirs."""
 _TF = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)  # publishers share a topic
 _TF_STATIC = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+Receiver = Callable[[Any, float], None]
+"""A function that takes a message and the time at which it arrived."""
 
 
 class FleetNode(Node):
@@ -52,10 +57,10 @@ class FleetNode(Node):
         self._check_topics()
 
     def close(self) -> None:
-        """Say any last words; ROS is still up."""
+        """Publish whatever must be sent before the node ends. ROS is still up."""
 
     def now(self) -> float:
-        """Simulated time if that is in use, else a steady clock that no clock correction moves."""
+        """Return simulated time if that is in use, or else a steady clock that nothing corrects."""
         clock: Any = self.get_clock()
         return clock.now().nanoseconds / 1e9 if clock.ros_time_is_active else monotonic()
 
@@ -63,7 +68,7 @@ class FleetNode(Node):
         return self.get_clock().now().to_msg()
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
-        """A timer on the steady clock, which runs on when simulated time stops or jumps."""
+        """Start a timer on the steady clock, which runs on when simulated time stops or jumps."""
 
         def tick() -> None:
             try:
@@ -84,7 +89,7 @@ class FleetNode(Node):
     def listen_to_poses(
         self, robots: Iterable[Robot], receive: Callable[[str, Any, float], None]
     ) -> list[Any]:
-        """As `listen`, with each robot's name first. From TF comes a `Pose`, not a message."""
+        """Pass on each robot's name, pose message and receive time. From TF comes a `Pose`."""
         mobile = [robot for robot in robots if robot.position is None]
         subscriptions = [
             self.listen(pose_message_type(r.pose_type), r.pose_topic, partial(receive, r.name))
@@ -113,15 +118,13 @@ class FleetNode(Node):
 
     @property
     def subscriptions(self) -> Iterator[Any]:
-        """What an executor serves: all but those of the inbox."""
+        """The subscriptions that an executor serves, which are all but those of the inbox."""
         return (each for each in super().subscriptions if each not in self._inbox.receivers)
 
     def _declare(self) -> None:
-        values = {
-            name: value for name, value in self.settings.in_effect.items() if value is not None
-        }
-        values["weights"] = (1.0,) * len(self.settings.tasks)
-        values.update(self.settings.given)
+        values = with_defaults(
+            {"weights": (1.0,) * len(self.settings.tasks), **self.settings.given}
+        )
         declarations: list[Any] = []
         for name, value in values.items():
             parameter = declaration_of(name)
@@ -130,7 +133,7 @@ class FleetNode(Node):
                 additional_constraints=parameter.range,
                 dynamic_typing=True,  # so that integers pass for reals
             )
-            if value != ():
+            if value not in (None, ()):
                 listed = list(value) if isinstance(value, tuple) else value
                 declarations.append((name, listed, descriptor))
         self.declare_parameters("", declarations, ignore_override=True)
@@ -138,7 +141,7 @@ class FleetNode(Node):
     def _check_topics(self) -> None:
         settings = self.settings
         try:
-            self.resolve_topic_name(topic := settings.in_effect["map_topic"] or "map")
+            self.resolve_topic_name(topic := settings.map_topic or "map")
         except (InvalidTopicNameException, ValueError, RuntimeError):
             raise InputError(
                 f"map_topic is {topic!r}, which is no ROS topic name; give one such as /map"
@@ -167,3 +170,44 @@ class FleetNode(Node):
                 raise InputError(
                     f"{use} and {owners[resolved]} are both {resolved}; give each its own"
                 )
+
+
+class Inbox:
+    """Holds subscriptions that no executor serves, and empties their queues once a round.
+
+    A callback for each message would let fast or many publishers queue up in front of the command
+    timer. Here DDS overwrites the message that waits, and a round costs the same at any rate.
+    """
+
+    def __init__(self) -> None:
+        self.receivers: dict[Any, Receiver] = {}
+        self._last_round = math.inf, time.time()
+
+    def deliver(self, now: float) -> None:
+        """Pass on what came since the last round. Times are on the clock that reads `now`."""
+        wall = time.time()
+        (then, wall_then), self._last_round = self._last_round, (now, wall)
+        span, wall_span = max(now - then, 0.0), max(wall - wall_then, 1e-9)
+        for subscription, receive in self.receivers.items():
+            for _ in range(subscription.qos_profile.depth):
+                with subscription.handle:
+                    taken = subscription.handle.take_message(subscription.msg_type, False)
+                if not taken:
+                    break
+                # DDS stamps the arrival by the wall clock, which may step, or with 0. So the stamp
+                # only says where between the two rounds the message came.
+                message, info = taken
+                waited = (wall - info["received_timestamp"] / 1e9) / wall_span
+                receive(message, now - span * min(max(waited, 0.0), 1.0))
+
+
+def signal_topic(robot: str) -> str:
+    """Raises InputError for a name, such as a fixed node may have, that suits no topic."""
+    try:
+        validate_topic_name(topic := f"{robot}/signal")
+    except InvalidTopicNameException:
+        raise InputError(
+            f"learn_channel listens to {topic!r}, which is no ROS topic name; "
+            "name robots with letters, digits and underscores, starting with a letter"
+        ) from None
+    return topic

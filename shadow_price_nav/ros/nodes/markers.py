@@ -10,9 +10,8 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from shadow_price_nav.fleet.plan_summary import Link, PlanSummary
-from shadow_price_nav.maps.grid import OCCUPIED, OccupancyMap
-from shadow_price_nav.maps.thumbnail import coarsened
+from shadow_price_nav.fleet.exchange import Link, PlanSummary
+from shadow_price_nav.maps.grid import OCCUPIED, OccupancyMap, coarsened
 from shadow_price_nav.settings.settings import Settings
 
 Colour = tuple[float, float, float]

@@ -18,7 +18,7 @@ from sensor_msgs.msg import NavSatFix
 from shadow_price_nav.control.onboard import PARKED
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose
-from shadow_price_nav.settings.robot import Robot
+from shadow_price_nav.settings.parameters import Robot
 
 POSE_MESSAGES = {
     "odometry": Odometry,
@@ -29,7 +29,7 @@ POSE_MESSAGES = {
 
 
 def pose_message_type(pose_type: str) -> Any:
-    """Raises InputError for TF without tf2_msgs, which nothing else needs."""
+    """Return the message class. Raises InputError for TF without tf2_msgs, which only TF needs."""
     if pose_type != "tf":
         return POSE_MESSAGES[pose_type]
     try:
@@ -43,7 +43,7 @@ def pose_message_type(pose_type: str) -> Any:
 
 
 def tf_message(pose: Pose, frame: str, body_frame: str, stamp: Any) -> Any:
-    """The one transform that puts `body_frame` at this pose in `frame`."""
+    """Make the one transform that puts `body_frame` at this pose in `frame`."""
     plain = pose_message("pose", pose, frame, stamp)
     edge = TransformStamped(header=plain.header, child_frame_id=body_frame)
     point = plain.pose.position
@@ -53,7 +53,7 @@ def tf_message(pose: Pose, frame: str, body_frame: str, stamp: Any) -> Any:
 
 
 def pose_message(pose_type: str, pose: Pose, frame: str, stamp: Any) -> Any:
-    """A message of any pose type but nav_sat_fix and tf; what is unknown becomes 0."""
+    """Make a message of any pose type but nav_sat_fix and tf. What is unknown becomes 0."""
     message = POSE_MESSAGES[pose_type]()
     message.header.stamp, message.header.frame_id = stamp, frame
     inner = getattr(message.pose, "pose", message.pose)

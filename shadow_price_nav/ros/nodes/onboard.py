@@ -15,8 +15,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
-from shadow_price_nav.control.breadcrumbs import Odometry
-from shadow_price_nav.control.onboard import OnboardFailsafe, is_parked
+from shadow_price_nav.control.onboard import Odometry, OnboardFailsafe, is_parked
 from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.radio.station_dump import read_signals
 from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS, read_onboard_settings

@@ -1,16 +1,27 @@
-"""Runs a node as a program: signals, expected errors and exit statuses, in one place."""
+"""Run a node as a program: signals, expected errors, exit statuses, and ending with its owner."""
 
+import os
 import signal
 import sys
+import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib.util import find_spec
+from pathlib import Path
+from threading import Thread
 from types import FrameType
 from typing import Any
 
 from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.ros.nodes.lifetime import end_with_owner
 
 _MESSAGES = ("nav_msgs", "sensor_msgs", "std_srvs", "visualization_msgs", "diagnostic_msgs")
+
+OWNER = "SHADOW_PRICE_NAV_OWNER"
+"""Our launch files put their process ID in this variable. It holds through a launch prefix, and
+if the launch dies before the node has started."""
+
+_PERIOD = 0.1  # s
+_SHELLS = ("sh", "ash", "bash", "dash", "zsh", "ksh", "csh", "tcsh", "fish", "busybox")
 
 
 class _Signals:
@@ -32,7 +43,7 @@ class _Signals:
 
 
 def missing_ros(needs: Sequence[str] = _MESSAGES) -> str | None:
-    """What the nodes lack here and how to get it, in one line; or None."""
+    """Return what the nodes lack here and how to get it, in one line; or None."""
     if missing := [name for name in ("rclpy", *needs) if find_spec(name) is None]:
         return (
             f"ROS 2 is not installed here (no {missing[0]}); source your ROS 2 setup file or, "
@@ -46,18 +57,20 @@ def run_node(
     build: Callable[[], Any],
     arguments: Sequence[str] | None = None,
     needs: Sequence[str] = _MESSAGES,
+    reads_fleet: bool = True,
 ) -> int:
     """Spin the node that `build` makes until it finishes or a signal comes; return the status.
 
     `build` does the importing, so that a lack of ROS, or of the packages that it `needs`, is
     reported in one line. The node has `finished`, `failure` and `close`, as a `FleetNode` does.
+    `reads_fleet` says whether it takes the fleet's parameters, whose declarations need NumPy.
     """
     signals = _Signals()
     try:
         end_with_owner()
         if missing := missing_ros(needs):
             raise ShadowPriceError(missing)
-        _spin(build, sys.argv if arguments is None else arguments, signals)
+        _spin(build, sys.argv if arguments is None else arguments, signals, reads_fleet)
     except KeyboardInterrupt:
         pass
     except ShadowPriceError as error:
@@ -73,12 +86,19 @@ def run_node(
     return 0
 
 
-def _spin(build: Callable[[], Any], arguments: Sequence[str], signals: _Signals) -> None:
+def _spin(
+    build: Callable[[], Any], arguments: Sequence[str], signals: _Signals, reads_fleet: bool
+) -> None:
     import rclpy
 
     from shadow_price_nav.ros.nodes.arguments import start_ros
 
-    start_ros(arguments)
+    paths: tuple[str, ...] = ()
+    if reads_fleet:
+        from shadow_price_nav.settings.parameters import PATHS
+
+        paths = PATHS
+    start_ros(arguments, paths)
     try:
         node = build()
         signals.interrupt = False
@@ -98,7 +118,7 @@ def _spin(build: Callable[[], Any], arguments: Sequence[str], signals: _Signals)
 
 
 def _executor() -> Any:
-    """The events executor, which needs far less CPU for many topics, where rclpy has it."""
+    """Return the events executor, which needs far less CPU for many topics, if rclpy has it."""
     try:
         from rclpy.experimental import EventsExecutor
     except ImportError:
@@ -106,3 +126,48 @@ def _executor() -> Any:
 
         return SingleThreadedExecutor()
     return EventsExecutor()
+
+
+def end_with_owner() -> None:
+    """Send this process a SIGTERM when the program that started it ends.
+
+    `ros2 launch` leaves its nodes running when it gets SIGTERM or SIGKILL, and a planner that
+    nobody knows of would go on driving. A node that someone set free on purpose has no owner.
+    """
+    if os.name == "posix" and (owner := _owner()):
+        Thread(target=_watch, args=[owner], daemon=True).start()
+
+
+def _owner() -> int | None:
+    """Return the launch or other program that answers for this process; None if a person does."""
+    if (named := os.environ.pop(OWNER, "")).isdecimal():
+        return int(named)
+    parent = os.getppid()
+    try:
+        program = Path(os.readlink(f"/proc/{parent}/exe")).name
+        words = Path(f"/proc/{parent}/cmdline").read_text(errors="replace").split("\0")
+    except OSError:
+        return None
+    if "launch" in words and any(Path(word).name == "ros2" for word in words):
+        return parent
+    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    on_its_own = os.getpgrp() == os.getpid()  # as systemd, setsid and terminals start a program
+    return None if under_nohup or on_its_own or program in _SHELLS else parent
+
+
+def _watch(owner: int) -> None:
+    while _is_running(owner):
+        time.sleep(_PERIOD)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _is_running(process: int) -> bool:
+    """Whether a process runs. One that has ended but has not yet been collected does not."""
+    with suppress(OSError):
+        status = Path(f"/proc/{process}/stat").read_text(errors="replace")
+        return status.rpartition(")")[2].split()[0] != "Z"
+    try:
+        os.kill(process, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return True

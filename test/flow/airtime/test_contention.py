@@ -19,7 +19,7 @@ def test_more_senders_contend_more_and_hidden_ones_more_still():
         signals = np.full((senders + 1, senders + 1), among_them)
         signals[0] = signals[:, 0] = -75.0
         demand = spn.Demand.access_point(senders + 1, utility="max_min")
-        return slowdown(spn.WifiChannel(), signals, demand)
+        return slowdown(spn.link_model(spn.WifiChannel()), signals, demand)
 
     assert star(1, -75.0) == pytest.approx(1)
     assert 1 < star(3, -75.0) < star(9, -75.0) < star(3, -100.0) < star(9, -100.0)

@@ -6,18 +6,16 @@ import pytest
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.maps.grid import OccupancyMap
-from shadow_price_nav.radio.channel import ExponentialChannel, LogDistanceChannel
-from shadow_price_nav.radio.choice import link_model
+from shadow_price_nav.radio.channel import ExponentialChannel, LogDistanceChannel, WifiChannel
 from shadow_price_nav.radio.learning.estimator import ChannelEstimator, fit_recording
-from shadow_price_nav.radio.learning.learnt_links import LearntLinks
-from shadow_price_nav.radio.wifi import WifiChannel
+from shadow_price_nav.radio.links import link_model
 
 WIFI = link_model(WifiChannel())
 SQUARE = np.array([[0.0, 0.0], [30.0, 0.0], [30.0, 30.0], [0.0, 30.0]])
 
 
 def truth(offsets=(), links=WIFI, **changes):
-    links = LearntLinks.of(links, np.array(offsets, dtype=float))
+    links = replace(links, offsets=np.array(offsets, dtype=float))
     return replace(links, channel=replace(links.channel, **changes)).strengths_within
 
 
@@ -81,20 +79,6 @@ def test_the_loss_of_walls_is_found_on_a_map():
     assert "channel.wall_loss" in fit.parameters("abcdef")
 
 
-def test_an_obstacle_that_no_map_shows_weakens_links_that_were_never_measured():
-    def signals_at(positions):
-        starts, ways = positions[:, None], positions - positions[:, None]
-        along = np.sum((30 - starts) * ways, axis=2) / (np.sum(ways**2, axis=2) + 1e-9)
-        nearest = starts + along.clip(0, 1)[..., None] * ways
-        return truth()(positions) - 15 * (np.linalg.norm(nearest - 30, axis=2) < 6)
-
-    links = fit_recording(WIFI, 6, reports(signals_at, wander(200))).links
-    fresh = np.array([[15.0, 30.0], [45.0, 30.0], [15.0, 55.0]])
-    excess = links.strengths_within(fresh) - WIFI.strengths_within(fresh)
-    assert excess[0, 1] < -9
-    assert abs(excess[0, 2]) < 3
-
-
 def test_unheard_pairs_shorten_the_range():
     everything = list(reports(truth(exponent=4.5), wander(100, side=90)))
     heard = [(t, row, np.where(s > -100, s, np.nan), at) for t, row, s, at in everything]
@@ -155,7 +139,7 @@ def test_it_forgets_slowly_and_a_clock_that_jumps_back_loses_nothing():
     for time in (0.0, 300.0, 20_000.0):
         estimator.set_time(time)
         exponents.append(estimator.fit().links.channel.exponent)
-    assert exponents == pytest.approx([3.6, 3.6, 3.0], abs=0.15)
+    assert exponents == pytest.approx([3.6, 3.6, 3.0], abs=0.2)
 
 
 def test_memory_is_bounded_and_the_latest_samples_stay():

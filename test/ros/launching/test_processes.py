@@ -11,10 +11,10 @@ import yaml
 from support.bags import poses, write_bag
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.ros.launching.command_line import check_typed_arguments
+from shadow_price_nav.ros.launching.launch_file import check_typed_arguments
 from shadow_price_nav.ros.launching.onboard import ONBOARD
 from shadow_price_nav.ros.launching.processes import FLEET, MOBILITY
-from shadow_price_nav.settings.settings import read_settings
+from shadow_price_nav.settings.settings import read_settings, with_defaults
 
 CONFIG = Path(__file__).parents[3] / "config"
 LAB = """
@@ -112,7 +112,7 @@ def test_the_defaults_that_are_shown_are_those_that_hold():
     shown = {name: argument.default for name, argument in MOBILITY.arguments.items()}
     assert [name for name in shown if shown[name] is None] == ["params_file"]
     by_default, by_name = (read_settings(MOBILITY.processes(g).parameters) for g in ({}, shown))
-    assert by_name.in_effect == by_default.in_effect
+    assert with_defaults(by_name.given) == with_defaults(by_default.given)
 
 
 def test_a_typed_argument_is_never_ignored_in_silence():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.floors import saved, two_rooms
 
-from shadow_price_nav.fleet.plan_summary import WantedDetails, summarise
+from shadow_price_nav.fleet.exchange import WantedDetails, summarise
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop

@@ -1,0 +1,101 @@
+"""Answer the supervisor's requests for plans, in its own process or in that of a simulation."""
+
+import os
+import pickle
+import sys
+import time
+from concurrent.futures import Future
+from dataclasses import replace
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any
+
+from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.fleet.channel_learner import ChannelLearner, learner_for
+from shadow_price_nav.fleet.exchange import PlanRequest, PlanSummary, summarise
+from shadow_price_nav.fleet.live_map import PreparedMaps, prepare_map
+from shadow_price_nav.fleet.planner import Planner
+from shadow_price_nav.flow.result import Flow
+from shadow_price_nav.flow.solve import prepare_solver
+from shadow_price_nav.settings.settings import Settings
+
+_NICENESS = 5
+"""Where cores are short, the node that sends the commands goes first."""
+
+
+class Solver:
+    """Keeps the planner, the prepared maps and the learnt channel from one request to the next.
+
+    With `is_timed`, solves are cut short to keep plans on time. Without it, results do not depend
+    on the speed of the computer.
+    """
+
+    def __init__(self, is_timed: bool = False) -> None:
+        self.planner: Planner | None = None
+        self.learner: ChannelLearner | None = None
+        self.flow: Flow | None = None
+        """The flow behind the latest plan."""
+        self._maps = PreparedMaps()
+        self._is_timed = is_timed
+
+    def ask(self, request: Settings | PlanRequest) -> Future[PlanSummary | None]:
+        """Answer at once, in the form in which a `SolverProcess` answers later."""
+        future: Future[PlanSummary | None] = Future()
+        future.set_result(self.answer(request))
+        return future
+
+    def answer(self, request: Settings | PlanRequest) -> PlanSummary | None:
+        """Make a plan; or, given settings, load all that plans will need."""
+        if isinstance(request, Settings):
+            prepare_solver(request.solver)
+            prepare_map(request)
+            self.learner = learner_for(request)
+            return None
+        settings, snapshot = (
+            self._maps.settings(request.settings, request.new_map),
+            request.snapshot,
+        )
+        time_limit = settings.plan_timeout / 5 if self._is_timed else None
+        planner = self.planner = self.planner or Planner(settings, time_limit)
+        planner.settings, start = settings, time.perf_counter()
+        learner = self.learner = self.learner or learner_for(settings)
+        links = learner.update(settings, request.signals, snapshot.time) if learner else None
+        plan, self.flow = planner.plan(snapshot, links)
+        summary = summarise(settings, plan, self.flow, time.perf_counter() - start, request.details)
+        learning, searchers = learner.state if learner else None, tuple(planner.search.searchers)
+        return replace(summary, learning=learning, searchers=searchers)
+
+
+def serve() -> None:
+    """Answer pickled requests on standard input. A failure is answered with one line of text."""
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a solver prints must stay out of the answers
+    requests: SimpleQueue[Any] = SimpleQueue()
+    Thread(target=_listen, args=[requests], daemon=True).start()
+    solver = Solver(is_timed=True)
+    while True:
+        try:
+            answer: Any = solver.answer(requests.get())
+        except Exception as error:  # the fleet must stop and be told, whatever went wrong
+            solver.planner = None
+            answer = str(error) if isinstance(error, ShadowPriceError) else repr(error)
+        try:
+            pickle.dump(answer, answers)
+            answers.flush()
+        except BrokenPipeError:
+            os._exit(0)
+
+
+def _listen(requests: SimpleQueue[Any]) -> None:
+    """Queue the requests, and end the process, even in mid-solve, when the planner is gone."""
+    try:
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    serve()

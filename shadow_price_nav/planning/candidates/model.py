@@ -1,0 +1,213 @@
+"""Airtime prices as a model of what one relay would be worth at each candidate position.
+
+At prices p, a link's length is the price of the airtime that it takes, over its rate. The utility
+is at most sum(p) over the demand's cost on shortest routes, and is exactly that where all robots
+hear each other. The model averages this over draws of how the links may differ from what is
+expected, so a relay keeps a margin just where a failed link would cost much.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.flow.airtime.contention import slowdowns_with_candidates
+from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.flow.result import Flow
+from shadow_price_nav.planning.candidates.positions import Candidates
+from shadow_price_nav.planning.candidates.route_costs import costs_with_candidates, shorten
+from shadow_price_nav.radio.links import LinkModel
+
+SPLIT = 2.0
+"""The log utility that a fleet loses if it is expected to be split, even if some draws join it."""
+
+_MOST_DRAWS, _WORK = 32, 1e6
+"""The most draws, and the limit on their number times the cube of the fleet's size."""
+_FAILED = 1e-3
+"""The share of its smooth rate that a failed link keeps, to lead relays into the gap."""
+_LEAST_RATE = 1e-200
+_PRICE_MEMORY = 4
+_MOST_CONTENDERS = 30
+
+_SHARE = 0.8
+"""The share of a congested value that comes from the currents."""
+_LEAK = 1e-9
+"""The least conductance, relative to a short link's. It keeps a split fleet's values finite."""
+
+
+class CandidateModel:
+    """Values a fleet of so many `robots`, as the logarithm of its utility.
+
+    Where each link has its own airtime, airtime is only a stand-in. Unless `by_airtime` is set, the
+    model then counts parallel routes too.
+    """
+
+    def __init__(
+        self,
+        links: LinkModel,
+        demand: Demand,
+        robots: int,
+        draws: int = _MOST_DRAWS,
+        by_airtime: bool = True,
+    ) -> None:
+        self._by_airtime = by_airtime or links.shares_air
+        self.links, self.demand = links, demand
+        active = demand.weights > 0
+        self._weights, self._sources = demand.weights[active], demand.sources[active]
+        is_exact = links.shares_air and isinstance(demand.utility, str)
+        self._utility = demand.utility if is_exact else "max_min"
+        self.prices = np.full(robots, 1 / robots)
+        self.errors = _standard_errors(robots, int(min(draws, _WORK / robots**3)) // 2 * 2)
+        """The (W, N, N) draws of each link's error, in standard deviations. The first is 0."""
+
+    def learn(self, flow: Flow) -> None:
+        """Move the prices towards a solve's, keeping half of their weight evenly spread."""
+        if flow.airtime and flow.airtime.prices.any():
+            solved = (flow.airtime.prices / flow.airtime.prices.sum() + 1 / len(self.prices)) / 2
+            self.prices += (solved - self.prices) / _PRICE_MEMORY
+
+    def insertion(self, positions: Floats, row: int) -> "Insertion":
+        """Return the fleet at (N, D) positions, with the robot in this row yet to be placed."""
+        return (Insertion if self._by_airtime else CongestedInsertion)(self, positions, row)
+
+    def values_at(self, positions: Floats, row: int, points: Floats) -> Floats:
+        """Return the value of the fleet, with the robot in `row` at each of (S, D) points."""
+        candidates = Candidates.at(points, self.links, positions)
+        return self.insertion(positions, row).values(candidates.strengths, candidates.spreads)[0]
+
+    def times(self, strengths: Floats) -> Floats:
+        """Return the time that a unit of traffic takes over links of these strengths."""
+        rates = np.exp(self.links.log_rates_at(strengths))
+        rates[self.links.fails_at(strengths)] *= _FAILED
+        return 1 / np.maximum(rates, _LEAST_RATE)
+
+    def airtime_prices(self, strengths: Floats) -> Floats:
+        """Return the price of the airtime that each sender takes, from its (..., N) links."""
+        if not self.links.shares_air:
+            return np.ones(strengths.shape[:-1])
+        heard = self.links.is_heard_at(strengths) @ self.prices
+        return np.asarray(np.maximum(heard, self.prices.min()))
+
+    def utilities(self, routes: Floats, inward: Floats, outward: Floats) -> Floats:
+        """Return the (W, S) utilities in W draws with a robot added at each of S candidates.
+
+        `routes` (W, N, N) are the costs without it, and the others (W, N, S) those of its links.
+        """
+        is_throughput, weights = self._utility == "throughput", self._weights[:, None]
+        costs = costs_with_candidates(routes, inward, outward, self._sources, is_throughput)
+        if self._utility == "max_min":
+            return np.asarray(1 / np.sum(weights * costs, axis=1))
+        if self._utility == "proportional":
+            shares = weights / weights.sum()
+            return np.exp(np.sum(shares * np.log(shares / costs), axis=1))
+        return np.asarray(np.max(weights / costs, axis=1))
+
+
+class Insertion:
+    """A fleet that lacks one robot.
+
+    Candidates for it are given by the (S, N) `strengths` and `spreads` of their links to all
+    robots, as between typical radios.
+    """
+
+    def __init__(self, model: CandidateModel, positions: Floats, row: int) -> None:
+        links, rows = model.links, np.arange(len(positions))
+        self._model, self._row = model, row
+        self._strengths = links.strengths_within(positions)
+        self._spreads = links.spreads(positions, positions)
+        self._gains = links.gains_between(rows[[row]], rows)
+        self._airtime = model.airtime_prices(self._strengths)
+
+    def rough_values(self, strengths: Floats, spreads: Floats | float) -> Floats:
+        """Return (S,) values, cheaply, with every link one standard deviation weaker."""
+        weaker = np.full((1, *self._strengths.shape), -1.0)
+        return np.log(self._utilities(strengths, spreads, weaker)[0])
+
+    def values(self, strengths: Floats, spreads: Floats | float) -> tuple[Floats, Floats]:
+        """Return the (S,) values over all draws, and the (S,) values with links as expected."""
+        errors = self._model.errors
+        if len(errors) == 1 and np.any(spreads):  # too large a fleet for draws
+            errors = np.array([errors[0], errors[0] - 1])
+        utilities = self._utilities(strengths, spreads, errors if np.any(spreads) else errors[:1])
+        mean = utilities[min(len(utilities) - 1, 1) :].mean(axis=0)
+        is_split = utilities[0] < 0.05 * mean
+        lost = np.log(self._slowdowns(strengths))
+        return np.log(mean) - SPLIT * is_split - lost, np.log(utilities[0]) - lost
+
+    def _slowdowns(self, strengths: Floats) -> Floats:
+        """Return the (S,) factors by which contention slows the fleet.
+
+        They are left at 1 in a large fleet, where one relay makes little difference, and among
+        walls, where the errors of the links outweigh them.
+        """
+        links, demand = self._model.links, self._model.demand
+        if len(self._strengths) > _MOST_CONTENDERS or links.has_walls:
+            return np.ones(len(strengths))
+        own = strengths + self._gains
+        return slowdowns_with_candidates(links, self._strengths, demand, self._row, own)
+
+    def _utilities(self, strengths: Floats, spreads: Floats | float, errors: Floats) -> Floats:
+        model, row = self._model, self._row
+        routes = self._airtime[:, None] * model.times(self._strengths + self._spreads * errors)
+        routes[:, row] = routes[:, :, row] = np.inf
+        shorten(routes)
+        strengths = strengths + self._gains
+        own = model.times(np.transpose(strengths + spreads * errors[:, None, row], (0, 2, 1)))
+        own = np.ascontiguousarray(own)
+        return model.utilities(
+            routes, self._airtime[:, None] * own, model.airtime_prices(strengths) * own
+        )
+
+
+@lru_cache(maxsize=8)
+def _standard_errors(robots: int, draws: int) -> Floats:
+    """Each link gets the same evenly spread quantiles of a normal distribution, shuffled."""
+    quantiles = ndtri((np.arange(draws) + 0.5) / max(draws, 1))
+    errors = np.random.default_rng(0).permuted(np.tile(quantiles, (robots, robots, 1)), axis=2)
+    upper = np.triu(np.moveaxis(errors, 2, 0), 1)
+    errors = np.concatenate([np.zeros((1, robots, robots)), upper + upper.transpose(0, 2, 1)])
+    return np.ascontiguousarray(errors)
+
+
+class CongestedInsertion(Insertion):
+    """An insertion that also counts parallel routes, as currents in a network of resistors."""
+
+    def __init__(self, model: CandidateModel, positions: Floats, row: int) -> None:
+        super().__init__(model, positions, row)
+        conductances = self._conductances(self._strengths - self._spreads)
+        conductances[row] = conductances[:, row] = 0.0
+        self._laplacian = np.diag(conductances.sum(axis=1)) - conductances
+        self._laplacian[row, row] = 1.0
+
+    def rough_values(self, strengths: Floats, spreads: Floats | float) -> Floats:
+        return self._blended(super().rough_values(strengths, spreads), strengths - spreads)
+
+    def values(self, strengths: Floats, spreads: Floats | float) -> tuple[Floats, Floats]:
+        values, nominal = super().values(strengths, spreads)
+        return self._blended(values, strengths - spreads), nominal
+
+    def _blended(self, values: Floats, strengths: Floats) -> Floats:
+        """The robot at each candidate joins each two others by c_i c_j / sum(c), as a star does."""
+        star = self._conductances(strengths + self._gains)
+        star[:, self._row] = 0.0
+        mesh = star[:, :, None] * (
+            np.eye(star.shape[1]) - star[:, None] / star.sum(axis=1)[:, None, None]
+        )
+        resistances = np.linalg.inv((self._laplacian + mesh)[:, 1:, 1:])
+        heat = np.einsum("sij,ij->s", resistances, _currents(self._model)[1:, 1:])
+        return np.asarray((1 - _SHARE) * values - _SHARE * np.log(heat) / 2)
+
+    def _conductances(self, strengths: Floats) -> Floats:
+        links = self._model.links
+        return np.exp(2 * (links.log_rates_at(strengths) - links.log_peak)) + _LEAK
+
+
+def _currents(model: CandidateModel) -> Floats:
+    """Return the (N, N) sum over commodities of b b^T, where b is what each robot feeds in."""
+    demand = model.demand
+    sources, weights = demand.sources[demand.weights > 0], demand.weights[demand.weights > 0]
+    fed = np.zeros((len(sources), len(model.prices)))
+    drained = sources.sum(axis=1) / (~sources).sum(axis=1)
+    fed[:, : sources.shape[1]] = np.where(sources, 1.0, -drained[:, None])
+    return np.asarray((weights[:, None] * fed).T @ fed)

@@ -1,1 +1,0 @@
-"""Keep relays in contact with the planner's host, and look for robots that have lost it."""

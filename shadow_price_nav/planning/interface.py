@@ -1,0 +1,78 @@
+"""What every steering method is given, and the two things that it does: place, and track."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.navigation.navigator import Goals
+from shadow_price_nav.planning.sampler import Sample, Sampler
+from shadow_price_nav.planning.workspace import Workspace
+
+SOLVES = 60
+"""The usual budget of a placement."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A fleet whose relays are to be moved."""
+
+    sampler: Sampler
+    """It solves the flow problem at any positions, and holds the links and the demand."""
+    workspace: Workspace
+    tasks: Floats
+    """The (K, D) positions of the task robots."""
+    relays: Floats
+    """The (R, D) positions of the relays."""
+    gap: float
+    """The tightest gap that a solve need be asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """What is estimated of the robots' motion."""
+
+    velocities: Floats
+    """The (K, 2) velocities of the task robots."""
+    averaged: Floats
+    """The (K, D) positions of the task robots, averaged while they stand still."""
+    noise: Floats
+    """The (N,) standard deviations of all robots' positions, in metres."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step(Problem):
+    """The fleet at one step of tracking."""
+
+    now: Sample
+    """The solve at the present positions."""
+    motion: Motion
+    speeds: Floats
+    """The (R,) speed limits, of which at least one is above 0."""
+    elapsed: float
+    """The seconds since the last step."""
+    period: float
+    """The usual seconds between steps."""
+
+    def towards(self, targets: Floats) -> Goals:
+        """Return goals that the relays close in on over a few steps, so that none overshoots."""
+        return Goals(targets, (targets - self.relays) / (3 * self.period), self.speeds)
+
+
+class Method:
+    """A way to steer relays. This base class leaves them where they are, and is the method "hold".
+
+    An instance tracks one fleet, from its `first` step on. The sampler of a later step is another
+    object if the demand has changed, and its links and the workspace may change at any step.
+    """
+
+    def __init__(self, first: Step) -> None:
+        pass
+
+    @classmethod
+    def place(cls, problem: Problem, max_solves: int | None) -> Iterator[Sample]:
+        """Yield the method's answer so far, for task robots at rest. The last answer counts."""
+        yield problem.sampler(problem.tasks, problem.relays, problem.gap)
+
+    def track(self, step: Step) -> Goals:
+        """Return where the relays should go now. The navigator finds the paths there."""
+        return step.towards(step.relays)

@@ -1,1 +1,0 @@
-"""Where relays should stand among task robots at rest."""

@@ -1,1 +1,0 @@
-"""Where relays should head among task robots that move."""

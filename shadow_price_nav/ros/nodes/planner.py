@@ -1,0 +1,219 @@
+"""The planner node's topics, timers, services and live parameters."""
+
+import math
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.duration import Duration
+from rclpy.parameter import Parameter
+from std_msgs.msg import Float64, Float64MultiArray, String
+from std_srvs.srv import SetBool, Trigger
+from visualization_msgs.msg import MarkerArray
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.control.navigation_goals import GoalSender
+from shadow_price_nav.control.plan import Plan
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.fleet.exchange import PlanSummary, WantedDetails
+from shadow_price_nav.fleet.solver_process import SolverProcess
+from shadow_price_nav.fleet.supervisor import Supervisor
+from shadow_price_nav.ros.nodes.diagnostics import Diagnostics
+from shadow_price_nav.ros.nodes.fleet_node import LATCHED, LATEST_RELIABLE, FleetNode, signal_topic
+from shadow_price_nav.ros.nodes.markers import network_markers
+from shadow_price_nav.ros.nodes.messages import command_message, command_type, pose_message
+from shadow_price_nav.settings.parameter_file import save_channel
+
+_LAST_STOPS = 5  # sent 20 ms apart, since a lost one cannot be resent after the exit
+_CLOCKS_AGREE = 0.1  # seconds
+
+_PATIENCE = 15.0
+"""The seconds to wait for an acknowledgement. A subscriber that has died sends none."""
+
+
+class PlannerNode(FleetNode):
+    def __init__(self, solver: SolverProcess) -> None:
+        super().__init__("planner_node")
+        settings = self.settings
+        _ = settings.map  # a file that cannot be read must end the node, not each solve
+        for relay in settings.relays:
+            if relay.pose_type == "nav_sat_fix" and relay.needs_heading:
+                raise InputError(
+                    f"{relay.name} has pose_type nav_sat_fix, which gives no heading; "
+                    "use odometry, or a holonomic drive with command_frame world"
+                )
+        for note in settings.notes:
+            self.get_logger().warning(note)
+        self._supervisor = Supervisor(settings, solver)
+        self._goal_sender = GoalSender(settings)
+        self._command_publishers = {
+            row: self.create_publisher(command_type(relay), relay.command_topic, LATEST_RELIABLE)
+            for row, relay in enumerate(settings.relays)
+            if relay.drive != "external"
+        }
+        self._acknowledgements = {
+            row: CommandAcknowledgement(each) for row, each in self._command_publishers.items()
+        }
+        self._target_publishers = [
+            self.create_publisher(PoseStamped, relay.target_topic, LATEST_RELIABLE)
+            for relay in settings.relays
+        ]
+        self._goal_listeners = [0] * len(settings.relays)
+        self._utility = self.create_publisher(Float64, "~/utility", 10)
+        self._rates = self.create_publisher(Float64MultiArray, "~/rates", 10)
+        self._routing = self.create_publisher(String, "~/routing", LATEST_RELIABLE)
+        self._markers = self.create_publisher(MarkerArray, "~/markers", LATEST_RELIABLE)
+        self.listen_to_poses(settings.robots, self._supervisor.pose_store.receive)
+        if topic := settings.map_topic:
+            self.listen(
+                OccupancyGrid, topic, lambda m, _: self._supervisor.live_map.offer(m), LATCHED
+            )
+        if settings.learn_channel:
+            listen_to_signals(self, self._supervisor)
+        self.create_service(SetBool, "~/enable", self._enable)
+        self.add_on_set_parameters_callback(self._change)
+        self.every(settings.command_period, self._step)
+        Diagnostics(self, self._supervisor)
+
+    def close(self) -> None:
+        for _ in range(_LAST_STOPS):
+            self._send(np.zeros((len(self.settings.relays), 3)), stop=True)
+            time.sleep(0.02)
+
+    def _step(self) -> None:
+        supervisor, now = self._supervisor, self.now()
+        supervisor.set_time(now, time.monotonic())
+        supervisor.pose_store.epoch = self.get_clock().now().nanoseconds / 1e9 - now
+        self.read_inbox(now)
+        is_lost = supervisor.snapshot.lost[len(self.settings.tasks) :].tolist()
+        for row, acknowledgement in self._acknowledgements.items():
+            supervisor.subscribed[row] = acknowledgement.is_open(now, is_heard=not is_lost[row])
+        details = WantedDetails(
+            links=self._markers.get_subscription_count() > 0,
+            routing=self._routing.get_subscription_count() > 0,
+        )
+        earlier = supervisor.report
+        self._send(supervisor.step(details))
+        if supervisor.report and supervisor.report is not earlier:
+            self._publish(supervisor.report, details)
+
+    def _send(self, commands: Floats, stop: bool = False) -> None:
+        pose_store, now = self._supervisor.pose_store, self.stamp()
+        in_service = (self._supervisor.in_service() & (not stop)).tolist()
+        for row, publisher in self._command_publishers.items():
+            relay = self.settings.relays[row]
+            pose, frame = pose_store.poses.get(relay.name), ""
+            if relay.stamped and relay.needs_heading:
+                frame = (pose and pose.body_frame) or "base_link"
+            elif relay.stamped:
+                frame = (pose and pose.frame) or pose_store.frame
+            stamp = now if self._may_share_our_clock(row) else Time()
+            command = commands[row].tolist()
+            publisher.publish(command_message(relay, command, frame, stamp, in_service[row]))
+        self._send_targets(None if stop else self._supervisor.active_plan, now)
+
+    def _may_share_our_clock(self, row: int) -> bool:
+        """Whether to stamp a relay's commands. Its controller reads a zero stamp as its own now.
+
+        Only stamps that the robot itself makes can show that its clock agrees with ours.
+        """
+        lateness = self._supervisor.pose_store.timings[len(self.settings.tasks) + row].lateness
+        is_its_own = self.settings.relays[row].pose_type in ("odometry", "tf")
+        return lateness is None or (is_its_own and abs(lateness) < _CLOCKS_AGREE)
+
+    def _send_targets(self, plan: Plan | None, now: Time) -> None:
+        """A navigation stack's goals have a zero stamp, which to TF means the latest transform."""
+        pose_store, relays = self._supervisor.pose_store, self.settings.relays
+        for row, relay in enumerate(relays):
+            if relay.drive == "external":
+                listeners = self._target_publishers[row].get_subscription_count()
+                if listeners > self._goal_listeners[row]:
+                    self._goal_sender.repeat_soon(row)
+                self._goal_listeners[row] = listeners
+        for row, target in self._goal_sender.due(self._supervisor.snapshot, pose_store.poses, plan):
+            stamp = Time() if relays[row].drive == "external" else now
+            message = pose_message("pose", target, target.frame or pose_store.frame, stamp)
+            self._target_publishers[row].publish(message)
+
+    def _publish(self, report: PlanSummary, details: WantedDetails) -> None:
+        self._utility.publish(Float64(data=report.utility))
+        self._rates.publish(Float64MultiArray(data=report.rates.tolist()))
+        if report.routing is not None:
+            self._routing.publish(String(data=report.routing))
+        if details.links:
+            frame = self._supervisor.pose_store.frame
+            self._markers.publish(network_markers(self.settings, report, frame, self.stamp()))
+
+    def _enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self._supervisor.enable(request.data)
+        self._step()
+        response.success = True
+        response.message = f"motion {'enabled' if request.data else 'disabled'}"
+        return response
+
+    def _change(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {p.name: p.value for p in parameters if p.name != "use_sim_time"}
+        try:
+            self._supervisor.change(changes)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.settings = self._supervisor.settings
+        if "weights" in changes and self.settings.access_point:
+            self.get_logger().warning("weights have no effect until access_point is set to ''")
+        return SetParametersResult(successful=True)
+
+
+class CommandAcknowledgement:
+    """Tells whether a relay hears its commands. Call `is_open` before each one on `publisher`.
+
+    DDS connects each end of each topic by itself. At the start, or after a partition, a relay's
+    poses may arrive for seconds before its commands do, and it would look like a robot that will
+    not move.
+    """
+
+    def __init__(self, publisher: Any) -> None:
+        self._publisher = publisher
+        self._is_open = False
+        self._trying_since = math.inf
+
+    def is_open(self, time: float, is_heard: bool) -> bool:
+        """Whether a command has been acknowledged since the relay was last silent or unmatched."""
+        if not (is_heard and self._publisher.get_subscription_count()):
+            self._is_open = False
+            self._trying_since = math.inf
+        elif math.isinf(self._trying_since):  # nothing has been sent to acknowledge
+            self._trying_since = time
+        elif not self._is_open:
+            self._is_open = abs(time - self._trying_since) > _PATIENCE or self._is_acknowledged()
+        return self._is_open
+
+    def _is_acknowledged(self) -> bool:
+        try:
+            return bool(self._publisher.wait_for_all_acked(Duration()))
+        except RuntimeError:  # a middleware that cannot tell
+            return True
+
+
+def listen_to_signals(node: FleetNode, supervisor: Supervisor) -> None:
+    """Subscribe to every `<robot>/signal`, and offer `~/save_channel`."""
+
+    def receive(row: int, message: String, time: float) -> None:
+        supervisor.hear_signals(row, message.data, time)
+
+    def save(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            path = save_channel(supervisor.settings, supervisor.learning.parameters, Path())
+            response.success, response.message = True, str(path)
+        except InputError as error:
+            response.success, response.message = False, str(error)
+        return response
+
+    for row, name in enumerate(node.settings.names):
+        node.listen(String, signal_topic(name), partial(receive, row))
+    node.create_service(Trigger, "~/save_channel", save)
