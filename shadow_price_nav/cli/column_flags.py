@@ -6,7 +6,7 @@ from typing import Any
 
 from shadow_price_nav.cli.answer import Answer
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.text.choices import parse_choices
+from shadow_price_nav.text.columns import parse_choices
 
 
 def add_columns_option(parser: argparse.ArgumentParser, example: str) -> None:
@@ -23,7 +23,7 @@ def add_columns_option(parser: argparse.ArgumentParser, example: str) -> None:
 def with_columns(answer: Answer, files: Mapping[str, Any]) -> Answer:
     """The answer, with the columns and units that each table was read by."""
     from shadow_price_nav.reports.terminal import printable
-    from shadow_price_nav.text.usage import describe_usage
+    from shadow_price_nav.text.table import describe_usage
 
     if not files:
         return answer

@@ -27,7 +27,7 @@ from shadow_price_nav.recordings.storage.common import DamageError, Message, Top
 from shadow_price_nav.recordings.tf_frames import TfFrames
 from shadow_price_nav.settings.robot_parameters import POSE_TYPES
 from shadow_price_nav.settings.settings import Settings
-from shadow_price_nav.text.usage import Usage
+from shadow_price_nav.text.table import Usage
 
 _STORAGES = (sqlite_storage, mcap_storage, ros1_storage)
 _ZSTD = b"\x28\xb5\x2f\xfd"

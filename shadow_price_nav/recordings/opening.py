@@ -10,8 +10,7 @@ from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.recordings.bag import Bag, is_bag_file
 from shadow_price_nav.recordings.recording import Recording
 from shadow_price_nav.recordings.tracks import SUFFIXES, Tracks
-from shadow_price_nav.text.choices import Choices
-from shadow_price_nav.text.table import NO_CHOICES
+from shadow_price_nav.text.columns import NO_CHOICES, Choices
 
 MAX_FILES = 10_000
 _METADATA = "metadata.yaml"

@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.settings.settings import Settings
-from shadow_price_nav.text.usage import Usage
+from shadow_price_nav.text.table import Usage
 
 Payload = TypeVar("Payload")
 

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shadow_price_nav.text.columns import LENGTHS, Column, Heading
-from shadow_price_nav.text.degrees import LATITUDE, LONGITUDE
-from shadow_price_nav.text.rows import Row, RowError
-from shadow_price_nav.text.survey import starts_as_number
-from shadow_price_nav.text.table import Table
+from shadow_price_nav.text.columns import LATITUDE, LENGTHS, LONGITUDE, Column, Heading
+from shadow_price_nav.text.header import starts_as_number
+from shadow_price_nav.text.table import Row, RowError, Table
 from shadow_price_nav.text.times import TIME_COLUMNS
 
 _NO_POSITION = (

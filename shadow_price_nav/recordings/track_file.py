@@ -7,10 +7,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Protocol
 
-from shadow_price_nav.text.choices import Choices
+from shadow_price_nav.text.columns import Choices
 from shadow_price_nav.text.encodings import read_lines
 from shadow_price_nav.text.header import first_lines
-from shadow_price_nav.text.usage import Usage
+from shadow_price_nav.text.table import Usage
 
 MAX_BYTES = 4_000_000_000
 

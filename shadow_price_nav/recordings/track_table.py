@@ -16,13 +16,10 @@ from shadow_price_nav.recordings.track_columns import (
 )
 from shadow_price_nav.recordings.track_file import MAX_BYTES, Point, TrackSource
 from shadow_price_nav.settings.settings import MAX_ROBOTS
-from shadow_price_nav.text.columns import Heading
-from shadow_price_nav.text.degrees import why_no_place
+from shadow_price_nav.text.columns import Heading, why_no_place
 from shadow_price_nav.text.header import Header
-from shadow_price_nav.text.rows import Row, RowError, RowTally
-from shadow_price_nav.text.table import Table
+from shadow_price_nav.text.table import Row, RowError, RowTally, Table, usage_of
 from shadow_price_nav.text.times import Clock
-from shadow_price_nav.text.usage import usage_of
 
 _USUAL = ("time", "x|latitude", "y|longitude")
 _FARTHEST = 1e9  # metres

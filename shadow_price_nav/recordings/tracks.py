@@ -12,8 +12,8 @@ from shadow_price_nav.recordings.exports import read_track_file
 from shadow_price_nav.recordings.recording import Stream, thinned
 from shadow_price_nav.recordings.track_file import Point, TrackFile, TrackSource
 from shadow_price_nav.settings.settings import Settings
-from shadow_price_nav.text.choices import Choices, NoSuchColumnError, by_number
-from shadow_price_nav.text.usage import Usage
+from shadow_price_nav.text.columns import Choices, NoSuchColumnError, by_number
+from shadow_price_nav.text.table import Usage
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tum", ".gpx")
 

@@ -13,12 +13,17 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.settings.parameter_file import parameters_in
 from shadow_price_nav.settings.settings import MAX_ROBOTS
-from shadow_price_nav.text.choices import Choices
-from shadow_price_nav.text.columns import LENGTHS, Column
-from shadow_price_nav.text.degrees import LATITUDE, LONGITUDE, decimal_degrees, why_no_place
-from shadow_price_nav.text.rows import Row, RowError
-from shadow_price_nav.text.table import NO_CHOICES, Table
-from shadow_price_nav.text.usage import Usage, usage_of
+from shadow_price_nav.text.columns import (
+    LATITUDE,
+    LENGTHS,
+    LONGITUDE,
+    NO_CHOICES,
+    Choices,
+    Column,
+    decimal_degrees,
+    why_no_place,
+)
+from shadow_price_nav.text.table import Row, RowError, Table, Usage, usage_of
 from shadow_price_nav.text.yaml_file import MAX_BYTES, Entry, read_yaml
 
 _COLUMNS = (

@@ -1,8 +1,12 @@
-"""Which heading of a table is which column, and in what unit."""
+"""Matches a table's headings to the columns that a reader wants, or that `--columns` names."""
 
+import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from types import MappingProxyType
+
+from shadow_price_nav.errors import InputError
 
 LENGTHS = {"m": 1.0, "meter": 1.0, "meters": 1.0, "metre": 1.0, "metres": 1.0}
 LENGTHS |= {"km": 1e3, "cm": 1e-2, "mm": 1e-3, "centimeters": 1e-2, "millimeters": 1e-3}
@@ -12,6 +16,19 @@ LENGTHS |= {"mi": 1609.344, "miles": 1609.344}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _BREAKS = r"[\s_./:-]"
 _LONGEST = 200
+
+Choices = Mapping[str, str]
+"""From a role to a heading or a number from 1, perhaps with `:UNIT` or `:FACTOR`; or to nothing."""
+NO_CHOICES: Choices = MappingProxyType({})
+
+_ANGLES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "e7": 1e-7, "dege7": 1e-7}
+_ANGLES |= {"rad": 180 / math.pi, "radians": 180 / math.pi}
+_PART = r"(\d+(?:[.,]\d+)?)"
+_WRITTEN = re.compile(
+    rf"([NSEW-])? ?{_PART} ?(?:[\u00b0\u00ba] ?(?:{_PART} ?['\u2032\u2019] ?"
+    rf"(?:{_PART} ?(?:[\"\u2033\u201d]|'')?)?)?)? ?([NSEW])?",
+    re.IGNORECASE,
+)
 
 
 def _differ(first: list[str], second: list[str]) -> bool:
@@ -100,4 +117,108 @@ def _match(index: int, title: str, column: Column) -> Heading | None:
         if labelled := re.fullmatch(either_side, name, re.IGNORECASE):
             label = labelled[1] or labelled[2]
             return Heading(index, column, unit, label, names.index(known), title)
+    return None
+
+
+class NoSuchColumnError(InputError):
+    """A table lacks a column that was chosen."""
+
+
+def parse_choices(text: str | None) -> dict[str, str]:
+    """The value of `--columns`. A heading may hold commas. Raises InputError."""
+    choices: dict[str, str] = {}
+    for part in re.split(r",(?=[^,=]+=)", text.strip(", ")) if text else ():
+        role, equals, target = (word.strip() for word in part.partition("="))
+        if not (role and equals):
+            raise InputError(f"--columns has {part!r}; give ROLE=COLUMN, such as x=east or x=3")
+        if choices.setdefault(role, target) != target:
+            raise InputError(f"--columns gives {role} twice; keep one")
+    return choices
+
+
+def by_number(target: str) -> bool:
+    """Whether a choice counts columns instead of naming one."""
+    return bool(re.fullmatch(r"\d{1,9}(:[^:]*)?", target))
+
+
+def role_heading(role: str, columns: Sequence[Column]) -> Heading:
+    """The column and label that a role stands for: `lat`, or `a.x`. Raises InputError."""
+    found = match_headings([role], [replace(column, unless="") for column in columns])
+    if not found:
+        known = ", ".join(column.name for column in columns)
+        raise InputError(f"--columns has the role {role!r}; choose among {known}")
+    best = min(found, key=lambda heading: heading.rank)
+    return replace(best, column=next(c for c in columns if c.name == best.column.name), rank=0)
+
+
+def indices_of(target: str, titles: Sequence[str]) -> list[int]:
+    """The columns that a heading names: as spelt, or in any case, or without its unit."""
+    for name in (target, target.rpartition(":")[0]):
+        for plain in (str, _folded, lambda title: _folded(re.split(r"[(\[]", title)[0])):
+            wanted = name if plain is str else _folded(name)
+            if name and (found := [n for n, title in enumerate(titles) if plain(title) == wanted]):
+                return found
+    return []
+
+
+def chosen_heading(role: Heading, target: str, titles: Sequence[str], width: int) -> Heading:
+    """`role`, at the column that `target` names. Raises NoSuchColumnError or InputError."""
+    choice = f"--columns {role.role}={target}"
+    if by_number(target):
+        indices = [int(target.partition(":")[0]) - 1]
+        if not 0 <= indices[0] < width:
+            raise NoSuchColumnError(f"{choice}, but the columns count from 1 to {width}")
+    elif not (indices := indices_of(target, titles)):
+        raise NoSuchColumnError(f"{choice} names no heading")
+    if len(indices) > 1:
+        numbers = " and ".join(str(index + 1) for index in indices)
+        raise NoSuchColumnError(f"{choice} fits columns {numbers}, and needs the number")
+    title = titles[indices[0]] if indices[0] < len(titles) else ""
+    heading = replace(role, index=indices[0], title=title)
+    has_scale = ":" in target and _folded(target) != _folded(title)
+    if not has_scale:
+        return replace(heading, unit=role.unit or split_unit(title, role.column)[1])
+    return _scaled(heading, target.rpartition(":")[2].strip().lower(), choice)
+
+
+def _scaled(heading: Heading, scale: str, choice: str) -> Heading:
+    """With a unit such as `mm` or `-mm`, or a factor to the default unit."""
+    units = heading.column.units
+    if (unit := scale.removeprefix("-")) in units:
+        return replace(heading, unit=unit, factor=1.0 if unit == scale else -1.0)
+    try:
+        factor = float(scale)
+    except ValueError:
+        factor = math.nan
+    if not 0 < abs(factor) < math.inf:
+        raise InputError(f"{choice} ends in no unit; give {', '.join([*units, 'a factor'])}")
+    return replace(heading, unit=next(iter(units), ""), factor=factor)
+
+
+def _folded(title: str) -> str:
+    return " ".join(title.strip("#%'\" ").casefold().split())
+
+
+def decimal_degrees(text: str) -> str:
+    """`48.85 N` or `2°21'7.2"W` as a signed number; any other text as it is."""
+    if text.lstrip("-")[:1].isdigit() and text[-1].isdigit():
+        return text
+    if not (found := _WRITTEN.fullmatch(text)):
+        return text
+    parts = [float(part.replace(",", ".")) for part in found.groups("0")[1:4]]
+    is_negative = (found[1] or found[5] or "N").upper() in "SW-"
+    return f"{(parts[0] + parts[1] / 60 + parts[2] / 3600) * (-1 if is_negative else 1):.10f}"
+
+
+LATITUDE, LONGITUDE = (
+    Column(names[0], names[1:], False, _ANGLES, names, any_unit=True, spelling=decimal_degrees)
+    for names in (("latitude", "lat"), ("longitude", "lon", "lng", "long"))
+)
+
+
+def why_no_place(latitude: float, longitude: float) -> str | None:
+    """Why these cannot be degrees on Earth, with the fix; None if they can."""
+    for name, value, most in (("latitude", latitude, 90), ("longitude", longitude, 360)):
+        if abs(value) > most:
+            return f"{name} is {value:.10g}; give degrees, or the unit: {name}=COLUMN:1e-7"
     return None

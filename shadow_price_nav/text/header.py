@@ -1,16 +1,22 @@
-"""Find a table's header among titles and comments, and with it the delimiter."""
+"""Finds a table's header and delimiter among titles and comments, and splits lines into cells."""
 
+import csv
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.text.cells import COMMENT, DELIMITERS, split_line
-from shadow_price_nav.text.choices import Choices, by_number, indices_of, role_heading
-from shadow_price_nav.text.columns import Column, Heading, match_headings
-from shadow_price_nav.text.survey import Survey, starts_as_number, survey_rows
+from shadow_price_nav.text.columns import (
+    Choices,
+    Column,
+    Heading,
+    by_number,
+    indices_of,
+    match_headings,
+    role_heading,
+)
 
 _MOST_LINES = 200
 _UNIT = re.compile(r"[(\[][^()\[\]]+[)\]]$")
@@ -19,6 +25,15 @@ _OTHER_UNIT = re.compile(r"\b(in|units?\W*) *([mck]m|feet|(milli|centi|kilo)met\
 
 Headless = Callable[[list[list[str]]], Sequence[str] | None]
 """Given the first rows of a table without a header, its headings; None if they are unclear."""
+
+_VALUE = re.compile(r"[-+]?[.,]?\d+([.,]\d*)?([eE][-+]?\d+)?|[\d/.-]+[T /_][\d:.,+Z-]+:[\d.,Z]+")
+_NUMBER_START = re.compile(r"[-+]?\.?\d")
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+"""A space stands for any run of white space."""
+COMMENT = re.compile(r"\s*(//|%|#(?!N/A|NAME\?|[A-Z/0]+!))")  # but no spreadsheet's #DIV/0!
+
+_WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\s()\[\]]*[)\]])?)')  # keeps "x [m]" together
 
 
 @dataclass(frozen=True)
@@ -47,9 +62,17 @@ class _Split:
     is_comment: bool
 
 
-def first_lines(lines: Iterable[tuple[int, str]]) -> dict[int, str]:
-    """The lines among which a header may stand, by number, without the empty ones."""
-    return {number: text for number, text in islice(lines, _MOST_LINES) if text.strip(' \t,;"')}
+@dataclass(frozen=True)
+class _DataRows:
+    """The first rows of the usual width that hold numbers."""
+
+    first_line: int
+    delimiter: str
+    rows: list[list[str]]
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0])
 
 
 def find_header(
@@ -72,7 +95,7 @@ def find_header(
         splits.append(split)
         if _is_complete(split, columns, choices) and (header := _fitted(split, body, columns)):
             return header
-    if (survey := survey_rows(body)) is None:
+    if (survey := _find_data_rows(body)) is None:
         best = max(splits, key=lambda split: (len(split.names), not split.is_comment, -split.line))
         widest = (split for split in splits if split.line == best.line)
         best = max(widest, key=lambda split: (len(split.names), len(split.cells)))
@@ -92,6 +115,11 @@ def find_header(
     return Header(bare.line if best.is_comment else best.line, best.cells, survey.delimiter)
 
 
+def first_lines(lines: Iterable[tuple[int, str]]) -> dict[int, str]:
+    """The lines among which a header may stand, by number, without the empty ones."""
+    return {number: text for number, text in islice(lines, _MOST_LINES) if text.strip(' \t,;"')}
+
+
 def _splits(
     lines: dict[int, str], body: dict[int, str], columns: Sequence[Column]
 ) -> Iterator[_Split]:
@@ -101,7 +129,7 @@ def _splits(
         comment = lines[number].lstrip("#/% \t")
         texts += [(number, text) for text in (comment, comment.partition(": ")[2]) if text]
     for number, text in texts:
-        ways = [(delimiter, split_line(text, delimiter)) for delimiter in DELIMITERS]
+        ways = [(delimiter, split_line(text, delimiter)) for delimiter in _DELIMITERS]
         ways.append((" ", re.split(r"\s{2,}|\t", text.strip())))  # headings of several words
         for delimiter, cells in ways:
             yield _Split(number, text, cells, delimiter, _names(cells, columns), number not in body)
@@ -124,7 +152,7 @@ def _is_complete(split: _Split, columns: Sequence[Column], choices: Choices) -> 
 def _fitted(split: _Split, body: dict[int, str], columns: Sequence[Column]) -> Header | None:
     """With the header's own delimiter, unless only another splits the next row to its width."""
     row = next((text for number, text in body.items() if number > split.line), "")
-    for delimiter in DELIMITERS:
+    for delimiter in _DELIMITERS:
         if len(_names(split_line(row, delimiter), columns)) > 1:
             return None  # a title, above the header itself
     row = row or split.text
@@ -135,11 +163,11 @@ def _fitted(split: _Split, body: dict[int, str], columns: Sequence[Column]) -> H
         return Header(line, named, " ")  # the tabs only line the columns up
     if delimiter != " " and delimiter in row:
         return Header(line, cells, delimiter)
-    fitting = [d for d in (delimiter, *DELIMITERS) if len(split_line(row, d)) == len(cells)]
+    fitting = [d for d in (delimiter, *_DELIMITERS) if len(split_line(row, d)) == len(cells)]
     return Header(line, cells, [*fitting, delimiter][0]) if fitting or delimiter != " " else None
 
 
-def _stands_as_header(split: _Split, survey: Survey, columns: Sequence[Column]) -> bool:
+def _stands_as_header(split: _Split, survey: _DataRows, columns: Sequence[Column]) -> bool:
     """Whether a line above the numbers is more likely their header than a title or a remark."""
     if split.line >= survey.first_line or sum(map(bool, split.cells)) < 2:
         return False
@@ -162,3 +190,48 @@ def _only_describes(split: _Split, bare: Header, columns: Sequence[Column]) -> b
     said = {(h.index, h.column.name, h.unit) for h in match_headings(words, columns)}
     layout = {(h.index, h.column.name, "") for h in bare.headings or ()}
     return split.is_comment and bool(layout) and layout <= said
+
+
+def _find_data_rows(lines: Mapping[int, str]) -> _DataRows | None:
+    """Of these lines by their numbers; None if none has two numbers."""
+    data = {n: text for n, text in lines.items() if len(re.findall(r"(?<![\w\[.])\d+", text)) > 1}
+    if not data:
+        return None
+    typical = list(data.values())[len(data) // 2]
+    splits = {delimiter: split_line(typical, delimiter) for delimiter in "\t; ,|"}
+    splits = {delimiter: cells for delimiter, cells in splits.items() if len(cells) > 1}
+    if not splits:
+        return None
+    delimiter = max(splits, key=lambda d: sum(bool(_VALUE.fullmatch(c)) for c in splits[d]))
+    rows = {number: split_line(text, delimiter) for number, text in data.items()}
+    alike = {
+        number: cells
+        for number, cells in rows.items()
+        if len(cells) == len(splits[delimiter]) and any(map(starts_as_number, cells))
+    }
+    return _DataRows(min(alike), delimiter, list(alike.values())) if alike else None
+
+
+def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """The trimmed cells of each row. Raises csv.Error for a quote that does not end its cell."""
+    if delimiter == " ":
+        for line in lines:
+            yield [quoted or word for quoted, word in _WORD.findall(line.partition(" #")[0])]
+        return
+    # Strict mode finds an open quote, but would also refuse spaces after a closing one.
+    loose = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    tight = (loose.sub('"', line) if '" ' in line else line for line in lines)
+    for cells in csv.reader(tight, delimiter=delimiter, skipinitialspace=True, strict=True):
+        yield [cell.strip() for cell in cells]
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line; none if its quotes do not fit this delimiter."""
+    try:
+        return next(split_lines([line], delimiter), [])
+    except csv.Error:
+        return []
+
+
+def starts_as_number(cell: str) -> bool:
+    return bool(_NUMBER_START.match(cell))

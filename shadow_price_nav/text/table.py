@@ -1,34 +1,51 @@
-"""The one reader of CSV and whitespace tables. It streams, and its errors name file and line."""
+"""Reads CSV and whitespace tables one row at a time. Errors name the file and the line."""
 
 import csv
+import math
 import re
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from types import MappingProxyType
+from typing import Any
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.text.cells import COMMENT, split_lines
-from shadow_price_nav.text.choices import (
+from shadow_price_nav.text.columns import (
+    NO_CHOICES,
     Choices,
+    Column,
+    Heading,
     NoSuchColumnError,
     by_number,
     chosen_heading,
+    match_headings,
     role_heading,
 )
-from shadow_price_nav.text.columns import Column, Heading, match_headings
 from shadow_price_nav.text.encodings import read_lines
-from shadow_price_nav.text.header import Header, Headless, find_header, first_lines
-from shadow_price_nav.text.numbers import NumberStyle
-from shadow_price_nav.text.rows import Row
+from shadow_price_nav.text.header import (
+    COMMENT,
+    Header,
+    Headless,
+    find_header,
+    first_lines,
+    split_lines,
+)
+from shadow_price_nav.text.numbers import AmbiguousNumberError, NumberStyle
 
-NO_CHOICES: Choices = MappingProxyType({})
+Usage = dict[str, dict[str, Any]]
+"""Maps each role to its `heading`, its `column` (counted from 1) and its `unit`, ready for JSON."""
 
 _SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 200_000
-_MOST_LISTED = 40
+_MAX_LISTED_HEADINGS = 40
+_MAX_LISTED_ROLES = 9
+_MAX_USAGE_LINES = 12
+_FEW_BAD_ROWS = 3
+_MAX_BAD_SHARE = 0.1
+_BLANKS = {"", "-", "nan", "-nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none"}
+_UNIT_SPELLINGS = {"db": "dB", "dbm": "dBm", "mbit/s": "Mbit/s", "gbit/s": "Gbit/s"}
+_UNIT_SPELLINGS |= {"mbyte/s": "MB/s", "dege7": "degE7"}
 
 
 class Table:
@@ -96,7 +113,7 @@ class Table:
             return plain
         return self._settle([replace(h, rank=1, label="") for h in self.fitting(name)])
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator["Row"]:
         """The rows below the header, read anew from the file."""
         header, line = self.header, 0
 
@@ -118,7 +135,7 @@ class Table:
                 f"{self.path}, line {first + 1}: a quote does not end with its cell; remove it"
             ) from None
 
-    def sample(self) -> list[Row]:
+    def sample(self) -> list["Row"]:
         """The first rows."""
         most = min(_SAMPLE_ROWS, _SAMPLE_CELLS // (len(self.header.cells) + 1) + 1)
         return list(islice(self.rows(), most))
@@ -140,7 +157,7 @@ class Table:
     def advice(self, *example: Heading | str) -> str:
         """The headings, and a `--columns` with these columns, or else the usual ones."""
         titles = self.header.cells or next((row.cells for row in self.rows()), [])
-        shown = [f"{n} {title[:60]!r}" for n, title in enumerate(titles[:_MOST_LISTED], 1)]
+        shown = [f"{n} {title[:60]!r}" for n, title in enumerate(titles[:_MAX_LISTED_HEADINGS], 1)]
         more = f" and {len(titles) - len(shown)} more" if len(titles) > len(shown) else ""
         what = "the headings are" if self.header.cells else "the first row is"
         choices = shlex.quote(",".join(map(self._choice, example or self._usual)))
@@ -217,7 +234,7 @@ class Table:
                 for h, unit in units.items()
             ]
 
-    def _check_columns(self, columns: Iterable[Column], sample: list[Row]) -> None:
+    def _check_columns(self, columns: Iterable[Column], sample: list["Row"]) -> None:
         width = len(self.header.cells)
         is_spaced = self.header.delimiter == " " and not self._may_overflow
         misfits = [row for row in sample if row.fault or (is_spaced and len(row.cells) < width)]
@@ -248,3 +265,138 @@ class Table:
             more = [o for o in self._usual if name not in o.split("|") and self._fitting_any(o)]
             raise self.error(f"several columns may be the {name}: {titles}", best, *more)
         return best
+
+
+class RowError(InputError):
+    """One row cannot be true. The others may be."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """One row. A column is given by its name, or by one of the table's headings."""
+
+    table: Table
+    line: int
+    cells: list[str]
+    fault: str = ""
+    """Why no number in it can be trusted."""
+
+    def text(self, column: str | Heading) -> str:
+        """The cell, without the ' that marks text; empty if the table or the row lacks it."""
+        heading = self.table.heading(column) if isinstance(column, str) else column
+        cell = self.cells[heading.index] if heading and heading.index < len(self.cells) else ""
+        return cell[1:].removesuffix("'") if cell.startswith("'") else cell
+
+    def number(self, column: str | Heading, blank: float | None = None) -> float:
+        """The cell as a finite number in its column's default unit.
+
+        An empty or NaN cell is `blank`, if given. Raises RowError, or InputError for an unknown
+        unit or an ambiguous number.
+        """
+        if self.fault:
+            raise self.error(self.fault)
+        heading = self.table.heading(column) if isinstance(column, str) else column
+        text = self.text(heading).partition(" #")[0].rstrip() if heading else ""
+        if blank is not None and text.lower() in _BLANKS:
+            return blank
+        assert heading is not None
+        wanted, unit = heading.column, heading.unit
+        if unit and wanted.units and unit not in wanted.units and not wanted.any_unit:
+            raise self.table.unit_error(heading)
+        if wanted.spelling:
+            text = wanted.spelling(text)
+        if text[-1:].isalpha() and not unit:
+            digits, _, word = re.sub(r"(?<=\d) ?(?=[^\d]+$)", "\n", text).partition("\n")
+            text, unit = (digits, word.lower()) if word.lower() in wanted.units else (text, "")
+        try:
+            number = self.table.style.parse(text) * wanted.units.get(unit, 1.0) * heading.factor
+        except AmbiguousNumberError as error:  # the file's fault, so the row is not to be left out
+            raise InputError(str(self.error(f"{wanted.name} is {error}"))) from None
+        except InputError as error:
+            raise self.error(f"{wanted.name} is {error}") from None
+        if not math.isfinite(number):
+            raise self.error(f"{wanted.name} is {text!r}; give a finite number")
+        return number
+
+    def error(self, cause: str) -> RowError:
+        """An error that points at this row."""
+        return RowError(f"{self.table.path}, line {self.line}: {cause}")
+
+
+@dataclass
+class RowTally:
+    """Any number of rows may be blank. Many impossible ones mean that a column is misread."""
+
+    table: Table
+    good: int = 0
+    blank: int = 0
+    impossible: int = 0
+    first_error: RowError | None = None
+
+    def reject(self, error: RowError) -> None:
+        self.impossible += 1
+        self.first_error = self.first_error or error
+
+    def notes(self, lacking: str) -> list[str]:
+        """What was left out. Raises InputError if more than a few rows were impossible."""
+        total = self.good + self.impossible
+        if self.impossible > max(_MAX_BAD_SHARE * total, min(_FEW_BAD_ROWS, total / 4)):
+            raise InputError(
+                f"{self.first_error} ({self.impossible} of {total} rows cannot be used); "
+                f"{self.table.advice()}"
+            )
+        notes = []
+        if self.blank:
+            notes.append(f"{self.table.path}: {self.blank} row(s) with no {lacking} are left out")
+        if self.impossible:
+            cause = str(self.first_error).partition("; ")[0]
+            notes.append(f"{self.impossible} impossible row(s) are left out, such as {cause}")
+        return notes
+
+
+def usage_of(table: Table, headings: Iterable[Heading | None]) -> Usage:
+    """Of those that are not None. `passed_over` lists other headings that would have fitted."""
+    used = [heading for heading in headings if heading]
+    taken = {heading.index for heading in used}
+    first = next(table.rows(), None)
+    usage: Usage = {}
+    for heading in used:
+        units = heading.column.units
+        cell = first.text(heading).lower() if first else ""
+        in_cell = cell.lstrip("+-.,0123456789 ")
+        unit = heading.unit or (in_cell if in_cell in units else next(iter(units), ""))
+        unit = _UNIT_SPELLINGS.get(unit, unit)
+        if heading.factor != 1:
+            unit = f"{heading.factor:g} {unit}".strip()
+        usage[heading.role] = {"heading": heading.title, "column": heading.index + 1, "unit": unit}
+        others = [other for other in table.fitting(heading.column.name) if other.index not in taken]
+        if passed_over := [other.title for other in others if heading.label in ("", other.label)]:
+            usage[heading.role]["passed_over"] = passed_over
+    return usage
+
+
+def describe_usage(files: Mapping[str, Usage]) -> list[str]:
+    """A line for each file, or for several that are alike."""
+    alike: dict[str, list[str]] = {}
+    for path, usage in files.items():
+        roles = [f"{role} = {_described(column)}" for role, column in usage.items()]
+        more = (
+            [f"and {len(roles) - _MAX_LISTED_ROLES} more"] if len(roles) > _MAX_LISTED_ROLES else []
+        )
+        if roles:
+            alike.setdefault(", ".join(roles[:_MAX_LISTED_ROLES] + more), []).append(path)
+    lines = []
+    for text, (first, *others) in alike.items():
+        lines.append(f"read {first}{f' and {len(others)} more' if others else ''}: {text}")
+    more = (
+        [f"and {len(lines) - _MAX_USAGE_LINES} more; see --json"]
+        if len(lines) > _MAX_USAGE_LINES
+        else []
+    )
+    return lines[:_MAX_USAGE_LINES] + more
+
+
+def _described(column: Mapping[str, Any]) -> str:
+    name = repr(column["heading"]) if column["heading"] else f"column {column['column']}"
+    remarks = [column["unit"], *(f"not {title!r}" for title in column.get("passed_over", ()))]
+    return f"{name} ({', '.join(filter(None, remarks))})" if any(remarks) else name

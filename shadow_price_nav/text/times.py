@@ -8,9 +8,7 @@ from itertools import pairwise
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.columns import Column, Heading
-from shadow_price_nav.text.rows import Row
-from shadow_price_nav.text.table import Table
-from shadow_price_nav.text.usage import Usage, usage_of
+from shadow_price_nav.text.table import Row, Table, Usage, usage_of
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0}
 _SECONDS |= {"min": 60.0, "h": 3600.0}

@@ -9,11 +9,8 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.text.choices import Choices
-from shadow_price_nav.text.columns import LENGTHS, Column, Heading
-from shadow_price_nav.text.rows import Row, RowError, RowTally
-from shadow_price_nav.text.table import NO_CHOICES, Table
-from shadow_price_nav.text.usage import Usage, usage_of
+from shadow_price_nav.text.columns import LENGTHS, NO_CHOICES, Choices, Column, Heading
+from shadow_price_nav.text.table import Row, RowError, RowTally, Table, Usage, usage_of
 
 MAX_BYTES = 50_000_000
 

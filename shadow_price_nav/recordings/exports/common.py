@@ -7,11 +7,9 @@ from dataclasses import replace
 
 from shadow_price_nav.recordings.track_file import TrackSource
 from shadow_price_nav.recordings.track_table import open_table
-from shadow_price_nav.text.cells import split_line
 from shadow_price_nav.text.columns import Column, Heading
-from shadow_price_nav.text.header import Header
-from shadow_price_nav.text.rows import Row
-from shadow_price_nav.text.table import Table
+from shadow_price_nav.text.header import Header, split_line
+from shadow_price_nav.text.table import Row, Table
 
 
 def header_with(lines: Iterable[tuple[int, str]], pattern: str) -> Header | None:

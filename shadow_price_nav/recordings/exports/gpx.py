@@ -13,10 +13,9 @@ from typing import Any
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.recordings.track_file import MAX_BYTES, Point, TrackFile, TrackSource
-from shadow_price_nav.text.choices import NoSuchColumnError
-from shadow_price_nav.text.degrees import why_no_place
+from shadow_price_nav.text.columns import NoSuchColumnError, why_no_place
 from shadow_price_nav.text.encodings import read_text
-from shadow_price_nav.text.usage import Usage
+from shadow_price_nav.text.table import Usage
 
 MAX_GPX_BYTES = 100_000_000
 

@@ -17,9 +17,8 @@ from shadow_price_nav.recordings.exports.common import (
 from shadow_price_nav.recordings.track_columns import X, Y, Z
 from shadow_price_nav.recordings.track_file import TrackFile, TrackSource
 from shadow_price_nav.recordings.track_table import TableForm, TrackTable
-from shadow_price_nav.text.cells import split_line
 from shadow_price_nav.text.columns import Column, Heading
-from shadow_price_nav.text.header import Header
+from shadow_price_nav.text.header import Header, split_line
 from shadow_price_nav.text.table import Table
 from shadow_price_nav.text.times import TIME
 

@@ -21,10 +21,9 @@ from shadow_price_nav.recordings.exports.common import (
 from shadow_price_nav.recordings.track_columns import AXES, NAME, X, Y, Z
 from shadow_price_nav.recordings.track_file import TrackFile, TrackSource
 from shadow_price_nav.recordings.track_table import TableForm, TrackTable
-from shadow_price_nav.text.columns import Heading, match_headings
-from shadow_price_nav.text.degrees import LATITUDE, LONGITUDE
+from shadow_price_nav.text.columns import LATITUDE, LONGITUDE, Heading, match_headings
 from shadow_price_nav.text.header import Header
-from shadow_price_nav.text.rows import Row
+from shadow_price_nav.text.table import Row
 from shadow_price_nav.text.times import NANOSEC, TIME
 
 _MARK = r"rosbag ?timestamp|%time|[\w.]*header\.(seq|frame_id)"

@@ -12,9 +12,8 @@ from shadow_price_nav.recordings.exports.common import header_with, heading_at, 
 from shadow_price_nav.recordings.track_columns import AXES
 from shadow_price_nav.recordings.track_file import TrackFile, TrackSource
 from shadow_price_nav.recordings.track_table import TableForm, TrackTable
-from shadow_price_nav.text.cells import split_line
 from shadow_price_nav.text.columns import Heading
-from shadow_price_nav.text.header import Header
+from shadow_price_nav.text.header import Header, split_line
 from shadow_price_nav.text.times import TIME
 
 _SUB_FRAME = "sub ?frame"
