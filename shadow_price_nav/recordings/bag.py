@@ -11,7 +11,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import zstandard
@@ -22,14 +21,12 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose, PoseReader
 from shadow_price_nav.progress import with_progress
 from shadow_price_nav.recordings.recording import Stream, thinned
-from shadow_price_nav.recordings.storage import mcap_storage, ros1_storage, sqlite_storage
-from shadow_price_nav.recordings.storage.common import DamageError, Message, Topic
+from shadow_price_nav.recordings.storage import DamageError, Message, Topic, starts_with, storage_of
 from shadow_price_nav.recordings.tf_frames import TfFrames
 from shadow_price_nav.settings.robot_parameters import POSE_TYPES
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.text.table import Usage
 
-_STORAGES = (sqlite_storage, mcap_storage, ros1_storage)
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _SUFFIXES = (".db3", ".mcap", ".bag", ".active", ".zstd", ".zst")
 _TF = POSE_TYPES["tf"]
@@ -42,8 +39,7 @@ _Item = tuple[str, float, Any]
 
 def is_bag_file(path: Path) -> bool:
     """Whether the name, or else the first bytes, are those of a bag's storage file."""
-    marks = (_ZSTD, *(storage.MAGIC for storage in _STORAGES))
-    return path.suffix.lower() in _SUFFIXES or _head(path).startswith(marks)
+    return path.suffix.lower() in _SUFFIXES or starts_with(path, _ZSTD) or bool(storage_of(path))
 
 
 class Bag:
@@ -60,7 +56,7 @@ class Bag:
         self._files = {path: _unpacked(path, scratch / str(n)) for n, path in enumerate(files)}
         counts: Counter[Topic] = Counter()
         for path, plain in self._files.items():
-            storage = _storage_of(plain)
+            storage = storage_of(plain)
             index = storage.read_index(plain) if storage else None
             if index is None:
                 scanned = with_progress(self._messages(path, None), f"indexing {path.name}")
@@ -128,7 +124,7 @@ class Bag:
 
     def _messages(self, path: Path, names: Collection[str] | None) -> Iterator[Message]:
         plain = self._files[path]
-        if (storage := _storage_of(plain)) is None:
+        if (storage := storage_of(plain)) is None:
             note = f"{path} is empty, cut off early, or no bag; copy it from the robot again"
         else:
             with suppress(DamageError):
@@ -136,7 +132,7 @@ class Bag:
                 return
             first = "" if plain == path else f"zstd -d {shlex.quote(str(path))}; "
             unpacked = shlex.quote(str(path if plain == path else path.with_suffix("")))
-            recovery = first + storage.RECOVERY.format(path=unpacked)
+            recovery = first + storage.recovery.format(path=unpacked)
             note = f"{path} is truncated or damaged; to recover more of it, try: {recovery}"
         if note not in self.notes:
             self.notes.append(note)
@@ -153,17 +149,8 @@ def _by_stamp(items: Iterable[_Item]) -> Iterator[_Item]:
         raise InputError(f"{never[0]} has only zero stamps; align by receive time instead")
 
 
-def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(16)
-
-
-def _storage_of(path: Path) -> ModuleType | None:
-    return next((storage for storage in _STORAGES if _head(path).startswith(storage.MAGIC)), None)
-
-
 def _unpacked(path: Path, target: Path) -> Path:
-    if not _head(path).startswith(_ZSTD):
+    if not starts_with(path, _ZSTD):
         return path
     # If the stream breaks off, the storage's reader finds that what came before is cut short.
     with path.open("rb") as packed, target.open("wb") as plain, suppress(zstandard.ZstdError):

@@ -1,1 +1,0 @@
-"""The file formats in which bags keep their messages."""
