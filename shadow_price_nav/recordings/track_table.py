@@ -1,91 +1,168 @@
-"""Tracks in a CSV or whitespace table."""
+"""Reads robots' tracks from a CSV or whitespace table, and finds the columns that hold them."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
 
 from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.progress import with_progress
-from shadow_price_nav.recordings.track_columns import (
-    COLUMNS,
-    Place,
-    find_names,
-    find_places,
-    headless_layout,
-)
-from shadow_price_nav.recordings.track_file import MAX_BYTES, Point, TrackSource
 from shadow_price_nav.settings.settings import MAX_ROBOTS
-from shadow_price_nav.text.columns import Heading, why_no_place
-from shadow_price_nav.text.header import Header
+from shadow_price_nav.text.columns import (
+    LATITUDE,
+    LENGTHS,
+    LONGITUDE,
+    Choices,
+    Column,
+    Heading,
+    why_no_place,
+)
+from shadow_price_nav.text.encodings import read_lines
+from shadow_price_nav.text.header import Header, first_lines, starts_as_number
 from shadow_price_nav.text.table import Row, RowError, RowTally, Table, usage_of
-from shadow_price_nav.text.times import Clock
+from shadow_price_nav.text.times import TIME_COLUMNS, Clock
+
+MAX_BYTES = 4_000_000_000
+
+Point = tuple[float, float, float]
+"""x, y and z in metres; or latitude, longitude and altitude."""
 
 _USUAL = ("time", "x|latitude", "y|longitude")
 _FARTHEST = 1e9  # metres
 
+_NO_POSITION = (
+    r"quat|orientation|veloc|twist|linear|angular|accel|gyro|magnet|covar|varian|torque"
+    r"|\.vector\.|^vector\."
+    r"|(^|[\W_])(vel|speed|acc|gyr|mag|rot|cov|std|sigma|err|error|force|deg|pixels?)([\W_]|$)"
+)
+_POSITION = re.compile(r"(^|[\W_])(p|pos|position)([\W_]|$)", re.IGNORECASE)
+_FIELD_PATH = re.compile(r"([\W_](pose|pos|position))+$", re.IGNORECASE)
+_PAIRS = (("x", "y"), ("latitude", "longitude"))
+_METRES_PER_DEGREE = 111_200.0
+_MOST_NUMBERED = 200  # beyond it, numbers that wrap round are a counter's
+
+
+def _group_differently(first: list[str], second: list[str]) -> bool:
+    """Whether the second column splits the rows into other robots, and is no mere counter."""
+    pairs = len(set(zip(first, second, strict=True)))
+    is_counter = len(set(second)) == len(second) > len(set(first))
+    return any(second) and not is_counter and pairs > len(set(first))
+
+
+_NAMES = ("robot", "robot name", "robot id", "agent", "agent id", "vehicle", "topic", "id")
+NAME = Column("name", _NAMES, required=False, rivals=_group_differently)
+X, Y, Z = (
+    Column(names[0], names[1:], False, LENGTHS, names, _NO_POSITION)
+    for names in (
+        ("x", "tx", "px", "east", "easting"),
+        ("y", "ty", "py", "north", "northing"),
+        ("z", "tz", "pz", "up", "altitude", "alt"),
+    )
+)
+_COLUMNS = (*TIME_COLUMNS, NAME, X, Y, Z, LATITUDE, LONGITUDE)
+
 
 @dataclass(frozen=True)
-class TableForm:
+class TrackSource:
+    """A file that is to be read."""
+
+    path: Path
+    own_name: str
+    """Of its robot, if it holds only one."""
+    choices: Choices
+
+    @cached_property
+    def head(self) -> dict[int, str]:
+        """Its first lines that are not empty, by number."""
+        return first_lines(self.lines())
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        return read_lines(self.path, MAX_BYTES)
+
+    def table(self, header: Header | None = None) -> Table:
+        return Table(
+            self.path,
+            _COLUMNS,
+            MAX_BYTES,
+            self.choices,
+            usual=_USUAL,
+            header=header,
+            headless=_guess_headings,
+        )
+
+
+@dataclass(frozen=True)
+class ExportLayout:
     """What an export's reader knows of a table, beyond what its headings say."""
 
     header: Header
+    headings: list[Heading]
     about: str
     """The export's name, and whatever a user should know of its axes and its clock."""
-    is_void: Callable[[Row], bool] = lambda row: False
+    is_invalid: Callable[[Row], bool] = lambda row: False
     time_zero: float = 0.0
     """Seconds to add to each time."""
     frame: str = ""
 
 
-def open_table(source: TrackSource, header: Header | None = None) -> Table:
-    """The source as a table of tracks."""
-    return Table(
-        source.path,
-        COLUMNS,
-        MAX_BYTES,
-        source.choices,
-        usual=_USUAL,
-        header=header,
-        headless=headless_layout,
-    )
+@dataclass(frozen=True)
+class _Position:
+    """The columns of one position on the ground."""
+
+    first: Heading
+    second: Heading
+
+    @property
+    def is_fix(self) -> bool:
+        return self.first.column.name == "latitude"
 
 
 class TrackTable:
     """A robot is named by its row's `name`, by its columns' label, or else after the file."""
 
-    def __init__(self, source: TrackSource, form: TableForm | None = None) -> None:
+    def __init__(self, source: TrackSource, layout: ExportLayout | None = None) -> None:
         self.path = source.path
-        self.frame = form.frame if form else ""
-        self.notes = [f"{self.path} is read as {form.about}"] if form else []
-        self._form = form
-        self._table = open_table(source, form.header if form else None)
+        self.frame = layout.frame if layout else ""
+        self.notes = [f"{self.path} is read as {layout.about}"] if layout else []
+        self._layout = layout
+        self._table = source.table(
+            replace(layout.header, headings=layout.headings) if layout else None
+        )
         clock = Clock(self._table)
-        self._time_zero = form.time_zero if form and "time" not in self._table.chosen else 0.0
-        self._names = find_names(self._table, clock.heading)
-        places = self._own_places()
-        self.alias = next(iter(places)) if len(places) == 1 and not self._names else ""
-        self._places = {
-            label if label and len(places) > 1 else source.own_name: place
-            for label, place in places.items()
+        self._time_zero = layout.time_zero if layout and "time" not in self._table.chosen else 0.0
+        self._names = _find_name_column(self._table, clock.heading)
+        positions = self._robot_positions()
+        self.alias = next(iter(positions)) if len(positions) == 1 and not self._names else ""
+        self._positions = {
+            label if label and len(positions) > 1 else source.own_name: position
+            for label, position in positions.items()
         }
-        self.has_fixes = next(iter(places.values())).is_fix
-        axes = [heading for place in places.values() for heading in (place.first, place.second)]
+        self.has_fixes = next(iter(positions.values())).is_fix
+        axes = [
+            heading
+            for position in positions.values()
+            for heading in (position.first, position.second)
+        ]
         self.usage = clock.usage() | usage_of(self._table, [self._names, *axes])
         self.counts = self._count()
 
     def points(self, robots: Collection[str], altitude: bool) -> Iterator[tuple[str, float, Point]]:
         """Blank rows and a few impossible ones are left out, and counted in `notes`."""
         table, clock, tally = self._table, Clock(self._table), RowTally(self._table)
-        labels = [place.first.label for place in self._places.values()] if altitude else []
+        labels = [position.first.label for position in self._positions.values()] if altitude else []
         heights = {label: table.heading("z", label) for label in labels}
         self.usage |= usage_of(table, heights.values())
         entries = with_progress(self._entries(), f"reading {self.path.name}", self.counts.total())
-        for name, row, place in entries:
+        for name, row, position in entries:
             if name and name not in robots:
                 continue
             try:
-                point = self._point(row, place, heights.get(place.first.label))
+                point = self._point(row, position, heights.get(position.first.label))
                 if point is None or not row.text(clock.heading):
                     tally.blank += 1
                     continue
@@ -98,26 +175,29 @@ class TrackTable:
             tally.good += 1
             yield name, time, point
         self.notes += tally.notes("position or time")
-        if self._form and not tally.good:
+        if self._layout and not tally.good:
             names = listed(sorted(self.counts.keys() & set(robots)))
             raise InputError(
                 f"{self.path} marks every row of {names} as invalid or leaves it blank; "
                 "give a recording in which it was tracked"
             )
 
-    def _own_places(self) -> dict[str, Place]:
+    def _robot_positions(self) -> dict[str, _Position]:
         """With a column of names, a row holds one robot, so one of its positions is meant."""
-        places = find_places(self._table)
-        if not self._names or len(places) == 1:
-            return places
-        if len({row.text(self._names) for row in self._table.sample()}) == 1 and "" not in places:
+        positions = _find_positions(self._table)
+        if not self._names or len(positions) == 1:
+            return positions
+        if (
+            len({row.text(self._names) for row in self._table.sample()}) == 1
+            and "" not in positions
+        ):
             self._names = None
-            return places
-        if "" not in places:
-            first = next(iter(places.values()))
-            cause = f"each robot's position may be any of {', '.join(places)}"
+            return positions
+        if "" not in positions:
+            first = next(iter(positions.values()))
+            cause = f"each robot's position may be any of {', '.join(positions)}"
             raise self._table.error(cause, "time", self._names, first.first, first.second)
-        return {"": places[""]}
+        return {"": positions[""]}
 
     def _count(self) -> Counter[str]:
         counts: Counter[str] = Counter()
@@ -131,19 +211,19 @@ class TrackTable:
             raise self._table.error("no row below the header holds a robot")
         return counts
 
-    def _entries(self) -> Iterator[tuple[str, Row, Place]]:
+    def _entries(self) -> Iterator[tuple[str, Row, _Position]]:
         for row in self._table.rows():
-            for name, place in self._places.items():
-                yield row.text(self._names) if self._names else name, row, place
+            for name, position in self._positions.items():
+                yield row.text(self._names) if self._names else name, row, position
 
-    def _point(self, row: Row, place: Place, height: Heading | None) -> Point | None:
+    def _point(self, row: Row, position: _Position, height: Heading | None) -> Point | None:
         """None if the row is blank or void. Raises RowError."""
-        first = row.number(place.first, math.nan)
-        second = row.number(place.second, math.nan)
+        first = row.number(position.first, math.nan)
+        second = row.number(position.second, math.nan)
         third = row.number(height, math.nan) if height else 0.0
-        if math.isnan(first + second + third) or (self._form and self._form.is_void(row)):
+        if math.isnan(first + second + third) or (self._layout and self._layout.is_invalid(row)):
             return None
-        if not place.is_fix:
+        if not position.is_fix:
             if max(abs(first), abs(second), abs(third)) >= _FARTHEST:
                 raise row.error(f"the position is {_FARTHEST:g} m or more away; give metres")
         elif problem := why_no_place(first, second):
@@ -151,3 +231,126 @@ class TrackTable:
         elif first == second == 0:  # what receivers log before their first fix
             return None
         return first, second, third
+
+
+def _find_positions(table: Table) -> dict[str, _Position]:
+    """The table's positions by their labels; one may have none. Raises InputError if unclear."""
+    pairs = [pair for pair in _PAIRS if table.chosen & set(pair)] or _PAIRS
+    found = [positions for pair in pairs if (positions := _positions_of_pair(table, pair))]
+    if not found:
+        what = "no columns x and y" if table.header.cells else "no header, and no known layout"
+        raise table.error(f"{what}, so no positions")
+    if len(found) > 1 and len(found[0]) == 1 and "" in found[1]:
+        _check_same_track(table, next(iter(found[0].values())), found[1][""])
+    if all(position.is_fix for position in found[0].values()):
+        _check_not_scaled(table, list(found[0].values()))
+    return found[0]
+
+
+def _find_name_column(table: Table, time: Heading) -> Heading | None:
+    """The column of robots' names. An empty one is none, nor is an `id` that counts packets."""
+    heading = table.heading("name")
+    if heading is None or "name" in table.chosen:
+        return heading
+    sample = table.sample()
+    ids = {row.text(heading) for row in sample}
+    if ids == {""}:
+        return None
+    if heading.rank != len(_NAMES):
+        return heading
+    times = {row.text(time) for row in sample}
+    are_numbers = 2 * sum(map(starts_as_number, ids)) > len(ids)
+    could_count = len(times) > 2 and (are_numbers or len(sample) > 20)
+    hardly_repeats = len(ids) > 0.75 * len(sample)
+    wraps_round = len(ids) > _MOST_NUMBERED and len(times) > len(sample) / 2
+    return None if could_count and (hardly_repeats or wraps_round) else heading
+
+
+def _guess_headings(rows: list[list[str]]) -> list[str] | None:
+    """`time x y`, the same with a name before or after the time, or TUM's eight columns."""
+    while len(rows[0]) > 1 and not any(row[-1] for row in rows):  # a delimiter ends each line
+        rows = [row[:-1] for row in rows]
+    numeric = [starts_as_number(cell) for cell in rows[-1]]
+    if numeric in ([False, True, True, True], [True, False, True, True]):
+        names = ["time", "x", "y"]
+        names.insert(numeric.index(False), "name")
+        return names
+    if not all(numeric) or not _could_be_times([row[0] for row in rows]):
+        return None
+    if len(numeric) == 3:
+        return ["time", "x", "y"]
+    norms = {round(_norm(row[4:]), 1) for row in rows}  # of a quaternion, which may be left at 0
+    is_tum = len(numeric) == 8 and all(norm in (0, 1) or math.isnan(norm) for norm in norms)
+    return ["time", "x", "y", "z"] if is_tum else None
+
+
+def _could_be_times(cells: list[str]) -> bool:
+    """Whether they hardly repeat, and nearly always run one way."""
+    if len(set(cells)) < 0.75 * len(cells):
+        return False
+    try:
+        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return True
+    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) <= 0.1 * len(steps))
+
+
+def _norm(cells: list[str]) -> float:
+    try:
+        return math.hypot(*(float(cell.replace(",", ".")) for cell in cells))
+    except ValueError:
+        return math.nan
+
+
+def _positions_of_pair(table: Table, pair: tuple[str, str]) -> dict[str, _Position]:
+    headings = sorted(table.fitting(pair[0]) + table.fitting(pair[1]), key=lambda h: h.index)
+    labels = list(dict.fromkeys(heading.label for heading in headings))
+    is_settled = table.header.headings is not None or table.chosen & set(pair)
+    if not is_settled and labels in (["v"], ["V"]):  # a velocity
+        return {}
+    if not is_settled and "" not in labels:
+        labels = [*filter(_POSITION.search, labels)] or labels
+    positions = {}
+    for label in labels:
+        first, second = (table.heading(name, label) for name in pair)
+        if first and second:
+            name = _FIELD_PATH.sub("", label)
+            positions[label if name in positions else name] = _Position(first, second)
+        elif "" not in labels or not label:
+            if pair == _PAIRS[0] and not is_settled and _positions_of_pair(table, _PAIRS[1]):
+                return {}
+            lacking = f"{label} {pair[first is not None]}".strip()
+            raise table.error(f"no column {lacking}, beside its other half", "time", *pair)
+    return positions
+
+
+def _check_not_scaled(table: Table, positions: list[_Position]) -> None:
+    """MAVLink and many receivers log degrees times 1e7."""
+    headings = [heading for position in positions for heading in (position.first, position.second)]
+    cells = [row.text(heading).lstrip("-") for row in table.sample() for heading in headings]
+    is_scaled = 2 * sum(cell.isdigit() and len(cell) > 6 for cell in cells) > len(cells)
+    if is_scaled and not any(heading.unit for heading in headings):
+        cause = "the latitude and longitude are no degrees, but may be degrees times 1e7"
+        raise table.error(cause, *(table.choice_in(heading, "1e-7") for heading in headings))
+
+
+def _check_same_track(table: Table, metres: _Position, degrees: _Position) -> None:
+    """x and y may be an accelerometer's. They count only if they move as far as the fixes do."""
+
+    def numbers(row: Row) -> list[float]:
+        try:
+            return [row.number(h) for p in (metres, degrees) for h in (p.first, p.second)]
+        except RowError:
+            return [math.nan] * 4
+
+    rows = np.reshape([numbers(row) for row in table.sample()], (-1, 4))
+    rows = rows[np.isfinite(rows).all(axis=1) & rows[:, 2:].any(axis=1)]
+    if not len(rows) or not np.ptp(rows[:, 2:], axis=0).any():  # a reference, not a track
+        return
+    x, y, north, east = (rows - rows[0]).T
+    by_metres = np.hypot(x, y)
+    by_degrees = _METRES_PER_DEGREE * np.hypot(north, east * math.cos(math.radians(rows[0, 2])))
+    if np.percentile(np.abs(by_metres - by_degrees), 90) > 0.2 * by_degrees.max() + 3:
+        titles = f"{metres.first.title!r} and {metres.second.title!r}"
+        cause = f"{titles} move otherwise than the latitude and longitude, and either may be meant"
+        raise table.error(cause, "time", degrees.first, degrees.second)

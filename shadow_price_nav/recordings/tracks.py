@@ -8,9 +8,9 @@ from typing import Any
 
 from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.poses.pose import Pose, PoseReader
-from shadow_price_nav.recordings.exports import read_track_file
+from shadow_price_nav.recordings.exports import TrackFile, read_track_file
 from shadow_price_nav.recordings.recording import Stream, thinned
-from shadow_price_nav.recordings.track_file import Point, TrackFile, TrackSource
+from shadow_price_nav.recordings.track_table import Point, TrackSource
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.text.columns import Choices, NoSuchColumnError, by_number
 from shadow_price_nav.text.table import Usage

@@ -9,8 +9,9 @@ from support.commands import run
 
 from shadow_price_nav.evaluation import recorded_run, timeline
 from shadow_price_nav.radio.fitting import measurements
-from shadow_price_nav.recordings import opening, track_file
-from shadow_price_nav.recordings.exports import gpx
+from shadow_price_nav.recordings import exports as gpx
+from shadow_price_nav.recordings import opening
+from shadow_price_nav.recordings import track_table as track_file
 from shadow_price_nav.settings.settings import MAX_ROBOTS
 from shadow_price_nav.text import yaml_file
 
