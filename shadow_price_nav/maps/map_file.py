@@ -1,4 +1,4 @@
-"""Maps as Nav2's map_server reads them: a YAML file, and the image that it names."""
+"""Reads a map in the format of Nav2's map_server: a YAML file and the image that it names."""
 
 from pathlib import Path
 
@@ -21,11 +21,11 @@ _MODES = ("trinary", "scale", "raw")
 _IMAGES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".pbm", ".ppm", ".tif", ".tiff")
 _FLAGS = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 _SAVED_UNKNOWN = 205
-"""The grey in which map savers write unknown cells."""
+"""The grey level that map savers write for unknown cells."""
 
 
 def read_map(path: Path | str) -> OccupancyMap:
-    """The map that a map_server YAML file describes, in any of its modes.
+    """Read the map that a map_server YAML file describes, in trinary, scale or raw mode.
 
     Raises InputError, naming the file and the cause, for anything else.
     """
@@ -68,7 +68,7 @@ def _origin(entry: Entry) -> tuple[float, float, float]:
 
 
 def _cells_by_grey(path: Path, fields: dict[str, Entry]) -> NDArray[np.int8]:
-    """What each of the 256 greys stands for."""
+    """Return a lookup table from each of the 256 grey levels to free, occupied or unknown."""
     mode = fields["mode"].text("mode").strip().lower() if "mode" in fields else "trinary"
     if mode not in _MODES:
         raise fields["mode"].error(f"mode is {mode!r}; give one of {', '.join(_MODES)}")
@@ -89,14 +89,14 @@ def _cells_by_grey(path: Path, fields: dict[str, Entry]) -> NDArray[np.int8]:
     cells = np.full(256, UNKNOWN if mode == "trinary" else OCCUPIED, dtype=np.int8)
     cells[darkness <= free] = FREE
     cells[darkness >= occupied] = OCCUPIED
-    # The usual free_thresh of 0.25 would turn all that was never seen into floor to drive on.
+    # The usual free_thresh of 0.25 would otherwise turn unexplored cells into free space.
     if mode == "trinary" and cells[_SAVED_UNKNOWN] == FREE and not negate:
         cells[_SAVED_UNKNOWN] = UNKNOWN
     return cells
 
 
 def _read_image(entry: Entry, folder: Path) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
-    """Each pixel's grey, as the mean of its colours, and whether it is opaque."""
+    """Return each pixel's grey level, as the mean of its colours, and whether it is opaque."""
     from PIL import Image
 
     path = folder / Path(entry.text("image")).expanduser()
@@ -105,7 +105,7 @@ def _read_image(entry: Entry, folder: Path) -> tuple[NDArray[np.uint8], NDArray[
     try:
         with Image.open(path) as image:
             check_size(image.size[::-1])
-            if image.mode.startswith("I"):  # 16 bits
+            if image.mode.startswith("I"):  # 16 bits per pixel
                 grey = (np.asarray(image) >> 8).astype(np.uint8)
                 return grey, np.ones(grey.shape, dtype=bool)
             pixels = np.asarray(image.convert("RGBA"))

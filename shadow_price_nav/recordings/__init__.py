@@ -1,1 +1,1 @@
-"""Bags and tracks, in and out."""
+"""Reads recorded poses from bags and track files, and writes bags."""

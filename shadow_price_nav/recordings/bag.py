@@ -1,6 +1,6 @@
-"""Bags of ROS 2 and ROS 1, whole or damaged, with no ROS installed.
+"""Reads ROS 2 and ROS 1 bags, whole or damaged, with no ROS installed.
 
-The storage files say all that is needed, so a folder's metadata.yaml may be missing or wrong.
+Only the storage files are needed, so a folder's metadata.yaml may be missing or wrong.
 """
 
 import re
@@ -32,28 +32,23 @@ _SUFFIXES = (".db3", ".mcap", ".bag", ".active", ".zstd", ".zst")
 _TF = POSE_TYPES["tf"]
 _POSE_TYPE_OF = {kind: pose_type for pose_type, kind in POSE_TYPES.items() if kind != _TF}
 _ENCODINGS = ("cdr", "ros1", "")
-_UNREADABLE = (SerdeError, AssertionError, struct.error, ValueError, zstandard.ZstdError)
+_DECODE_ERRORS = (SerdeError, AssertionError, struct.error, ValueError, zstandard.ZstdError)
 _types = cache(get_typestore)
 _Item = tuple[str, float, Any]
 
 
-def is_bag_file(path: Path) -> bool:
-    """Whether the name, or else the first bytes, are those of a bag's storage file."""
-    return path.suffix.lower() in _SUFFIXES or starts_with(path, _ZSTD) or bool(storage_of(path))
-
-
 class Bag:
-    """The storage `files` of one recording, in any order.
+    """One recording, read from its storage `files`, which may be given in any order.
 
-    Compressed files are unpacked into `scratch`. Poses are timed by when they were received, or
-    with `stamps` by their headers. Raises InputError if damage leaves no message to read.
+    Compressed files are unpacked into `scratch`. Poses are timed by their receive times, or with
+    `stamps` by their header stamps. Raises InputError if damage leaves no message to read.
     """
 
     def __init__(self, files: Sequence[Path], scratch: Path, stamps: bool = False) -> None:
         self.notes: list[str] = []
         self.columns: dict[str, Usage] = {}
         self._stamps = stamps
-        self._files = {path: _unpacked(path, scratch / str(n)) for n, path in enumerate(files)}
+        self._files = {path: _decompressed(path, scratch / str(n)) for n, path in enumerate(files)}
         counts: Counter[Topic] = Counter()
         for path, plain in self._files.items():
             storage = storage_of(plain)
@@ -72,15 +67,15 @@ class Bag:
             self.streams[topic.name] = Stream(_kind(topic), counts[topic] + more, pose_type)
 
     def frames(self) -> dict[str, Stream]:
-        """The TF frames. The first call reads every TF message."""
+        """Return the TF frames by their stream names. The first call reads every TF message."""
         return self._tf.streams
 
     def poses(
         self, robots: Mapping[str, str], settings: Settings
     ) -> Iterator[tuple[str, float, Pose]]:
-        """Stream, time and pose. Raises InputError if stamps are asked for and a topic has none."""
+        """Yield stream, time and pose. With `stamps`, raises InputError if a topic has none."""
         topics = [name for name in robots if name in self.streams and self.streams[name].pose_type]
-        reader, packed = PoseReader(settings.datum), self._packed(topics, _POSE_TYPE_OF)
+        reader, packed = PoseReader(settings.datum), self._serialised(topics, _POSE_TYPE_OF)
         if self._stamps:
             timed = thinned(_by_stamp(self._decoded(packed)), settings)
         else:
@@ -92,15 +87,15 @@ class Bag:
             yield from self._tf.poses(messages, frames, settings, self._stamps)
 
     def messages(self, topics: Collection[str], kind: str) -> Iterator[_Item]:
-        """Topic, receive time and message, of those topics that are of this standard type."""
-        return self._decoded(self._packed(topics, [kind]))
+        """Yield topic, receive time and message for those `topics` of the standard type `kind`."""
+        return self._decoded(self._serialised(topics, [kind]))
 
     @cached_property
     def _tf(self) -> TfFrames:
         topics = [name for name, stream in self.streams.items() if stream.kind == _TF]
         return TfFrames(self.messages(topics, _TF))
 
-    def _packed(self, topics: Collection[str], kinds: Collection[str]) -> Iterator[_Item]:
+    def _serialised(self, topics: Collection[str], kinds: Collection[str]) -> Iterator[_Item]:
         if not (total := sum(self.streams[name].count for name in topics if name in self.streams)):
             return
         messages = (message for path in self._files for message in self._messages(path, topics))
@@ -113,7 +108,7 @@ class Bag:
         for name, time, packed in items:
             try:
                 yield name, time, _decode(*packed)
-            except _UNREADABLE:
+            except _DECODE_ERRORS:
                 unreadable[name] += 1
         notes = [
             f"at least {count} messages of {name} are not a valid {self.streams[name].kind}, "
@@ -138,6 +133,11 @@ class Bag:
             self.notes.append(note)
 
 
+def is_bag_file(path: Path) -> bool:
+    """Return whether the suffix, or else the first bytes, are those of a bag's storage file."""
+    return path.suffix.lower() in _SUFFIXES or starts_with(path, _ZSTD) or bool(storage_of(path))
+
+
 def _by_stamp(items: Iterable[_Item]) -> Iterator[_Item]:
     stamped: dict[str, bool] = {}
     for name, _, message in items:
@@ -149,10 +149,10 @@ def _by_stamp(items: Iterable[_Item]) -> Iterator[_Item]:
         raise InputError(f"{never[0]} has only zero stamps; align by receive time instead")
 
 
-def _unpacked(path: Path, target: Path) -> Path:
+def _decompressed(path: Path, target: Path) -> Path:
     if not starts_with(path, _ZSTD):
         return path
-    # If the stream breaks off, the storage's reader finds that what came before is cut short.
+    # A broken stream leaves a truncated file, which the storage reader then reports.
     with path.open("rb") as packed, target.open("wb") as plain, suppress(zstandard.ZstdError):
         zstandard.ZstdDecompressor().copy_stream(packed, plain)
     return target
@@ -160,7 +160,7 @@ def _unpacked(path: Path, target: Path) -> Path:
 
 @cache
 def _kind(topic: Topic) -> str:
-    """The type's name in ROS 2."""
+    """Return the topic's message type as ROS 2 spells it."""
     kind = re.sub(r"^(\w+)/(\w+)$", r"\1/msg/\2", topic.kind)
     return _TF if kind == "tf/msg/tfMessage" else kind
 
@@ -179,7 +179,7 @@ def _ros1_types() -> Any:
 
 
 def _decode(topic: Topic, data: bytes) -> Any:
-    """These types are the same in every distribution, so the bag needs no definitions."""
+    """Deserialise a message. Its type is the same in all distributions, so no schema is needed."""
     if topic.encoding == "ros1":
         return _ros1_types().deserialize_ros1(data, _kind(topic))
     if data.startswith(_ZSTD):

@@ -60,7 +60,7 @@ def read_track_file(source: TrackSource) -> "TrackFile":
 
 
 def _header_with(lines: Iterable[tuple[int, str]], pattern: str) -> Header | None:
-    """The first line that has two cells or more, one of which is `pattern` in any letter case."""
+    """Return the first line with two or more cells, of which one is `pattern` in any case."""
     mark = re.compile(pattern, re.IGNORECASE)
     for number, text in lines:
         if not mark.search(text):
@@ -73,7 +73,7 @@ def _header_with(lines: Iterable[tuple[int, str]], pattern: str) -> Header | Non
 
 
 def _index_of(header: Header, *titles: str) -> int | None:
-    """The column of the first of these titles that the header has, in any case and spacing."""
+    """Return the index of the first of `titles` that the header has, in any case and spacing."""
     cells = [_letters(cell) for cell in header.cells]
     return next((cells.index(title) for title in map(_letters, titles) if title in cells), None)
 
@@ -85,12 +85,12 @@ def _heading_at(
 
 
 def _plain_table(source: TrackSource, header: Header, headings: list[Heading]) -> Table:
-    """The table under these headings, whatever the user chose."""
+    """Open the table with these headings, ignoring the columns that the user chose."""
     return replace(source, choices={}).table(replace(header, headings=headings))
 
 
 def _value_at(row: Row, index: int | None) -> float:
-    """A cell as a number, NaN if it is none."""
+    """Return a cell as a number, or NaN if it is missing or not a number."""
     try:
         return row.table.style.parse(row.cells[index]) if index is not None else math.nan
     except (ValueError, IndexError):
@@ -112,37 +112,32 @@ _Track = list[tuple[float, Point]]
 class GpxFile:
     """The tracks of a GPX 1.0 or 1.1 file, with the same attributes as a `TrackTable`.
 
-    Tracks that follow each other belong to one robot. Tracks that overlap in time are one robot
-    each.
+    Tracks that follow each other belong to one robot. Overlapping tracks are one robot each.
     """
 
     has_fixes = True
     frame = ""
 
     def __init__(self, source: TrackSource) -> None:
-        self.path = source.path
+        self.path = path = source.path
         if source.choices:
-            raise NoSuchColumnError(
-                f"{self.path} is GPX, which has no columns; leave --columns out"
-            )
+            raise NoSuchColumnError(f"{path} is GPX, which has no columns; leave --columns out")
         self.usage: Usage = {
             role: {"heading": field, "column": None, "unit": unit}
             for role, (field, unit) in _GPX_FIELDS.items()
         }
         document = _parse_gpx(source)
-        named = [
-            (track.name, points) for track in document.tracks if (points := _gpx_points(track))
-        ]
+        named = [(track.name, points) for track in document.tracks if (points := _gpx_fixes(track))]
         if not named:
             raise InputError(
-                f"{self.path} has no track points with times; export a recorded track, not a route"
+                f"{path} has no track points with times; export a recorded track, not a route"
             )
         self._tracks = _tracks_by_robot(named, source.own_name)
         self.counts = Counter({name: len(track) for name, track in self._tracks.items()})
         self.alias = (named[0][0] or "") if len(self._tracks) == 1 else ""
         self.notes = []
         if left_out := document.get_track_points_no() - self.counts.total():
-            self.notes.append(f"{self.path}: {left_out} point(s) with no time or fix are left out")
+            self.notes.append(f"{path}: {left_out} point(s) with no time or fix are left out")
 
     def points(self, robots: Collection[str], altitude: bool) -> Iterator[tuple[str, float, Point]]:
         if altitude:
@@ -163,9 +158,9 @@ def _parse_gpx(source: TrackSource) -> Any:
     text = read_text(source.path, MAX_GPX_BYTES)
     if "<!ENTITY" in text:
         raise InputError(f"{source.path} declares XML entities, which GPX has not; remove them")
-    # The text is decoded already, so what the declaration says of its bytes no longer holds.
+    # The text is decoded already, so the encoding in the XML declaration no longer applies.
     text = re.sub(r"^\s*<\?xml[^>]*>", "", text)
-    # gpxpy refuses the whole file for a kind of fix such as rtk, and for one blank point.
+    # gpxpy refuses the whole file for an unknown fix type such as rtk, or for one blank point.
     text = re.sub(r"<fix>(?!none<)[^<]*</fix>", "", text)
     text = re.sub(r"""\b(lat|lon)=(""|'')""", r'\1="nan"', text)
     try:
@@ -174,7 +169,7 @@ def _parse_gpx(source: TrackSource) -> Any:
         raise InputError(f"{source.path} is no valid GPX ({error}); export it again") from None
 
 
-def _gpx_points(track: Any) -> _Track:
+def _gpx_fixes(track: Any) -> _Track:
     points = []
     for point in (point for segment in track.segments for point in segment.points):
         place = point.latitude, point.longitude
@@ -207,7 +202,7 @@ _PX4_FIELDS = (
     *("satellites_used", "vel_n_m_s", "lat_lon_valid", "terrain_alt", "dist_bottom", "v_xy_valid"),
 )
 _PX4_FILE_NAME = re.compile(r"(vehicle_\w*(position|odometry)\w*|sensor_gps)_\d+$")
-_MIN_STEP_US = 10
+_MIN_STEP_US = 10  # smaller steps mean that the times were converted to seconds
 _MAX_UPTIME_US = 1e12
 _BOOT_CLOCK = "its times count from when the autopilot started"
 
@@ -224,10 +219,10 @@ def _px4_layout(source: TrackSource) -> ExportLayout | None:
     steps = [_value_at(later, stamp) - _value_at(row, stamp) for row, later in pairwise(sample)]
     is_converted = steps and all(abs(step) <= _MIN_STEP_US for step in steps)
     if is_converted or (sample and _value_at(sample[0], stamp) > _MAX_UPTIME_US):
-        time = replace(time, unit="")  # seconds, or a time since 1970 that is known by its size
+        time = replace(time, unit="")  # seconds, or a Unix time whose size shows its unit
     if _index_of(header, "lat", "latitude_deg") is not None:
         return _px4_gps_layout(header, time, sample)
-    if _index_of(header, "device_id") is not None:  # its x, y and z are a sensor's readings
+    if _index_of(header, "device_id") is not None:  # x, y and z are then a sensor's readings
         return ExportLayout(header, [time], "a sensor of PX4")
     return _px4_local_layout(header, time, sample)
 
@@ -266,15 +261,13 @@ def _px4_gps_layout(header: Header, time: Heading, sample: list[Row]) -> ExportL
 
 
 def _px4_local_layout(header: Header, time: Heading, sample: list[Row]) -> ExportLayout:
-    """North, east and down from the estimator's origin. That origin names the frame."""
+    """Return the layout of a north-east-down position, in a frame named after its origin."""
     headings = [time]
     for axis, (column, sign) in enumerate([(X, 1.0), (Y, 1.0), (Z, -1.0)]):
         if (index := _index_of(header, column.name, f"position[{axis}]")) is not None:
             headings.append(_heading_at(header, index, column, "m", factor=sign))
-    origins = (
-        [_value_at(row, _index_of(header, name)) for name in ("ref_lat", "ref_lon")]
-        for row in sample
-    )
+    indices = [_index_of(header, name) for name in ("ref_lat", "ref_lon")]
+    origins = ([_value_at(row, index) for index in indices] for row in sample)
     origin = next((pair for pair in origins if math.isfinite(sum(pair)) and any(pair)), None)
     valid = _index_of(header, "xy_valid")
     return ExportLayout(
@@ -310,14 +303,14 @@ def _airdata_layout(source: TrackSource) -> ExportLayout | None:
 
 
 def _airdata_height(header: Header) -> list[Heading]:
-    """Above the sea if it is there, since flights may take off at different heights."""
+    """Pick the height column, above sea level if possible, as take-off heights may differ."""
     found = {split_unit(title.lower(), Z)[0]: n for n, title in enumerate(header.cells)}
     indices = [found[name] for name in _AIRDATA_HEIGHTS if name in found][:1]
     return [_heading_at(header, n, Z, split_unit(header.cells[n], Z)[1]) for n in indices]
 
 
 def _airdata_time_zero(sample: list[Row], elapsed: int, utc: int) -> float:
-    """UTC at 0 ms, or 0 if unknown. The row in which a second has just turned gives it best."""
+    """Return UTC at 0 ms, or 0 if unknown. The row just after a full second gives it best."""
     zeros = []
     for row in sample:
         with suppress(InputError, IndexError):
@@ -329,10 +322,10 @@ def _airdata_time_zero(sample: list[Row], elapsed: int, utc: int) -> float:
 # Motive
 
 _Axes = dict[str, tuple[Column, float]]
-"""From each of Motive's axes to ours, and its sign."""
+"""Maps each of Motive's axes to the column that it becomes, and to its sign."""
 _Y_UP: _Axes = {"x": (X, 1.0), "z": (Y, -1.0), "y": (Z, 1.0)}
 _Z_UP: _Axes = {"x": (X, 1.0), "y": (Y, 1.0), "z": (Z, 1.0)}
-_MOTIVE_TYPES = ("rigid body", "marker", "bone")  # the first that a take has are its robots
+_MOTIVE_TYPES = ("rigid body", "marker", "bone")  # the robots are of the first type that occurs
 _MIN_HEIGHT_CHANGE = 0.5  # metres
 
 
@@ -365,7 +358,7 @@ def _motive_layout(source: TrackSource) -> ExportLayout | None:
 
 
 def _motive_positions(header: Header, rows: list[list[str]], unit: str) -> list[Heading]:
-    """`rows` hold the types, then the names, and last the quantities."""
+    """Return the position headings. `rows` hold the types, the names and last the quantities."""
     if len(rows) < 3:
         return []
     columns = list(enumerate(zip(rows[0], rows[1], rows[-1], header.cells, strict=False)))
@@ -381,7 +374,7 @@ def _motive_positions(header: Header, rows: list[list[str]], unit: str) -> list[
 
 
 def _looks_z_up(table: Table, positions: list[Heading]) -> bool:
-    """Whether Z stays above the floor, while Y goes below it or changes far more."""
+    """Return whether Z stays above the floor, while Y goes below it or changes far more."""
     stride = 1 if len(table.sample()) < 200 else 10
     rows = islice(table.rows(), 0, None, stride)
     values = np.ma.masked_invalid([[_value_at(row, h.index) for h in positions] for row in rows])
@@ -396,7 +389,7 @@ def _looks_z_up(table: Table, positions: list[Heading]) -> bool:
 
 
 def _motive_choices(positions: list[Heading], unit: str, axes: _Axes) -> list[str]:
-    """The choices that _motive_layout every body along these axes."""
+    """Return the `--columns` entries that read every body along these axes."""
     choices = []
     for heading in positions:
         column, sign = axes[heading.title.lower()]
@@ -408,17 +401,15 @@ def _motive_choices(positions: list[Heading], unit: str, axes: _Axes) -> list[st
 # Vicon
 
 _SUB_FRAME = "sub ?frame"
-_POSITION_SECTIONS = ("objects", "segments", "trajectories")
-_SECTION_TITLE = re.compile(
-    r'"?(objects|segments|trajectories|devices|joints|model outputs)[",;\s]*', re.I
-)
+_VICON_SECTIONS = ("objects", "segments", "trajectories")
+_TITLE = re.compile(r'"?(objects|segments|trajectories|devices|joints|model outputs)[",;\s]*', re.I)
 
 
 @dataclass
 class _Section:
     title: str
     lines: list[tuple[int, str]]
-    """The first few that are not empty."""
+    """The first few non-empty lines of the section, with their numbers."""
     last_line: int | None = None
 
 
@@ -428,7 +419,7 @@ def _vicon_layout(source: TrackSource) -> ExportLayout | None:
     Each section has a title, a frame rate, a row of names, the header and a row of units. Objects
     and segments have TX, TY and TZ; markers' trajectories have X, Y and Z. Frames count from 1.
     """
-    is_titled = any(map(_SECTION_TITLE.fullmatch, source.head.values()))
+    is_titled = any(map(_TITLE.fullmatch, source.head.values()))
     if not (is_titled or _header_with(source.head.items(), _SUB_FRAME)):
         return None
     section = _vicon_section(source)
@@ -438,9 +429,8 @@ def _vicon_layout(source: TrackSource) -> ExportLayout | None:
     above = [cells for number, cells in rows.items() if number < header.line]
     below = next((number for number in rows if number > header.line), header.line)
     has_units = not any(cell[:1].isdigit() for cell in rows[below])
-    positions = _vicon_positions(
-        header, above[-1] if above else [], rows[below] if has_units else []
-    )
+    names, units = above[-1] if above else [], rows[below] if has_units else []
+    positions = _vicon_positions(header, names, units)
     header = replace(header, line=below if has_units else header.line, last_line=section.last_line)
     rate = _vicon_frame_rate(above)
     headings = [_heading_at(header, 0, TIME, "s", factor=1 / (rate or 1)), *positions]
@@ -454,14 +444,12 @@ def _vicon_layout(source: TrackSource) -> ExportLayout | None:
 def _vicon_section(source: TrackSource) -> _Section:
     sections = [_Section("", [])]
     for number, text in source.lines():
-        if title := _SECTION_TITLE.fullmatch(text):
+        if title := _TITLE.fullmatch(text):
             sections[-1].last_line = number - 1
             sections.append(_Section(title[1].lower(), []))
         elif len(sections[-1].lines) < 20 and text.strip(' \t,;"'):
             sections[-1].lines.append((number, text))
-    found = (
-        section for title in _POSITION_SECTIONS for section in sections if section.title == title
-    )
+    found = (section for title in _VICON_SECTIONS for section in sections if section.title == title)
     return next(found, sections[0])
 
 
@@ -472,13 +460,14 @@ def _vicon_frame_rate(above: list[list[str]]) -> float | None:
 
 
 def _vicon_positions(header: Header, names: list[str], units: list[str]) -> list[Heading]:
-    """A name such as `Global Angle subject:segment` stands over the first of its columns."""
+    """Return the position headings. A name like `Global Angle a:b` is above its first column."""
     found, name = [], ""
     for index, title in enumerate(header.cells):
         if index > 1 and index < len(names) and names[index]:
             name = re.sub(r"(?i)^global (angle|point)( \(.*?\))? ", "", names[index])
         unit = units[index].lower() if index < len(units) else ""
-        if "/" not in unit and (column := _AXES.get(title.lower().removeprefix("t"))):  # no speed
+        column = _AXES.get(title.lower().removeprefix("t"))
+        if column and "/" not in unit:  # a unit such as mm/s marks a speed
             found.append(_heading_at(header, index, column, unit or "mm", name))
     subjects = Counter(name.partition(":")[0] for name in {heading.label for heading in found})
     return [
@@ -492,9 +481,8 @@ def _vicon_positions(header: Header, names: list[str], units: list[str]) -> list
 
 _ROS_HEADING = r"rosbag ?timestamp|%time|[\w.]*header\.(seq|frame_id)"
 _NANOSECOND_TIMES = ("rosbagtimestamp", "%time")
-_MAX_SPAN_SECONDS = (
-    1e6  # for seconds, between the first rows; people convert the column and keep its name
-)
+# Times that span more than this are in ns. People may convert them to seconds and keep the heading.
+_MAX_SPAN = 1e6
 _POSITION_FIELD = re.compile(r"(.*?)\.?(?:pose\.)*(?:position|translation|point|pose)\.([xyz])")
 
 
@@ -508,11 +496,7 @@ def _ros_csv_layout(source: TrackSource) -> ExportLayout | None:
         return None
     sample = _plain_table(source, header, clock).sample()
     times = [value for row in sample if math.isfinite(value := _value_at(row, clock[0].index))]
-    if (
-        _index_of(header, *_NANOSECOND_TIMES) is not None
-        and times
-        and np.ptp(times) > _MAX_SPAN_SECONDS
-    ):
+    if _index_of(header, *_NANOSECOND_TIMES) is not None and times and np.ptp(times) > _MAX_SPAN:
         clock = [replace(clock[0], unit="ns")]
     fields = _ros_field_paths(header, sample)
     if not (positions := _ros_positions(header, fields)) and not clock[0].unit:
@@ -528,7 +512,7 @@ def _ros_csv_layout(source: TrackSource) -> ExportLayout | None:
 
 
 def _ros_time_headings(header: Header) -> list[Heading]:
-    """The receive time; or the stamp's two parts, if the table has no other time."""
+    """Return the receive time's heading, or the stamp's two parts if there is no other time."""
     if (index := _index_of(header, *_NANOSECOND_TIMES, "time")) is not None:
         return [_heading_at(header, index, TIME, "")]
     seconds = _index_of(header, "header.stamp.sec", "header.stamp.secs")
@@ -539,7 +523,10 @@ def _ros_time_headings(header: Header) -> list[Heading]:
 
 
 def _ros_field_paths(header: Header, sample: list[Row]) -> list[str]:
-    """Each column's field, such as `pose.position.x`, with at least its parent."""
+    """Return each column's field path, such as `pose.position.x`, with at least its parent.
+
+    bag2csv gives only the last name of each field, after an empty column for its parent.
+    """
     titles = [cell.lower().removeprefix("field.").lstrip(".") for cell in header.cells]
     if (start := _index_of(header, "rosbagtimestamp")) is None:
         return titles
@@ -570,7 +557,7 @@ def _ros_positions(header: Header, fields: list[str]) -> list[Heading]:
 def _child_frame_heading(
     source: TrackSource, header: Header, fields: list[str], sample: list[Row]
 ) -> list[Heading]:
-    """Rows of /tf belong to their child frames, and can be compared only under one parent."""
+    """Name the rows of /tf by their child frames. Raises InputError unless they share a parent."""
     children = [n for n, path in enumerate(fields) if path.endswith("child_frame_id")]
     parents = [n for n, path in enumerate(fields) if re.search(r"(^|\.)frame_id$", path)]
 

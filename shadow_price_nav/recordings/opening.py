@@ -1,4 +1,4 @@
-"""From the paths that someone typed to a recording."""
+"""Opens the files and folders that the user names as one recording."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -20,10 +20,10 @@ _METADATA = "metadata.yaml"
 def open_recording(
     paths: Sequence[Path], stamps: bool = False, choices: Choices = NO_CHOICES
 ) -> Iterator[Recording]:
-    """The bags, or the track files, at these files and folders, as one recording.
+    """Open the bags, or the track files, at these files and folders as one recording.
 
-    With `stamps`, a bag's poses are timed by their headers. `choices` name the columns of track
-    files. Raises InputError for a path that holds neither.
+    With `stamps`, a bag's poses are timed by their header stamps. `choices` name the columns of
+    track files. Raises InputError for a path that holds neither bags nor track files.
     """
     paths = [path.parent if path.name == _METADATA and path.exists() else path for path in paths]
     files = list(dict.fromkeys(file for path in paths for file in _files_at(path)))
@@ -39,7 +39,7 @@ def open_recording(
         raise InputError(f"{paths[0]} is a bag, which has no columns; leave --columns out")
     with TemporaryDirectory() as scratch:
         bag = Bag(files, Path(scratch), stamps)
-        bag.notes += [note for path in paths for note in _lost_files(path)]
+        bag.notes += [note for path in paths for note in _missing_file_notes(path)]
         yield bag
 
 
@@ -49,9 +49,9 @@ def _files_at(path: Path) -> list[Path]:
     if not path.is_dir():
         state = "is not a plain file" if path.exists() else "does not exist"
         raise InputError(f"{path} {state}; give a bag or a track file")
-    entries = sorted(path.iterdir(), key=_in_counting_order)
+    entries = sorted(path.iterdir(), key=_natural_sort_key)
     files = [file for file in entries if file.is_file() and not file.name.startswith(".")]
-    # Playing a compressed bag leaves each file's unpacked twin beside it.
+    # Playing a compressed bag leaves an unpacked copy beside each file.
     bags = [file for file in files if is_bag_file(file) and file.with_suffix("") not in files]
     tracks = [file for file in files if file.suffix.lower() in SUFFIXES]
     if found := bags or [file for file in tracks if not re.match("(?i)readme|licen", file.name)]:
@@ -61,19 +61,19 @@ def _files_at(path: Path) -> list[Path]:
     raise InputError(f"{path} holds no .db3, .mcap, .bag or track files; {fix}")
 
 
-def _in_counting_order(path: Path) -> list[str]:
+def _natural_sort_key(path: Path) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
 
 
-def _lost_files(folder: Path) -> list[str]:
-    """Notes on the files that the metadata lists in vain. It may be broken, so it is not parsed."""
+def _missing_file_notes(folder: Path) -> list[str]:
+    """Note files that metadata.yaml lists but the folder lacks."""
     if not (folder / _METADATA).is_file():
         return []
-    text = (folder / _METADATA).read_text("utf-8", "replace")
+    text = (folder / _METADATA).read_text("utf-8", "replace")  # not parsed, as it may be broken
     named = set(re.findall(r"[^\s/'\"]+\.(?:db3|mcap)", text))
-    there = {
+    present = {
         found[0] for file in folder.iterdir() if (found := re.search(r"\S+\.(db3|mcap)", file.name))
     }
-    if len(there) >= len(named):  # perhaps renamed, but all there
+    if len(present) >= len(named):  # the files may have been renamed, but none is missing
         return []
-    return [f"{folder} lacks {listed(sorted(named - there))}, which its {_METADATA} lists"]
+    return [f"{folder} lacks {listed(sorted(named - present))}, which its {_METADATA} lists"]

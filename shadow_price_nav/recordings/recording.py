@@ -1,4 +1,4 @@
-"""What bags and track files have in common."""
+"""Defines the interface that bags and track files share."""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
@@ -20,50 +20,53 @@ class Stream:
     """The message type, `TF frame` or `track`."""
     count: int
     pose_type: str | None
-    """The value of the parameter that reads it; None if it holds no poses."""
+    """The value of the `pose_type` parameter that reads the stream, or None if it has no poses."""
     alias: str = ""
-    """Another name that the recording has for it."""
+    """Another name that the recording gives the stream, such as the name of a GPX track."""
 
 
 class Recording(Protocol):
-    """A source of poses."""
+    """A bag or a set of track files, from which poses are read."""
 
     streams: dict[str, Stream]
 
     @property
     def notes(self) -> list[str]:
-        """What could not be read, so far."""
+        """Notes for the user on what could not be read so far."""
 
     @property
     def columns(self) -> dict[str, Usage]:
-        """The columns that each track file is read by."""
+        """The columns that were read from each track file, by its path."""
 
     def frames(self) -> dict[str, Stream]:
-        """The TF frames, named by `frame_stream`. The first call reads every TF message."""
+        """Return the TF frames by their stream names. The first call reads every TF message."""
 
     def messages(self, topics: Collection[str], kind: str) -> Iterator[tuple[str, float, Any]]:
-        """Topic, receive time and message, of those topics that are of this standard type."""
+        """Yield topic, receive time and message for those `topics` of the standard type `kind`."""
 
     def poses(
         self, robots: Mapping[str, str], settings: Settings
     ) -> Iterator[tuple[str, float, Pose]]:
-        """Stream, time in seconds and pose, in any order, `thinned`. `robots` are by stream."""
+        """Yield stream, time in seconds and pose, downsampled and in any order.
+
+        `robots` maps the name of each wanted stream to the name of its robot.
+        """
 
 
 def frame_stream(topic: str, frame: str) -> str:
-    """The frame itself if it is in the shared /tf, and otherwise `/a/tf:base_link`."""
+    """Name a TF frame's stream: `base_link` on the shared /tf, and else `/a/tf:base_link`."""
     return frame if topic.strip("/") == "tf" else f"{topic}:{frame}"
 
 
 def slot_length(settings: Settings) -> float:
-    """Seconds that are too short to hold two samples, or to pass for a gap."""
+    """Return a downsampling period, in seconds, too short to span two samples or cause a gap."""
     return min(settings.plan_period, *(robot.pose_timeout / 4 for robot in settings.robots))
 
 
 def thinned(
     items: Iterable[tuple[str, float, Payload]], settings: Settings
 ) -> Iterator[tuple[str, float, Payload]]:
-    """Of each stream, only the first and the last item in every slot of time."""
+    """Downsample (stream, time, payload) items to each stream's first and last in every slot."""
     period = slot_length(settings)
     slots: dict[str, int] = {}
     held: dict[str, tuple[str, float, Payload]] = {}

@@ -1,4 +1,4 @@
-"""What a bag's `<robot>/signal` topics say of the links."""
+"""Reads the signal strengths that robots report on a bag's `<robot>/signal` topics."""
 
 import json
 from array import array
@@ -17,28 +17,28 @@ from shadow_price_nav.recordings.recording import Recording, thinned
 from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
 
 _STRING = "std_msgs/msg/String"
-_REPORTS_TO_NAME = 20_000
+_MAX_REPORTS_FOR_NAMES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Reports:
-    """One robot's, in the order of time."""
+    """One robot's signal reports, sorted by time."""
 
     times: Floats
-    """(R,) receive times."""
+    """The (R,) receive times of the reports, in seconds."""
     signals: Floats
-    """(R, N) dBm at which it hears each robot; -inf if it does not, NaN if that is unknown."""
+    """The (R, N) signal strength from each robot in dBm: -inf if not heard, NaN if unknown."""
 
 
 @dataclass(frozen=True, eq=False)
 class SignalLog:
     reports: dict[int, Reports]
-    """By the listener's row."""
+    """Maps the index of each receiving robot in the fleet to its reports."""
     notes: tuple[str, ...]
 
 
 def signal_topics(recording: Recording) -> dict[str, str]:
-    """Each topic with signal reports, and its namespace."""
+    """Map each topic that holds signal reports to its namespace."""
     return {
         topic: topic.strip("/").removesuffix("signal").strip("/")
         for topic, stream in recording.streams.items()
@@ -47,19 +47,19 @@ def signal_topics(recording: Recording) -> dict[str, str]:
 
 
 def radio_names(recording: Recording) -> list[str]:
-    """The robots that report signals, then the neighbours that they name."""
+    """Return the names of the robots that report signals, then of the neighbours that they name."""
     topics = signal_topics(recording)
     last_parts = [namespace.rpartition("/")[2] for namespace in topics.values()]
-    is_clear = len(set(last_parts)) == len(last_parts)
-    names = dict.fromkeys(last_parts if is_clear else topics.values())
-    for _, _, message in islice(recording.messages(topics, _STRING), _REPORTS_TO_NAME):
+    are_unique = len(set(last_parts)) == len(last_parts)
+    names = dict.fromkeys(last_parts if are_unique else topics.values())
+    for _, _, message in islice(recording.messages(topics, _STRING), _MAX_REPORTS_FOR_NAMES):
         with suppress(ValueError, AttributeError, RecursionError):
             names |= {name.strip("/ "): None for name, _ in json.loads(message.data).items()}
     return [name for name in names if name][:MAX_ROBOTS]
 
 
 def read_signals(recording: Recording, settings: Settings, streams: Mapping[str, str]) -> SignalLog:
-    """The reports of the fleet, whose poses are in these `streams`. Malformed ones are counted."""
+    """Read the fleet's reports and count malformed ones. `streams` maps robots to pose streams."""
     topics = signal_topics(recording)
     listeners = _listeners(topics, settings, streams)
     macs = [robot.mac for robot in settings.robots]
@@ -94,7 +94,7 @@ def read_signals(recording: Recording, settings: Settings, streams: Mapping[str,
 def _listeners(
     topics: Mapping[str, str], settings: Settings, streams: Mapping[str, str]
 ) -> dict[str, int]:
-    """Each topic's robot: the one of that name, or else the one whose poses are under it."""
+    """Map each topic to the robot that is named like its namespace, or else has poses in it."""
     names = [f"/{name.strip('/')}" for name in settings.names]
     poses = [f"/{streams.get(name, name).strip('/')}/" for name in settings.names]
     listeners: dict[str, int] = {}
@@ -114,7 +114,7 @@ def _listeners(
 def _names_in_reports(
     topics: Mapping[str, str], listeners: Mapping[str, int], settings: Settings
 ) -> list[str]:
-    """A robot that is given as a topic or a frame goes by the part of it that is its own."""
+    """Return each robot's name in reports. For a topic or frame name, that is its distinct part."""
     own = {row: topics[topic].rpartition("/")[2] for topic, row in listeners.items()}
     paths = [name.strip("/").split("/") for name in settings.names]
     uses = Counter(part for path in paths for part in set(path))

@@ -115,16 +115,16 @@ def _sqlite_topics(database: sqlite3.Connection) -> Iterator[tuple[int, Topic]]:
 
 
 def _ends_within_a_page(path: Path) -> bool:
-    """SQLite would read the rest of that page as zeros, which may pass for a position."""
+    """Detect a cut inside a page. SQLite would read the rest as zeros, which look like a pose."""
     return path.stat().st_size % _page_size(path) > 0
 
 
 @contextmanager
 def _open_sqlite(path: Path) -> Iterator[sqlite3.Connection]:
-    """The database, without a byte written to the bag's folder.
+    """Open the database without writing anything to the bag's folder.
 
-    A recorder that lost power leaves its last messages in a log beside the file, which SQLite
-    replays only where it may write.
+    A recorder that lost power leaves its last messages in a log beside the file. SQLite replays
+    that log only where it may write, so both are then copied to a temporary folder.
     """
     logs = [path.with_name(path.name + suffix) for suffix in ("-wal", "-journal")]
     logs = [log for log in logs if log.is_file() and log.stat().st_size]
@@ -146,7 +146,11 @@ def _page_size(path: Path) -> int:
 
 
 def _salvage_rows(path: Path) -> Iterator[tuple[int, int, int, bytes]]:
-    """Row id, topic id, time and data of each message that fits in one page, as poses do."""
+    """Yield row id, topic id, time and data straight from the pages of a damaged file.
+
+    SQLite reaches rows through an inner page that it may have written late, so a cut can hide all
+    the rows before it. Only messages that fit in one page are found, which poses do.
+    """
     size = _page_size(path)
     with path.open("rb") as file:
         while len(page := file.read(size)) == size:
@@ -158,7 +162,7 @@ def _salvage_rows(path: Path) -> Iterator[tuple[int, int, int, bytes]]:
 
 
 def _message_in_cell(page: bytes, at: int) -> tuple[int, int, int, bytes] | None:
-    """The cell's row if it is (NULL for the id, integer, integer, blob)."""
+    """Return the cell's row if it has a message's types: NULL for the id, two integers, a blob."""
     size, at = _varint(page, at)
     row, start = _varint(page, at)
     header_size, at = _varint(page, start)
@@ -179,7 +183,7 @@ def _message_in_cell(page: bytes, at: int) -> tuple[int, int, int, bytes] | None
 
 
 def _varint(page: bytes, at: int) -> tuple[int, int]:
-    """The number, and where it ends. Those of nine bytes are too large to matter here."""
+    """Return a variable-length integer and its end. Nine-byte ones are too large to occur here."""
     value = 0
     while page[at] & 0x80:
         value, at = value << 7 | page[at] & 0x7F, at + 1
@@ -224,7 +228,7 @@ def _mcap_topic(channel: records.Channel, kinds: dict[int, str]) -> Topic:
 
 
 def _mcap_records(file: BinaryIO) -> Iterator[records.McapRecord]:
-    """Every record that is whole, those in chunks included."""
+    """Yield every intact record, also those in chunks. Raises DamageError if any was not intact."""
     whole, end_of_last = True, 0
     try:
         for record in StreamReader(file, emit_chunks=True).records:
@@ -246,7 +250,7 @@ def _mcap_records(file: BinaryIO) -> Iterator[records.McapRecord]:
 
 
 def _truncated_chunk_records(stream: ReadDataStream) -> Iterator[records.McapRecord]:
-    """The records of a chunk up to where the file is cut off; in a short bag it is the only one."""
+    """Yield a chunk's records up to where the file is cut off. A short bag has only that chunk."""
     if stream.read1() == Opcode.CHUNK and stream.read8():
         chunk = records.Chunk.read(stream)
         data = chunk.data
@@ -329,7 +333,7 @@ def _ros1_header(file: BinaryIO) -> _Fields:
 
 
 def _ros1_fields(data: bytes) -> _Fields:
-    """Each is its length, then `name=value`."""
+    """Parse a record's header, in which each field is its length followed by `name=value`."""
     fields, start = {}, 0
     while start < len(data):
         end = start + 4 + _little_endian(data[start : start + 4])
@@ -342,7 +346,7 @@ def _ros1_fields(data: bytes) -> _Fields:
 
 
 def _ros1_records(file: BinaryIO) -> Iterator[tuple[bytes, _Fields, bytes]]:
-    """Every record from here on, those in chunks included, even in one that is cut off."""
+    """Yield every record from the file's position on, also those in chunks, even a cut-off one."""
     start = file.tell()
     end = file.seek(0, 2)
     file.seek(start)

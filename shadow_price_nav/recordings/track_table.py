@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,34 +31,34 @@ from shadow_price_nav.text.times import TIME_COLUMNS, Clock
 MAX_BYTES = 4_000_000_000
 
 Point = tuple[float, float, float]
-"""x, y and z in metres; or latitude, longitude and altitude."""
+"""A point is x, y and z in metres, or latitude, longitude and altitude."""
 
-_USUAL = ("time", "x|latitude", "y|longitude")
-_FARTHEST = 1e9  # metres
+_SUGGESTED_COLUMNS = ("time", "x|latitude", "y|longitude")
+_MAX_METRES = 1e9
 
-_NO_POSITION = (
+_OTHER_QUANTITY = (
     r"quat|orientation|veloc|twist|linear|angular|accel|gyro|magnet|covar|varian|torque"
     r"|\.vector\.|^vector\."
     r"|(^|[\W_])(vel|speed|acc|gyr|mag|rot|cov|std|sigma|err|error|force|deg|pixels?)([\W_]|$)"
 )
-_POSITION = re.compile(r"(^|[\W_])(p|pos|position)([\W_]|$)", re.IGNORECASE)
+_POSITION_LABEL = re.compile(r"(^|[\W_])(p|pos|position)([\W_]|$)", re.IGNORECASE)
 _FIELD_PATH = re.compile(r"([\W_](pose|pos|position))+$", re.IGNORECASE)
 _PAIRS = (("x", "y"), ("latitude", "longitude"))
 _METRES_PER_DEGREE = 111_200.0
-_MOST_NUMBERED = 200  # beyond it, numbers that wrap round are a counter's
+_MAX_NUMERIC_IDS = 200  # more ids than this, if they repeat, are a counter that wraps around
 
 
 def _group_differently(first: list[str], second: list[str]) -> bool:
-    """Whether the second column splits the rows into other robots, and is no mere counter."""
+    """Return whether the second column splits the rows into other robots, and is not a counter."""
     pairs = len(set(zip(first, second, strict=True)))
     is_counter = len(set(second)) == len(second) > len(set(first))
     return any(second) and not is_counter and pairs > len(set(first))
 
 
-_NAMES = ("robot", "robot name", "robot id", "agent", "agent id", "vehicle", "topic", "id")
-NAME = Column("name", _NAMES, required=False, rivals=_group_differently)
+_NAME_ALIASES = ("robot", "robot name", "robot id", "agent", "agent id", "vehicle", "topic", "id")
+NAME = Column("name", _NAME_ALIASES, required=False, rivals=_group_differently)
 X, Y, Z = (
-    Column(names[0], names[1:], False, LENGTHS, names, _NO_POSITION)
+    Column(names[0], names[1:], False, LENGTHS, names, _OTHER_QUANTITY)
     for names in (
         ("x", "tx", "px", "east", "easting"),
         ("y", "ty", "py", "north", "northing"),
@@ -69,16 +70,16 @@ _COLUMNS = (*TIME_COLUMNS, NAME, X, Y, Z, LATITUDE, LONGITUDE)
 
 @dataclass(frozen=True)
 class TrackSource:
-    """A file that is to be read."""
+    """A track file to be read, with the columns that the user chose for it."""
 
     path: Path
     own_name: str
-    """Of its robot, if it holds only one."""
+    """The name that the robot gets if the file holds only one."""
     choices: Choices
 
     @cached_property
     def head(self) -> dict[int, str]:
-        """Its first lines that are not empty, by number."""
+        """The first non-empty lines of the file, by line number."""
         return first_lines(self.lines())
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -90,7 +91,7 @@ class TrackSource:
             _COLUMNS,
             MAX_BYTES,
             self.choices,
-            usual=_USUAL,
+            usual=_SUGGESTED_COLUMNS,
             header=header,
             headless=_guess_headings,
         )
@@ -98,7 +99,7 @@ class TrackSource:
 
 @dataclass(frozen=True)
 class ExportLayout:
-    """What an export's reader knows of a table, beyond what its headings say."""
+    """Where a known export has its columns, and what its headings do not say about them."""
 
     header: Header
     headings: list[Heading]
@@ -106,13 +107,13 @@ class ExportLayout:
     """The export's name, and whatever a user should know of its axes and its clock."""
     is_invalid: Callable[[Row], bool] = lambda row: False
     time_zero: float = 0.0
-    """Seconds to add to each time."""
+    """These seconds are added to each time."""
     frame: str = ""
+    """The name of the coordinate frame, if the file states one."""
 
 
-@dataclass(frozen=True)
-class _Position:
-    """The columns of one position on the ground."""
+class _Position(NamedTuple):
+    """The two columns of a horizontal position: x and y, or latitude and longitude."""
 
     first: Heading
     second: Heading
@@ -123,16 +124,19 @@ class _Position:
 
 
 class TrackTable:
-    """A robot is named by its row's `name`, by its columns' label, or else after the file."""
+    """The tracks in one table. A robot is named by its rows, its columns' label or the file.
+
+    `counts` holds each robot's number of rows, `has_fixes` says whether positions are in degrees,
+    and `alias` is the name that the file itself gives its only robot, if any.
+    """
 
     def __init__(self, source: TrackSource, layout: ExportLayout | None = None) -> None:
         self.path = source.path
         self.frame = layout.frame if layout else ""
         self.notes = [f"{self.path} is read as {layout.about}"] if layout else []
         self._layout = layout
-        self._table = source.table(
-            replace(layout.header, headings=layout.headings) if layout else None
-        )
+        header = replace(layout.header, headings=layout.headings) if layout else None
+        self._table = source.table(header)
         clock = Clock(self._table)
         self._time_zero = layout.time_zero if layout and "time" not in self._table.chosen else 0.0
         self._names = _find_name_column(self._table, clock.heading)
@@ -143,16 +147,15 @@ class TrackTable:
             for label, position in positions.items()
         }
         self.has_fixes = next(iter(positions.values())).is_fix
-        axes = [
-            heading
-            for position in positions.values()
-            for heading in (position.first, position.second)
-        ]
+        axes = [heading for position in positions.values() for heading in position]
         self.usage = clock.usage() | usage_of(self._table, [self._names, *axes])
         self.counts = self._count()
 
     def points(self, robots: Collection[str], altitude: bool) -> Iterator[tuple[str, float, Point]]:
-        """Blank rows and a few impossible ones are left out, and counted in `notes`."""
+        """Yield robot, time in seconds and position, whose z is 0 unless `altitude` is set.
+
+        Blank rows and a few invalid ones are skipped, and counted in `notes`.
+        """
         table, clock, tally = self._table, Clock(self._table), RowTally(self._table)
         labels = [position.first.label for position in self._positions.values()] if altitude else []
         heights = {label: table.heading("z", label) for label in labels}
@@ -183,20 +186,18 @@ class TrackTable:
             )
 
     def _robot_positions(self) -> dict[str, _Position]:
-        """With a column of names, a row holds one robot, so one of its positions is meant."""
+        """Return the positions by label. If a column names several robots, only one is kept."""
         positions = _find_positions(self._table)
         if not self._names or len(positions) == 1:
             return positions
-        if (
-            len({row.text(self._names) for row in self._table.sample()}) == 1
-            and "" not in positions
-        ):
+        names = {row.text(self._names) for row in self._table.sample()}
+        if len(names) == 1 and "" not in positions:
             self._names = None
             return positions
         if "" not in positions:
             first = next(iter(positions.values()))
             cause = f"each robot's position may be any of {', '.join(positions)}"
-            raise self._table.error(cause, "time", self._names, first.first, first.second)
+            raise self._table.error(cause, "time", self._names, *first)
         return {"": positions[""]}
 
     def _count(self) -> Counter[str]:
@@ -205,7 +206,7 @@ class TrackTable:
             counts[name] += 1
             if len(counts) > MAX_ROBOTS:
                 cause = f"over {MAX_ROBOTS} robots are named, the limit; an empty name= reads one"
-                raise self._table.error(cause, "name=", *_USUAL)
+                raise self._table.error(cause, "name=", *_SUGGESTED_COLUMNS)
         del counts[""]
         if not counts:
             raise self._table.error("no row below the header holds a robot")
@@ -217,24 +218,24 @@ class TrackTable:
                 yield row.text(self._names) if self._names else name, row, position
 
     def _point(self, row: Row, position: _Position, height: Heading | None) -> Point | None:
-        """None if the row is blank or void. Raises RowError."""
+        """Return the position, or None if the row is blank or marked invalid. Raises RowError."""
         first = row.number(position.first, math.nan)
         second = row.number(position.second, math.nan)
         third = row.number(height, math.nan) if height else 0.0
         if math.isnan(first + second + third) or (self._layout and self._layout.is_invalid(row)):
             return None
         if not position.is_fix:
-            if max(abs(first), abs(second), abs(third)) >= _FARTHEST:
-                raise row.error(f"the position is {_FARTHEST:g} m or more away; give metres")
+            if max(abs(first), abs(second), abs(third)) >= _MAX_METRES:
+                raise row.error(f"the position is {_MAX_METRES:g} m or more away; give metres")
         elif problem := why_no_place(first, second):
             raise row.error(problem)
-        elif first == second == 0:  # what receivers log before their first fix
+        elif first == second == 0:  # receivers log this before their first fix
             return None
         return first, second, third
 
 
 def _find_positions(table: Table) -> dict[str, _Position]:
-    """The table's positions by their labels; one may have none. Raises InputError if unclear."""
+    """Map each label, or "" for none, to its position columns. Raises InputError if unclear."""
     pairs = [pair for pair in _PAIRS if table.chosen & set(pair)] or _PAIRS
     found = [positions for pair in pairs if (positions := _positions_of_pair(table, pair))]
     if not found:
@@ -248,7 +249,7 @@ def _find_positions(table: Table) -> dict[str, _Position]:
 
 
 def _find_name_column(table: Table, time: Heading) -> Heading | None:
-    """The column of robots' names. An empty one is none, nor is an `id` that counts packets."""
+    """Return the column of robot names, or None if it is empty or an `id` that counts packets."""
     heading = table.heading("name")
     if heading is None or "name" in table.chosen:
         return heading
@@ -256,18 +257,18 @@ def _find_name_column(table: Table, time: Heading) -> Heading | None:
     ids = {row.text(heading) for row in sample}
     if ids == {""}:
         return None
-    if heading.rank != len(_NAMES):
+    if heading.rank != len(_NAME_ALIASES):
         return heading
     times = {row.text(time) for row in sample}
     are_numbers = 2 * sum(map(starts_as_number, ids)) > len(ids)
     could_count = len(times) > 2 and (are_numbers or len(sample) > 20)
     hardly_repeats = len(ids) > 0.75 * len(sample)
-    wraps_round = len(ids) > _MOST_NUMBERED and len(times) > len(sample) / 2
+    wraps_round = len(ids) > _MAX_NUMERIC_IDS and len(times) > len(sample) / 2
     return None if could_count and (hardly_repeats or wraps_round) else heading
 
 
 def _guess_headings(rows: list[list[str]]) -> list[str] | None:
-    """`time x y`, the same with a name before or after the time, or TUM's eight columns."""
+    """Recognise `time x y`, with or without a name next to the time, or TUM's eight columns."""
     while len(rows[0]) > 1 and not any(row[-1] for row in rows):  # a delimiter ends each line
         rows = [row[:-1] for row in rows]
     numeric = [starts_as_number(cell) for cell in rows[-1]]
@@ -279,13 +280,13 @@ def _guess_headings(rows: list[list[str]]) -> list[str] | None:
         return None
     if len(numeric) == 3:
         return ["time", "x", "y"]
-    norms = {round(_norm(row[4:]), 1) for row in rows}  # of a quaternion, which may be left at 0
+    norms = {round(_norm(row[4:]), 1) for row in rows}  # the quaternion may be left at 0
     is_tum = len(numeric) == 8 and all(norm in (0, 1) or math.isnan(norm) for norm in norms)
     return ["time", "x", "y", "z"] if is_tum else None
 
 
 def _could_be_times(cells: list[str]) -> bool:
-    """Whether they hardly repeat, and nearly always run one way."""
+    """Return whether the values rarely repeat, and nearly always change in the same direction."""
     if len(set(cells)) < 0.75 * len(cells):
         return False
     try:
@@ -305,11 +306,11 @@ def _norm(cells: list[str]) -> float:
 def _positions_of_pair(table: Table, pair: tuple[str, str]) -> dict[str, _Position]:
     headings = sorted(table.fitting(pair[0]) + table.fitting(pair[1]), key=lambda h: h.index)
     labels = list(dict.fromkeys(heading.label for heading in headings))
-    is_settled = table.header.headings is not None or table.chosen & set(pair)
-    if not is_settled and labels in (["v"], ["V"]):  # a velocity
+    is_explicit = table.header.headings is not None or table.chosen & set(pair)
+    if not is_explicit and labels in (["v"], ["V"]):  # a velocity
         return {}
-    if not is_settled and "" not in labels:
-        labels = [*filter(_POSITION.search, labels)] or labels
+    if not is_explicit and "" not in labels:
+        labels = [*filter(_POSITION_LABEL.search, labels)] or labels
     positions = {}
     for label in labels:
         first, second = (table.heading(name, label) for name in pair)
@@ -317,7 +318,7 @@ def _positions_of_pair(table: Table, pair: tuple[str, str]) -> dict[str, _Positi
             name = _FIELD_PATH.sub("", label)
             positions[label if name in positions else name] = _Position(first, second)
         elif "" not in labels or not label:
-            if pair == _PAIRS[0] and not is_settled and _positions_of_pair(table, _PAIRS[1]):
+            if pair == _PAIRS[0] and not is_explicit and _positions_of_pair(table, _PAIRS[1]):
                 return {}
             lacking = f"{label} {pair[first is not None]}".strip()
             raise table.error(f"no column {lacking}, beside its other half", "time", *pair)
@@ -325,8 +326,8 @@ def _positions_of_pair(table: Table, pair: tuple[str, str]) -> dict[str, _Positi
 
 
 def _check_not_scaled(table: Table, positions: list[_Position]) -> None:
-    """MAVLink and many receivers log degrees times 1e7."""
-    headings = [heading for position in positions for heading in (position.first, position.second)]
+    """Refuse degrees times 1e7, as MAVLink and many receivers log them, if no unit is given."""
+    headings = [heading for position in positions for heading in position]
     cells = [row.text(heading).lstrip("-") for row in table.sample() for heading in headings]
     is_scaled = 2 * sum(cell.isdigit() and len(cell) > 6 for cell in cells) > len(cells)
     if is_scaled and not any(heading.unit for heading in headings):
@@ -335,17 +336,17 @@ def _check_not_scaled(table: Table, positions: list[_Position]) -> None:
 
 
 def _check_same_track(table: Table, metres: _Position, degrees: _Position) -> None:
-    """x and y may be an accelerometer's. They count only if they move as far as the fixes do."""
+    """Refuse x and y that do not move as far as the GPS fixes do: they may be accelerations."""
 
     def numbers(row: Row) -> list[float]:
         try:
-            return [row.number(h) for p in (metres, degrees) for h in (p.first, p.second)]
+            return [row.number(h) for h in (*metres, *degrees)]
         except RowError:
             return [math.nan] * 4
 
     rows = np.reshape([numbers(row) for row in table.sample()], (-1, 4))
     rows = rows[np.isfinite(rows).all(axis=1) & rows[:, 2:].any(axis=1)]
-    if not len(rows) or not np.ptp(rows[:, 2:], axis=0).any():  # a reference, not a track
+    if not len(rows) or not np.ptp(rows[:, 2:], axis=0).any():  # a fixed reference point
         return
     x, y, north, east = (rows - rows[0]).T
     by_metres = np.hypot(x, y)
@@ -353,4 +354,4 @@ def _check_same_track(table: Table, metres: _Position, degrees: _Position) -> No
     if np.percentile(np.abs(by_metres - by_degrees), 90) > 0.2 * by_degrees.max() + 3:
         titles = f"{metres.first.title!r} and {metres.second.title!r}"
         cause = f"{titles} move otherwise than the latitude and longitude, and either may be meant"
-        raise table.error(cause, "time", degrees.first, degrees.second)
+        raise table.error(cause, "time", *degrees)

@@ -1,4 +1,4 @@
-"""Track files as one recording: one file for all robots, or one per robot."""
+"""Combines track files into one recording. A file may hold all robots, or only one."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -17,11 +17,11 @@ from shadow_price_nav.text.table import Usage
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tum", ".gpx")
 
-_Item = tuple[str, float, Point]
+_Sample = tuple[str, float, Point]
 
 
 class Tracks:
-    """Raises InputError, with file and line, for a table that holds no tracks."""
+    """A recording made of track files. Raises InputError, with the line, if one holds no tracks."""
 
     def __init__(self, paths: Sequence[Path], choices: Choices) -> None:
         stems = Counter(path.stem for path in paths)
@@ -30,7 +30,7 @@ class Tracks:
         ]
         sources = [TrackSource(path, name, {}) for path, name in zip(paths, names, strict=True)]
         self._files = (
-            _read_chosen(sources, choices) if choices else [*map(read_track_file, sources)]
+            _read_with_choices(sources, choices) if choices else [*map(read_track_file, sources)]
         )
         self._notes: list[str] = []
         counts = sum((file.counts for file in self._files), Counter[str]())
@@ -59,32 +59,38 @@ class Tracks:
     def poses(
         self, robots: Mapping[str, str], settings: Settings
     ) -> Iterator[tuple[str, float, Pose]]:
-        """Robot, time and pose. Raises InputError if two files track one robot at the same time."""
+        """Yield robot, time and pose. Raises InputError if two files track one robot at once."""
         reader = PoseReader(settings.datum)
         earlier: dict[str, list[tuple[float, float, Path]]] = {name: [] for name in robots}
-        spelt = self._spellings(robots)
-        for file in (file for file in self._files if spelt.keys() & file.counts.keys()):
-            # A robot's own log may count from where it was switched on, as odometry does.
-            is_own_log = len(file.counts.keys() & spelt.keys()) == 1 and "name" not in file.usage
+        robot_of = self._match_names(robots)
+        for file in (file for file in self._files if robot_of.keys() & file.counts.keys()):
+            # A single robot's log may have its origin where it was switched on, as odometry does.
+            is_own_log = len(file.counts.keys() & robot_of.keys()) == 1 and "name" not in file.usage
             frame = file.frame or ("" if len(file.counts) == 1 or is_own_log else "tracks")
-            points = file.points(spelt, settings.use_altitude)
-            items = thinned(((spelt[name], time, point) for name, time, point in points), settings)
+            points = file.points(robot_of, settings.use_altitude)
+            items = thinned(
+                ((robot_of[name], time, point) for name, time, point in points), settings
+            )
             spans: dict[str, tuple[float, float]] = {}
-            for name, time, point in items if file.has_fixes else self._doubted(file, items):
+            for name, time, point in (
+                items if file.has_fixes else self._warn_if_degrees(file, items)
+            ):
                 first, last = spans.get(name, (time, time))
                 spans[name] = min(first, time), max(last, time)
                 pose = reader.locate(*point) if file.has_fixes else Pose(*point, frame=frame)
                 yield name, time, pose
             for name, (first, last) in spans.items():
-                if twins := [p for start, end, p in earlier[name] if start < last and first < end]:
+                if overlapping := [
+                    p for start, end, p in earlier[name] if start < last and first < end
+                ]:
                     raise InputError(
-                        f"{twins[0]} and {file.path} both track {name} at the same time; "
+                        f"{overlapping[0]} and {file.path} both track {name} at the same time; "
                         "give each robot its own name, or leave one file out"
                     )
                 earlier[name].append((first, last, file.path))
 
-    def _spellings(self, names: Collection[str]) -> dict[str, str]:
-        """The robot behind each name in the files. Notes tell of any that is not the fleet's."""
+    def _match_names(self, names: Collection[str]) -> dict[str, str]:
+        """Map the files' robot names to the fleet's, ignoring case, and note each difference."""
         robots, unused = {name: name for name in names}, []
         for other in (name for name in self.streams if name not in names):
             alike = [name for name in names if name.casefold() == other.casefold()]
@@ -99,8 +105,8 @@ class Tracks:
             )
         return robots
 
-    def _doubted(self, file: TrackFile, items: Iterable[_Item]) -> Iterator[_Item]:
-        """The items, with a note if their metres look like degrees: far from 0, hardly moving."""
+    def _warn_if_degrees(self, file: TrackFile, items: Iterable[_Sample]) -> Iterator[_Sample]:
+        """Pass the items on, and add a note if they look like degrees: large and nearly still."""
         start, reach = None, 0.0
         for item in items:
             x, y, _ = item[2]
@@ -114,24 +120,25 @@ class Tracks:
             )
 
 
-def _read_chosen(sources: list[TrackSource], choices: Choices) -> list[TrackFile]:
-    """Each file that has the chosen columns is read by them, and the others as they are.
+def _read_with_choices(sources: list[TrackSource], choices: Choices) -> list[TrackFile]:
+    """Read each file that has the chosen columns by them, and the other files by their headers.
 
-    Every table has a column 2. So numbers spare a file whose own header is enough, if another file
-    needs them, or if they contradict its headings and bear out another's.
+    Column numbers fit every table, even one that they were not meant for. So a file with a usable
+    header ignores them if another file cannot be read without them, or if they contradict this
+    file's header and agree with another file's.
     """
-    plain = [_attempt(source) for source in sources]
-    chosen = [_attempt(replace(source, choices=choices)) for source in sources]
+    plain = [_try_to_read(source) for source in sources]
+    chosen = [_try_to_read(replace(source, choices=choices)) for source in sources]
     roles = [(_roles(own), _roles(given)) for own, given in zip(plain, chosen, strict=True)]
     is_needed = any(not own for own, _ in roles)
-    is_borne_out = any(own and own == given for own, given in roles)
+    is_confirmed = any(own and own == given for own, given in roles)
     is_numbered = any(map(by_number, choices.values()))
     files = []
     for own, given, (own_roles, given_roles) in zip(plain, chosen, roles, strict=True):
         clashes = any(own_roles.get(column, role) != role for column, role in given_roles.items())
-        is_spared = is_numbered and own_roles and (is_needed or (is_borne_out and clashes))
+        keeps_header = is_numbered and own_roles and (is_needed or (is_confirmed and clashes))
         is_lacking = isinstance(given, NoSuchColumnError) and not isinstance(own, InputError)
-        file = own if is_spared or is_lacking else given
+        file = own if keeps_header or is_lacking else given
         if isinstance(file, InputError):
             raise file
         files.append(file)
@@ -141,13 +148,13 @@ def _read_chosen(sources: list[TrackSource], choices: Choices) -> list[TrackFile
 
 
 def _roles(file: TrackFile | InputError) -> dict[int, str]:
-    """What each column is read as; nothing for a file that was refused or has no header."""
+    """Map each column number to its role. A refused or headerless file gives an empty mapping."""
     if isinstance(file, InputError) or not file.usage["time"]["heading"]:
         return {}
     return {column["column"]: role for role, column in file.usage.items()}
 
 
-def _attempt(source: TrackSource) -> TrackFile | InputError:
+def _try_to_read(source: TrackSource) -> TrackFile | InputError:
     try:
         return read_track_file(source)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Tracks as a standard ROS 2 bag."""
+"""Writes robots' tracks as a standard ROS 2 bag."""
 
 import shutil
 from pathlib import Path
@@ -13,7 +13,7 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.settings.robot_parameters import POSE_TYPES
 from shadow_price_nav.settings.settings import Settings
 
-_START = 10**9  # nanoseconds; ROS takes a time of zero for none
+_START = 10**9  # nanoseconds; ROS treats a time of zero as unset
 
 
 def write_bag(folder: Path, settings: Settings, times: Floats, positions: Floats) -> None:
@@ -21,7 +21,7 @@ def write_bag(folder: Path, settings: Settings, times: Floats, positions: Floats
 
     The files of an earlier bag in `folder` are replaced.
     """
-    # rosbags takes the path for a URI, so one with # or ? in it would land elsewhere.
+    # rosbags treats the path as a URI, so it would write elsewhere if the path held # or ?.
     with TemporaryDirectory() as scratch:
         _write(Path(scratch, folder.name), settings, times, positions)
         shutil.copytree(Path(scratch, folder.name), folder, dirs_exist_ok=True)

@@ -1,4 +1,4 @@
-"""A fleet at rest: names, roles and positions, from a table or from YAML."""
+"""Reads a fleet's names, roles and fixed positions from a table or from YAML."""
 
 import math
 import re
@@ -37,26 +37,26 @@ _COLUMNS = (
     Column("altitude", ("alt", "elevation", "height"), required=False, units=LENGTHS),
     Column("weight", required=False),
 )
-_USUAL = ("name", "role", "x|latitude", "y|longitude")
+_SUGGESTED_COLUMNS = ("name", "role", "x|latitude", "y|longitude")
 _METRES = ("x", "y", "z")
 _DEGREES = ("latitude", "longitude", "altitude")
 _SHORT_KEYS = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "alt": "altitude"}
 _ROLES = {"task": "task", "taskrobot": "task", "relay": "relay", "relayrobot": "relay"}
 _ROLES |= {"accesspoint": "access_point", "ap": "access_point"}
-_FARTHEST = 1e9
-_WIDEST = 1e6  # metres, for a fleet in degrees
+_MAX_METRES = 1e9
+_MAX_SPREAD = 1e6  # metres, for a fleet in degrees
 
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """The planner's parameters that a file sets, and positions with the task robots first."""
+    """The planner parameters that a fleet file sets, and its positions, task robots first."""
 
     parameters: dict[str, Any]
     positions: Floats
     datum: tuple[float, ...] | None = None
-    """If the file is in degrees: the latitude, longitude and altitude of the positions' zero."""
+    """The latitude, longitude and altitude of the positions' origin, if the file is in degrees."""
     usage: Usage | None = None
-    """The columns that a table was read by."""
+    """The columns that were read, if the file is a table."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class _Robot:
     name: str
     role: str
     point: tuple[float, float, float]
-    """The height is NaN if it is not given."""
+    """The third coordinate is NaN if the file does not give it."""
     in_degrees: bool
     weight: float
 
@@ -73,10 +73,10 @@ class _Robot:
 def read_fleet(
     path: Path, choices: Choices = NO_CHOICES, datum: Sequence[float] | None = None
 ) -> Fleet:
-    """The fleet in a .yaml, .yml or .json file, or else in a table.
+    """Read the fleet in a .yaml, .yml or .json file. Any other file is read as a table.
 
-    Degrees become metres east and north of `datum`, or of the file's, or of its first task robot.
-    Raises InputError with the file and the line.
+    Degrees become metres east and north of `datum`, or else of the file's datum, or else of its
+    first task robot. Raises InputError with the file and the line.
     """
     parameters: dict[str, Any] = {}
     usage = None
@@ -101,21 +101,21 @@ def read_fleet(
     if access_points:
         parameters["access_point"] = access_points[0].name
     positions = np.array([robot.point for robot in tasks + relays])
-    flat = [robot for robot in robots if math.isnan(robot.point[2])]
-    if 0 < len(flat) < len(robots):
-        raise flat[0].source.error("z is missing; give it for every robot or for none")
-    parameters.setdefault("use_altitude", not flat)
-    if odd := [robot for robot in robots if robot.in_degrees != robots[0].in_degrees]:
-        raise odd[0].source.error("metres and degrees are mixed; give every robot in the same")
+    without_z = [robot for robot in robots if math.isnan(robot.point[2])]
+    if 0 < len(without_z) < len(robots):
+        raise without_z[0].source.error("z is missing; give it for every robot or for none")
+    parameters.setdefault("use_altitude", not without_z)
+    if mixed := [robot for robot in robots if robot.in_degrees != robots[0].in_degrees]:
+        raise mixed[0].source.error("metres and degrees are mixed; give every robot in the same")
     if not robots[0].in_degrees:
         return Fleet(parameters, np.nan_to_num(positions), None, usage)
-    _check_together(tasks + relays, positions)
+    _check_spread(tasks + relays, positions)
     zero = (*(datum or parameters.get("datum") or positions[0, :2].tolist()), 0.0)[:3]
     return Fleet(parameters, _to_metres(positions, zero), zero, usage)
 
 
 def to_degrees(positions: Floats, datum: Sequence[float]) -> Floats:
-    """Rows of latitude and longitude, and of altitude if the positions have z."""
+    """Convert positions to rows of latitude and longitude, with altitude if they have z."""
     from pymap3d import enu2geodetic
 
     east, north = positions[:, 0], positions[:, 1]
@@ -125,25 +125,25 @@ def to_degrees(positions: Floats, datum: Sequence[float]) -> Floats:
     return np.column_stack([latitude, longitude, positions[:, 2:] + datum[2]])
 
 
-def _to_metres(places: Floats, datum: Sequence[float]) -> Floats:
-    """East, north and height above the datum, so that a relay that keeps z keeps its altitude."""
+def _to_metres(fixes: Floats, datum: Sequence[float]) -> Floats:
+    """Convert to east, north and height above the datum, so a constant z is a constant altitude."""
     from pymap3d import geodetic2enu
 
-    ground = np.full(len(places), datum[2])
-    east, north, _ = geodetic2enu(places[:, 0], places[:, 1], ground, *datum)
-    return np.column_stack([east, north, np.nan_to_num(places[:, 2] - datum[2])])
+    ground = np.full(len(fixes), datum[2])
+    east, north, _ = geodetic2enu(fixes[:, 0], fixes[:, 1], ground, *datum)
+    return np.column_stack([east, north, np.nan_to_num(fixes[:, 2] - datum[2])])
 
 
-def _check_together(robots: list[_Robot], places: Floats) -> None:
-    """A lost sign, or the 0, 0 of a receiver with no fix, puts a robot across the globe."""
+def _check_spread(robots: list[_Robot], fixes: Floats) -> None:
+    """Refuse a robot far from the rest, as from a lost sign or a receiver's 0, 0 without a fix."""
     from pymap3d import geodetic2ecef
 
-    points = np.column_stack(geodetic2ecef(places[:, 0], places[:, 1], np.zeros(len(places))))
+    points = np.column_stack(geodetic2ecef(fixes[:, 0], fixes[:, 1], np.zeros(len(fixes))))
     away = np.linalg.norm(points - np.median(points, axis=0), axis=1)
-    if away.max() > _WIDEST:
-        stray = robots[int(away.argmax())]
-        raise stray.source.error(
-            f"{stray.name} is over {_WIDEST / 1e3:g} km from the others; "
+    if away.max() > _MAX_SPREAD:
+        outlier = robots[int(away.argmax())]
+        raise outlier.source.error(
+            f"{outlier.name} is over {_MAX_SPREAD / 1e3:g} km from the others; "
             "check its latitude and longitude, and their signs"
         )
 
@@ -165,8 +165,8 @@ def _checked(found: Iterable[_Robot]) -> list[_Robot]:
             raise robot.source.error(f"weight is {robot.weight:g}; give 0 or more")
         if robot.in_degrees and (problem := why_no_place(*robot.point[:2])):
             raise robot.source.error(problem)
-        if any(abs(value) >= _FARTHEST for value in robot.point):
-            raise robot.source.error(f"{robot.name} is {_FARTHEST:g} m or more away; give metres")
+        if any(abs(value) >= _MAX_METRES for value in robot.point):
+            raise robot.source.error(f"{robot.name} is {_MAX_METRES:g} m or more away; give metres")
     return list(robots.values())
 
 
@@ -177,7 +177,7 @@ def _role(source: Row | Entry, text: str) -> str:
 
 
 def _from_table(path: Path, choices: Choices) -> tuple[Usage, Iterator[_Robot]]:
-    table = Table(path, _COLUMNS, MAX_BYTES, choices, usual=_USUAL)
+    table = Table(path, _COLUMNS, MAX_BYTES, choices, usual=_SUGGESTED_COLUMNS)
     axes = _axes(table)
     if axes == _DEGREES and not table.fitting("altitude"):
         axes = (*_DEGREES[:2], "z")
@@ -196,12 +196,12 @@ def _from_table(path: Path, choices: Choices) -> tuple[Usage, Iterator[_Robot]]:
 
 
 def _axes(table: Table) -> tuple[str, str, str]:
-    """The columns of a position: those that were chosen, else metres, else degrees."""
+    """Return the position's column names: the chosen ones, else metres, else degrees."""
     both = (_METRES, _DEGREES)
     chosen = [axes for axes in both if table.chosen & set(axes[:2])]
-    whole = [axes for axes in both if all(map(table.fitting, axes[:2]))]
-    begun = [axes for axes in both if any(map(table.fitting, axes[:2]))]
-    axes = [*chosen, *whole, *begun, _METRES][0]
+    complete = [axes for axes in both if all(map(table.fitting, axes[:2]))]
+    partial = [axes for axes in both if any(map(table.fitting, axes[:2]))]
+    axes = [*chosen, *complete, *partial, _METRES][0]
     if lacking := [name for name in axes[:2] if not table.fitting(name)]:
         cause = f"no column {lacking[0]}; give x and y, or latitude and longitude"
         raise table.error(cause, "name", "role", *axes[:2])
@@ -209,7 +209,7 @@ def _axes(table: Table) -> tuple[str, str, str]:
 
 
 def _from_yaml(path: Path) -> tuple[dict[str, Any], Iterator[_Robot]]:
-    """A list of robots, or `robots:` among any of the planner's parameters."""
+    """Read a list of robots, or a mapping that has `robots:` beside any planner parameters."""
     listing = root = read_yaml(path)
     parameters = {}
     if isinstance(root.value, dict):

@@ -1,1 +1,1 @@
-"""Encodings, tables and YAML as people save them. Knows nothing of robots."""
+"""Reads text files, tables and YAML in the many ways that people save them."""

@@ -14,19 +14,21 @@ LENGTHS |= {"ft": 0.3048, "feet": 0.3048, "yd": 0.9144, "yards": 0.9144, "inches
 LENGTHS |= {"mi": 1609.344, "miles": 1609.344}
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
-_BREAKS = r"[\s_./:-]"
-_LONGEST = 200
+_SEPARATOR = r"[\s_./:-]"
+_MAX_HEADING_LENGTH = 200
 
 Choices = Mapping[str, str]
-"""From a role to a heading or a number from 1, perhaps with `:UNIT` or `:FACTOR`; or to nothing."""
+"""The value of `--columns`, such as `time=stamp:ms,x=3,name=`. It maps each role to a target: a
+heading or a column number from 1, with an optional `:UNIT` or `:FACTOR`, or empty for no column.
+"""
 NO_CHOICES: Choices = MappingProxyType({})
 
 _ANGLES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "e7": 1e-7, "dege7": 1e-7}
 _ANGLES |= {"rad": 180 / math.pi, "radians": 180 / math.pi}
-_PART = r"(\d+(?:[.,]\d+)?)"
-_WRITTEN = re.compile(
-    rf"([NSEW-])? ?{_PART} ?(?:[\u00b0\u00ba] ?(?:{_PART} ?['\u2032\u2019] ?"
-    rf"(?:{_PART} ?(?:[\"\u2033\u201d]|'')?)?)?)? ?([NSEW])?",
+_DECIMAL = r"(\d+(?:[.,]\d+)?)"
+_DEGREES_MINUTES_SECONDS = re.compile(
+    rf"([NSEW-])? ?{_DECIMAL} ?(?:[\u00b0\u00ba] ?(?:{_DECIMAL} ?['\u2032\u2019] ?"
+    rf"(?:{_DECIMAL} ?(?:[\"\u2033\u201d]|'')?)?)?)? ?([NSEW])?",
     re.IGNORECASE,
 )
 
@@ -41,79 +43,79 @@ class Column:
 
     name: str
     aliases: tuple[str, ...] = ()
-    """Other headings for it, the best first, in lower case with spaces between words."""
+    """Other names for the column, the best first, in lower case with spaces between words."""
     required: bool = True
     units: Mapping[str, float] = field(default_factory=dict)
-    """Factor of each unit that a heading may name, the default first; empty if none matters."""
+    """Maps each unit to its factor, the default unit first. It is empty if no unit applies."""
     labelled: tuple[str, ...] = ()
     """The names that may carry a label, as in `r1_x, r2_x` or `x1, x2`."""
     unless: str = ""
-    """A pattern. A heading in which it is found is some other quantity."""
+    """A heading that contains this regular expression is another quantity, and never matches."""
     any_unit: bool = False
     """Whether brackets may hold a remark, as in `latitude (WGS84)`, instead of a unit."""
     rivals: Callable[[list[str], list[str]], bool] = _differ
-    """Given the cells under two headings that fit: whether the second would read differently."""
+    """Takes the cells under two matching headings, and says if the second gives another result."""
     spelling: Callable[[str], str] | None = None
-    """Rewrites a cell as a plain number."""
+    """Rewrites a cell, such as `48.85 N`, as a plain number before it is parsed."""
 
 
 @dataclass(frozen=True)
 class Heading:
-    """Where a table has a column."""
+    """A match between a wanted `Column` and the table's column at `index`, counted from 0."""
 
     index: int
     column: Column
     unit: str = ""
     label: str = ""
     rank: int = 0
-    """0 for the column's own name, more for an alias."""
+    """The rank is 0 for the column's own name, and counts up through its aliases."""
     title: str = ""
-    """As the file spells it; empty if it has no header."""
+    """The heading as the file spells it. It is empty if the file has no header."""
     factor: float = 1.0
-    """Multiplies each value, on top of its unit."""
+    """Each value is multiplied by this, as well as by the factor of its unit."""
 
     @property
     def role(self) -> str:
-        """What `--columns` calls it."""
+        """The name that `--columns` uses for this column, such as `x` or `r1.x`."""
         return f"{self.label}.{self.column.name}" if self.label else self.column.name
 
 
 def match_headings(cells: Sequence[str], columns: Sequence[Column]) -> list[Heading]:
-    """The cells that name one of `columns`, whatever their case, spacing and unit."""
+    """Return a heading for each cell that names one of `columns`, in any case, spacing and unit."""
     headings = []
     for index, cell in enumerate(cells):
         if re.search(r"[^\W\d]", cell):
-            found = [heading for column in columns if (heading := _match(index, cell, column))]
+            found = [match for column in columns if (match := _match_cell(index, cell, column))]
             headings += [heading for heading in found if not heading.label] or found[:1]
     return headings
 
 
 def split_unit(title: str, column: Column) -> tuple[str, str]:
-    """A heading's name and its unit, as in `x [km]`, `time_ms` or `TimeUS`."""
-    name = title.strip("'\" ")[:_LONGEST]
+    """Split a heading such as `x [km]`, `time_ms` or `TimeUS` into its name and its unit."""
+    name = title.strip("'\" ")[:_MAX_HEADING_LENGTH]
     if bracketed := _BRACKETED.fullmatch(name):
         name = bracketed[1]
         if bracketed[2]:
             return name, bracketed[2].lower()
     if column.units:
         units = "|".join(map(re.escape, column.units))
-        between = rf"{_BREAKS}+(?i:in )?|(?<=[a-z]{{2}})(?=[A-Z])"
+        between = rf"{_SEPARATOR}+(?i:in )?|(?<=[a-z]{{2}})(?=[A-Z])"
         if suffixed := re.fullmatch(rf"(.+?)(?:{between})((?i:{units}))", name):
             return suffixed[1], suffixed[2].lower()
     return name, ""
 
 
-def _match(index: int, title: str, column: Column) -> Heading | None:
-    if column.unless and re.search(column.unless, title[:_LONGEST], re.IGNORECASE):
+def _match_cell(index: int, title: str, column: Column) -> Heading | None:
+    if column.unless and re.search(column.unless, title[:_MAX_HEADING_LENGTH], re.IGNORECASE):
         return None
     name, unit = split_unit(title, column)
-    words = re.sub(f"{_BREAKS}+", "", name.lower())
+    words = re.sub(f"{_SEPARATOR}+", "", name.lower())
     names = (column.name, *column.aliases)
     for rank, known in enumerate(names):
         if words == known.replace(" ", ""):
             return Heading(index, column, unit, "", rank, title)
     for known in column.labelled:
-        either_side = rf"(.+?){_BREAKS}+{known}|{known}(?:{_BREAKS}+|(?=\d))(.+)"
+        either_side = rf"(.+?){_SEPARATOR}+{known}|{known}(?:{_SEPARATOR}+|(?=\d))(.+)"
         if labelled := re.fullmatch(either_side, name, re.IGNORECASE):
             label = labelled[1] or labelled[2]
             return Heading(index, column, unit, label, names.index(known), title)
@@ -121,11 +123,11 @@ def _match(index: int, title: str, column: Column) -> Heading | None:
 
 
 class NoSuchColumnError(InputError):
-    """A table lacks a column that was chosen."""
+    """`--columns` names a column that the table does not have."""
 
 
 def parse_choices(text: str | None) -> dict[str, str]:
-    """The value of `--columns`. A heading may hold commas. Raises InputError."""
+    """Parse the value of `--columns`, in which a heading may hold commas. Raises InputError."""
     choices: dict[str, str] = {}
     for part in re.split(r",(?=[^,=]+=)", text.strip(", ")) if text else ():
         role, equals, target = (word.strip() for word in part.partition("="))
@@ -137,12 +139,12 @@ def parse_choices(text: str | None) -> dict[str, str]:
 
 
 def by_number(target: str) -> bool:
-    """Whether a choice counts columns instead of naming one."""
+    """Return whether a `--columns` target gives a column's number instead of its heading."""
     return bool(re.fullmatch(r"\d{1,9}(:[^:]*)?", target))
 
 
 def role_heading(role: str, columns: Sequence[Column]) -> Heading:
-    """The column and label that a role stands for: `lat`, or `a.x`. Raises InputError."""
+    """Return the column and label that a role such as `lat` or `a.x` means. Raises InputError."""
     found = match_headings([role], [replace(column, unless="") for column in columns])
     if not found:
         known = ", ".join(column.name for column in columns)
@@ -152,17 +154,17 @@ def role_heading(role: str, columns: Sequence[Column]) -> Heading:
 
 
 def indices_of(target: str, titles: Sequence[str]) -> list[int]:
-    """The columns that a heading names: as spelt, or in any case, or without its unit."""
+    """Find the titles that `target` names: exactly, else in any case, else without their units."""
     for name in (target, target.rpartition(":")[0]):
-        for plain in (str, _folded, lambda title: _folded(re.split(r"[(\[]", title)[0])):
-            wanted = name if plain is str else _folded(name)
+        for plain in (str, _normalised, lambda title: _normalised(re.split(r"[(\[]", title)[0])):
+            wanted = name if plain is str else _normalised(name)
             if name and (found := [n for n, title in enumerate(titles) if plain(title) == wanted]):
                 return found
     return []
 
 
 def chosen_heading(role: Heading, target: str, titles: Sequence[str], width: int) -> Heading:
-    """`role`, at the column that `target` names. Raises NoSuchColumnError or InputError."""
+    """Return `role` at the column that `target` names. Raises NoSuchColumnError or InputError."""
     choice = f"--columns {role.role}={target}"
     if by_number(target):
         indices = [int(target.partition(":")[0]) - 1]
@@ -175,14 +177,14 @@ def chosen_heading(role: Heading, target: str, titles: Sequence[str], width: int
         raise NoSuchColumnError(f"{choice} fits columns {numbers}, and needs the number")
     title = titles[indices[0]] if indices[0] < len(titles) else ""
     heading = replace(role, index=indices[0], title=title)
-    has_scale = ":" in target and _folded(target) != _folded(title)
+    has_scale = ":" in target and _normalised(target) != _normalised(title)
     if not has_scale:
         return replace(heading, unit=role.unit or split_unit(title, role.column)[1])
-    return _scaled(heading, target.rpartition(":")[2].strip().lower(), choice)
+    return _with_scale(heading, target.rpartition(":")[2].strip().lower(), choice)
 
 
-def _scaled(heading: Heading, scale: str, choice: str) -> Heading:
-    """With a unit such as `mm` or `-mm`, or a factor to the default unit."""
+def _with_scale(heading: Heading, scale: str, choice: str) -> Heading:
+    """Apply `scale`, which is a unit such as `mm` or `-mm`, or a factor to the default unit."""
     units = heading.column.units
     if (unit := scale.removeprefix("-")) in units:
         return replace(heading, unit=unit, factor=1.0 if unit == scale else -1.0)
@@ -195,15 +197,15 @@ def _scaled(heading: Heading, scale: str, choice: str) -> Heading:
     return replace(heading, unit=next(iter(units), ""), factor=factor)
 
 
-def _folded(title: str) -> str:
+def _normalised(title: str) -> str:
     return " ".join(title.strip("#%'\" ").casefold().split())
 
 
 def decimal_degrees(text: str) -> str:
-    """`48.85 N` or `2°21'7.2"W` as a signed number; any other text as it is."""
+    """Rewrite `48.85 N` or `2°21'7.2"W` as a signed number, and leave other text unchanged."""
     if text.lstrip("-")[:1].isdigit() and text[-1].isdigit():
         return text
-    if not (found := _WRITTEN.fullmatch(text)):
+    if not (found := _DEGREES_MINUTES_SECONDS.fullmatch(text)):
         return text
     parts = [float(part.replace(",", ".")) for part in found.groups("0")[1:4]]
     is_negative = (found[1] or found[5] or "N").upper() in "SW-"
@@ -217,7 +219,7 @@ LATITUDE, LONGITUDE = (
 
 
 def why_no_place(latitude: float, longitude: float) -> str | None:
-    """Why these cannot be degrees on Earth, with the fix; None if they can."""
+    """Return an error message if the latitude or longitude is out of range, and otherwise None."""
     for name, value, most in (("latitude", latitude, 90), ("longitude", longitude, 360)):
         if abs(value) > most:
             return f"{name} is {value:.10g}; give degrees, or the unit: {name}=COLUMN:1e-7"

@@ -1,4 +1,4 @@
-"""Bytes to lines of text, whichever program saved them."""
+"""Decodes a text file into lines, in whichever encoding it was saved."""
 
 import codecs
 import logging
@@ -11,30 +11,30 @@ from pathlib import Path
 from shadow_price_nav.errors import InputError
 
 MAX_LINE = 1 << 20
-"""Characters in one line."""
+"""The limit on the number of characters in one line."""
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_WINDOWS = {
+_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CP1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte)
     for byte in range(128, 256)
 }
-_PLAIN = str.maketrans(
+_ODD_SPACES = str.maketrans(
     {"\ufeff": None, "\u200b": None, "\u00a0": " ", "\u202f": " ", "\u2009": " "}
 )
-# Only a pair round a whole value: a lone one may be half a letter of another code page.
+# Only a pair around a whole value matches: a lone quote may be half a letter in another code page.
 _CURLY_QUOTES = re.compile(
     r"(?<![^\s,;|\[{:=])[\u201c-\u201e]([^\u201c-\u201e]*)[\u201c\u201d](?![^\s,;|\]}:])"
 )
 
 
 def read_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
-    """Each line with its number, from 1, and without its line end.
+    """Yield each line's number, counted from 1, and its text without the line end.
 
     Reads UTF-8, UTF-16 and UTF-32, and takes bytes that are not UTF-8 as Windows-1252, with a
     warning. Raises InputError for a file that is missing, not text, or larger than `max_bytes`.
@@ -49,17 +49,17 @@ def read_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
                     f"{path}, line {number} is over {MAX_LINE} characters long; give one row a line"
                 )
             if not line.isascii():
-                if not guessed and not _WINDOWS.keys().isdisjoint(map(ord, line)):
+                if not guessed and not _CP1252.keys().isdisjoint(map(ord, line)):
                     guessed = True
                     _warn_of_code_page(path, number)
-                line = unicodedata.normalize("NFC", line.translate(_WINDOWS).translate(_PLAIN))
+                line = unicodedata.normalize("NFC", line.translate(_CP1252).translate(_ODD_SPACES))
                 line = _CURLY_QUOTES.sub(r'"\1"', line)
-            is_fence = line.startswith("```")  # pasted from a web page along with the text
+            is_fence = line.startswith("```")  # a Markdown code fence, pasted with the text
             yield number, "" if is_fence else line.rstrip("\n\x00\x1a")
 
 
 def read_text(path: Path, max_bytes: int, length: int = -1) -> str:
-    """The whole text, or its first `length` characters, however long its lines are."""
+    """Return the whole text, or its first `length` characters, with no limit on line length."""
     with path.open(encoding=_encoding(path, max_bytes), errors="replace") as file:
         return file.read(length).lstrip("\ufeff")
 
@@ -75,10 +75,10 @@ def _encoding(path: Path, max_bytes: int) -> str:
         )
     with path.open("rb") as file:
         head = file.read(1024)
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    if head.startswith(_WORKBOOKS):
+    if head.startswith(_WORKBOOK_MAGIC):
         raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
@@ -88,7 +88,7 @@ def _encoding(path: Path, max_bytes: int) -> str:
     return "utf-8"
 
 
-@cache  # a file may be read more than once
+@cache  # warns only once, although a file may be read several times
 def _warn_of_code_page(path: Path, line: int) -> None:
     logging.getLogger(__name__).warning(
         "%s, line %d is not UTF-8 and is read as Windows-1252; if names look wrong, save as UTF-8",

@@ -18,20 +18,20 @@ from shadow_price_nav.text.columns import (
     role_heading,
 )
 
-_MOST_LINES = 200
+_TOP_LINES = 200
 _UNIT = re.compile(r"[(\[][^()\[\]]+[)\]]$")
-_NO_PROSE = re.compile(r"[_,;|\t(\[]|\S  +\S|\b(speed|vel|acc|rate|yaw|index|step|frame)", re.I)
-_OTHER_UNIT = re.compile(r"\b(in|units?\W*) *([mck]m|feet|(milli|centi|kilo)met\w+)\b", re.I)
+_HEADER_HINT = re.compile(r"[_,;|\t(\[]|\S  +\S|\b(speed|vel|acc|rate|yaw|index|step|frame)", re.I)
+_NON_METRE_UNIT = re.compile(r"\b(in|units?\W*) *([mck]m|feet|(milli|centi|kilo)met\w+)\b", re.I)
 
-Headless = Callable[[list[list[str]]], Sequence[str] | None]
-"""Given the first rows of a table without a header, its headings; None if they are unclear."""
+HeadingGuesser = Callable[[list[list[str]]], Sequence[str] | None]
+"""Takes the first rows of a table with no header, and returns its headings, or None if unclear."""
 
 _VALUE = re.compile(r"[-+]?[.,]?\d+([.,]\d*)?([eE][-+]?\d+)?|[\d/.-]+[T /_][\d:.,+Z-]+:[\d.,Z]+")
 _NUMBER_START = re.compile(r"[-+]?\.?\d")
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-"""A space stands for any run of white space."""
-COMMENT = re.compile(r"\s*(//|%|#(?!N/A|NAME\?|[A-Z/0]+!))")  # but no spreadsheet's #DIV/0!
+"""The space stands for any run of white space."""
+COMMENT = re.compile(r"\s*(//|%|#(?!N/A|NAME\?|[A-Z/0]+!))")  # #DIV/0! is not a comment
 
 _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\s()\[\]]*[)\]])?)')  # keeps "x [m]" together
 
@@ -39,20 +39,20 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?:\s+[(\[][^\s()\[\]]*[)\]])?)')  # keeps "x
 @dataclass(frozen=True)
 class Header:
     line: int
-    """The rows start below it."""
+    """The number of the line below which the rows start."""
     cells: list[str]
-    """Empty if the table has no header."""
+    """The headings as the file spells them. The list is empty if the table has no header."""
     delimiter: str
-    """Of the rows."""
+    """The delimiter of the rows, which may differ from that of the header line."""
     headings: Sequence[Heading] | None = None
-    """The columns, if the file's form settles them. Unset, the cells do."""
+    """The columns, if the file's format fixes them. If None, they are matched from `cells`."""
     last_line: int | None = None
-    """Of the rows, if something else follows them."""
+    """The number of the last line of the rows, if something else follows them in the file."""
 
 
 @dataclass(frozen=True)
 class _Split:
-    """A line, read as if it were the header."""
+    """A line that may be the header, split by one delimiter, with the columns that it names."""
 
     line: int
     text: str
@@ -64,7 +64,7 @@ class _Split:
 
 @dataclass(frozen=True)
 class _DataRows:
-    """The first rows of the usual width that hold numbers."""
+    """The first rows that hold numbers and have the table's usual number of cells."""
 
     first_line: int
     delimiter: str
@@ -80,63 +80,64 @@ def find_header(
     lines: dict[int, str],
     columns: Sequence[Column],
     choices: Choices,
-    headless: Headless | None,
+    headless: HeadingGuesser | None,
 ) -> Header:
-    """The first line that names two columns and all required ones, or else a comment that does.
+    """Return the first line, or else comment, that names two columns and all required ones.
 
-    Failing that, whatever stands over the numbers as a header would, even if it names nothing
-    that is known. Only where nothing does is `headless` asked. Raises InputError for no rows.
+    If there is none, the header is the line above the numbers that looks most like one, even if it
+    names no known column. If no line does, the headings that `headless` guesses are used. Raises
+    InputError if the file has no rows.
     """
     body = {number: text for number, text in lines.items() if not COMMENT.match(text)}
     if not body:
         raise InputError(f"{path} holds no rows; check that it is the right file")
     splits = []
-    for split in _splits(lines, body, columns):
+    for split in _all_splits(lines, body, columns):
         splits.append(split)
-        if _is_complete(split, columns, choices) and (header := _fitted(split, body, columns)):
+        if _is_complete(split, columns, choices) and (header := _header_from(split, body, columns)):
             return header
-    if (survey := _find_data_rows(body)) is None:
+    if (data := _find_data_rows(body)) is None:
         best = max(splits, key=lambda split: (len(split.names), not split.is_comment, -split.line))
         widest = (split for split in splits if split.line == best.line)
         best = max(widest, key=lambda split: (len(split.names), len(split.cells)))
         return Header(best.line, best.cells, best.delimiter)
-    bare = Header(survey.first_line - 1, [], survey.delimiter, ())
-    remarks = " ".join(text for number, text in lines.items() if number < survey.first_line)
-    if headless and not _OTHER_UNIT.search(remarks) and (names := headless(survey.rows)):
-        bare = replace(
-            bare, headings=[replace(h, title="") for h in match_headings(names, columns)]
-        )
-    above = [split for split in splits if _stands_as_header(split, survey, columns)]
+    headerless = Header(data.first_line - 1, [], data.delimiter, ())
+    remarks = " ".join(text for number, text in lines.items() if number < data.first_line)
+    if headless and not _NON_METRE_UNIT.search(remarks) and (names := headless(data.rows)):
+        guessed = [replace(heading, title="") for heading in match_headings(names, columns)]
+        headerless = replace(headerless, headings=guessed)
+    above = [split for split in splits if _looks_like_header(split, data, columns)]
     if not above:
-        return bare
-    best = max(above, key=lambda s: (len(s.names), len(s.cells) == survey.width, s.line))
-    if len(best.cells) != survey.width and _only_describes(best, bare, columns):
-        return bare
-    return Header(bare.line if best.is_comment else best.line, best.cells, survey.delimiter)
+        return headerless
+    best = max(above, key=lambda s: (len(s.names), len(s.cells) == data.width, s.line))
+    if len(best.cells) != data.width and _repeats_layout(best, headerless, columns):
+        return headerless
+    return Header(headerless.line if best.is_comment else best.line, best.cells, data.delimiter)
 
 
 def first_lines(lines: Iterable[tuple[int, str]]) -> dict[int, str]:
-    """The lines among which a header may stand, by number, without the empty ones."""
-    return {number: text for number, text in islice(lines, _MOST_LINES) if text.strip(' \t,;"')}
+    """Return the non-empty lines at the top of a file, where a header may be, by line number."""
+    return {number: text for number, text in islice(lines, _TOP_LINES) if text.strip(' \t,;"')}
 
 
-def _splits(
+def _all_splits(
     lines: dict[int, str], body: dict[int, str], columns: Sequence[Column]
 ) -> Iterator[_Split]:
-    """Each line under each delimiter; then the comments, from the last."""
+    """Yield each line split by each delimiter, and then the comments, from the last one upwards."""
     texts = list(body.items())
     for number in reversed([number for number in lines if number not in body]):
         comment = lines[number].lstrip("#/% \t")
         texts += [(number, text) for text in (comment, comment.partition(": ")[2]) if text]
     for number, text in texts:
-        ways = [(delimiter, split_line(text, delimiter)) for delimiter in _DELIMITERS]
-        ways.append((" ", re.split(r"\s{2,}|\t", text.strip())))  # headings of several words
-        for delimiter, cells in ways:
-            yield _Split(number, text, cells, delimiter, _names(cells, columns), number not in body)
+        readings = [(delimiter, split_line(text, delimiter)) for delimiter in _DELIMITERS]
+        readings.append((" ", re.split(r"\s{2,}|\t", text.strip())))  # headings of several words
+        for delimiter, cells in readings:
+            names = _column_names(cells, columns)
+            yield _Split(number, text, cells, delimiter, names, number not in body)
 
 
-def _names(cells: list[str], columns: Sequence[Column]) -> set[str]:
-    """The columns that the cells name, one for each at most."""
+def _column_names(cells: list[str], columns: Sequence[Column]) -> set[str]:
+    """Return the names of the columns that the cells match, at most one for each cell."""
     return set({h.index: h.column.name for h in reversed(match_headings(cells, columns))}.values())
 
 
@@ -149,51 +150,54 @@ def _is_complete(split: _Split, columns: Sequence[Column], choices: Choices) -> 
     return required <= split.names | chosen and len(split.cells) > 1 < len(split.names) + len(named)
 
 
-def _fitted(split: _Split, body: dict[int, str], columns: Sequence[Column]) -> Header | None:
-    """With the header's own delimiter, unless only another splits the next row to its width."""
+def _header_from(split: _Split, body: dict[int, str], columns: Sequence[Column]) -> Header | None:
+    """Return this line as the header, or None if the next row shows that it is not one.
+
+    The line's own delimiter is kept, unless only another one splits that row into as many cells.
+    """
     row = next((text for number, text in body.items() if number > split.line), "")
     for delimiter in _DELIMITERS:
-        if len(_names(split_line(row, delimiter), columns)) > 1:
-            return None  # a title, above the header itself
+        if len(_column_names(split_line(row, delimiter), columns)) > 1:
+            return None  # this line is a title, and the next one is the header
     row = row or split.text
     line, cells, delimiter = split.line, split.cells, split.delimiter
     named = [cell for cell in cells if cell]
     is_regular = "" not in cells[: len(named)] and len(split_line(row, "\t")) == len(cells)
     if delimiter == "\t" and not is_regular and len(split_line(row, " ")) == len(named):
-        return Header(line, named, " ")  # the tabs only line the columns up
+        return Header(line, named, " ")  # the tabs only align the columns
     if delimiter != " " and delimiter in row:
         return Header(line, cells, delimiter)
     fitting = [d for d in (delimiter, *_DELIMITERS) if len(split_line(row, d)) == len(cells)]
     return Header(line, cells, [*fitting, delimiter][0]) if fitting or delimiter != " " else None
 
 
-def _stands_as_header(split: _Split, survey: _DataRows, columns: Sequence[Column]) -> bool:
-    """Whether a line above the numbers is more likely their header than a title or a remark."""
-    if split.line >= survey.first_line or sum(map(bool, split.cells)) < 2:
+def _looks_like_header(split: _Split, data: _DataRows, columns: Sequence[Column]) -> bool:
+    """Return whether a line above the numbers is more likely a header than a title or a remark."""
+    if split.line >= data.first_line or sum(map(bool, split.cells)) < 2:
         return False
     if len(split.names) > 1:
         return True
     if sum(map(starts_as_number, split.cells)) * 2 >= len(split.cells):
         return False
     has_quantity = any(column.units and column.name in split.names for column in columns)
-    if len(split.cells) == survey.width:
-        return bool(not split.is_comment or has_quantity or _NO_PROSE.search(split.text))
+    if len(split.cells) == data.width:
+        return bool(not split.is_comment or has_quantity or _HEADER_HINT.search(split.text))
     if sum(bool(_UNIT.search(cell)) for cell in split.cells) > 1:
         return True
-    is_split_alike = split.delimiter == survey.delimiter and not split.is_comment
+    is_split_alike = split.delimiter == data.delimiter and not split.is_comment
     return is_split_alike and len(split.cells) > 2 and (has_quantity or split.delimiter != " ")
 
 
-def _only_describes(split: _Split, bare: Header, columns: Sequence[Column]) -> bool:
-    """Whether a remark such as `time x y, by hand` says just what the layout would."""
+def _repeats_layout(split: _Split, headerless: Header, columns: Sequence[Column]) -> bool:
+    """Return whether a comment such as `time x y, by hand` only repeats the guessed headings."""
     words = [cell.rstrip(",;.") for cell in split.cells]
     said = {(h.index, h.column.name, h.unit) for h in match_headings(words, columns)}
-    layout = {(h.index, h.column.name, "") for h in bare.headings or ()}
+    layout = {(h.index, h.column.name, "") for h in headerless.headings or ()}
     return split.is_comment and bool(layout) and layout <= said
 
 
 def _find_data_rows(lines: Mapping[int, str]) -> _DataRows | None:
-    """Of these lines by their numbers; None if none has two numbers."""
+    """Find the rows of numbers and their delimiter, or return None if no line has two numbers."""
     data = {n: text for n, text in lines.items() if len(re.findall(r"(?<![\w\[.])\d+", text)) > 1}
     if not data:
         return None
@@ -213,7 +217,7 @@ def _find_data_rows(lines: Mapping[int, str]) -> _DataRows | None:
 
 
 def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    """The trimmed cells of each row. Raises csv.Error for a quote that does not end its cell."""
+    """Yield each row's trimmed cells. Raises csv.Error for a quote that does not end its cell."""
     if delimiter == " ":
         for line in lines:
             yield [quoted or word for quoted, word in _WORD.findall(line.partition(" #")[0])]
@@ -226,7 +230,7 @@ def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """The cells of one line; none if its quotes do not fit this delimiter."""
+    """Return the cells of one line, or an empty list if its quotes do not fit this delimiter."""
     try:
         return next(split_lines([line], delimiter), [])
     except csv.Error:

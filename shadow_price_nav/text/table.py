@@ -26,7 +26,7 @@ from shadow_price_nav.text.encodings import read_lines
 from shadow_price_nav.text.header import (
     COMMENT,
     Header,
-    Headless,
+    HeadingGuesser,
     find_header,
     first_lines,
     split_lines,
@@ -49,13 +49,13 @@ _UNIT_SPELLINGS |= {"mbyte/s": "MB/s", "dege7": "degE7"}
 
 
 class Table:
-    """A file with a header that names `columns`, in any order, among any others.
+    """A table file whose header names `columns`, in any order and among any other columns.
 
-    The delimiter is whichever makes such a header: tab, semicolon, comma, bar or spaces. Titles
-    above it, comment lines and empty rows are passed over; the header itself may be a comment.
-    `choices` overrule it, and a reader that knows the file's form gives `header`. `usual` are the
-    columns that a refusal asks for, as `x|latitude` if either will do. Raises InputError if a
-    required column is missing.
+    The delimiter is the one that gives such a header: tab, semicolon, comma, bar or spaces. Titles
+    above the header, comment lines and empty rows are skipped; the header itself may be a comment.
+    `choices` override the header, and a reader that knows the file's format passes `header`.
+    `usual` lists the columns that an error message suggests, written as `x|latitude` if either will
+    do. Raises InputError if a required column is missing.
     """
 
     def __init__(
@@ -67,7 +67,7 @@ class Table:
         *,
         usual: Sequence[str] = (),
         header: Header | None = None,
-        headless: Headless | None = None,
+        headless: HeadingGuesser | None = None,
     ) -> None:
         self.path = path
         self._max_bytes = max_bytes
@@ -75,18 +75,18 @@ class Table:
         self._roles = [column.name for column in columns]
         roles = {role: role_heading(role, columns) for role in choices}
         self.chosen = {heading.column.name for heading in roles.values()}
-        """The names of the columns that the user chose."""
+        """The names of the columns that the user chose with `--columns`."""
         self.header = header or find_header(
             path, first_lines(read_lines(path, max_bytes)), columns, choices, headless
         )
-        self._skipped = self.header.line
+        self._last_header_line = self.header.line
         self._may_overflow = not self.header.cells
-        self._settled: dict[tuple[str, str], Heading | None] = {}
+        self._picked: dict[tuple[str, str], Heading | None] = {}
         self.candidates = list(self.header.headings or ())
-        """Every heading that fits a column."""
+        """Every heading that matches one of the wanted columns."""
         if self.header.headings is None:
             self.candidates = match_headings(self.header.cells, columns)
-        self._choose([(roles[role], target) for role, target in choices.items()])
+        self._apply_choices([(roles[role], target) for role, target in choices.items()])
         if self.header.headings is None:
             self._take_units_row()
         sample = self.sample()
@@ -95,53 +95,53 @@ class Table:
         self.style = NumberStyle.of(cells, self.header.delimiter)
 
     def fitting(self, name: str) -> list[Heading]:
-        """The headings that fit a column, with any label or none; the best first."""
+        """Return the headings that match the column `name`, with any label, the best first."""
         found = (heading for heading in self.candidates if heading.column.name == name)
         return sorted(found, key=lambda heading: heading.rank)
 
     def heading(self, name: str, label: str = "") -> Heading | None:
-        """The heading of that very name, or the one that fits. Raises InputError if several do."""
-        if (name, label) not in self._settled:
+        """Return the column's heading with this label, or None. Raises InputError if ambiguous."""
+        if (name, label) not in self._picked:
             found = [heading for heading in self.fitting(name) if heading.label == label]
-            self._settled[name, label] = self._settle(found)
-        return self._settled[name, label]
+            self._picked[name, label] = self._pick_heading(found)
+        return self._picked[name, label]
 
     def sole_heading(self, name: str) -> Heading | None:
-        """As `heading`, but a label means nothing: `3D distance` is the distance."""
+        """Return the column's one heading under any label: `3D distance` is the distance."""
         plain = self.heading(name)
         if plain and plain.rank == 0:
             return plain
-        return self._settle([replace(h, rank=1, label="") for h in self.fitting(name)])
+        return self._pick_heading([replace(h, rank=1, label="") for h in self.fitting(name)])
 
     def rows(self) -> Iterator["Row"]:
-        """The rows below the header, read anew from the file."""
+        """Yield the rows below the header. Each call reads the file again."""
         header, line = self.header, 0
 
         def lines() -> Iterator[str]:
             nonlocal line
             for line, text in islice(read_lines(self.path, self._max_bytes), header.last_line):
-                if line > self._skipped and not COMMENT.match(text):
+                if line > self._last_header_line and not COMMENT.match(text):
                     yield text + "\n"
 
-        first = self._skipped
+        first = self._last_header_line
         try:
             for cells in split_lines(lines(), header.delimiter):
                 first = line
                 is_note = cells and COMMENT.match(cells[0]) and not any(cells[1:])
                 if any(cells) and cells != header.cells and not is_note:
-                    yield Row(self, line, cells, self._overflow(cells))
+                    yield Row(self, line, cells, self._overflow_message(cells))
         except csv.Error:
             raise InputError(
                 f"{self.path}, line {first + 1}: a quote does not end with its cell; remove it"
             ) from None
 
     def sample(self) -> list["Row"]:
-        """The first rows."""
+        """Return the first rows, from which units and number formats are judged."""
         most = min(_SAMPLE_ROWS, _SAMPLE_CELLS // (len(self.header.cells) + 1) + 1)
         return list(islice(self.rows(), most))
 
     def error(self, cause: str, *example: Heading | str) -> InputError:
-        """An error that points at the header, with `advice`."""
+        """Return an error that points at the header and suggests `--columns` with `example`."""
         line = self.header.line + (not self.header.cells)
         return InputError(f"{self.path}, line {line}: {cause}; {self.advice(*example)}")
 
@@ -151,31 +151,31 @@ class Table:
         return self.error(cause, self.choice_in(heading, "FACTOR"))
 
     def choice_in(self, heading: Heading, unit: str) -> str:
-        """What reads this column in that unit, for an example."""
-        return f"{heading.role}={self._target(heading)}:{unit}"
+        """Return the `--columns` entry that reads this column in `unit`, such as `x=east:mm`."""
+        return f"{heading.role}={self._choice_target(heading)}:{unit}"
 
     def advice(self, *example: Heading | str) -> str:
-        """The headings, and a `--columns` with these columns, or else the usual ones."""
+        """List the headings, and suggest `--columns` for `example`, or for the usual columns."""
         titles = self.header.cells or next((row.cells for row in self.rows()), [])
         shown = [f"{n} {title[:60]!r}" for n, title in enumerate(titles[:_MAX_LISTED_HEADINGS], 1)]
         more = f" and {len(titles) - len(shown)} more" if len(titles) > len(shown) else ""
         what = "the headings are" if self.header.cells else "the first row is"
-        choices = shlex.quote(",".join(map(self._choice, example or self._usual)))
+        choices = shlex.quote(",".join(map(self._example_choice, example or self._usual)))
         roles = f" (of {', '.join(self._roles)})" if "=COLUMN" in choices else ""
         return f"{what} {', '.join(shown)}{more}; say which is which{roles}: --columns {choices}"
 
-    def _choice(self, wanted: Heading | str) -> str:
+    def _example_choice(self, wanted: Heading | str) -> str:
         if isinstance(wanted, Heading):
-            return f"{wanted.column.name}={self._target(wanted)}"
+            return f"{wanted.column.name}={self._choice_target(wanted)}"
         if "=" in wanted:
             return wanted
         found = self._fitting_any(wanted)
-        return self._choice(found[0]) if found else f"{wanted.partition('|')[0]}=COLUMN"
+        return self._example_choice(found[0]) if found else f"{wanted.partition('|')[0]}=COLUMN"
 
     def _fitting_any(self, names: str) -> list[Heading]:
         return [heading for name in names.split("|") for heading in self.fitting(name)]
 
-    def _target(self, heading: Heading) -> str:
+    def _choice_target(self, heading: Heading) -> str:
         titles = self.header.cells
         is_plain = re.fullmatch(r"[A-Za-z_][\w./ ()\[\]-]*", heading.title)
         first = next(self.rows(), None)
@@ -183,7 +183,7 @@ class Table:
         is_clear = is_plain and is_aligned and titles.count(heading.title) == 1
         return heading.title if is_clear else str(heading.index + 1)
 
-    def _overflow(self, cells: list[str]) -> str:
+    def _overflow_message(self, cells: list[str]) -> str:
         width = len(self.header.cells)
         if self._may_overflow or not any(cells[width:]) or cells[width].startswith("#"):
             return ""
@@ -191,8 +191,8 @@ class Table:
         fix = "give each column one heading" if self.header.delimiter == " " else fix
         return f"{len(cells)} cells stand under {width} headings; {fix}"
 
-    def _choose(self, choices: list[tuple[Heading, str]]) -> None:
-        """Replace the headings that were found. A unit that the file's form gives is kept."""
+    def _apply_choices(self, choices: list[tuple[Heading, str]]) -> None:
+        """Let the chosen columns replace the matched ones, keeping units that the format fixes."""
         if not choices:
             return
         width = max([len(self.header.cells), *(len(row.cells) for row in islice(self.rows(), 20))])
@@ -203,24 +203,24 @@ class Table:
                 heading = chosen_heading(role, target, self.header.cells, width)
             except NoSuchColumnError as error:
                 raise NoSuchColumnError(str(self.error(str(error)))) from None
-            form = known.get(heading.index)
-            if form and not heading.unit and form.column.units == heading.column.units:
-                heading = replace(heading, unit=form.unit, factor=abs(form.factor))
+            preset = known.get(heading.index)
+            if preset and not heading.unit and preset.column.units == heading.column.units:
+                heading = replace(heading, unit=preset.unit, factor=abs(preset.factor))
             chosen.append(heading)
         taken = {heading.index for heading in chosen}
-        found = self.candidates if self.header.cells or self._is_layout(chosen) else []
+        found = self.candidates if self.header.cells or self._confirms_layout(chosen) else []
         kept = [h for h in found if h.column.name not in self.chosen and h.index not in taken]
         self.candidates = chosen + kept
         is_counted = any(by_number(target) for _, target in choices)
         self._may_overflow = self._may_overflow or is_counted or self.header.delimiter == " "
 
-    def _is_layout(self, chosen: list[Heading]) -> bool:
-        """Whether the choices bear out the layout that a table with no header was taken for."""
+    def _confirms_layout(self, chosen: list[Heading]) -> bool:
+        """Return whether the choices agree with the headings guessed for a headerless table."""
         layout = {(heading.index, heading.column.name) for heading in self.candidates}
         return all((heading.index, heading.column.name) in layout for heading in chosen)
 
     def _take_units_row(self) -> None:
-        """Loggers put units in a row of their own below the header."""
+        """Take the units from the row below the header, if it holds them, as loggers write it."""
         row = next(self.rows(), None)
         if row is None or any(letter.isdigit() for h in self.candidates for letter in row.text(h)):
             return
@@ -228,7 +228,7 @@ class Table:
         measured = [h for h in self.candidates if h.column.units]
         is_known = all(units[h] in ("", *h.column.units) or h.column.any_unit for h in measured)
         if is_known and (any(map(units.get, measured)) or not any(units.values())):
-            self._skipped = row.line
+            self._last_header_line = row.line
             self.candidates = [
                 h if h.column.name in self.chosen and h.unit else replace(h, unit=unit or h.unit)
                 for h, unit in units.items()
@@ -237,19 +237,22 @@ class Table:
     def _check_columns(self, columns: Iterable[Column], sample: list["Row"]) -> None:
         width = len(self.header.cells)
         is_spaced = self.header.delimiter == " " and not self._may_overflow
-        misfits = [row for row in sample if row.fault or (is_spaced and len(row.cells) < width)]
+        bad_rows = [row for row in sample if row.fault or (is_spaced and len(row.cells) < width)]
         lacking = [c.name for c in columns if c.required and not self.fitting(c.name)]
         if lacking and not self.header.cells:
             raise self.error(f"no header, so no column is known as the {lacking[0]}")
-        if 2 * len(misfits) > len(sample):
-            row = misfits[0]
+        if 2 * len(bad_rows) > len(sample):
+            row = bad_rows[0]
             cause = row.fault or f"{len(row.cells)} cells stand under {width} headings"
             raise InputError(f"{row.error(cause)}; {self.advice()}")
         if lacking:
             raise self.error(f"no column {lacking[0]}")
 
-    def _settle(self, found: list[Heading]) -> Heading | None:
-        """The first of these, if it has the column's own name or the others read the same."""
+    def _pick_heading(self, found: list[Heading]) -> Heading | None:
+        """Return the first heading. Raises InputError if another gives a different result.
+
+        An alias does not compete with the column's own name.
+        """
         if len(found) < 2:
             return found[0] if found else None
         best, *others = found
@@ -268,30 +271,30 @@ class Table:
 
 
 class RowError(InputError):
-    """One row cannot be true. The others may be."""
+    """One row is invalid. The other rows of the table may still be used."""
 
 
 @dataclass(frozen=True)
 class Row:
-    """One row. A column is given by its name, or by one of the table's headings."""
+    """One row of a table. Its methods take a column's name, or one of the table's headings."""
 
     table: Table
     line: int
     cells: list[str]
     fault: str = ""
-    """Why no number in it can be trusted."""
+    """If not empty, this says why no number in the row can be trusted."""
 
     def text(self, column: str | Heading) -> str:
-        """The cell, without the ' that marks text; empty if the table or the row lacks it."""
+        """Return the cell without the ' that marks text, or an empty string if it is missing."""
         heading = self.table.heading(column) if isinstance(column, str) else column
         cell = self.cells[heading.index] if heading and heading.index < len(self.cells) else ""
         return cell[1:].removesuffix("'") if cell.startswith("'") else cell
 
     def number(self, column: str | Heading, blank: float | None = None) -> float:
-        """The cell as a finite number in its column's default unit.
+        """Return the cell as a finite number in its column's default unit.
 
-        An empty or NaN cell is `blank`, if given. Raises RowError, or InputError for an unknown
-        unit or an ambiguous number.
+        An empty or NaN cell gives `blank`, if that is set. Raises RowError, or InputError for an
+        unknown unit or an ambiguous number.
         """
         if self.fault:
             raise self.error(self.fault)
@@ -310,7 +313,7 @@ class Row:
             text, unit = (digits, word.lower()) if word.lower() in wanted.units else (text, "")
         try:
             number = self.table.style.parse(text) * wanted.units.get(unit, 1.0) * heading.factor
-        except AmbiguousNumberError as error:  # the file's fault, so the row is not to be left out
+        except AmbiguousNumberError as error:  # this concerns the whole file, so it is no RowError
             raise InputError(str(self.error(f"{wanted.name} is {error}"))) from None
         except InputError as error:
             raise self.error(f"{wanted.name} is {error}") from None
@@ -319,13 +322,13 @@ class Row:
         return number
 
     def error(self, cause: str) -> RowError:
-        """An error that points at this row."""
+        """Return an error that names this row's file and line."""
         return RowError(f"{self.table.path}, line {self.line}: {cause}")
 
 
 @dataclass
 class RowTally:
-    """Any number of rows may be blank. Many impossible ones mean that a column is misread."""
+    """Counts skipped rows. Any number may be blank, but many invalid ones mean a misread column."""
 
     table: Table
     good: int = 0
@@ -338,7 +341,7 @@ class RowTally:
         self.first_error = self.first_error or error
 
     def notes(self, lacking: str) -> list[str]:
-        """What was left out. Raises InputError if more than a few rows were impossible."""
+        """Return notes on the skipped rows. Raises InputError if more than a few were invalid."""
         total = self.good + self.impossible
         if self.impossible > max(_MAX_BAD_SHARE * total, min(_FEW_BAD_ROWS, total / 4)):
             raise InputError(
@@ -355,7 +358,7 @@ class RowTally:
 
 
 def usage_of(table: Table, headings: Iterable[Heading | None]) -> Usage:
-    """Of those that are not None. `passed_over` lists other headings that would have fitted."""
+    """Report the columns and units of `headings`. `passed_over` lists other matching headings."""
     used = [heading for heading in headings if heading]
     taken = {heading.index for heading in used}
     first = next(table.rows(), None)
@@ -376,10 +379,10 @@ def usage_of(table: Table, headings: Iterable[Heading | None]) -> Usage:
 
 
 def describe_usage(files: Mapping[str, Usage]) -> list[str]:
-    """A line for each file, or for several that are alike."""
+    """Describe each file's columns in one line. Files with the same columns share a line."""
     alike: dict[str, list[str]] = {}
     for path, usage in files.items():
-        roles = [f"{role} = {_described(column)}" for role, column in usage.items()]
+        roles = [f"{role} = {_describe_column(column)}" for role, column in usage.items()]
         more = (
             [f"and {len(roles) - _MAX_LISTED_ROLES} more"] if len(roles) > _MAX_LISTED_ROLES else []
         )
@@ -396,7 +399,7 @@ def describe_usage(files: Mapping[str, Usage]) -> list[str]:
     return lines[:_MAX_USAGE_LINES] + more
 
 
-def _described(column: Mapping[str, Any]) -> str:
+def _describe_column(column: Mapping[str, Any]) -> str:
     name = repr(column["heading"]) if column["heading"] else f"column {column['column']}"
     remarks = [column["unit"], *(f"not {title!r}" for title in column.get("passed_over", ()))]
     return f"{name} ({', '.join(filter(None, remarks))})" if any(remarks) else name

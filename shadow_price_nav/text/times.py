@@ -1,4 +1,4 @@
-"""The time of a table's row."""
+"""Reads the time of a table's row from a number in any unit, a time of day or a date."""
 
 import re
 import statistics
@@ -16,80 +16,18 @@ _SECONDS |= dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"
 _SECONDS |= dict.fromkeys(("us", "usec", "\u00b5s", "\u03bcs", "microseconds"), 1e-6)
 _SECONDS |= dict.fromkeys(("ns", "nanoseconds"), 1e-9)
 _SECONDS |= dict.fromkeys(("dmy", "mdy"), 1.0)  # the order of a date such as 01/02/2024
-_NAMES = ("t", "timestamp", "stamp", "datetime", "seconds", "sec", "secs", "date")
+_ALIASES = ("t", "timestamp", "stamp", "datetime", "seconds", "sec", "secs", "date")
 
 _DAY = 86_400.0
-_LATEST = 1e11  # seconds since 1970 stay below it, and milliseconds passed it in 1973
-_LONGEST_STEP = 1000.0  # seconds from row to row; no robot is tracked so seldom
-_CLOCK = re.compile(
+_MAX_UNIX_SECONDS = 1e11  # larger times are in a smaller unit: milliseconds passed it in 1973
+_MAX_STEP = 1000.0  # seconds from row to row; no robot's position is logged so rarely
+_DATE_TIME = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _/-]+|(\d\d?)\.(\d\d?)\.(\d{4}),? +)?"
     r"(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
 _YEAR_LAST = re.compile(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}),?")
-_HALF_DAY = re.compile(r"(?<![\d:])(\d\d?)(:[\d:.,]+) ?([AP])M", re.IGNORECASE)
-
-
-def clock_seconds(text: str, order: str = "") -> float:
-    """Seconds since 1970, or since midnight if there is no date. No zone means UTC.
-
-    `order` is `dmy` or `mdy` for a date with the year last. Raises InputError, whose message
-    follows a "time is", unless the text can be read in one way only.
-    """
-    if not (found := _CLOCK.fullmatch(_year_first(text, order))):
-        raise InputError(
-            f"{text!r}; give seconds, a date with the year first (2024-01-31 12:00:00.5), or the "
-            "date's order with --columns time=COLUMN:dmy or :mdy"
-        )
-    date = found.group(1, 2, 3) if found[1] else found.group(6, 5, 4)
-    year, month, day = map(int, date) if date[0] else (1970, 1, 1)
-    hours, minutes, seconds, sign, zone_hours, zone_minutes = found.groups("0")[6:]
-    if not date[0] and not found[9]:
-        raise InputError(f"{text!r}, which may be hours or minutes; give hh:mm:ss")
-    zone = (int(zone_hours) * 60 + int(zone_minutes)) * (-1 if sign == "-" else 1)
-    since_midnight = (int(hours) * 60 + int(minutes) - zone) * 60
-    try:
-        midnight = datetime(year, month, day, tzinfo=timezone.utc).timestamp()
-    except ValueError as error:
-        raise InputError(f"{text!r}, where {error}; correct it") from None
-    return midnight + since_midnight + float(seconds.replace(",", "."))
-
-
-def _year_first(text: str, order: str) -> str:
-    """And with hours up to 24."""
-    if order in ("dmy", "mdy"):
-        text = _YEAR_LAST.sub(r"\3-\2-\1" if order == "dmy" else r"\3-\1-\2", text)
-    return _HALF_DAY.sub(lambda m: f"{int(m[1]) % 12 + 12 * (m[3] in 'Pp')}{m[2]}", text)
-
-
-def _in_seconds(number: float) -> float:
-    """Milli-, micro- and nanoseconds since 1970 are known by their size."""
-    while _LATEST < abs(number) < float("inf"):
-        number /= 1e3
-    return number
-
-
-def _run_apart(first: list[str], second: list[str]) -> bool:
-    """Whether the second column holds times that do not keep step with the first's."""
-
-    def seconds(text: str) -> float | None:
-        try:
-            return (
-                clock_seconds(text) if ":" in text else _in_seconds(float(text.replace(",", ".")))
-            )
-        except ValueError:
-            return None
-
-    pairs = [(seconds(one), seconds(other)) for one, other in zip(first, second, strict=True)]
-    offsets = [one - other for one, other in pairs if one is not None and other is not None]
-    if not offsets:
-        return any(other is not None for _, other in pairs)
-    return max(offsets) - min(offsets) > 1
-
-
-TIME = Column("time", _NAMES, units=_SECONDS, rivals=_run_apart)
-NANOSEC = Column("nanosec", ("nsec", "nsecs", "nanoseconds"), required=False)
-TIME_COLUMNS = (TIME, NANOSEC, Column("date", required=False))
+_AM_PM = re.compile(r"(?<![\d:])(\d\d?)(:[\d:.,]+) ?([AP])M", re.IGNORECASE)
 
 
 class Clock:
@@ -111,17 +49,17 @@ class Clock:
         self._nanoseconds = table.heading("nanosec") if self._example.isdigit() else None
         self._date = table.heading("date")
         day = sample[0].text(self._date) if sample and self._date else ""
-        if not (day and _CLOCK.fullmatch(_year_first(f"{day} {self._example}", heading.unit))):
+        if not (day and _DATE_TIME.fullmatch(_normalised(f"{day} {self._example}", heading.unit))):
             self._date = None
         self._last_time_of_day: float | None = None
 
     def read(self, row: Row) -> float:
-        """Seconds. Raises RowError."""
+        """Return the row's time in seconds. Raises RowError."""
         text = row.text(self.heading)
         if ":" in text:
             return self._clock_time(row, text)
         time = row.number(self.heading)
-        if self._nanoseconds and text.isdigit() and time < _LATEST:
+        if self._nanoseconds and text.isdigit() and time < _MAX_UNIX_SECONDS:
             return time + row.number(self._nanoseconds, 0.0) / 1e9
         return time if self.heading.unit else _in_seconds(time)
 
@@ -148,6 +86,68 @@ class Clock:
         return time
 
 
+def clock_seconds(text: str, order: str = "") -> float:
+    """Return seconds since 1970, or since midnight if there is no date. The default zone is UTC.
+
+    `order` is `dmy` or `mdy` for a date with the year last. Raises InputError, whose message
+    completes "time is ...", if the text is invalid or ambiguous.
+    """
+    if not (found := _DATE_TIME.fullmatch(_normalised(text, order))):
+        raise InputError(
+            f"{text!r}; give seconds, a date with the year first (2024-01-31 12:00:00.5), or the "
+            "date's order with --columns time=COLUMN:dmy or :mdy"
+        )
+    date = found.group(1, 2, 3) if found[1] else found.group(6, 5, 4)
+    year, month, day = map(int, date) if date[0] else (1970, 1, 1)
+    hours, minutes, seconds, sign, zone_hours, zone_minutes = found.groups("0")[6:]
+    if not date[0] and not found[9]:
+        raise InputError(f"{text!r}, which may be hours or minutes; give hh:mm:ss")
+    zone = (int(zone_hours) * 60 + int(zone_minutes)) * (-1 if sign == "-" else 1)
+    since_midnight = (int(hours) * 60 + int(minutes) - zone) * 60
+    try:
+        midnight = datetime(year, month, day, tzinfo=timezone.utc).timestamp()
+    except ValueError as error:
+        raise InputError(f"{text!r}, where {error}; correct it") from None
+    return midnight + since_midnight + float(seconds.replace(",", "."))
+
+
+def _normalised(text: str, order: str) -> str:
+    """Rewrite a date with the year first, and an AM or PM time on the 24-hour clock."""
+    if order in ("dmy", "mdy"):
+        text = _YEAR_LAST.sub(r"\3-\2-\1" if order == "dmy" else r"\3-\1-\2", text)
+    return _AM_PM.sub(lambda m: f"{int(m[1]) % 12 + 12 * (m[3] in 'Pp')}{m[2]}", text)
+
+
+def _in_seconds(number: float) -> float:
+    """Convert milli-, micro- or nanoseconds since 1970 to seconds, judging the unit by the size."""
+    while _MAX_UNIX_SECONDS < abs(number) < float("inf"):
+        number /= 1e3
+    return number
+
+
+def _clocks_disagree(first: list[str], second: list[str]) -> bool:
+    """Return whether the second column holds times that drift from the first's by over a second."""
+
+    def seconds(text: str) -> float | None:
+        try:
+            return (
+                clock_seconds(text) if ":" in text else _in_seconds(float(text.replace(",", ".")))
+            )
+        except ValueError:
+            return None
+
+    pairs = [(seconds(one), seconds(other)) for one, other in zip(first, second, strict=True)]
+    offsets = [one - other for one, other in pairs if one is not None and other is not None]
+    if not offsets:
+        return any(other is not None for _, other in pairs)
+    return max(offsets) - min(offsets) > 1
+
+
+TIME = Column("time", _ALIASES, units=_SECONDS, rivals=_clocks_disagree)
+NANOSEC = Column("nanosec", ("nsec", "nsecs", "nanoseconds"), required=False)
+TIME_COLUMNS = (TIME, NANOSEC, Column("date", required=False))
+
+
 def _check_seconds(table: Table, sample: list[Row], heading: Heading) -> None:
     """Raise InputError if times with no unit lie too close together for seconds, or too far."""
     times = set()
@@ -161,7 +161,7 @@ def _check_seconds(table: Table, sample: list[Row], heading: Heading) -> None:
     if min(times) > 36_000 and max(times) < 60_000 and step < 61 / _DAY:  # days since 1900
         cause = "the times look like a spreadsheet's days, not seconds"
         raise table.error(cause, table.choice_in(heading, "86400"))
-    if len(steps) > 2 and step >= _LONGEST_STEP:
+    if len(steps) > 2 and step >= _MAX_STEP:
         unit = "ms" if step < 4e3 else "us" if step < 4e6 else "ns"
         cause = f"the times are {step:.7g} apart and name no unit, which may be s, ms, us or ns"
         raise table.error(cause, table.choice_in(heading, unit))

@@ -1,4 +1,4 @@
-"""The one reader of YAML. Every scalar stays text, so `no` is a name and `010` is ten."""
+"""Reads YAML files. Every scalar stays text, so `no` can be a name and `010` is ten."""
 
 import re
 from collections.abc import Iterator
@@ -21,20 +21,20 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 @dataclass(frozen=True)
 class Entry:
-    """A value and where it stands."""
+    """A YAML value, with its file and line for error messages."""
 
     value: "str | list[Entry] | dict[str, Entry] | None"
     where: str
     style: NumberStyle
 
     def text(self, name: str) -> str:
-        """The value as text, or InputError that calls it `name`."""
+        """Return the value as text. Raises InputError, which calls the value `name`."""
         if not isinstance(self.value, str | None):
             raise self.error(f"{name} holds several values; give one")
         return self.value or ""
 
     def number(self, name: str) -> float:
-        """The value as a number, or InputError that calls it `name`."""
+        """Return the value as a number. Raises InputError, which calls the value `name`."""
         text = re.sub(r"(?<=\d)_(?=\d)", "", self.text(name))
         try:
             return self.style.parse(text)
@@ -42,12 +42,12 @@ class Entry:
             raise self.error(f"{name} is {error}") from None
 
     def error(self, cause: str) -> InputError:
-        """An error that points at this entry."""
+        """Return an error that names this entry's file and line."""
         return InputError(f"{self.where}: {cause}")
 
 
 def read_yaml(path: Path) -> Entry:
-    """The file's one document, with tabs read as spaces and a title above it passed over.
+    """Read the file's one document. Tabs count as spaces, and a title above it is skipped.
 
     Raises InputError, with the line, for broken syntax and for a key that is given twice.
     """
@@ -56,7 +56,7 @@ def read_yaml(path: Path) -> Entry:
     readings, errors = [], []
     for width in (4, 8, 2) if tabbed else (4,):
         try:
-            readings.append(_parsed(path, [_untabbed(line, width) for line in lines]))
+            readings.append(_parse(path, [_expand_tabs(line, width) for line in lines]))
         except InputError as error:
             errors.append(error)
     if not readings:
@@ -68,7 +68,7 @@ def read_yaml(path: Path) -> Entry:
     return readings[0]
 
 
-def _parsed(path: Path, lines: list[str]) -> Entry:
+def _parse(path: Path, lines: list[str]) -> Entry:
     body = list(dropwhile(lambda line: not _STRUCTURE.match(line), lines))
     text = "\n" * (len(lines) - len(body)) + "\n".join(body)
     try:
@@ -92,7 +92,7 @@ def _parsed(path: Path, lines: list[str]) -> Entry:
     return _entry(nodes[0], path, style, count(), 0)
 
 
-def _untabbed(line: str, width: int) -> str:
+def _expand_tabs(line: str, width: int) -> str:
     rest = line.lstrip(" \t")
     return line[: len(line) - len(rest)].expandtabs(width) + rest.replace("\t", " ")
 
@@ -108,21 +108,21 @@ def _check_depth(path: Path, text: str) -> None:
 
 
 def _entry(
-    node: yaml.Node, path: Path, style: NumberStyle, tally: Iterator[int], depth: int
+    node: yaml.Node, path: Path, style: NumberStyle, counter: Iterator[int], depth: int
 ) -> Entry:
     where = f"{path}, line {node.start_mark.line + 1}"
-    if next(tally) > _MAX_ENTRIES or depth > _MAX_DEPTH:
+    if next(counter) > _MAX_ENTRIES or depth > _MAX_DEPTH:
         raise InputError(f"{where}: over {_MAX_ENTRIES} values, or an alias of itself; trim it")
     if isinstance(node, yaml.ScalarNode):
         return Entry(None if node.tag.endswith(":null") else node.value.strip(), where, style)
     if isinstance(node, yaml.SequenceNode):
-        items = [_entry(item, path, style, tally, depth + 1) for item in node.value]
+        items = [_entry(item, path, style, counter, depth + 1) for item in node.value]
         return Entry(items, where, style)
     assert isinstance(node, yaml.MappingNode)
     merged: dict[str, Entry] = {}
     own: dict[str, Entry] = {}
     for key, value in node.value:
-        entry = _entry(value, path, style, tally, depth + 1)
+        entry = _entry(value, path, style, counter, depth + 1)
         entry = Entry(entry.value, f"{path}, line {key.start_mark.line + 1}", style)
         if not isinstance(key, yaml.ScalarNode):
             raise entry.error("a list or mapping stands where a name should; check the brackets")
