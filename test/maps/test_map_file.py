@@ -36,9 +36,14 @@ def test_every_mode(tmp_path, fields, top_row):
 
 @pytest.mark.parametrize("kind", ["RGB", "P", "LA", "I;16"])
 def test_any_kind_of_image(tmp_path, kind):
-    deep = Image.fromarray(GREYS.astype(np.uint16) * 257)
+    deep = Image.fromarray(GREYS.astype(np.uint16) * 256 + 128)
     picture = deep if kind == "I;16" else Image.fromarray(GREYS).convert(kind)
     assert spn.read_map(saved(tmp_path, picture, "plan.png")).cells[1].tolist() == [100, -1, -1, 0]
+
+
+def test_a_colour_counts_as_the_mean_of_its_channels(tmp_path):
+    picture = Image.fromarray(np.array([[(255, 0, 0), (0, 255, 255), (255, 255, 255)]], "u1"))
+    assert spn.read_map(saved(tmp_path, picture, "plan.png")).cells[0].tolist() == [100, -1, 0]
 
 
 def test_what_is_transparent_is_unknown(tmp_path):

@@ -8,6 +8,9 @@ import pytest
 from support.commands import answer, recorded, refusal, run
 from support.files import FILES
 
+from shadow_price_nav.recordings.exports import read_track_file
+from shadow_price_nav.recordings.track_table import TrackSource
+
 TRACKS = FILES / "tracks"
 RIGHT = pytest.approx((0.8524, 0.4738), abs=1e-3)
 REST = ("--d0", 15, "--set", "datum=10,20,0")
@@ -317,3 +320,12 @@ def test_an_empty_parameter_is_not_passed_over_in_silence(caplog):
 def test_a_log_that_was_never_valid_says_so(tmp_path):
     path = saved(tmp_path, "timestamp,x,y,xy_valid", "{n}000000,{x},4,0")
     assert "marks every row of rover as invalid" in refusal("evaluate", *words(path))
+
+
+@pytest.mark.parametrize(
+    ("name", "time", "height"), [("px4_local.csv", 300, 1), ("vicon.csv", 0, 0.1)]
+)
+def test_an_export_starts_at_its_own_time_and_has_z_up(name, time, height):
+    file = read_track_file(TrackSource(TRACKS / name, "rover", {}))
+    _, first_time, point = next(file.points(["rover"], altitude=True))
+    assert (first_time, *point) == pytest.approx((time, 13, 4, height))

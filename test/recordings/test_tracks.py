@@ -137,3 +137,11 @@ def test_logs_that_each_start_at_zero_need_origins(tmp_path):
     assert "same spot" in refusal("evaluate", *fleet)
     placed = recorded(*fleet, "--origin", "b", 10, 0, 0)
     assert placed["recorded"]["mean"] == pytest.approx(2 / np.e, rel=0.003)
+
+
+def test_rows_whose_name_differs_only_in_case_are_the_same_robot_s(tmp_path):
+    text = long_table("time,name,x,y", lambda t, n, *xy: plain(t, n.upper() if t > 2 else n, *xy))
+    (tmp_path / "tracks.csv").write_text(text)
+    result = recorded(tmp_path / "tracks.csv", *FLEET)
+    assert result["recorded"]["mean"] == pytest.approx(MEAN, rel=0.003)
+    assert "rows of R are taken to be those of r" in result["notes"]

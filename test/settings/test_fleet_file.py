@@ -45,6 +45,12 @@ def test_heights_weights_and_the_access_point_become_parameters(tmp_path):
     assert fleet.positions[:, 2].tolist() == [2, 0, 9]
 
 
+def test_altitudes_count_from_the_datum(tmp_path):
+    path = tmp_path / "f.csv"
+    path.write_text("name,role,lat,lon,alt\na,task,10,20,100\nb,task,10.001,20,130\n")
+    assert read_fleet(path, datum=(10, 20, 90)).positions[:, 2].tolist() == [10, 40]
+
+
 @pytest.mark.parametrize(
     ("name", "text", "cause"),
     [
@@ -52,6 +58,7 @@ def test_heights_weights_and_the_access_point_become_parameters(tmp_path):
         ("f.csv", TABLE + ",relay,1,1\n", "line 5: name is empty"),
         ("f.csv", TABLE + "c,drone,1,1\n", "line 5: role is 'drone'"),
         ("f.csv", TABLE + "c,task,1e200,1\n", "line 5: c is 1e+09 m or more away"),
+        ("f.csv", "name,role,x,y,weight\na,task,0,0,-1\n", "line 2: weight is -1"),
         ("f.csv", TABLE.replace("a,task", "a,relay"), "has 1 task robot"),
         ("f.csv", TABLE.replace("task", "ap"), "line 4: a second access point"),
         ("f.csv", TABLE.replace("y\n", "y,z\n") + "c,task,1,1,1\n", "line 2: z is missing"),

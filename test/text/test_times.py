@@ -1,0 +1,33 @@
+from datetime import datetime, timezone
+
+import pytest
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.text.times import clock_seconds
+
+NOON = datetime(2024, 2, 1, 12, tzinfo=timezone.utc).timestamp()
+
+
+@pytest.mark.parametrize(
+    ("text", "order", "hours_after_noon"),
+    [
+        ("2024-02-01T14:00:00+02:00", "", 0),
+        ("2024-02-01T08:30:00-03:30", "", 0),
+        ("01.02.2024 12:00:00", "", 0),
+        ("01/02/2024 12:00:00", "dmy", 0),
+        ("2024-02-01 12:00:00", "dmy", 0),
+        ("2/1/2024 12:30:00 PM", "mdy", 0.5),
+        ("2/1/2024 12:30:00 AM", "mdy", -11.5),
+    ],
+)
+def test_zones_date_orders_and_the_12_hour_clock(text, order, hours_after_noon):
+    assert clock_seconds(text, order) == NOON + 3600 * hours_after_noon
+
+
+@pytest.mark.parametrize(
+    ("text", "order", "cause"),
+    [("01/13/2024 12:00:00", "dmy", "month"), ("2024-02-01 12:00:00 CET", "", "give seconds")],
+)
+def test_a_wrong_order_or_a_named_zone_is_not_guessed(text, order, cause):
+    with pytest.raises(InputError, match=cause):
+        clock_seconds(text, order)
