@@ -183,7 +183,7 @@ def _message_in_cell(page: bytes, at: int) -> tuple[int, int, int, bytes] | None
 
 
 def _varint(page: bytes, at: int) -> tuple[int, int]:
-    """Return a variable-length integer and its end. Nine-byte ones are too large to occur here."""
+    """Return a variable-length integer and its end. Nine-byte ones are too large to matter."""
     value = 0
     while page[at] & 0x80:
         value, at = value << 7 | page[at] & 0x7F, at + 1

@@ -68,23 +68,17 @@ class Tracks:
             is_own_log = len(file.counts.keys() & robot_of.keys()) == 1 and "name" not in file.usage
             frame = file.frame or ("" if len(file.counts) == 1 or is_own_log else "tracks")
             points = file.points(robot_of, settings.use_altitude)
-            items = thinned(
-                ((robot_of[name], time, point) for name, time, point in points), settings
-            )
+            items = thinned(((robot_of[name], t, point) for name, t, point in points), settings)
             spans: dict[str, tuple[float, float]] = {}
-            for name, time, point in (
-                items if file.has_fixes else self._warn_if_degrees(file, items)
-            ):
+            for name, time, point in items if file.has_fixes else self._note_degrees(file, items):
                 first, last = spans.get(name, (time, time))
                 spans[name] = min(first, time), max(last, time)
                 pose = reader.locate(*point) if file.has_fixes else Pose(*point, frame=frame)
                 yield name, time, pose
             for name, (first, last) in spans.items():
-                if overlapping := [
-                    p for start, end, p in earlier[name] if start < last and first < end
-                ]:
+                if others := [p for start, end, p in earlier[name] if start < last and first < end]:
                     raise InputError(
-                        f"{overlapping[0]} and {file.path} both track {name} at the same time; "
+                        f"{others[0]} and {file.path} both track {name} at the same time; "
                         "give each robot its own name, or leave one file out"
                     )
                 earlier[name].append((first, last, file.path))
@@ -105,7 +99,7 @@ class Tracks:
             )
         return robots
 
-    def _warn_if_degrees(self, file: TrackFile, items: Iterable[_Sample]) -> Iterator[_Sample]:
+    def _note_degrees(self, file: TrackFile, items: Iterable[_Sample]) -> Iterator[_Sample]:
         """Pass the items on, and add a note if they look like degrees: large and nearly still."""
         start, reach = None, 0.0
         for item in items:
