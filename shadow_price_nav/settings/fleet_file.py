@@ -48,7 +48,7 @@ _MAX_SPREAD = 1e6  # metres, for a fleet in degrees
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
+class FleetFile:
     """The planner parameters that a fleet file sets, and its positions, task robots first."""
 
     parameters: dict[str, Any]
@@ -72,7 +72,7 @@ class _Robot:
 
 def read_fleet(
     path: Path, choices: Choices = NO_CHOICES, datum: Sequence[float] | None = None
-) -> Fleet:
+) -> FleetFile:
     """Read the fleet in a .yaml, .yml or .json file. Any other file is read as a table.
 
     Degrees become metres east and north of `datum`, or else of the file's datum, or else of its
@@ -108,10 +108,10 @@ def read_fleet(
     if mixed := [robot for robot in robots if robot.in_degrees != robots[0].in_degrees]:
         raise mixed[0].source.error("metres and degrees are mixed; give every robot in the same")
     if not robots[0].in_degrees:
-        return Fleet(parameters, np.nan_to_num(positions), None, usage)
+        return FleetFile(parameters, np.nan_to_num(positions), None, usage)
     _check_spread(tasks + relays, positions)
     zero = (*(datum or parameters.get("datum") or positions[0, :2].tolist()), 0.0)[:3]
-    return Fleet(parameters, _to_metres(positions, zero), zero, usage)
+    return FleetFile(parameters, _to_metres(positions, zero), zero, usage)
 
 
 def to_degrees(positions: Floats, datum: Sequence[float]) -> Floats:
