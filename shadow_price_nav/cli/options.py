@@ -12,7 +12,7 @@ from shadow_price_nav.planning.methods import TRACKING_METHODS
 from shadow_price_nav.settings.declaration import Parameter
 from shadow_price_nav.settings.parameters import PARAMETERS
 from shadow_price_nav.settings.settings import needs_d0
-from shadow_price_nav.text.choices import parse_choices
+from shadow_price_nav.text.columns import parse_choices
 
 NETWORK = (
     *("channel.model", "channel.d0", "airtime", "map"),

@@ -16,7 +16,7 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.planning.methods import PLACEMENT_METHODS
 
 if TYPE_CHECKING:
-    from shadow_price_nav.settings.fleet_file import Fleet
+    from shadow_price_nav.settings.fleet_file import FleetFile
 
 EXAMPLE = """\
 shadow-price-nav place fleet.csv --d0 30
@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> Answer:
     return output.deliver(answer, lambda folder: placement_report.write_placement(placed, folder))
 
 
-def _read_fleet(arguments: argparse.Namespace, given: dict[str, Any]) -> "Fleet | None":
+def _read_fleet(arguments: argparse.Namespace, given: dict[str, Any]) -> "FleetFile | None":
     """The fleet file, if there is one."""
     from shadow_price_nav.settings.fleet_file import read_fleet
 

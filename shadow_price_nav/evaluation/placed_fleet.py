@@ -19,7 +19,7 @@ from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.navigation.paths import length_of, taut_path
 from shadow_price_nav.planning.place import Placement
-from shadow_price_nav.settings.fleet_file import Fleet, to_degrees
+from shadow_price_nav.settings.fleet_file import FleetFile, to_degrees
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.scenario import random_relays, task_model
 
@@ -69,7 +69,7 @@ class PlacedFleet:
         return [self.settings.relays[row].name for row in np.flatnonzero(is_idle)]
 
 
-def placed_fleet(settings: Settings, fleet: Fleet | None, method: str) -> PlacedFleet:
+def placed_fleet(settings: Settings, fleet: FleetFile | None, method: str) -> PlacedFleet:
     """Place the relays, which keep their altitude, and their contact with any planner_host.
 
     `fleet` holds the first robots' positions. The other robots start at random from the seed: task

@@ -8,7 +8,7 @@ import numpy as np
 
 from shadow_price_nav.evaluation.placed_fleet import PlacedFleet, placed_fleet, summarise_placement
 from shadow_price_nav.evaluation.simulated_runs import with_added_relays
-from shadow_price_nav.settings.fleet_file import Fleet
+from shadow_price_nav.settings.fleet_file import FleetFile
 from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
 
 MOST_ADDED = 32
@@ -59,7 +59,7 @@ def count_relays(placed: PlacedFleet, required: float) -> RelayCount:
     def with_relays(number: int) -> PlacedFleet:
         if number not in count.tried:
             resized = _resized(settings, number)
-            known = Fleet({}, placed.start[: len(resized.robots)], placed.datum)
+            known = FleetFile({}, placed.start[: len(resized.robots)], placed.datum)
             count.tried[number] = placed_fleet(resized, known, placed.method)
         return count.tried[number]
 
