@@ -35,6 +35,16 @@ def test_it_says_whose_air_is_full_and_gives_the_routes(fleet):
     assert sum(result["air_bottleneck"]["filled_by"].values()) == pytest.approx(1, abs=0.02)
 
 
+def test_the_promised_rate_allows_for_senders_that_cannot_hear_each_other(tmp_path):
+    def total_rate(*senders):
+        rows = [f"s{n},task,{x},0" for n, x in enumerate(senders)]
+        file = tmp_path / "fleet.csv"
+        file.write_text("\n".join(["name,role,x,y", "base,access_point,0,0", *rows]))
+        return len(senders) * answer("place", file, *WIFI)["rates"]["base"]
+
+    assert total_rate(60, -60) < 0.9 * total_rate(60)
+
+
 def test_the_text_is_in_mbit_per_second_and_names_a_parked_relay(fleet, tmp_path):
     _, text, _ = run("place", fleet((0, 0), (5, 0), (3, 9)), *WIFI, "--out", tmp_path / "out")
     assert "Mbit/s, from" in text

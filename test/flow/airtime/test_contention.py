@@ -6,7 +6,6 @@ import pytest
 
 import shadow_price_nav as spn
 from benchmarks.wifi import judge, promises
-from shadow_price_nav.flow.airtime.contention import slowdown
 
 
 def test_one_link_is_promised_what_was_measured_on_it():
@@ -14,15 +13,30 @@ def test_one_link_is_promised_what_was_measured_on_it():
     assert flow.utility == pytest.approx(24)
 
 
-def test_more_senders_contend_more_and_hidden_ones_more_still():
-    def star(senders, among_them):
-        signals = np.full((senders + 1, senders + 1), among_them)
-        signals[0] = signals[:, 0] = -75.0
-        demand = spn.Demand.access_point(senders + 1, utility="max_min")
-        return slowdown(spn.WifiChannel(), signals, demand)
+def share_left(senders, arc):
+    """Return the total rate of senders 60 m from their sink, as a share of one sender's alone.
 
-    assert star(1, -75.0) == pytest.approx(1)
-    assert 1 < star(3, -75.0) < star(9, -75.0) < star(3, -100.0) < star(9, -100.0)
+    The sink is busy for every frame, so airtime alone would always give 1.
+    """
+
+    def total(angles):
+        positions = [[0, 0], *(60 * np.column_stack([np.cos(angles), np.sin(angles)]))]
+        demand = spn.Demand.access_point(len(positions), utility="max_min")
+        return (
+            len(angles) * spn.solve_network(positions, spn.WifiChannel(), demand, gap=1e-4).utility
+        )
+
+    return total(np.linspace(0, arc, senders, endpoint=False)) / total([0])
+
+
+@pytest.mark.parametrize("senders", [3, 9])
+def test_senders_that_hear_each_other_lose_what_the_fitted_formula_says(senders):
+    expected = 1 / (1 + 0.009 * np.log(senders) ** 2)
+    assert share_left(senders, arc=0.01) == pytest.approx(expected, rel=1e-3)
+
+
+def test_hidden_senders_lose_more_and_more_of_them_lose_more_still():
+    assert share_left(9, arc=2 * np.pi) < share_left(3, arc=2 * np.pi) < 0.8
 
 
 @pytest.mark.slow
