@@ -7,76 +7,56 @@ costs nothing and needs no ROS.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from shadow_price_nav.errors import ChoiceError, InputError, ShadowPriceError, SolverError
-    from shadow_price_nav.flow.demand import Demand, DemandSchedule
-    from shadow_price_nav.flow.network import solve_network
-    from shadow_price_nav.flow.result import Airtime, Flow
-    from shadow_price_nav.flow.solve import prepare_solver, solve_flow
-    from shadow_price_nav.flow.utility import ConcaveUtility
-    from shadow_price_nav.maps.fence import Fence
-    from shadow_price_nav.maps.grid import OccupancyMap
-    from shadow_price_nav.maps.map_file import read_map
-    from shadow_price_nav.planning.placement.place import Placement, place_relays
-    from shadow_price_nav.planning.tracking.tracker import Tracker
-    from shadow_price_nav.radio.channel import Channel, ExponentialChannel, LogDistanceChannel
-    from shadow_price_nav.radio.choice import link_model
-    from shadow_price_nav.radio.links import LinkModel
-    from shadow_price_nav.radio.wifi import WifiChannel
+if TYPE_CHECKING:  # Type checkers take `X as X` for an export, and cannot read a computed __all__.
+    from shadow_price_nav.errors import ChoiceError as ChoiceError
+    from shadow_price_nav.errors import InputError as InputError
+    from shadow_price_nav.errors import ShadowPriceError as ShadowPriceError
+    from shadow_price_nav.errors import SolverError as SolverError
+    from shadow_price_nav.flow.demand import ConcaveUtility as ConcaveUtility
+    from shadow_price_nav.flow.demand import Demand as Demand
+    from shadow_price_nav.flow.demand import DemandSchedule as DemandSchedule
+    from shadow_price_nav.flow.network import solve_network as solve_network
+    from shadow_price_nav.flow.result import Airtime as Airtime
+    from shadow_price_nav.flow.result import Flow as Flow
+    from shadow_price_nav.flow.solve import prepare_solver as prepare_solver
+    from shadow_price_nav.flow.solve import solve_flow as solve_flow
+    from shadow_price_nav.maps.fence import Fence as Fence
+    from shadow_price_nav.maps.grid import OccupancyMap as OccupancyMap
+    from shadow_price_nav.maps.map_file import read_map as read_map
+    from shadow_price_nav.planning.placement.place import Placement as Placement
+    from shadow_price_nav.planning.placement.place import place_relays as place_relays
+    from shadow_price_nav.planning.tracking.tracker import Tracker as Tracker
+    from shadow_price_nav.radio.channel import Channel as Channel
+    from shadow_price_nav.radio.channel import ExponentialChannel as ExponentialChannel
+    from shadow_price_nav.radio.channel import LogDistanceChannel as LogDistanceChannel
+    from shadow_price_nav.radio.choice import link_model as link_model
+    from shadow_price_nav.radio.links import LinkModel as LinkModel
+    from shadow_price_nav.radio.wifi import WifiChannel as WifiChannel
+else:
+    _MODULES = {
+        "errors": ("ChoiceError", "InputError", "ShadowPriceError", "SolverError"),
+        "flow.demand": ("ConcaveUtility", "Demand", "DemandSchedule"),
+        "flow.network": ("solve_network",),
+        "flow.result": ("Airtime", "Flow"),
+        "flow.solve": ("prepare_solver", "solve_flow"),
+        "maps.fence": ("Fence",),
+        "maps.grid": ("OccupancyMap",),
+        "maps.map_file": ("read_map",),
+        "planning.placement.place": ("Placement", "place_relays"),
+        "planning.tracking.tracker": ("Tracker",),
+        "radio.channel": ("Channel", "ExponentialChannel", "LogDistanceChannel"),
+        "radio.choice": ("link_model",),
+        "radio.links": ("LinkModel",),
+        "radio.wifi": ("WifiChannel",),
+    }
+    __all__ = sorted(name for names in _MODULES.values() for name in names)
 
-_MODULES = {
-    "errors": ("ChoiceError", "InputError", "ShadowPriceError", "SolverError"),
-    "flow.result": ("Airtime", "Flow"),
-    "flow.network": ("solve_network",),
-    "maps.grid": ("OccupancyMap",),
-    "maps.map_file": ("read_map",),
-    "radio.choice": ("link_model",),
-    "radio.links": ("LinkModel",),
-    "radio.wifi": ("WifiChannel",),
-    "flow.solve": ("prepare_solver", "solve_flow"),
-    "radio.channel": ("Channel", "ExponentialChannel", "LogDistanceChannel"),
-    "flow.demand": ("Demand", "DemandSchedule"),
-    "flow.utility": ("ConcaveUtility",),
-    "maps.fence": ("Fence",),
-    "planning.placement.place": ("Placement", "place_relays"),
-    "planning.tracking.tracker": ("Tracker",),
-}
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-__all__ = [
-    "Airtime",
-    "Channel",
-    "ChoiceError",
-    "ConcaveUtility",
-    "Demand",
-    "DemandSchedule",
-    "ExponentialChannel",
-    "Fence",
-    "Flow",
-    "InputError",
-    "LinkModel",
-    "LogDistanceChannel",
-    "OccupancyMap",
-    "Placement",
-    "ShadowPriceError",
-    "SolverError",
-    "Tracker",
-    "WifiChannel",
-    "link_model",
-    "place_relays",
-    "prepare_solver",
-    "read_map",
-    "solve_flow",
-    "solve_network",
-]
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
-            return globals()[name]
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__() -> list[str]:
+        return sorted(__all__)

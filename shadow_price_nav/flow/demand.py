@@ -1,4 +1,8 @@
-"""Demand: who sends to whom, and how much each commodity matters."""
+"""Demand: who sends to whom, how much each commodity matters, and the utility to maximise.
+
+Below, a[k, i] is the rate at which source i sends commodity k, a_k is the least of them over the
+commodity's sources, and w_k is its weight. Commodities of weight 0 carry nothing.
+"""
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
@@ -10,15 +14,43 @@ from numpy.typing import ArrayLike
 
 from shadow_price_nav.arrays import Bools, Floats, as_floats, as_positive
 from shadow_price_nav.errors import ChoiceError, InputError
-from shadow_price_nav.flow.utility import UTILITIES, ConcaveUtility
+
+UTILITIES = ("weighted_min", "throughput", "max_min", "proportional")
+
+SourcesLike = Sequence[Iterable[int] | None] | Bools
+
+
+@dataclass(frozen=True)
+class ConcaveUtility:
+    """A utility of your own: a function from a cvxpy vector to a concave scalar expression.
+
+    The vector holds the K commodity rates a_k or, with `per_source`, every a[k, i] of a commodity
+    k and one of its sources i, commodity by commodity. Weights only switch commodities on: the
+    rates of a commodity of weight 0 are 0.
+    """
+
+    expression: Callable[[Any], Any]
+    per_source: bool = False
+
+    def argument(self, rates: Floats, source_rates: Floats, sources: Bools) -> Floats:
+        """Return the vector of rates that `expression` is given."""
+        return source_rates[sources] if self.per_source else rates
+
+    def value(self, rates: Floats, source_rates: Floats, sources: Bools) -> float:
+        """Return the utility of these rates. It can be -inf, as for the logarithm of 0."""
+        import cvxpy
+
+        argument = cvxpy.Constant(self.argument(rates, source_rates, sources))
+        with np.errstate(divide="ignore", over="ignore"):
+            return float(self.expression(argument).value)
+
 
 UtilityLike = str | ConcaveUtility | Callable[[Any], Any]
-SourcesLike = Sequence[Iterable[int] | None] | Bools
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Demand:
-    """One commodity per task robot.
+    """The traffic that the task robots want to send, as one commodity per task robot.
 
     By default every other task robot sends commodity k to robot k. `sources` gives each commodity
     its own senders, as task indices (None keeps the default) or as a (K, K) mask; every task
@@ -53,14 +85,14 @@ class Demand:
 
     @classmethod
     def ad_hoc(cls, tasks: int, utility: UtilityLike = "weighted_min") -> "Demand":
-        """Each of `tasks` robots sends to every other."""
+        """Return the demand in which each of `tasks` robots sends to every other."""
         return cls(np.ones(max(tasks, 0)), utility=utility)
 
     @classmethod
     def access_point(
         cls, tasks: int, index: int = 0, utility: UtilityLike = "weighted_min"
     ) -> "Demand":
-        """Each of `tasks` robots sends to the one at `index`."""
+        """Return the demand in which all of `tasks` robots send to the one at `index`."""
         if not 0 <= index < tasks:
             raise InputError(f"the access point is {index}; give an index from 0 to {tasks - 1}")
         return cls(np.arange(tasks) == index, utility=utility)
@@ -108,6 +140,29 @@ def checked_demand(demand: object) -> Demand:
     if not isinstance(demand, Demand):
         raise InputError(f"demand is a {type(demand).__name__}; give Demand(weights)")
     return demand
+
+
+def utility_of_rates(demand: Demand, rates: Floats, source_rates: Floats) -> float:
+    """Return the demand's utility for the (K,) `rates` a_k and the (K, K) `source_rates` a[k, i].
+
+    - weighted_min, the paper's: sum_k w_k a_k
+    - throughput: sum_k w_k sum_i a[k, i]
+    - max_min: min_k a_k / w_k
+    - proportional: prod_k a_k^(w_k / sum w), which has the maximiser of sum_k w_k log a_k
+
+    Each of these is a rate: doubling every capacity doubles it.
+    """
+    utility, weights = demand.utility, demand.weights
+    if isinstance(utility, ConcaveUtility):
+        return utility.value(rates, source_rates, demand.sources)
+    if utility == "weighted_min":
+        return float(weights @ rates)
+    if utility == "throughput":
+        return float(weights @ source_rates.sum(axis=1))
+    rates, weights = rates[weights > 0], weights[weights > 0]
+    if utility == "max_min":
+        return float(np.min(rates / weights))
+    return float(np.prod(rates ** (weights / weights.sum())))
 
 
 def _checked_weights(weights: ArrayLike) -> Floats:

@@ -1,4 +1,4 @@
-"""What a solver returns."""
+"""The result of a flow solve: rates, flows, prices, and bounds on the best utility."""
 
 import math
 from collections.abc import Iterator
@@ -25,20 +25,24 @@ class CompactFlows(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Airtime:
-    """How a flow uses air that is shared."""
+    """How much of each robot's airtime a flow takes, and what that airtime is worth."""
 
     prices: Floats
-    """(N,): what all of each robot's time is worth. With the offset, their sum is the bound."""
+    """(N,): the price of each robot's airtime. The upper bound is their sum plus `Flow.offset`."""
     filled: Floats
-    """(N, N): entry [h, i] is the share of robot h's time that robot i's sending takes."""
+    """(N, N): entry [h, i] is the share of robot h's airtime that robot i's sending takes."""
 
     @property
     def busy(self) -> Floats:
-        """(N,): the share of each robot's time that is taken."""
+        """(N,): the share of each robot's airtime that is in use."""
         return np.asarray(self.filled.sum(axis=1))
 
     def bottleneck(self) -> tuple[list[int], list[tuple[int, float]]]:
-        """Whose air is full, the dearest first; and who fills the first's, with shares."""
+        """Return the robots whose airtime is full, and the senders that fill the first one's.
+
+        The robots are sorted from the highest price down. Each sender comes with its share of the
+        airtime, the largest first.
+        """
         full = np.flatnonzero(self.busy > 0.98 * self.busy.max())
         if not len(full):
             return [], []
@@ -56,7 +60,7 @@ class Flow:
     unit. For any other capacities c, the optimum is at most `offset + <prices, c>`. The one
     exception is proportional fairness with no route for a source: its prices only mark the cut.
 
-    Where air is shared, the proof is in `airtime`, and `prices` hold for small changes only.
+    With shared airtime, `airtime.prices` prove the bound, and `prices` hold for small changes only.
     """
 
     utility: float
@@ -68,22 +72,22 @@ class Flow:
     prices: Floats = field(repr=False)
     """(N, N): utility per unit of capacity from robot i to robot j."""
     offset: float = field(repr=False)
-    """0 for the built-in utilities."""
+    """The constant term of the upper bound. It is 0 for the built-in utilities."""
     iterations: int = field(repr=False)
-    """Steps that the native solver took; 0 for the others."""
+    """The number of steps that the native solver took, or 0 for another solver."""
     _capacity: Floats = field(repr=False)
     _routings: tuple[CompactFlows, ...] = field(repr=False)
     _memory: Any = field(repr=False)
     airtime: Airtime | None = field(default=None, repr=False)
-    """None where every link has its own air."""
+    """The use and prices of shared airtime, or None if the links do not share airtime."""
 
     @property
     def gap(self) -> float:
-        """How far the optimum can be above `utility`, as a share of it."""
+        """The most by which the optimum can exceed `utility`, as a share of `utility`."""
         if self.upper_bound <= self.utility:
             return 0.0
-        worth = self.utility - self.offset
-        return (self.upper_bound - self.utility) / worth if worth > 0 else math.inf
+        scale = self.utility - self.offset
+        return (self.upper_bound - self.utility) / scale if scale > 0 else math.inf
 
     @cached_property
     def flows(self) -> Floats:
@@ -96,7 +100,7 @@ class Flow:
 
     @cached_property
     def loads(self) -> Floats:
-        """(N, N): `flows` summed over the commodities, without ever holding them all."""
+        """(N, N): the total flow from i to j. It needs far less memory than `flows`."""
         loads = np.zeros_like(self.prices)
         for routing in self._routings:
             for columns in routing.batches():
@@ -106,8 +110,8 @@ class Flow:
     def next_hops(self, commodity: int) -> Floats:
         """(N, N): the share of the commodity's traffic that robot i should pass to robot j.
 
-        A row sums to 1, or to 0 if the robot passes none on. Raises InputError for an index that
-        is no commodity's.
+        A row sums to 1, or to 0 if the robot passes none on. Raises InputError if there is no
+        commodity with this index.
         """
         if not 0 <= commodity < len(self.rates):
             last = len(self.rates) - 1
@@ -120,7 +124,7 @@ class Flow:
         return np.asarray(np.divide(flows, sent, out=np.zeros_like(flows), where=sent > 0))
 
     def bottlenecks(self, count: int = 5) -> list[tuple[int, int, float]]:
-        """Up to `count` links (i, j, share) with i < j, the most limiting first.
+        """Return up to `count` links (i, j, share) with i < j, the most limiting first.
 
         `share` is the link's part of <prices, capacity>: 1 % more capacity on it adds at most
         about `share` % to the utility.

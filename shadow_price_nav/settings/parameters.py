@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from shadow_price_nav.flow.utility import UTILITIES
+from shadow_price_nav.flow.demand import UTILITIES
 from shadow_price_nav.planning.methods import TRACKING_METHODS
 from shadow_price_nav.radio.channel import ExponentialChannel, LogDistanceChannel
 from shadow_price_nav.radio.choice import AIRTIMES

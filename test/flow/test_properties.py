@@ -9,7 +9,7 @@ import shadow_price_nav as spn
 from benchmarks import soak
 from benchmarks.fleets import awkward_problem, random_fleet
 from benchmarks.proofs import assert_proven
-from shadow_price_nav.flow.utility import UTILITIES
+from shadow_price_nav.flow.demand import UTILITIES
 
 seeds = st.integers(0, 2**32)
 

@@ -9,7 +9,7 @@ from benchmarks.proofs import assert_proven
 
 @pytest.fixture(autouse=True)
 def small_fleets_too(monkeypatch):
-    monkeypatch.setattr("shadow_price_nav.flow.shortlist._MANY", 64)
+    monkeypatch.setattr("shadow_price_nav.flow.solve._SHORTLIST_ABOVE", 64)
 
 
 def problem(seed):

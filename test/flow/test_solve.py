@@ -14,7 +14,7 @@ import shadow_price_nav as spn
 from benchmarks.fleets import random_fleet
 from benchmarks.proofs import assert_proven
 from shadow_price_nav.flow import cvxpy_solver
-from shadow_price_nav.flow.kernel.iteration import search
+from shadow_price_nav.flow.native import _iterate
 
 SOLVERS = ["native", "highs", "clarabel"]
 STAR = np.array([[0, 1, 3], [2, 0, 0], [6, 0, 0.0]])
@@ -84,7 +84,7 @@ def test_dense_flows_are_not_held_unless_read():
 
 
 def test_threads_solve_side_by_side():
-    assert search.targetoptions["nogil"]
+    assert _iterate.targetoptions["nogil"]
     problems = [fleet(20, seed) for seed in range(8)]
     with ThreadPoolExecutor(4) as pool:
         utilities = list(pool.map(lambda problem: spn.solve_flow(*problem).utility, problems))

@@ -1,4 +1,4 @@
-"""At given airtime prices, the cheapest flow that is worth 1, and the air that it takes."""
+"""Find the cheapest flow of utility 1 at given airtime prices, and the airtime that it takes."""
 
 import math
 from typing import NamedTuple
@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.compiled import entry, inner
-from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.flow.demand import UTILITIES, Demand
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, WEIGHTED_MIN
-from shadow_price_nav.flow.utility import UTILITIES
 
 Hops = NDArray[np.int16]
 
@@ -19,22 +18,25 @@ _NEIGHBOURS = 12
 
 
 class Network(NamedTuple):
-    """Only the C commodities that have a weight are in it."""
+    """The links and the demand, as arrays. Only the C commodities that have a weight are kept."""
 
     times: Floats
-    """(N, N): 1 / capacity; infinite for no link."""
+    """(N, N): 1 / capacity, or infinity where there is no link."""
     neighbours: Indices
-    """(N, M): the ends of each robot's few best links."""
+    """(N, M): the robots to which each robot has its fastest links."""
     hearing: Floats
     """(N, N): entry [i, h] is 1 if robot h is robot i or hears it, else 0."""
     weights: Floats
     sources: Bools
-    """(C, K); the other task robots are sinks."""
+    """(C, K): whether each task robot sends the commodity. The other task robots are sinks."""
     utility: int
 
 
 def network_of(capacity: Floats, hearing: Bools, demand: Demand) -> Network:
-    """Entry [h, i] of `hearing` says whether h hears i. One's own utility counts as max_min."""
+    """Build the network. Entry [h, i] of `hearing` says whether robot h hears robot i.
+
+    A user's utility is treated as max_min.
+    """
     times = np.divide(1, capacity, out=np.full(capacity.shape, math.inf), where=capacity > _NO_LINK)
     neighbours = np.argsort(times, axis=1)[:, :_NEIGHBOURS].copy()
     heard_by = np.array(hearing.T, dtype=np.float64, order="C")
@@ -45,9 +47,36 @@ def network_of(capacity: Floats, hearing: Bools, demand: Demand) -> Network:
     )
 
 
+@entry
+def cheapest_flow(
+    network: Network, prices: Floats, hops: Hops, carried: Floats, sent: Floats, airtime: Floats
+) -> float:
+    """Return the cost of a utility of 1 at these positive prices, or infinity without a route.
+
+    For each commodity and robot, it fills `hops` with the next hop, `carried` with the rate passed
+    on, and `sent` with the robot's own part of that. It fills `airtime` with the share of each
+    robot's airtime that this flow takes.
+    """
+    costs = _shortest_routes(_link_lengths(network, prices), network.sources, hops)
+    cost = _choose_rates(network, costs, sent)
+    if not cost < math.inf:
+        return math.inf
+    _accumulate_traffic(hops, sent, carried)
+    _fill_airtime(network, hops, carried, airtime)
+    return cost
+
+
+@entry
+def airtime_taken(network: Network, hops: Hops, carried: Floats) -> Floats:
+    """Return the (N,) share of each robot's airtime that a given flow takes in this network."""
+    airtime = np.empty(hops.shape[1])
+    _fill_airtime(network, hops, carried, airtime)
+    return airtime
+
+
 @inner
-def _lengths(network: Network, prices: Floats) -> Floats:
-    """(N, N); infinite for a link that two others beat, as is true of most."""
+def _link_lengths(network: Network, prices: Floats) -> Floats:
+    """Return (N, N) link lengths. Most are set to infinity, since a two-hop route is shorter."""
     count = len(prices)
     direct, lengths = np.empty((count, count)), np.empty((count, count))
     for i in range(count):
@@ -68,7 +97,7 @@ def _lengths(network: Network, prices: Floats) -> Floats:
 
 @inner
 def _shortest_routes(lengths: Floats, sources: Bools, hops: Hops) -> Floats:
-    """(N, C) costs to the sinks, by Bellman and Ford for all commodities at once. Fills `hops`."""
+    """Fill `hops` and return (N, C) costs to the sinks, for all commodities (Bellman-Ford)."""
     count, commodities = len(lengths), len(sources)
     costs, nexts = np.empty((count, commodities)), np.empty((count, commodities))
     waiting = np.zeros(count, np.bool_)
@@ -99,7 +128,10 @@ def _shortest_routes(lengths: Floats, sources: Bools, hops: Hops) -> Floats:
 
 @inner
 def _relax(costs: Floats, nexts: Floats, sender: int, hop: int, length: float) -> bool:
-    """Whether the link shortens any of the sender's routes. It has no branch, so it vectorises."""
+    """Use the link where it shortens the sender's routes, and return whether it did.
+
+    The loop has no branch, so that it vectorises.
+    """
     shortened = 0
     for k in range(costs.shape[1]):
         through, known = length + costs[hop, k], costs[sender, k]
@@ -110,37 +142,17 @@ def _relax(costs: Floats, nexts: Floats, sender: int, hop: int, length: float) -
 
 
 @inner
-def _pass_on(hops: Hops, sent: Floats, carried: Floats) -> None:
-    """What each robot carries of each commodity, from the leaves of its tree down."""
-    count = hops.shape[1]
-    feeders = np.zeros(count + 1, np.intp)
-    for k in range(len(hops)):
-        for i in range(count):
-            carried[k, i], feeders[i] = sent[k, i], 0
-        for i in range(count):
-            feeders[hops[k, i]] += 1
-        for leaf in range(count):
-            robot = leaf
-            while feeders[robot] == 0 and hops[k, robot] >= 0:
-                hop = hops[k, robot]
-                carried[k, hop] += carried[k, robot] if hops[k, hop] >= 0 else 0.0
-                feeders[robot] = -1
-                feeders[hop] -= 1
-                robot = hop
-
-
-@inner
 def _choose_rates(network: Network, costs: Floats, sent: Floats) -> float:
-    """Fill in the (C, N) source rates that are worth 1 at the least cost, and return that cost."""
+    """Fill in the cheapest (C, N) source rates of utility 1, and return their cost."""
     weights, sources, utility = network.weights, network.sources, network.utility
     totals, rates = np.zeros(len(weights)), np.zeros(len(weights))
-    least, cheapest, only = math.inf, 0, -1
+    least, cheapest, only_source = math.inf, 0, -1
     for k in range(len(weights)):
         for i in range(sources.shape[1]):
             if sources[k, i]:
                 totals[k] += costs[i, k]
                 if utility == THROUGHPUT and costs[i, k] / weights[k] < least:
-                    least, cheapest, only = costs[i, k] / weights[k], k, i
+                    least, cheapest, only_source = costs[i, k] / weights[k], k, i
         if utility == WEIGHTED_MIN and totals[k] / weights[k] < least:
             least, cheapest = totals[k] / weights[k], k
     if utility == MAX_MIN:
@@ -157,49 +169,43 @@ def _choose_rates(network: Network, costs: Floats, sent: Floats) -> float:
         rates[cheapest] = 1 / weights[cheapest]
     for k in range(len(weights)):
         for i in range(sent.shape[1]):
-            sends = i < sources.shape[1] and sources[k, i] and (only < 0 or i == only)
+            sends = i < sources.shape[1] and sources[k, i] and (only_source < 0 or i == only_source)
             sent[k, i] = rates[k] if sends else 0.0
     return least
 
 
-@entry
-def cheapest_flow(
-    network: Network, prices: Floats, hops: Hops, carried: Floats, sent: Floats, air: Floats
-) -> float:
-    """The cost of a utility of 1 at these prices, all above 0; infinite if none can be had.
-
-    Fills in, per commodity and robot, the next hop, the rate passed on and the robot's own part of
-    it; and in `air` the share of each robot's time that all this takes.
-    """
-    costs = _shortest_routes(_lengths(network, prices), network.sources, hops)
-    cost = _choose_rates(network, costs, sent)
-    if not cost < math.inf:
-        return math.inf
-    _pass_on(hops, sent, carried)
-    _fill_air(network, hops, carried, air)
-    return cost
-
-
-@entry
-def air_taken(network: Network, hops: Hops, carried: Floats) -> Floats:
-    """(N,): the share of each robot's time that an earlier flow would take in this network."""
-    air = np.empty(hops.shape[1])
-    _fill_air(network, hops, carried, air)
-    return air
+@inner
+def _accumulate_traffic(hops: Hops, sent: Floats, carried: Floats) -> None:
+    """Fill in what each robot carries of each commodity, from the tree's leaves to the sinks."""
+    count = hops.shape[1]
+    children = np.zeros(count + 1, np.intp)
+    for k in range(len(hops)):
+        for i in range(count):
+            carried[k, i], children[i] = sent[k, i], 0
+        for i in range(count):
+            children[hops[k, i]] += 1
+        for leaf in range(count):
+            robot = leaf
+            while children[robot] == 0 and hops[k, robot] >= 0:
+                hop = hops[k, robot]
+                carried[k, hop] += carried[k, robot] if hops[k, hop] >= 0 else 0.0
+                children[robot] = -1
+                children[hop] -= 1
+                robot = hop
 
 
 @inner
-def _fill_air(network: Network, hops: Hops, carried: Floats, air: Floats) -> None:
+def _fill_airtime(network: Network, hops: Hops, carried: Floats, airtime: Floats) -> None:
     commodities, count = hops.shape
     sending = np.zeros(count)
-    air.fill(0.0)
+    airtime.fill(0.0)
     for k in range(commodities):
         for robot in range(count):
             hop = hops[k, robot]
             if hop >= 0:
                 time = carried[k, robot] * network.times[robot, hop]
                 sending[robot] += time
-                air[hop] += (1 - network.hearing[robot, hop]) * time
+                airtime[hop] += (1 - network.hearing[robot, hop]) * time
     for i in range(count):
         for h in range(count):
-            air[h] += network.hearing[i, h] * sending[i]
+            airtime[h] += network.hearing[i, h] * sending[i]

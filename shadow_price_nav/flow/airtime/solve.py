@@ -1,22 +1,101 @@
-"""From capacities and who hears whom to a `Flow` with its certificate."""
+"""Solve the flow problem with shared airtime, by column generation.
+
+Airtime prices give a cheapest flow, and the best mix of the flows so far gives new prices. The mix
+maximises sum(x) subject to A x <= 1, where A has a row for each robot's airtime and a column for
+each flow. The simplex method here continues its last solve when a column is added, for a pivot or
+two of some microseconds, whereas a general solver takes a millisecond to start.
+"""
 
 import math
-from dataclasses import replace
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from shadow_price_nav.arrays import Bools, Floats
-from shadow_price_nav.compiled import warm_up
-from shadow_price_nav.flow.airtime.cheapest import network_of
-from shadow_price_nav.flow.airtime.native import TreeRouting, Trees, generate_columns
-from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.arrays import Bools, Floats, Indices
+from shadow_price_nav.compiled import entry, inner, warm_up
+from shadow_price_nav.flow.airtime.cheapest import (
+    Hops,
+    Network,
+    airtime_taken,
+    cheapest_flow,
+    network_of,
+)
+from shadow_price_nav.flow.demand import ConcaveUtility, Demand, utility_of_rates
 from shadow_price_nav.flow.result import Airtime, CompactFlows, Flow
-from shadow_price_nav.flow.utility import ConcaveUtility, built_in_value
+from shadow_price_nav.flow.solution import batches
+
+_SMOOTHING = 0.75
+"""The next prices contain this share of the best ones so far. Without it they oscillate."""
+_MAX_STEPS = 5000
+_SPARE_COLUMNS = 30
+_MAX_AIRTIME_GROWTH = 1e3
+"""An earlier flow is dropped if it now takes this many times the airtime, as on a broken link."""
+
+_TOLERANCE = 1e-9
 
 
-class _Memory(NamedTuple):
-    """What a warm start takes from an earlier solve, beside its prices."""
+@dataclass(frozen=True, eq=False)
+class Trees:
+    """A flow of utility 1, as one shortest-path tree per commodity. Arrays are (C, N)."""
+
+    hops: Hops
+    carried: Floats
+    sent: Floats
+    airtime: Floats
+    """(N,): the share of each robot's airtime that the flow takes."""
+    cost: float
+
+    @classmethod
+    def cheapest(cls, network: Network, prices: Floats) -> "Trees":
+        """Return the cheapest flow at these prices. Its cost is infinite if there is no route."""
+        shape = (len(network.weights), len(prices))
+        arrays = np.empty(shape, np.int16), np.empty(shape), np.empty(shape), np.empty(len(prices))
+        return cls(*arrays, cheapest_flow(network, prices, *arrays))
+
+
+@dataclass(frozen=True, eq=False)
+class TreeRouting:
+    """A weighted sum of several flows, each of which is a set of shortest-path trees."""
+
+    commodities: Indices
+    robots: int
+    mix: list[tuple[float, Trees]]
+
+    def batches(self) -> Iterator[Indices]:
+        return batches(len(self.commodities), self.robots)
+
+    def conserved(self, columns: Indices, rates: Floats) -> Floats:
+        """Return (len(columns), N, N) flows. Trees are conserved already, so `rates` is unused."""
+        flows = np.zeros((len(columns), self.robots, self.robots))
+        commodity, sender = np.indices(flows.shape[:2])
+        for amount, trees in self.mix:
+            flows[commodity, sender, trees.hops[columns]] += amount * trees.carried[columns]
+        return flows
+
+    def loads(self) -> Floats:
+        """Return the (N, N) total flow on each link."""
+        loads, size = np.zeros(self.robots**2), self.robots
+        for amount, trees in self.mix:
+            links = np.arange(size) * size + np.maximum(trees.hops, 0)
+            loads += amount * np.bincount(links.ravel(), trees.carried.ravel(), size**2)
+        return loads.reshape(size, size)
+
+
+class Basis(NamedTuple):
+    """The state of the revised simplex method."""
+
+    members: Indices
+    """(N,): the basic column of each row, or -1 - h for the idle time of robot h."""
+    inverse: Floats
+    amounts: Floats
+    prices: Floats
+
+
+class _WarmStart(NamedTuple):
+    """The flows of an earlier solve, with the demand and number of robots that they were for."""
 
     demand: Demand
     robots: int
@@ -32,48 +111,59 @@ def solve_shared(
     warm_start: Flow | None,
     deadline: float,
 ) -> Flow:
-    """As `solve_flow` with `hearing`, whose diagonal must be true."""
+    """Maximise the demand's utility where robots that hear each other take turns.
+
+    Entry [h, i] of `hearing` says whether robot h hears robot i, and its diagonal must be true.
+    `deadline` is a value of `time.monotonic()`.
+    """
     if solver != "native" or isinstance(demand.utility, ConcaveUtility):
-        return _by_cvxpy(capacity, hearing, demand, "clarabel" if solver == "native" else solver)
+        return _solve_with_cvxpy(
+            capacity, hearing, demand, "clarabel" if solver == "native" else solver
+        )
     prices = np.full(len(capacity), 1 / len(capacity))
     earlier = warm_start.airtime if warm_start else None
     if earlier and earlier.prices.shape == prices.shape and earlier.prices.any():
         prices = earlier.prices / earlier.prices.sum()
     network, commodities = network_of(capacity, hearing, demand), np.flatnonzero(demand.weights)
     memory = warm_start._memory if warm_start else None
-    is_alike = isinstance(memory, _Memory) and memory[:2] == (demand, len(capacity))
-    known = memory.flows if memory and is_alike else []
-    mix, prices, bound, steps = generate_columns(network, gap * (1 - 1e-9), prices, known, deadline)
+    is_same_problem = isinstance(memory, _WarmStart) and memory[:2] == (demand, len(capacity))
+    known = memory.flows if memory and is_same_problem else []
+    mix, prices, bound, steps = _generate_columns(
+        network, gap * (1 - 1e-9), prices, known, deadline
+    )
     routing = TreeRouting(commodities, len(capacity), mix)
     source_rates = np.zeros(demand.sources.shape)
     for amount, trees in mix:
         source_rates[commodities] += amount * trees.sent[:, : len(source_rates)]
     found = source_rates, routing.loads(), routing
     flow = _as_flow(capacity, hearing, demand, *found, bound * prices, 0.0, steps)
-    return replace(flow, _memory=_Memory(demand, len(capacity), [trees for _, trees in mix]))
+    return replace(flow, _memory=_WarmStart(demand, len(capacity), [trees for _, trees in mix]))
 
 
-def _by_cvxpy(capacity: Floats, hearing: Bools, demand: Demand, solver: str) -> Flow:
-    """A rough native solve gives the scale. A built-in utility is certified as natively."""
-    from shadow_price_nav.flow.airtime.cvxpy_model import solve_program
+def _solve_with_cvxpy(capacity: Floats, hearing: Bools, demand: Demand, solver: str) -> Flow:
+    """Solve with cvxpy, at a scale that a rough native solve gives.
 
-    is_own = isinstance(demand.utility, ConcaveUtility)
-    for utility in ("max_min", "throughput") if is_own else (demand.utility,):
-        alike = Demand(demand.weights, demand.sources, utility)
-        rough = solve_shared(capacity, hearing, alike, "native", 0.5, None, math.inf)
+    The bound for a built-in utility is proved from shortest routes, as in the native solver.
+    """
+    from shadow_price_nav.flow.cvxpy_solver import solve_shared_with_cvxpy
+
+    is_custom = isinstance(demand.utility, ConcaveUtility)
+    for utility in ("max_min", "throughput") if is_custom else (demand.utility,):
+        built_in = Demand(demand.weights, demand.sources, utility)
+        rough = solve_shared(capacity, hearing, built_in, "native", 0.5, None, math.inf)
         if scale := float(rough.source_rates.max()):
             break
     else:
         nothing = rough.source_rates, rough.loads, rough._routings[0], np.zeros(len(capacity))
         return _as_flow(capacity, hearing, demand, *nothing, 0.0, 0)
-    routing, prices, optimum = solve_program(capacity, hearing, demand, solver, scale)
+    routing, prices, optimum = solve_shared_with_cvxpy(capacity, hearing, demand, solver, scale)
     source_rates = np.zeros(demand.sources.shape)
     source_rates[routing.commodities] = scale * routing.deliverable()[: len(source_rates)].T
     rates = np.zeros((len(routing.commodities), len(capacity)))
     rates[:, : len(source_rates)] = source_rates[routing.commodities]
     loads = routing.conserved(np.arange(len(rates)), rates).sum(axis=0)
-    offset = optimum - prices.sum() if is_own else 0.0
-    if not is_own:
+    offset = optimum - prices.sum() if is_custom else 0.0
+    if not is_custom:
         prices = np.maximum(prices / prices.sum(), 1e-9)
         prices /= Trees.cheapest(network_of(capacity, hearing, demand), prices).cost
     return _as_flow(capacity, hearing, demand, source_rates, loads, routing, prices, offset, 0)
@@ -90,22 +180,151 @@ def _as_flow(
     offset: float,
     steps: int,
 ) -> Flow:
-    """The rates are cut back if they overfill anyone's air, as a general solver's may by a hair."""
+    """Build the result. Rates are reduced if they overfill any airtime, as cvxpy's slightly may."""
     busy = np.divide(loads, capacity, out=np.zeros_like(loads), where=capacity > 0)
     filled = hearing * busy.sum(axis=1) + ~hearing * busy.T
     excess = max(filled.sum(axis=1).max(), 1.0)
     source_rates = source_rates / excess
     least = np.where(demand.sources, source_rates, np.inf).min(axis=1)
     rates = np.where(demand.weights > 0, least, 0.0)
-    if isinstance(demand.utility, ConcaveUtility):
-        value = demand.utility.value(rates, source_rates, demand.sources)
-    else:
-        value = built_in_value(demand.utility, demand.weights, rates, source_rates.sum(axis=1))
+    value = utility_of_rates(demand, rates, source_rates)
     worth = busy * ((prices @ hearing)[:, None] + ~hearing.T * prices)
     link_prices = np.divide(worth, capacity, out=np.zeros_like(worth), where=capacity > 0)
     bound = max(offset + float(prices.sum()), value) if prices.any() else value
     figures = value, bound, rates, source_rates, link_prices, offset, steps
     return Flow(*figures, capacity, (routing,), None, Airtime(prices, filled / excess))
+
+
+def _generate_columns(
+    network: Network, gap: float, prices: Floats, earlier: Sequence[Trees], deadline: float
+) -> tuple[list[tuple[float, Trees]], Floats, float, int]:
+    """Return a feasible mix of flows, the best prices, their bound, and the number of steps.
+
+    It starts from (N,) `prices` that sum to 1, and from `earlier` flows of the same demand.
+    """
+    count, floor = len(prices), gap / 20
+    best = np.maximum(prices, floor / count)  # a free link would be used however slow it is
+    best /= best.sum()
+    trees = Trees.cheapest(network, best)
+    if trees.cost == math.inf:
+        return [], best, 0.0, 1
+    bound, unit, smoothing = 1 / trees.cost, trees.cost, _SMOOTHING
+    basis, pool = _idle_basis(count), list[Trees]()
+    columns = np.empty((2 * count + _SPARE_COLUMNS, count))
+    for old in earlier:
+        airtime = airtime_taken(network, old.hops, old.carried)
+        if airtime.max() < _MAX_AIRTIME_GROWTH * unit:
+            columns[len(pool)] = airtime / unit
+            pool.append(replace(old, airtime=airtime))
+    steps = 1
+    while True:
+        if len(pool) == len(columns):
+            pool = _pruned(pool, columns, basis.members, basis.prices)
+        columns[len(pool)] = trees.airtime / unit
+        pool.append(trees)
+        next_prices = np.empty(count)
+        worth, fullest = _mix_and_price(
+            basis, columns[: len(pool)], best, smoothing, floor, next_prices
+        )
+        is_certified = bound * unit * fullest <= worth * (1 + gap)
+        if is_certified or time.monotonic() >= deadline or steps == _MAX_STEPS:
+            amounts = zip(basis.members, basis.amounts / (unit * fullest), strict=True)
+            mix = [(amount, pool[column]) for column, amount in amounts if column >= 0]
+            return mix, best, bound, steps
+        steps += 1
+        trees = Trees.cheapest(network, next_prices)
+        if 1 / trees.cost < bound:
+            best, bound = next_prices, 1 / trees.cost
+        is_useful = basis.prices @ trees.airtime < unit * (1 - floor)
+        smoothing = _SMOOTHING if is_useful else max(smoothing - 0.3, 0.0)
+
+
+def _pruned(pool: list[Trees], columns: Floats, members: Indices, prices: Floats) -> list[Trees]:
+    """Return the cheaper half of the pool, including the flows in use.
+
+    `columns` and `members` are renumbered in place.
+    """
+    costs, used = columns @ prices, members >= 0
+    costs[members[used]] = -np.inf
+    kept = np.sort(np.argsort(costs)[: len(pool) // 2])
+    columns[: len(kept)] = columns[kept]
+    members[used] = np.searchsorted(kept, members[used])
+    return [pool[column] for column in kept]
+
+
+def _idle_basis(robots: int) -> Basis:
+    """Return the basis with no flow.
+
+    The robots' limits differ slightly, so that robots that hear the same senders cause no cycling.
+    """
+    limits = 1 + 1e-8 * np.sqrt(np.arange(robots))
+    return Basis(-1 - np.arange(robots), np.eye(robots), limits, np.zeros(robots))
+
+
+@entry
+def _mix_and_price(
+    basis: Basis, columns: Floats, best: Floats, smoothing: float, floor: float, next_prices: Floats
+) -> tuple[float, float]:
+    """Improve the basis, and return its mix's utility and largest share of any robot's airtime.
+
+    `next_prices` gets the share `smoothing` of the `best` prices so far, and the rest from the
+    basis. They sum to 1, and none is under the share `floor` of their mean.
+    """
+    _pivot(basis, columns)
+    count, worth, price_sum = len(best), 0.0, 0.0
+    airtime = np.zeros(count)
+    for row in range(count):
+        price_sum += max(basis.prices[row], 0.0)
+        if basis.members[row] >= 0:
+            worth += basis.amounts[row]
+            for h in range(count):
+                airtime[h] += basis.amounts[row] * columns[basis.members[row], h]
+    for h in range(count):
+        own = max(basis.prices[h], 0.0) / price_sum
+        next_prices[h] = max(smoothing * best[h] + (1 - smoothing) * own, floor / count)
+    total = next_prices.sum()
+    for h in range(count):
+        next_prices[h] /= total
+    return worth, airtime.max()
+
+
+@inner
+def _pivot(basis: Basis, columns: Floats) -> None:
+    """Pivot until none of these (M, N) columns is worth more than it costs."""
+    members, inverse, amounts, prices = basis
+    count = len(amounts)
+    change = np.empty(count)
+    for _ in range(20 * count):
+        gain, entering = _TOLERANCE, 0
+        for h in range(count):
+            if -prices[h] > gain:
+                gain, entering = -prices[h], -1 - h
+        for column in range(len(columns)):
+            worth = 1.0
+            for h in range(count):
+                worth -= prices[h] * columns[column, h]
+            if worth > gain:
+                gain, entering = worth, column
+        if gain == _TOLERANCE:
+            return
+        room, leaving = math.inf, -1
+        for row in range(count):
+            change[row] = inverse[row, -1 - entering] if entering < 0 else 0.0
+            for h in range(count if entering >= 0 else 0):
+                change[row] += inverse[row, h] * columns[entering, h]
+            if change[row] > _TOLERANCE and amounts[row] < room * change[row]:
+                room, leaving = amounts[row] / change[row], row
+        if leaving < 0:
+            return
+        for h in range(count):
+            inverse[leaving, h] /= change[leaving]
+            prices[h] += gain * inverse[leaving, h]
+        for row in range(count):
+            if row != leaving and change[row] != 0:
+                amounts[row] = max(amounts[row] - room * change[row], 0.0)
+                for h in range(count):
+                    inverse[row, h] -= change[row] * inverse[leaving, h]
+        members[leaving], amounts[leaving] = entering, room
 
 
 @warm_up

@@ -1,1 +1,1 @@
-"""The compiled code: the native solver, and the certificates that every solver shares."""
+"""Compiled building blocks: the scaled problem, the splitting step, and bounds on the optimum."""

@@ -1,4 +1,4 @@
-"""The flow problem as the solvers see it: scaled to its bottleneck, weighted commodities only."""
+"""Scale a flow problem to its bottleneck, and drop the commodities of weight 0."""
 
 from typing import NamedTuple
 
@@ -12,48 +12,32 @@ from shadow_price_nav.flow.kernel.simd import LANES
 Singles = NDArray[np.float32]
 
 WEIGHTED_MIN, THROUGHPUT, MAX_MIN, PROPORTIONAL = range(4)
-"""Positions in `UTILITIES`."""
+"""The values of `Problem.utility`, which are indices into `UTILITIES`."""
 
-_LARGEST = 1e30
+_MAX_CAPACITY = 1e30
 """Scaled capacities are capped here so that they fit a float32. No flow comes near it."""
 
 
 class Problem(NamedTuple):
-    """Arrays over commodities have one column per weighted commodity, padded to `LANES`."""
+    """A scaled problem. Arrays have a column per weighted commodity, padded to `LANES`."""
 
     capacity: Floats
-    """(N, N), in units of `scale`."""
+    """(N, N): the link capacities, in units of `scale`."""
     scale: float
-    """Widest-path capacity of the route that sets the utility; 0 if the utility must be 0."""
+    """The widest-path capacity of the route that sets the utility, or 0 if the utility is 0."""
     utility: int
     commodities: Indices
-    """Which commodity each column is."""
+    """The index of the commodity in each column."""
     weights: Floats
-    """Per column; the largest is 1."""
+    """(columns,): the weights, scaled so that the largest is 1."""
     bottlenecks: Floats
-    """Per column: the widest-path capacity of its decisive route, in units of `scale`."""
+    """(columns,): the widest-path capacity that limits each commodity, in units of `scale`."""
     sources: Floats
     """(N, columns): 1 where the robot sends the commodity."""
     sinks: Floats
-    """(N, columns): 1 where the robot absorbs it."""
+    """(N, columns): 1 where the robot absorbs the commodity."""
     cut_off: Floats
-    """(N, columns): 1 where the robot lies behind the commodity's bottleneck."""
-
-
-@inner
-def _widest_paths(capacity: Floats) -> Floats:
-    """Capacity of the widest path between every two robots (Floyd and Warshall)."""
-    width = capacity.copy()
-    count = len(width)
-    onward = np.empty(count)
-    for via in range(count):
-        for j in range(count):
-            onward[j] = width[via, j]
-        for i in range(count):
-            first = width[i, via]
-            for j in range(count):
-                width[i, j] = max(width[i, j], min(first, onward[j]))
-    return width
+    """(N, columns): 1 where the commodity's bottleneck lies between the robot and the sinks."""
 
 
 @entry
@@ -104,9 +88,11 @@ def scaled_problem(capacity: Floats, weights: Floats, senders: Bools, utility: i
     scaled = np.empty((robots, robots))
     for i in range(robots):
         for j in range(robots):
-            scaled[i, j] = min(capacity[i, j] / scale, _LARGEST) if scale > 0 else capacity[i, j]
+            scaled[i, j] = (
+                min(capacity[i, j] / scale, _MAX_CAPACITY) if scale > 0 else capacity[i, j]
+            )
     for column in range(count):
-        bottlenecks[column] = min(bottlenecks[column] / scale, _LARGEST) if scale > 0 else 0.0
+        bottlenecks[column] = min(bottlenecks[column] / scale, _MAX_CAPACITY) if scale > 0 else 0.0
         if column != deciding and not additive and (scale == 0 or utility == MAX_MIN):
             # The deciding commodity's cut proves a bound alone; others would only add to its cost.
             for i in range(robots):
@@ -114,3 +100,19 @@ def scaled_problem(capacity: Floats, weights: Floats, senders: Bools, utility: i
     return Problem(
         scaled, scale, utility, commodities[:count], relative, bottlenecks, sources, sinks, cut_off
     )
+
+
+@inner
+def _widest_paths(capacity: Floats) -> Floats:
+    """Return the capacity of the widest path between every two robots (Floyd-Warshall)."""
+    width = capacity.copy()
+    count = len(width)
+    onward = np.empty(count)
+    for via in range(count):
+        for j in range(count):
+            onward[j] = width[via, j]
+        for i in range(count):
+            first = width[i, via]
+            for j in range(count):
+                width[i, j] = max(width[i, j], min(first, onward[j]))
+    return width

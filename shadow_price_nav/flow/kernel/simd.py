@@ -44,7 +44,7 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, row: Any, lane: Any) -> Any:
-    """array[row, lane : lane + LANES]"""
+    """Return the vector array[row, lane : lane + LANES]."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, array, *args), align=4)
@@ -54,7 +54,7 @@ def load(_: Any, array: Any, row: Any, lane: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, lane: Any, value: Any) -> Any:
-    """array[row, lane : lane + LANES] = value"""
+    """Write `value` to array[row, lane : lane + LANES]."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[3], _address(context, builder, array, *args[:3]), align=4)
@@ -117,7 +117,7 @@ def _across_lanes(combine: Callable[[Any, Any, Any], Any]) -> Any:
 
 @intrinsic
 def where_positive(_: Any, test: Any, value: Any) -> Any:
-    """`value` in the lanes where `test` is above 0, and 0 in the others."""
+    """Return `value` in the lanes where `test` is above 0, and 0 in the others."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         zero = ir.Constant(args[0].type, None)

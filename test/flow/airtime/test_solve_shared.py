@@ -6,7 +6,7 @@ import shadow_price_nav as spn
 from benchmarks import soak
 from benchmarks.fleets import awkward_hearing, awkward_problem, random_fleet
 from benchmarks.proofs import assert_feasible, assert_proven
-from shadow_price_nav.flow.utility import UTILITIES
+from shadow_price_nav.flow.demand import UTILITIES
 
 SHARED = spn.link_model(spn.ExponentialChannel(1000.0), "shared")
 ALL = np.ones((3, 3))

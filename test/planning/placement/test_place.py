@@ -7,7 +7,7 @@ from support.problems import CHANNEL, MIDWAY, cases, utility_at
 import shadow_price_nav as spn
 from benchmarks.fleets import random_fleet
 from shadow_price_nav.arrays import distances
-from shadow_price_nav.flow.utility import UTILITIES
+from shadow_price_nav.flow.demand import UTILITIES
 
 METHODS = ("bundle", "paper", "fiedler")
 PAIR = np.array([[0.0, 0.0], [2000.0, 0.0]])

@@ -7,7 +7,7 @@ from support.problems import CHANNEL, MIDWAY, utility_at
 import shadow_price_nav as spn
 from benchmarks.fleets import random_fleet
 from benchmarks.rate import mobility_scene, tracked
-from shadow_price_nav.flow.utility import UTILITIES
+from shadow_price_nav.flow.demand import UTILITIES
 
 PAIR, BOTH = np.array([[0.0, 0.0], [2000.0, 0.0]]), spn.Demand([1, 1])
 PERIOD, V_MAX = 0.2, 90.0
