@@ -1,4 +1,4 @@
-"""Progress on standard error, for work that turns out to take a while."""
+"""A progress bar on standard error, which appears only if the work takes a while."""
 
 import sys
 from collections.abc import Iterable, Iterator
@@ -11,9 +11,9 @@ Item = TypeVar("Item")
 
 
 def with_progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
-    """`items`, behind a bar that is lively on a terminal and sparing in a log.
+    """Yield `items`, and update a progress bar often on a terminal and rarely in a log.
 
-    A worker process shows none, since it shares the terminal with its parent's.
+    A worker process shows no bar, since it shares the terminal with its parent.
     """
     pause = 0.2 if sys.stderr.isatty() else 5.0
     size = {"ncols": 79, "nrows": 24}  # on a terminal that reports no size, tqdm shows nothing

@@ -25,9 +25,9 @@ def inner(function: Function) -> Function:
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls, without the GIL, and keep it with all that it calls."""
+    """Compile a function that Python calls, to run without the GIL, and store its machine code."""
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    if compiled is not function:  # NUMBA_DISABLE_JIT hands it back as it is.
+    if compiled is not function:  # NUMBA_DISABLE_JIT returns the function unchanged.
         compiled._cache = Store(function)
         ENTRIES.append(compiled)
     return cast(Function, compiled)

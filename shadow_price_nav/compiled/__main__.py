@@ -18,7 +18,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def run_warm_ups() -> None:
-    """Import only the modules that have a warm-up, since a build lacks what the others need."""
+    """Run every warm-up. Other modules are not imported, since a build lacks their libraries."""
     for path in sorted(_PACKAGE.rglob("*.py")):
         if re.search(r"^@warm_up$", path.read_text("utf-8"), re.MULTILINE):
             import_module(".".join(path.relative_to(_PACKAGE.parent).with_suffix("").parts))
