@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from shadow_price_nav.reports.folder import check_free, fresh_folder
+from shadow_price_nav.reports.output import check_free, fresh_folder
 
 
 @dataclass(frozen=True)

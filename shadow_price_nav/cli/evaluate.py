@@ -60,8 +60,7 @@ def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
     from shadow_price_nav.evaluation.recorded_run import Question, evaluate_recording
     from shadow_price_nav.recordings.opening import open_recording
     from shadow_price_nav.reports.results import FILES, write_results
-    from shadow_price_nav.reports.signal_table import describe_signals
-    from shadow_price_nav.reports.terminal import describe
+    from shadow_price_nav.reports.terminal import describe, describe_signals
 
     output = Output(arguments, "evaluate", FILES)
     first, *others = arguments.recording

@@ -15,7 +15,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.reports.json_text import as_json
+from shadow_price_nav.reports.output import as_json
 
 PROGRAM = "shadow-price-nav"
 COMMANDS = (

@@ -15,7 +15,7 @@ import argparse
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
 from shadow_price_nav.errors import ChoiceError
-from shadow_price_nav.experiments.names import TITLES
+from shadow_price_nav.experiments import TITLES
 from shadow_price_nav.settings.declaration import Parameter
 
 EXAMPLE = """\
@@ -58,17 +58,17 @@ def run(arguments: argparse.Namespace) -> Answer:
     if unknown := [name for name in names if name not in TITLES]:
         raise ChoiceError("the experiment", unknown[0], TITLES)
 
-    from shadow_price_nav.experiments.experiment import Effort
     from shadow_price_nav.experiments.pool import usable_cores
     from shadow_price_nav.experiments.reproduction import file_names, reproduce
+    from shadow_price_nav.experiments.suite import ExperimentSettings
 
     output = Output(arguments, "reproduce", file_names(names))
     first, count = arguments.seed or 0, _QUICK_SEEDS if arguments.quick else _SEEDS
-    effort = Effort(
+    settings = ExperimentSettings(
         range(first, first + (arguments.seeds or count)),
         _QUICK_TIMED_FLEETS if arguments.quick else _TIMED_FLEETS,
         arguments.solver or "native",
         arguments.step_factor,
     )
-    done = reproduce(names, effort, arguments.jobs or usable_cores())
+    done = reproduce(names, settings, arguments.jobs or usable_cores())
     return output.deliver(Answer(done.summary, done.describe()), done.write)

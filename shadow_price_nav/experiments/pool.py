@@ -1,8 +1,8 @@
-"""Jobs on several cores, in workers that end with their parent, however it ends."""
+"""Run jobs on several cores, in workers that end with their parent, even if it is killed."""
 
 import multiprocessing
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.connection import Connection, wait
@@ -10,9 +10,11 @@ from threading import Thread
 from typing import Any
 
 from shadow_price_nav.errors import SolverError
-from shadow_price_nav.experiments.experiment import Job
 from shadow_price_nav.fleet.interrupts import interrupts_held_back
 from shadow_price_nav.progress import with_progress
+
+Job = Callable[[], Any]
+"""A job is a function without arguments. Both it and its result must be picklable."""
 
 _LABEL = "experiments"
 
@@ -22,33 +24,37 @@ def usable_cores() -> int:
 
 
 def run_jobs(jobs: Sequence[Job], workers: int, prepare: Job) -> list[Any]:
-    """The jobs' results in order. Every process calls `prepare` first, this one before the others.
+    """Run the jobs, and return their results in order.
 
-    Raises what a job raises, and SolverError if a worker is killed.
+    This process calls `prepare` first, and then each worker does. Raises what a job raises, and
+    SolverError if a worker is killed.
     """
     prepare()
     if (workers := min(workers, len(jobs))) <= 1:
         return [job() for job in with_progress(jobs, _LABEL, len(jobs))]
     context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    with lifeline, held, ProcessPoolExecutor(workers, context, _start, (lifeline, prepare)) as pool:
+    reader, writer = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(workers, context, _start_worker, (reader, prepare))
+    with reader, writer, pool:
         try:
             with interrupts_held_back():
                 futures = [pool.submit(job) for job in jobs]
             for future in with_progress(as_completed(futures), _LABEL, len(jobs)):
                 future.result()
         except BaseException as error:
-            held.close()
+            writer.close()
             if isinstance(error, BrokenProcessPool):
                 raise SolverError("a worker was killed; give fewer --jobs, for memory") from None
             raise
     return [future.result() for future in futures]
 
 
-def _start(lifeline: Connection, prepare: Job) -> None:
-    def end_once_cut() -> None:
-        wait([lifeline])
+def _start_worker(reader: Connection, prepare: Job) -> None:
+    """Prepare a worker, and make it exit as soon as the parent's end of the pipe closes."""
+
+    def exit_when_closed() -> None:
+        wait([reader])
         os._exit(1)
 
-    Thread(target=end_once_cut, daemon=True).start()
+    Thread(target=exit_when_closed, daemon=True).start()
     prepare()

@@ -5,57 +5,63 @@ from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from shadow_price_nav.experiments import fleets
-from shadow_price_nav.experiments.at_rest import AtRest
-from shadow_price_nav.experiments.experiment import Effort, Experiment
-from shadow_price_nav.experiments.moving import Moving
-from shadow_price_nav.experiments.names import TITLES
-from shadow_price_nav.experiments.pool import run_jobs
-from shadow_price_nav.experiments.timing import Timing
+from shadow_price_nav.experiments import TITLES, suite
+from shadow_price_nav.experiments.pool import Job, run_jobs
+from shadow_price_nav.experiments.suite import ExperimentSettings, Summary
 from shadow_price_nav.flow.solve import prepare_solver
 from shadow_price_nav.progress import with_progress
-from shadow_price_nav.reports.json_text import as_json
+from shadow_price_nav.reports.output import as_json
 from shadow_price_nav.reports.terminal import tabulate
 
-_EXPERIMENTS: dict[str, Experiment] = {
-    "small": AtRest(fleets.small_scenes),
-    "access-point": AtRest(fleets.access_point_fleets, "access point"),
-    "subsets": AtRest(fleets.subset_fleets, "sink of an active commodity"),
-    "large": AtRest(fleets.large_fleets),
-    "timing": Timing(),
-    "mobility": Moving(),
+
+class _ExperimentKind(Protocol):
+    """What every experiment provides. `results` are the results of its `jobs`, in order."""
+
+    def jobs(self, settings: ExperimentSettings) -> list[Job]: ...
+
+    def summarise(self, results: Sequence[Any]) -> Summary:
+        """Return one entry per case, ready for JSON."""
+
+    def table(self, summary: Summary) -> list[list[object]]:
+        """Return the headings and then the rows of a table for the terminal."""
+
+    def draw(self, results: Sequence[Any], title: str, path: Path) -> None: ...
+
+
+_EXPERIMENTS: dict[str, _ExperimentKind] = {
+    "small": suite.PlacementExperiment(suite.small_scenes),
+    "access-point": suite.PlacementExperiment(suite.access_point_fleets, "access point"),
+    "subsets": suite.PlacementExperiment(suite.subset_fleets, "sink of an active commodity"),
+    "large": suite.PlacementExperiment(suite.large_fleets),
+    "timing": suite.TimingExperiment(),
+    "mobility": suite.MobilityExperiment(),
 }
-
-
-def file_names(names: Sequence[str]) -> list[str]:
-    """What a reproduction of these experiments writes."""
-    return ["results.json", *(f"{name}.png" for name in names)]
 
 
 @dataclass(frozen=True, eq=False)
 class Reproduction:
     """The results of each experiment's jobs, by its name."""
 
-    effort: Effort
+    settings: ExperimentSettings
     results: dict[str, list[Any]]
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """Ready for JSON."""
+        """The settings and every experiment's figures, ready for JSON."""
         found = {name: _EXPERIMENTS[name].summarise(own) for name, own in self.results.items()}
-        return asdict(self.effort) | {"seeds": [*self.effort.seeds], "experiments": found}
+        return asdict(self.settings) | {"seeds": [*self.settings.seeds], "experiments": found}
 
     def describe(self) -> str:
-        """One table per experiment."""
-        first, last = self.effort.seeds[0], self.effort.seeds[-1]
+        """Return text with one table per experiment."""
+        first, last = self.settings.seeds[0], self.settings.seeds[-1]
         seeds = f"geometric means over seeds {first} to {last}" if last > first else f"seed {first}"
         tables = (
             f"{TITLES[name]}\n{tabulate(_EXPERIMENTS[name].table(summary))}"
             for name, summary in self.summary["experiments"].items()
         )
-        return "\n\n".join([f"{self.effort.solver} solver, {seeds}", *tables])
+        return "\n\n".join([f"{self.settings.solver} solver, {seeds}", *tables])
 
     def write(self, folder: Path) -> Iterator[Path]:
         """Write the files of `file_names` into `folder`."""
@@ -68,8 +74,14 @@ class Reproduction:
             yield path
 
 
-def reproduce(names: Sequence[str], effort: Effort, workers: int) -> Reproduction:
+def reproduce(names: Sequence[str], settings: ExperimentSettings, workers: int) -> Reproduction:
     """Run these experiments. Apart from the times, the results do not depend on `workers`."""
-    jobs = {name: _EXPERIMENTS[name].jobs(effort) for name in names}
-    done = iter(run_jobs([*chain(*jobs.values())], workers, partial(prepare_solver, effort.solver)))
-    return Reproduction(effort, {name: [*islice(done, len(own))] for name, own in jobs.items()})
+    jobs = {name: _EXPERIMENTS[name].jobs(settings) for name in names}
+    prepare = partial(prepare_solver, settings.solver)
+    done = iter(run_jobs([*chain(*jobs.values())], workers, prepare))
+    return Reproduction(settings, {name: [*islice(done, len(own))] for name, own in jobs.items()})
+
+
+def file_names(names: Sequence[str]) -> list[str]:
+    """Return the names of the files that these experiments write."""
+    return ["results.json", *(f"{name}.png" for name in names)]

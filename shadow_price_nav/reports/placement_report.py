@@ -1,4 +1,4 @@
-"""A placement as text, as a fleet file, and as pictures."""
+"""Describe a placement as text, and write it as a fleet file and pictures."""
 
 from pathlib import Path
 from typing import Any
@@ -10,18 +10,18 @@ from shadow_price_nav.evaluation.placed_fleet import PlacedFleet
 from shadow_price_nav.evaluation.relay_count import RelayCount
 from shadow_price_nav.fleet.airtime_bottleneck import AirtimeBottleneck
 from shadow_price_nav.maps.driving_distance import length_of
-from shadow_price_nav.reports.spreadsheets import write_csv
+from shadow_price_nav.reports.output import write_csv
 from shadow_price_nav.reports.style import amount, decimals, heading
 from shadow_price_nav.reports.terminal import printable, tabulate
 
 FILES = ("placement.png", "placement.csv", "coverage.png")
 
 _DEGREES = ("latitude", "longitude", "altitude")
-_MOST_SENDERS = 8
+_MAX_SENDERS = 8
 
 
 def describe_placement(placed: PlacedFleet, summary: dict[str, Any]) -> str:
-    """Each relay's position, the rates and the bottleneck."""
+    """Return text that gives each relay's position, the rates and the bottleneck."""
     settings, unit = placed.settings, summary["unit"]
     weights = settings.demand.weights
     rates = [row for row, weight in zip(summary["rates"].items(), weights, strict=True) if weight]
@@ -35,14 +35,14 @@ def describe_placement(placed: PlacedFleet, summary: dict[str, Any]) -> str:
         printable(f"parked, with no traffic to carry: {listed(placed.parked)}")
         * bool(placed.parked),
         tabulate([["task robot", heading("rate to it from each source", unit)], *rates]),
-        _full_air(placed) if settings.links.shares_air else _bottleneck_links(summary),
+        _airtime_bottleneck(placed) if settings.links.shares_air else _bottleneck_links(summary),
         "\n".join(map(printable, remarks)),
     ]
     return "\n\n".join(filter(None, parts))
 
 
 def describe_count(count: RelayCount) -> str:
-    """How many relays the required rate takes, and what each number that was tried gave."""
+    """Return text on how many relays the required rate needs, and the rate of each number tried."""
     best, unit = count.best, count.best.settings.links.unit
     number, wanted = len(best.settings.relays), amount(count.required, unit, 6)
     relays, rate = f"{number} relay{'s' * (number != 1)}", amount(best.least_rate, unit)
@@ -61,11 +61,27 @@ def describe_count(count: RelayCount) -> str:
     return f"{verdict}\n{tabulate([['relays', heading('least rate', unit)], *rows])}"
 
 
-def _full_air(placed: PlacedFleet) -> str:
+def write_placement(placed: PlacedFleet, folder: Path) -> list[Path]:
+    """Write `FILES` into `folder`. The table is a fleet file, with the relays in their places."""
+    from shadow_price_nav.reports.pictures import write_before_and_after, write_coverage
+
+    picture, table, coverage = paths = [folder / name for name in FILES]
+    settings = placed.settings
+    roles = ["task"] * len(settings.tasks) + ["relay"] * len(settings.relays)
+    weights = [*settings.demand.weights.tolist(), *[None] * len(settings.relays)]
+    robots = zip(settings.names, roles, placed.end_as_given.tolist(), weights, strict=True)
+    rows = [[name, role, *point, weight] for name, role, point, weight in robots]
+    write_csv(table, [["name", "role", *_axes(placed), "weight"], *rows])
+    write_before_and_after(placed, picture)
+    write_coverage(placed, coverage)
+    return paths
+
+
+def _airtime_bottleneck(placed: PlacedFleet) -> str:
     names, air = placed.settings.names, AirtimeBottleneck.of(placed.placement.flow)
     if air is None:
         return ""
-    senders = [[names[row], round(100 * share)] for row, share in air.senders[:_MOST_SENDERS]]
+    senders = [[names[row], round(100 * share)] for row, share in air.senders[:_MAX_SENDERS]]
     table = tabulate([["filled by", f"share of {names[air.robots[0]]}'s time (%)"], *senders])
     return f"bottleneck: the air is full around {printable(air.whose(names))}\n{table}"
 
@@ -93,19 +109,3 @@ def _relay_table(placed: PlacedFleet) -> list[list[str]]:
 
 def _axes(placed: PlacedFleet) -> tuple[str, ...]:
     return (_DEGREES if placed.datum else ("x", "y", "z"))[: placed.settings.dimensions]
-
-
-def write_placement(placed: PlacedFleet, folder: Path) -> list[Path]:
-    """Write `FILES` into `folder`. The table is a fleet file, with the relays in their places."""
-    from shadow_price_nav.reports.placement_pictures import write_before_and_after, write_coverage
-
-    picture, table, coverage = paths = [folder / name for name in FILES]
-    settings = placed.settings
-    roles = ["task"] * len(settings.tasks) + ["relay"] * len(settings.relays)
-    weights = [*settings.demand.weights.tolist(), *[None] * len(settings.relays)]
-    robots = zip(settings.names, roles, placed.end_as_given.tolist(), weights, strict=True)
-    rows = [[name, role, *point, weight] for name, role, point, weight in robots]
-    write_csv(table, [["name", "role", *_axes(placed), "weight"], *rows])
-    write_before_and_after(placed, picture)
-    write_coverage(placed, coverage)
-    return paths

@@ -12,8 +12,8 @@ WALL_COLOUR = "#66707b"
 UNKNOWN_COLOUR = "#e6e9ed"
 RIM_COLOUR = "#98a2ad"
 PRICE_COLOURS = ("#b9c2cc", "#f0a23b", "#c8102e")
-"""From a free link to the dearest."""
-FULL_AIR_COLOUR = PRICE_COLOURS[-1]
+"""The colours run from a price of 0 to the highest price."""
+FULL_AIRTIME_COLOUR = PRICE_COLOURS[-1]
 RUN_COLOURS = {
     "recorded": TASK_COLOUR,
     "model": "#e69f00",
@@ -26,22 +26,22 @@ RUN_COLOURS = {
 
 
 def heading(text: str, unit: str | None) -> str:
-    """With the unit in brackets, if there is one."""
+    """Return the text, followed by the unit in brackets if there is one."""
     return f"{text} ({unit})" if unit else text
 
 
 def amount(value: float, unit: str | None, digits: int = 4) -> str:
-    """With the unit after it, if there is one."""
+    """Return the value as text, followed by the unit if there is one."""
     return f"{value:.{digits}g} {unit or ''}".rstrip()
 
 
 def decimals(settings: Settings) -> int:
-    """How many decimals of a metre matter; on a map, enough to tell a wall's sides apart."""
+    """Return how many decimals of a metre to print. On a map they tell a wall's sides apart."""
     return max(3 - math.floor(math.log10(settings.channel.d0)), 0 if settings.map is None else 2)
 
 
 def short_labels(names: Sequence[str]) -> list[str]:
-    """Topics without the leading and trailing parts that all of them share."""
+    """Return the topics without the leading and trailing parts that all of them share."""
     parts = [name.strip("/").split("/") for name in names]
     for end in (0, -1):
         while min(map(len, parts)) > 1 and len({words[end] for words in parts}) == 1:
@@ -52,5 +52,5 @@ def short_labels(names: Sequence[str]) -> list[str]:
 
 
 def access_point_rows(settings: Settings) -> list[int]:
-    """The access point's row, if there is one."""
+    """Return a list that holds the access point's row, or an empty list if there is none."""
     return [settings.names.index(settings.access_point)] if settings.access_point else []

@@ -1,19 +1,21 @@
-"""Results as text."""
+"""Format comparisons, recorded signals and tables as text for the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from shadow_price_nav.evaluation.comparison import Comparison, summarise
 from shadow_price_nav.fleet.airtime_bottleneck import shares_in_words, whose_air
 from shadow_price_nav.reports.style import amount, heading
 
-_MOST_LINKS = 3
-_MOST_ROBOTS = 40
+_MAX_BOTTLENECKS = 3
+_MAX_ROBOTS = 40
 _OUTAGES = {"time_out_of_contact": "out of contact (s)", "longest_outage": "longest outage (s)"}
+
+_MAX_SIGNAL_LINKS = 6
 
 
 def describe(comparison: Comparison) -> str:
-    """The comparison's figures on about one screen."""
+    """Return the comparison's figures as about one screen of text."""
     summary = summarise(comparison)
     runs = {label: summary[label] for label in summary["runs"]}
     label, first = next(iter(runs.items()))
@@ -21,16 +23,30 @@ def describe(comparison: Comparison) -> str:
     parts = [
         f"{printable(comparison.title)}: {first['duration']:.1f} s, {first['samples']} samples, "
         f"d0 = {summary['channel']['d0']:.4g} m{', shared airtime' * shares_air}",
-        _runs(runs, comparison.required_rate, unit),
-        _robots(label, first["robots"], unit, shares_air),
-        _air_bottlenecks(label, first) if shares_air else _bottlenecks(label, first),
+        _run_table(runs, comparison.required_rate, unit),
+        _robot_table(label, first["robots"], unit, shares_air),
+        _airtime_table(label, first) if shares_air else _bottleneck_table(label, first),
         "\n".join(f"note: {printable(note)}" for note in summary["notes"]),
     ]
     return "\n\n".join(filter(None, parts))
 
 
+def describe_signals(signals: Mapping[str, Any]) -> str:
+    """Return a table of the links whose recorded signal differs most from the model's."""
+    heads = ["link", "measured (dBm)", "model (dBm)", "heard (%)", "unheard against the model (%)"]
+    rows = [
+        [
+            " - ".join(link["link"]),
+            *(None if link[key] is None else round(link[key]) for key in ("measured", "expected")),
+            *(round(100 * link[key]) for key in ("heard", "unheard_but_expected")),
+        ]
+        for link in signals["links"][:_MAX_SIGNAL_LINKS]
+    ]
+    return tabulate([heads, *rows])
+
+
 def tabulate(rows: Sequence[Sequence[object]]) -> str:
-    """Aligned columns under the first row. Numbers get four digits, and None is left blank."""
+    """Return the rows as aligned columns. Numbers get four digits, and None is left blank."""
     cells = [[_cell(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     numeric = [
@@ -47,7 +63,7 @@ def tabulate(rows: Sequence[Sequence[object]]) -> str:
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that no name can steer the terminal."""
+    """Return the text with control characters escaped, so that no name can control the terminal."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
@@ -57,7 +73,7 @@ def _cell(value: object) -> str:
     return "" if value is None else printable(str(value))
 
 
-def _runs(runs: dict[str, Any], required: float | None, unit: str | None) -> str:
+def _run_table(runs: dict[str, Any], required: float | None, unit: str | None) -> str:
     columns = {
         "mean": heading("mean utility", unit),
         "min": heading("worst", unit),
@@ -74,11 +90,11 @@ def _runs(runs: dict[str, Any], required: float | None, unit: str | None) -> str
 
 
 def _outage_columns(figures: dict[str, Any]) -> dict[str, str]:
-    """Runs and robots have them only with planner_host."""
+    """Return the outage columns, if the figures have them, which needs `planner_host`."""
     return _OUTAGES if _OUTAGES.keys() <= next(iter(figures.values())).keys() else {}
 
 
-def _robots(label: str, robots: dict[str, Any], unit: str | None, shares_air: bool) -> str:
+def _robot_table(label: str, robots: dict[str, Any], unit: str | None, shares_air: bool) -> str:
     outages = _outage_columns(robots)
     keys = ("role", "mean_rate", "min_rate", "sent", "distance", *outages)
     rates = [heading(text, unit) for text in ("mean rate to it", "least", "sends")]
@@ -87,23 +103,23 @@ def _robots(label: str, robots: dict[str, Any], unit: str | None, shares_air: bo
     for name, robot in robots.items():
         busy: list[Any] = [round(100 * robot["air_busy"])] if shares_air else []
         rows.append([name, *(robot[key] for key in keys), *busy])
-    more = f"\nand {len(robots) - _MOST_ROBOTS} more" if len(robots) > _MOST_ROBOTS else ""
-    return tabulate(rows[: _MOST_ROBOTS + 1]) + more
+    more = f"\nand {len(robots) - _MAX_ROBOTS} more" if len(robots) > _MAX_ROBOTS else ""
+    return tabulate(rows[: _MAX_ROBOTS + 1]) + more
 
 
-def _air_bottlenecks(label: str, run: dict[str, Any]) -> str:
+def _airtime_table(label: str, run: dict[str, Any]) -> str:
     rows: list[list[object]] = [[f"air full around ({label})", "for (s)", "filled by"]]
-    for air in run["air_bottlenecks"][:_MOST_LINKS]:
+    for air in run["air_bottlenecks"][:_MAX_BOTTLENECKS]:
         whose = whose_air(air["full"], air["everyone"])
         rows.append([whose, air["seconds"], shares_in_words(air["filled_by"].items())])
     return tabulate(rows) if len(rows) > 1 else ""
 
 
-def _bottlenecks(label: str, run: dict[str, Any]) -> str:
+def _bottleneck_table(label: str, run: dict[str, Any]) -> str:
     rows: list[list[object]] = [[f"bottleneck ({label})", "for (s)", "longest stretch"]]
-    for leader in run["bottlenecks"][:_MOST_LINKS]:
-        episodes = [e for e in run["bottleneck_episodes"] if e["link"] == leader["link"]]
+    for bottleneck in run["bottlenecks"][:_MAX_BOTTLENECKS]:
+        episodes = [e for e in run["bottleneck_episodes"] if e["link"] == bottleneck["link"]]
         longest = max(episodes, key=lambda episode: episode["to"] - episode["from"])
         stretch = f"{longest['from']:.1f} to {longest['to']:.1f} s"
-        rows.append([" - ".join(leader["link"]), leader["seconds"], stretch])
+        rows.append([" - ".join(bottleneck["link"]), bottleneck["seconds"], stretch])
     return tabulate(rows) if len(rows) > 1 else ""

@@ -12,7 +12,7 @@ from PIL import Image
 from support.commands import PROGRAM, answer, refusal, run
 
 from shadow_price_nav.cli import reproduce
-from shadow_price_nav.experiments.names import METHODS, TITLES
+from shadow_price_nav.experiments import METHODS, TITLES
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from shadow_price_nav.reports.spreadsheets import write_csv
+from shadow_price_nav.reports.output import write_csv
 from shadow_price_nav.reports.style import short_labels
 from shadow_price_nav.reports.terminal import tabulate
 

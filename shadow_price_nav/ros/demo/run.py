@@ -79,7 +79,7 @@ def _on_ros(processes: Processes) -> int:
 
 
 def _write_results(comparison: "Comparison") -> None:
-    from shadow_price_nav.reports.folder import fresh_folder
+    from shadow_price_nav.reports.output import fresh_folder
     from shadow_price_nav.reports.results import write_results
     from shadow_price_nav.reports.terminal import describe
 
