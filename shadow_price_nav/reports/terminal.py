@@ -90,7 +90,7 @@ def _run_table(runs: dict[str, Any], required: float | None, unit: str | None) -
 
 
 def _outage_columns(figures: dict[str, Any]) -> dict[str, str]:
-    """Return the outage columns, if the figures have them, which needs `planner_host`."""
+    """Return the outage columns. The figures have them only if `planner_host` is set."""
     return _OUTAGES if _OUTAGES.keys() <= next(iter(figures.values())).keys() else {}
 
 

@@ -70,6 +70,13 @@ def test_a_tiny_step_leaves_the_papers_relays_at_their_start():
         assert case["bundle"]["utility"] > 2 * case["start"]["utility"]
 
 
+def test_a_figure_over_several_seeds_is_their_geometric_mean():
+    for case in answer("reproduce", "small", "--seeds", 2, "--jobs", 1)["experiments"]["small"]:
+        first, second = case["start"]["utilities"]
+        assert first != second
+        assert case["start"]["utility"] == pytest.approx(np.sqrt(first * second))
+
+
 def test_the_help_and_an_unknown_name_list_every_experiment():
     message = refusal("reproduce", "figure-3")
     assert all(name in message and f"\n  {name} " in reproduce.__doc__ for name in TITLES)

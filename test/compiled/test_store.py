@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from shadow_price_nav import compiled
+from shadow_price_nav.compiled import store
 
 SOURCES = {
     "__init__.py": "",
@@ -72,3 +73,22 @@ def test_a_change_in_another_file_compiles_once_more(package, tmp_path):
     (package / "callee.py").write_text(SOURCES["callee.py"].replace("* x", "+ x"))
     assert ask(package, tmp_path / "cache") == (14, True)
     assert ask(package, tmp_path / "cache") == (14, False)
+
+
+def test_the_users_cache_keeps_only_the_newest_versions_of_a_function(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compiled, "ENTRIES", [])
+    monkeypatch.setattr(store, "IN_USE", {})
+    old = [store.user_folder() / f"twice-{n}.nbc" for n in range(25)]
+    other = store.user_folder() / "other-0.nbc"
+    for modified, path in enumerate([other, *old]):
+        store.write(path, b"")
+        os.utime(path, (modified, modified))
+
+    @compiled.entry
+    def twice(x):
+        return 2 * x
+
+    assert twice(2) == 4
+    (new,) = store.IN_USE
+    assert set(store.user_folder().iterdir()) == {other, *old[-19:], store.user_folder() / new}

@@ -44,6 +44,14 @@ def test_utilities_by_hand(solver, utility, expected):
     assert flow.utility == pytest.approx(expected, rel=2e-4)
 
 
+@pytest.mark.parametrize("solver", ["native", "clarabel"])
+def test_a_strong_commodity_leaves_room_for_a_far_weaker_one_on_a_link_they_share(solver):
+    capacity = np.array([[0, 1, 0], [1, 0, 8e-5], [0, 2, 0]])
+    flow = spn.solve_flow(capacity, spn.Demand([0, 1, 1], utility="proportional"), solver, 1e-5)
+    assert flow.rates == pytest.approx([0, 1, 4e-5], rel=1e-3)
+    assert flow.loads[0, 1] <= 1 + 1e-9
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_source_may_use_all_its_sinks(solver):
     flow = spn.solve_flow(STAR, spn.Demand([1, 0, 0], [[0], None, None]), solver, 1e-4)

@@ -99,6 +99,7 @@ def test_a_time_limit_leaves_true_bounds_and_a_warm_start_helps():
     cold = spn.solve_flow(capacity, demand, gap=0.001, hearing=hearing)
     warm = spn.solve_flow(capacity, demand, warm_start=cold, time_limit=0, hearing=hearing)
     assert hurried.utility <= cold.utility <= warm.upper_bound < hurried.upper_bound
+    assert hurried.utility < 0.999 * cold.utility < warm.utility
 
 
 def test_hearing_of_another_shape_is_refused():
