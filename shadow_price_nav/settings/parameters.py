@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from shadow_price_nav.flow.utility import UTILITIES
+from shadow_price_nav.flow.demand import UTILITIES
 from shadow_price_nav.maps.space import RADIUS
 from shadow_price_nav.planning.methods import TRACKING_METHODS
 from shadow_price_nav.radio.channel import ExponentialChannel, LogDistanceChannel, WifiChannel

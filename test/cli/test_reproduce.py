@@ -12,7 +12,7 @@ from PIL import Image
 from support.commands import PROGRAM, answer, refusal, run
 
 from shadow_price_nav.cli import reproduce
-from shadow_price_nav.experiments.names import METHODS, TITLES
+from shadow_price_nav.experiments import METHODS, TITLES
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +68,13 @@ def test_a_tiny_step_leaves_the_papers_relays_at_their_start():
     for case in answer(*words)["experiments"]["small"]:
         assert case["paper"]["utility"] == pytest.approx(case["start"]["utility"], rel=0.01)
         assert case["bundle"]["utility"] > 2 * case["start"]["utility"]
+
+
+def test_a_figure_over_several_seeds_is_their_geometric_mean():
+    for case in answer("reproduce", "small", "--seeds", 2, "--jobs", 1)["experiments"]["small"]:
+        first, second = case["start"]["utilities"]
+        assert first != second
+        assert case["start"]["utility"] == pytest.approx(np.sqrt(first * second))
 
 
 def test_the_help_and_an_unknown_name_list_every_experiment():

@@ -14,7 +14,7 @@ import shadow_price_nav as spn
 from benchmarks.fleets import random_fleet
 from benchmarks.proofs import assert_proven
 from shadow_price_nav.flow import cvxpy_solver
-from shadow_price_nav.flow.kernel.iteration import search
+from shadow_price_nav.flow.native import _iterate
 
 SOLVERS = ["native", "highs", "clarabel"]
 STAR = np.array([[0, 1, 3], [2, 0, 0], [6, 0, 0.0]])
@@ -42,6 +42,14 @@ def test_utilities_by_hand(solver, utility, expected):
     flow = spn.solve_flow(STAR, demand, solver, 1e-4)
     assert_proven(flow, STAR, demand)
     assert flow.utility == pytest.approx(expected, rel=2e-4)
+
+
+@pytest.mark.parametrize("solver", ["native", "clarabel"])
+def test_a_strong_commodity_leaves_room_for_a_far_weaker_one_on_a_link_they_share(solver):
+    capacity = np.array([[0, 1, 0], [1, 0, 8e-5], [0, 2, 0]])
+    flow = spn.solve_flow(capacity, spn.Demand([0, 1, 1], utility="proportional"), solver, 1e-5)
+    assert flow.rates == pytest.approx([0, 1, 4e-5], rel=1e-3)
+    assert flow.loads[0, 1] <= 1 + 1e-9
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -84,7 +92,7 @@ def test_dense_flows_are_not_held_unless_read():
 
 
 def test_threads_solve_side_by_side():
-    assert search.targetoptions["nogil"]
+    assert _iterate.targetoptions["nogil"]
     problems = [fleet(20, seed) for seed in range(8)]
     with ThreadPoolExecutor(4) as pool:
         utilities = list(pool.map(lambda problem: spn.solve_flow(*problem).utility, problems))
