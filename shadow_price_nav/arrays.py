@@ -50,7 +50,7 @@ def as_positive(name: str, value: float) -> float:
 
 
 def distances(first: Floats, second: Floats) -> Floats:
-    """Distance from every row of `first` to every row of `second`, in each scene if several."""
+    """Return the distance from each row of `first` to each row of `second`, scene by scene."""
     squares = (first[..., :, None, 0] - second[..., None, :, 0]) ** 2
     for axis in range(1, first.shape[-1]):
         squares += (first[..., :, None, axis] - second[..., None, :, axis]) ** 2
@@ -67,7 +67,7 @@ def clip_norms(vectors: Floats, limit: float | Floats) -> Floats:
 
 
 def nearest(points: Floats, position: Floats, count: int) -> Floats:
-    """The `count` of these (M, 2) points that are nearest to a position, in order."""
+    """Return the `count` of these (M, 2) points that are nearest to a position, in order."""
     squares = (points[:, 0] - position[0]) ** 2 + (points[:, 1] - position[1]) ** 2
     chosen = np.argpartition(squares, min(count, len(points) - 1))[:count]
     return np.asarray(points[chosen[np.argsort(squares[chosen])]])

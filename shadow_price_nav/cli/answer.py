@@ -62,7 +62,7 @@ class Output:
 
 
 def with_columns(answer: Answer, files: Mapping[str, Any]) -> Answer:
-    """The answer, with the columns and units that each table was read by."""
+    """Return the answer, with the columns and units that each table was read by."""
     from shadow_price_nav.reports.terminal import printable
     from shadow_price_nav.text.table import describe_usage
 

@@ -91,7 +91,7 @@ def _from_bag(arguments: argparse.Namespace) -> "Calibration":
 
 
 def _with_path_loss(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The given parameters, with Wi-Fi in place of a file's exponential channel, or of none."""
+    """Return the given parameters, with Wi-Fi as the channel unless theirs has path loss."""
     values, flags = options.given_parameters(arguments), options.flag_values(arguments)
     if flags.get("channel.model") == "exponential":
         raise InputError("signals say nothing of the exponential channel; give --model wifi")

@@ -43,7 +43,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """The parser of every command; `run` in its result carries the chosen one out."""
+    """Build the parser of every command. `run` in its result carries out the chosen one."""
     modules = {name: import_module(f"{__package__}.{name}") for name in COMMANDS}
     examples = [module.EXAMPLE.splitlines()[0] for module in modules.values()]
     parser = _Parser(

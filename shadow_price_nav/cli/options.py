@@ -90,7 +90,7 @@ def add_size_options(parser: argparse.ArgumentParser) -> None:
 
 
 def checked(parameter: Parameter) -> Callable[[str], Any]:
-    """An argparse type that reports as a declaration does."""
+    """Return an argparse type that checks a value as the parameter's declaration does."""
 
     def parse(text: str) -> Any:
         try:
@@ -102,7 +102,7 @@ def checked(parameter: Parameter) -> Callable[[str], Any]:
 
 
 def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The parameters of `--params`, then `--set`, then the flags, each checked on its own."""
+    """Return the parameters of `--params`, then `--set`, then the flags, each one checked."""
     from shadow_price_nav.settings.parameter_file import read_parameter_file
     from shadow_price_nav.settings.settings import declaration_of
 
@@ -121,7 +121,7 @@ def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def flag_values(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The parameters whose own flags were given."""
+    """Return the parameters whose own flags were given."""
     return {
         name: PARAMETERS[name].parse(value, _flag(name))
         for name, value in vars(arguments).items()
@@ -159,7 +159,7 @@ def add_fleet_options(parser: argparse.ArgumentParser) -> None:
 
 
 def fleet_flags(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The parameters that those flags set."""
+    """Return the parameters that the flags of `add_fleet_options` set."""
     named = {"task_robots": arguments.task, "relay_robots": arguments.relay}
     origins = {f"robots.{name}.origin": origin for name, *origin in arguments.origins}
     return {key: names for key, names in named.items() if names} | origins

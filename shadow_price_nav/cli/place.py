@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> Answer:
 
 
 def _read_fleet(arguments: argparse.Namespace, given: dict[str, Any]) -> "FleetFile | None":
-    """The fleet file, if there is one."""
+    """Return the fleet file, if there is one."""
     from shadow_price_nav.settings.fleet_file import read_fleet
 
     if arguments.fleet is None:
@@ -93,7 +93,7 @@ def _read_fleet(arguments: argparse.Namespace, given: dict[str, Any]) -> "FleetF
 
 
 def _merged(own: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """The given parameters over a fleet file's own; the robots are always the file's."""
+    """Lay the given parameters over a fleet file's own. The robots are always the file's."""
     tasks = own["task_robots"]
     if "weights" in given and list(given.get("task_robots", tasks)) != tasks:
         raise InputError("weights are for other task_robots than the fleet's; list them alike")

@@ -151,7 +151,7 @@ class Sweep:
         self._chain = own if own and own.posts else None
 
     def _direction(self, aim: Floats, party: SearchParty, spare: Indices) -> _Direction:
-        """Among walls, half of the chains set out from a relay, which may be past the worst."""
+        """Choose a direction for a chain. Among walls, half set out from where a relay is."""
         if party.layer.paths is None or self._random.random() < 0.5:
             return _Direction(aim)
         return _Direction(aim, party.routes.positions[self._random.choice(spare)])

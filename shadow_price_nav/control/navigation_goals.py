@@ -59,7 +59,10 @@ class GoalSender:
     def due(
         self, snapshot: Snapshot, poses: Mapping[str, Pose], plan: Plan | None
     ) -> Iterator[tuple[int, Pose]]:
-        """Each relay's row and target, in the relay's own frame. Without a plan, all must stop."""
+        """Yield each goal to send: the relay's row, and its target in the relay's own frame.
+
+        Without a plan, every relay is sent its own position, which stops it.
+        """
         settings = self._settings
         self._time = time = snapshot.time
         for row, relay in enumerate(settings.relays):
@@ -71,8 +74,8 @@ class GoalSender:
                 if not math.isfinite(abs(target)) or not self._is_due(row, here, target):
                     continue
                 self._under_way[row] = _Goal(target, time, _Dwell(target, time), _Dwell(here, time))
-                way = target - here
-                yaw = math.atan2(way.imag, way.real) if abs(way) > self._noticeable else pose.yaw
+                leg = target - here
+                yaw = math.atan2(leg.imag, leg.real) if abs(leg) > self._noticeable else pose.yaw
                 pose = replace(pose, x=target.real, y=target.imag, yaw=yaw)
             elif self._under_way.pop(row, None) is None:
                 continue

@@ -14,14 +14,14 @@ from shadow_price_nav.settings.onboard import OnboardSettings
 PARKED = -0.0
 """Every base takes it for zero, and whatever loses its sign errs towards staying put."""
 RETRACE_WAIT = 3.0
-"""Seconds that a relay stands after its time-out, in case the link mends by itself."""
+"""The seconds that a relay stands after its time-out, in case the link mends by itself."""
 STALE_ODOMETRY = 0.5  # s
 
 _COASTING = 2.0  # s for which a base may still move after its last order to
 _JUMP = 0.5  # m or rad, between two readings, beyond what the commands explain
 
 Command = tuple[float, float, float]
-"""Linear x, linear y and angular z."""
+"""A command is linear x, linear y and angular z."""
 STOP: Command = (0.0, 0.0, 0.0)
 
 _LOOK_AHEAD = 0.1  # m, at least
@@ -30,9 +30,9 @@ _TURN_RATE = 0.5  # rad/s, at most
 _TURN_GAIN = 2.0  # 1/s
 _TURN_IN_PLACE = 0.5  # rad off course
 _SLACK = 0.5
-"""Metres that may be commanded in vain before the base counts as blocked or astray."""
+"""The metres that may be commanded in vain before the base counts as blocked or astray."""
 _SLACK_TIME = 2.0
-"""Seconds of driving that may, if that is farther: a base takes time to speed up."""
+"""The seconds of driving that may be in vain, if that is farther. A base is slow to speed up."""
 _TURN_SLACK = 2 * math.pi
 
 Point = tuple[float, float]
@@ -40,7 +40,7 @@ Point = tuple[float, float]
 _SPACING = 0.05  # m between crumbs
 _MOST_CRUMBS = 2000
 _PARKED_SPACING = 0.5
-"""Metres. A parked robot's noise must not push its real track out of memory."""
+"""The metres that a parked robot must move. Its noise must not push its track out of memory."""
 
 
 class Odometry(NamedTuple):
@@ -84,7 +84,7 @@ class OnboardFailsafe:
         """What the last `command` did, and why, for the log."""
 
     def receive_command(self, now: float, command: Command, in_service: bool = False) -> bool:
-        """Returns whether it is fit to pass on. One that is not finite counts as a plain stop."""
+        """Take a command, and return whether it is finite. One that is not counts as a stop."""
         fit = all(map(math.isfinite, command))
         self._command = command if fit else STOP
         self._in_service = fit and (in_service or any(command))
@@ -98,7 +98,7 @@ class OnboardFailsafe:
         return fit
 
     def receive_odometry(self, pose: Odometry) -> None:
-        """A reading that is not finite counts as none. After a jump, the track is forgotten."""
+        """Take a reading, unless it is not finite. After a jump, the track is forgotten."""
         if not all(map(math.isfinite, (pose.time, pose.x, pose.y, pose.yaw))):
             return
         if self._pose and self._has_jumped(self._pose, pose):
@@ -112,7 +112,7 @@ class OnboardFailsafe:
         return now - self._heard_at <= self._settings.timeout
 
     def command(self, now: float) -> Command:
-        """The planner's last command while it stands; then zero, or the way back."""
+        """Return the planner's last command until it times out; then zero, or one that retraces."""
         period = min(now - self._asked_at, STALE_ODOMETRY)
         self._asked_at = now
         if self.is_commanded(now):
@@ -142,7 +142,7 @@ class OnboardFailsafe:
         return "" if self._top_speed else "it has not been driven, so there is no way back"
 
     def _has_jumped(self, before: Odometry, after: Odometry) -> bool:
-        """Whether the way between two readings is unknown, as after a restart or a long gap."""
+        """Whether the path between two readings is unknown, as after a restart or a long gap."""
         gap = abs(after.time - before.time)
         span = gap if gap <= STALE_ODOMETRY else 0.0
         turned = abs(math.remainder(after.yaw - before.yaw, math.tau))
@@ -200,7 +200,7 @@ class Retrace:
         """Why it is over, once it is."""
 
     def command(self, pose: Odometry, period: float) -> Command:
-        """What to send at `pose`, `period` seconds after the last command."""
+        """Return the command to send at `pose`, `period` seconds after the last one."""
         goal = self._track.pick_up(pose.point, max(_LOOK_AHEAD, _LOOK_AHEAD_TIME * self._speed))
         if goal is None:
             self.ended = self.ended or "the track is at its end"

@@ -213,9 +213,10 @@ def load_barriers(settings: Settings) -> None:
 
 
 def _sides_round(fence: Fence, points: Floats) -> tuple[Floats, Floats]:
-    """A side of a fence that is not convex bars only the way towards its nearest point.
+    """Return the half-planes that keep points within a fence that is not convex.
 
-    From outside such a fence, the one rule is not to get further from it.
+    Each side bars only motion towards its nearest point. From outside such a fence, the one rule is
+    not to get further from it.
     """
     if fence.convex:
         return np.tile(fence.normals, (len(points), 1, 1)), fence.clearance(points)

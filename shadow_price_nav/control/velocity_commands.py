@@ -51,9 +51,9 @@ class VelocityController:
         self.monitor.change(settings)
 
     def commands(self, snapshot: Snapshot, plan: Plan | None) -> Floats:
-        """(R, 3) rows of linear x, linear y and angular z, each in its relay's command frame.
+        """Return (R, 3) rows of linear x, linear y and angular z, each in its relay's frame.
 
-        All are zero without a plan that is still good; so is that of a relay whose pose is stale
+        All are zero without a plan that is still good. So is the row of a relay whose pose is stale
         or cannot be true.
         """
         settings = self.settings
@@ -74,7 +74,7 @@ class VelocityController:
     def _follow(
         self, plan: Plan, snapshot: Snapshot, foreseen: Snapshot, elapsed: float
     ) -> tuple[Floats, Floats]:
-        """The commands, and their velocities in the shared frame.
+        """Return the commands, and their velocities in the shared frame.
 
         Steering goes by where the relays will be; safety by where they were seen.
         """
@@ -110,14 +110,16 @@ class VelocityController:
         return np.array([relay.v_max for relay in self.settings.relays])
 
     def _wanted(self, snapshot: Snapshot, plan: Plan) -> Floats:
-        """The plan's velocities, slowed so that an ageing plan takes no relay past its target."""
+        """Return the plan's velocities, slowed so that an ageing plan takes no relay past its
+        target.
+        """
         settings, count = self.settings, len(self.settings.tasks)
         starts = plan.snapshot.positions[count:, :2]
         speeds = np.hypot(*plan.velocities.T)
-        way = np.maximum(np.hypot(*(plan.targets[:, :2] - starts).T), speeds * settings.plan_period)
+        leg = np.maximum(np.hypot(*(plan.targets[:, :2] - starts).T), speeds * settings.plan_period)
         moved = snapshot.positions[count:, :2] - starts
         done = np.sum(moved * plan.velocities, axis=1) / np.maximum(speeds, 1e-300)
-        left = np.maximum(way - done, 0)
+        left = np.maximum(leg - done, 0)
         left[self._at_rest(snapshot, left)] = 0.0
         limits = np.minimum(self._speed_limits(), left / settings.command_period)
         for row, relay in enumerate(settings.relays):
@@ -126,10 +128,11 @@ class VelocityController:
         return clip_norms(plan.velocities, np.nan_to_num(limits))
 
     def _at_rest(self, snapshot: Snapshot, left: Floats) -> Bools:
-        """The relays that are as near their targets as their noise and dead bands let them get.
+        """Return the relays that are as near their targets as their noise and dead bands let them
+        get.
 
-        A differential base has a zone besides, or it would turn about for the last millimetre.
-        A relay is given time to cross its zone, and leaves it by half as much again.
+        A differential base has a zone besides, or it would turn about for the last millimetre. A
+        relay is given time to cross its zone, and leaves it by half as much again.
         """
         noise = np.fmax(snapshot.noise[len(self.settings.tasks) :], 0)
         swallowed = [check.swallowed(snapshot.time) for check in self.monitor.checks]
@@ -141,7 +144,7 @@ class VelocityController:
         return snapshot.time - self._near_since > settling
 
     def _slide(self, row: int, aim: Floats, elapsed: float, safety: SafetyFilter | None) -> Floats:
-        """Velocity of a holonomic base."""
+        """Return the velocity of a holonomic base."""
         if a_max := self.settings.relays[row].a_max:
             last = self._velocities[row]
             aim = last + clip_norms((aim - last)[None], a_max * elapsed)[0]
@@ -150,7 +153,7 @@ class VelocityController:
     def _steer(
         self, row: int, aim: Floats, heading: float, elapsed: float, safety: SafetyFilter | None
     ) -> tuple[float, float]:
-        """Speed and turn rate of a differential base, which only drives forwards."""
+        """Return the speed and turn rate of a differential base, which only drives forwards."""
         settings, relay = self.settings, self.settings.relays[row]
         speed = math.hypot(*aim)
         error = math.remainder(math.atan2(aim[1], aim[0]) - heading, math.tau)

@@ -17,7 +17,7 @@ _STUCK_NAVIGATING = 15.0  # seconds; a navigation stack may stand while it plans
 class Activity:
     def __init__(self) -> None:
         self.states: dict[str, str] = {}
-        """Return each relay's state: moving, parked, stuck, held, silent, by hand or stopped."""
+        """Each relay's state by name: moving, parked, stuck, held, silent, by hand or stopped."""
         self._wanted_since: dict[int, float] = {}
 
     def note(

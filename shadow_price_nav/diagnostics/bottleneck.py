@@ -48,7 +48,7 @@ class AirtimeBottleneck:
 
     def whose(self, names: Sequence[str]) -> str:
         """Name the robots whose airtime is full."""
-        return whose_air([names[row] for row in self.robots], self.is_everyone)
+        return whose_airtime([names[row] for row in self.robots], self.is_everyone)
 
     def filled_by(self, names: Sequence[str]) -> str:
         """Name the senders, with their shares of the airtime."""
@@ -69,7 +69,7 @@ def ranked(shares: Floats) -> list[tuple[int, float]]:
     return [(sender, round(float(shares[sender]), 4)) for sender in senders.tolist()]
 
 
-def whose_air(names: Sequence[str], is_everyone: bool) -> str:
+def whose_airtime(names: Sequence[str], is_everyone: bool) -> str:
     """Name the first few of the robots whose airtime is full."""
     return "everyone" if is_everyone else listed(names, _MOST_NAMES)
 

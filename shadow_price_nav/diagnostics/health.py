@@ -62,9 +62,9 @@ def _values(supervisor: "Supervisor") -> dict[str, str]:
     values = {"out_of_plan": ", ".join(absent), "enabled": str(supervisor.enabled).lower()}
     values["unit"] = supervisor.settings.links.unit
     if report := supervisor.report:
-        if air := report.full_air:
-            values["air_full_at"] = air.whose(names)
-            values["air_filled_by"] = air.filled_by(names)
+        if airtime := report.full_airtime:
+            values["air_full_at"] = airtime.whose(names)
+            values["air_filled_by"] = airtime.filled_by(names)
         values["utility"] = f"{report.utility:.6g}"
         values["solve_time"] = f"{report.seconds:.4f}"
         values["certified_gap"] = f"{report.gap:.4g}"

@@ -24,11 +24,11 @@ class Comparison:
     start: float = 0.0
     """The recording's own time at 0 s."""
     extras: Mapping[str, Any] = field(default_factory=dict)
-    """Further keys for the summary."""
+    """These keys are added to the summary."""
 
 
 def summarise(comparison: Comparison) -> dict[str, Any]:
-    """The comparison's figures, ready for JSON. Each run's are under its label."""
+    """Return the comparison's figures, ready for JSON. Each run's are under its label."""
     first = comparison.runs[0]
     names = first.settings.names
     gaps = {name: _spans(first.times, ~first.reporting[:, row]) for row, name in enumerate(names)}
@@ -88,9 +88,9 @@ def _robot(run: Run, row: int, required: float | None) -> dict[str, Any]:
         figures.update(mean_rate=float(rates.mean()), min_rate=float(rates.min()))
         if required is not None:
             figures["time_under"] = _seconds(run, run.rates[:, row] < required)
-    if run.air:
-        figures["air_busy"] = round(float(run.air.busy[run.counted, row].mean()), 4)
-        figures["air_sending"] = round(float(run.air.sending[run.counted, row].mean()), 4)
+    if run.airtime:
+        figures["air_busy"] = round(float(run.airtime.busy[run.counted, row].mean()), 4)
+        figures["air_sending"] = round(float(run.airtime.sending[run.counted, row].mean()), 4)
     if run.cut_off is not None:
         cut_off = run.cut_off[:, row] & run.counted
         longest = np.diff(_edges(cut_off)).max(initial=0) / max(cut_off.sum(), 1)
@@ -101,7 +101,7 @@ def _robot(run: Run, row: int, required: float | None) -> dict[str, Any]:
 
 
 def _leading_links(run: Run) -> list[dict[str, Any]]:
-    """Each link that was ever the bottleneck, the longest-serving first."""
+    """List each link that was ever the bottleneck, starting with the one that was for longest."""
     known = run.counted & (run.bottlenecks[:, 0] >= 0)
     links, counts = np.unique(run.bottlenecks[known], axis=0, return_counts=True)
     total, names = _seconds(run, run.counted), run.settings.names
@@ -113,7 +113,7 @@ def _leading_links(run: Run) -> list[dict[str, Any]]:
 
 
 def _episodes(run: Run) -> list[dict[str, Any]]:
-    """The stretches in which one link was the bottleneck, in order."""
+    """Return the stretches in which one link was the bottleneck, in order."""
     starts = np.append(0, np.flatnonzero(np.diff(run.bottlenecks, axis=0).any(axis=1)) + 1)
     ends, names = np.append(starts[1:], len(run.times)), run.settings.names
     return [
@@ -129,15 +129,15 @@ def _episodes(run: Run) -> list[dict[str, Any]]:
 
 
 def _air_bottlenecks(run: Run) -> list[dict[str, Any]]:
-    """Whose air was full, who filled it, and when; the longest-serving first."""
+    """List whose airtime was used up, by whom and when, starting with the longest spell."""
     last = len(run.times) - 1
     return [
         {
-            **air.by_name(run.settings.names),
+            **airtime.by_name(run.settings.names),
             "seconds": _seconds(run, when),
             "stretches": run.times[np.minimum(_edges(when), last)].round(6).tolist(),
         }
-        for air, when in (run.air.bottlenecks(run.counted) if run.air else ())
+        for airtime, when in (run.airtime.bottlenecks(run.counted) if run.airtime else ())
     ]
 
 
@@ -152,18 +152,18 @@ def _map_notes(run: Run) -> list[str]:
 
 
 def _seconds(run: Run, when: Bools) -> float:
-    """The counted time, times the share of the counted moments at which `when` holds."""
+    """Return the counted time, times the share of the counted moments at which `when` holds."""
     total = np.diff(run.times)[run.counted[1:] & run.counted[:-1]].sum()
     return round(float(total * when[run.counted].mean()), 6)
 
 
 def _spans(times: Floats, when: Bools) -> list[list[float]]:
-    """From the last moment before each stretch in which `when` holds to the first one after."""
+    """Return, for each stretch in which `when` holds, the times just before and after it."""
     return times[np.clip(_edges(when) - [1, 0], 0, len(times) - 1)].round(6).tolist()
 
 
 def _edges(when: Bools) -> Indices:
-    """(S, 2): the first moment of each stretch in which `when` holds, and the first after it."""
+    """Return (S, 2) indices: where each stretch in which `when` holds begins, and ends."""
     return np.flatnonzero(np.diff(when, prepend=False, append=False)).reshape(-1, 2)
 
 
@@ -174,7 +174,7 @@ def _missing_note(name: str, spans: list[list[float]]) -> str:
 
 
 def conditions(settings: Settings) -> dict[str, Any]:
-    """Ready for JSON. `unit` is None where rates are shares of a short link's."""
+    """Describe the settings for JSON. `unit` is None where rates are shares of a short link's."""
     return {
         "unit": settings.links.unit or None,
         "airtime": settings.airtime,
@@ -183,7 +183,7 @@ def conditions(settings: Settings) -> dict[str, Any]:
 
 
 def settings_notes(settings: Settings) -> list[str]:
-    """The settings' own notes, and what they mean without a running node."""
+    """Return the settings' own notes, and what they mean without a running node."""
     if settings.map_topic and settings.map is None:
         unread = "only the nodes read map_topic, so there are no walls here; give a file with --map"
         return [unread, *settings.changed({"map_topic": None}).notes]

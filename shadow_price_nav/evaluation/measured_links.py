@@ -20,10 +20,11 @@ _FAR_UNDER = 80.0  # dB under the weakest working signal, where no channel carri
 @dataclass(frozen=True, eq=False)
 class _MeasuredLinks(PathLossLinks):
     signals: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    """(N, N) dBm; -inf for a link that is unheard, and NaN for one that is left to the model."""
+    """The (N, N) dBm; -inf for a link that is unheard, and NaN for one that is left to the model.
+    """
 
     def strengths_within(self, positions: Floats) -> Floats:
-        """An unheard link carries nothing, though its sender may still take up the air."""
+        """Return the signals. An unheard link carries nothing, but may still take airtime."""
         expected = super().strengths_within(positions)
         dead = self.channel.weakest_working - 1
         dead -= _FAR_UNDER * bool(self.channel.rate_at(np.array(dead)) > 0)
@@ -50,7 +51,7 @@ class RecordedSignals:
         }
 
     def at(self, sample: int) -> Floats:
-        """(N, N) dBm: the mean of the directions that were heard. -inf or NaN if none was."""
+        """Return the (N, N) dBm, averaged over the directions heard; -inf or NaN if none was."""
         one_way = np.full((len(self._names),) * 2, np.nan)
         for row, nearest in self._nearest.items():
             if nearest[sample] >= 0:
@@ -62,7 +63,7 @@ class RecordedSignals:
         return _MeasuredLinks(**self._model.path_loss_fields(), signals=self.at(sample))
 
     def beside_model(self) -> dict[str, Any]:
-        """Measured against expected signals, ready for JSON, over evenly spaced samples.
+        """Compare measured with expected signals over evenly spaced samples, for JSON.
 
         `coverage` is the share of links and moments that were reported on. The levels are means
         over the moments at which a link was heard, and the link that differs most comes first.
@@ -104,7 +105,7 @@ class RecordedSignals:
 
 
 def _nearest(reported: Floats, times: Floats) -> Indices:
-    """For each time, the report nearest to it; -1 if none is within a few of their periods."""
+    """Return the report nearest to each time; -1 if none is within a few of their periods."""
     period = float(np.median(np.diff(reported))) if len(reported) > 1 else 0.0
     nearest = np.searchsorted((reported[1:] + reported[:-1]) / 2, times)
     is_near = np.abs(reported[nearest] - times) <= max(_LEAST_REACH, 1.5 * period)
@@ -112,7 +113,7 @@ def _nearest(reported: Floats, times: Floats) -> Indices:
 
 
 def _without_glitches(signals: Floats) -> Floats:
-    """Each reading becomes the median of itself and its neighbours in time, which keeps steps."""
+    """Replace each reading by the median of it and its neighbours in time, which keeps steps."""
     threes = np.sort([signals[:-2], signals[1:-1], signals[2:]], axis=0)
     steady = signals.copy()
     steady[1:-1] = np.where(np.isnan(threes[2]), signals[1:-1], threes[1])

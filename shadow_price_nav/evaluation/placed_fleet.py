@@ -44,7 +44,7 @@ class PlacedFleet:
 
     @property
     def end_as_given(self) -> Floats:
-        """In degrees, if the fleet was."""
+        """The final positions, in degrees if the fleet was given in degrees."""
         return self.end if self.datum is None else to_degrees(self.end, self.datum)
 
     @property
@@ -53,8 +53,8 @@ class PlacedFleet:
         return float(self.placement.flow.rates[self.settings.demand.weights > 0].min())
 
     @cached_property
-    def ways(self) -> list[Floats]:
-        """For each relay, the corners of the way that it drives."""
+    def paths(self) -> list[Floats]:
+        """The corners of the path that each relay drives."""
         starts, goals = self.start[len(self.settings.tasks) :], self.placement.relays
         journeys = zip((relay.radius for relay in self.settings.relays), starts, goals, strict=True)
         return [taut_path(self.settings.space, *journey) for journey in journeys]
@@ -89,10 +89,10 @@ def placed_fleet(settings: Settings, fleet: FleetFile | None, method: str) -> Pl
 
 
 def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
-    """The layout's figures, ready for JSON."""
+    """Return the layout's figures, ready for JSON."""
     placement, names, count = placed.placement, placed.settings.names, len(placed.settings.tasks)
     flow, end = placement.flow, placed.end
-    air = AirtimeBottleneck.of(flow)
+    airtime = AirtimeBottleneck.of(flow)
     return {
         "method": placed.method,
         **conditions(placed.settings),
@@ -102,7 +102,7 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
         "solves": placement.solves,
         "relays": dict(zip(names[count:], end[count:].tolist(), strict=True)),
         "relays_before": dict(zip(names[count:], placed.start[count:].tolist(), strict=True)),
-        "moves": dict(zip(names[count:], map(length_of, placed.ways), strict=True)),
+        "moves": dict(zip(names[count:], map(length_of, placed.paths), strict=True)),
         "parked": placed.parked,
         "tasks": dict(zip(names[:count], end[:count].tolist(), strict=True)),
         "rates": dict(zip(names[:count], flow.rates.tolist(), strict=True)),
@@ -114,7 +114,7 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
             }
             for i, j, share in flow.bottlenecks()
         ],
-        "air_bottleneck": air.by_name(names) if air else None,
+        "air_bottleneck": airtime.by_name(names) if airtime else None,
         "routing": routing_table(flow, names),
         "warning": placement.warning,
         "notes": placement_notes(placed),
@@ -123,7 +123,7 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
 
 
 def placement_notes(placed: PlacedFleet) -> list[str]:
-    """Those of the settings, and whatever is odd about where the robots are on the map."""
+    """Return the settings' notes, and whatever is odd about where the robots are on the map."""
     settings, notes = placed.settings, list(settings_notes(placed.settings))
     if settings.host is not None:
         is_cut_off = ~in_contact(settings.links, placed.end, settings.host)
@@ -158,28 +158,28 @@ def placement_notes(placed: PlacedFleet) -> list[str]:
 
 
 def _in_degrees(placed: PlacedFleet) -> dict[str, Any]:
-    """Latitude, longitude and any altitude: of the metres' zero, and of each robot."""
+    """Return the latitude, longitude and any altitude of the datum and of each robot."""
     places = list(zip(placed.settings.names, placed.end_as_given.tolist(), strict=True))
     count = len(placed.settings.tasks)
     return {"datum": placed.datum, "relays": dict(places[count:]), "tasks": dict(places[:count])}
 
 
 def joined_rows(settings: Settings, positions: Floats) -> Indices:
-    """The robots that working links join to the main sink: the first of the greatest weight."""
+    """Return the robots that working links join to the first sink of the greatest weight."""
     links = settings.links
     parts = connected_components(links.works_at(links.strengths_within(positions)))[1]
     return np.flatnonzero(parts == parts[settings.demand.weights.argmax()])
 
 
-def coverage(settings: Settings, positions: Floats, spots: Floats) -> Floats:
-    """The rate of the best link from each of (S, 2) spots to a joined robot; 0 if none works.
+def coverage(settings: Settings, positions: Floats, points: Floats) -> Floats:
+    """Return the rate of the best link from each of (S, 2) points to a joined robot, or 0.
 
-    The spots are at the task robots' mean altitude.
+    The points are at the task robots' mean altitude.
     """
     links, joined = settings.links, joined_rows(settings, positions)
     altitude = positions[: len(settings.tasks), 2:].mean(axis=0)
-    points = np.hstack([spots, np.tile(altitude, (len(spots), 1))])
-    best = np.full(len(spots), -np.inf)
+    points = np.hstack([points, np.tile(altitude, (len(points), 1))])
+    best = np.full(len(points), -np.inf)
     for row, gain in zip(joined, links.gains(joined), strict=True):
         best = np.maximum(best, links.strengths(positions[[row]], points)[0] + gain)
     return np.asarray(links.rates_at(best) * links.works_at(best))

@@ -24,13 +24,13 @@ class EvaluationRequest:
     parameters: Mapping[str, Any]
     """The planner's. Pose types come from the recording, and so may v_max."""
     methods: Sequence[str] | None = None
-    """To simulate. Unset, the usual ones, unless that would take minutes."""
+    """The methods to simulate. Unset, they are the usual ones, unless that would take minutes."""
     added_relays: int = 0
     required_rate: float | None = None
 
 
 def evaluate_recording(recording: Recording, request: EvaluationRequest) -> Comparison:
-    """The recorded run, then one per method if there is a relay to steer.
+    """Return the recorded run, then one per method if there is a relay to steer.
 
     With recorded signals, the first run rests on them, and `model` is the same run without them.
     Raises InputError for a fleet that the recording does not hold, or not in one frame and time.
@@ -91,7 +91,7 @@ def _signal_notes(signals: Mapping[str, Any]) -> list[str]:
 def _simulated(
     fleet: RecordedFleet, request: EvaluationRequest, samples: int, notes: list[str]
 ) -> list[Run]:
-    """A run for each method, or a note on why there is none."""
+    """Return a run for each method, or add a note on why there is none."""
     settings = fleet.settings.changed(with_added_relays(fleet.settings.given, request.added_relays))
     methods = list(dict.fromkeys(_USUAL_METHODS if request.methods is None else request.methods))
     is_asked = request.methods is not None or request.added_relays > 0

@@ -26,19 +26,19 @@ class RelayCount:
 
     required: float
     tried: dict[int, PlacedFleet]
-    """By the number of relays."""
+    """The placement for each number of relays that was tried."""
     is_rebalanced: bool
     """Whether the fleet's own utility was replaced by one that treats all traffic alike."""
 
     @property
     def needed(self) -> int | None:
-        """None if no number that was tried is enough."""
+        """The number of relays needed; None if no number that was tried is enough."""
         enough = (n for n, placed in self.tried.items() if placed.least_rate >= self.required)
         return min(enough, default=None)
 
     @property
     def best(self) -> PlacedFleet:
-        """With the relays needed; failing that, with the fewest that give about the best rate."""
+        """The placement with the relays needed, or else the fewest with about the best rate."""
         if self.needed is not None:
             return self.tried[self.needed]
         top = max(placed.least_rate for placed in self.tried.values())
@@ -75,7 +75,7 @@ def count_relays(placed: PlacedFleet, required: float) -> RelayCount:
 
 
 def _growing(own: int, tasks: int) -> Iterator[int]:
-    """The fleet's own number of relays, then ever more, in steps that could matter to it."""
+    """Yield the fleet's own number of relays, and then ever more, in steps that could matter."""
     most, added = min(own + MOST_ADDED, MAX_ROBOTS - tasks), max(tasks // 4, 1)
     yield own
     while own + added < most:
@@ -95,7 +95,7 @@ def _is_hopeless(count: RelayCount) -> bool:
 
 
 def summarise_count(count: RelayCount) -> dict[str, Any]:
-    """Ready for JSON."""
+    """Return the numbers of relays that were tried and what each gave, ready for JSON."""
     best = summarise_placement(count.best)
     return {
         "required_rate": count.required,
@@ -111,7 +111,7 @@ def summarise_count(count: RelayCount) -> dict[str, Any]:
 
 
 def _even_handed(settings: Settings) -> Settings:
-    """Settings whose utility is greatest where the least rate is; the same ones if they are."""
+    """Return settings whose utility is greatest where the least rate is."""
     weights, utility = settings.demand.weights, settings.demand.utility
     counted = weights[weights > 0]
     if len(counted) == 1 and utility != "throughput":

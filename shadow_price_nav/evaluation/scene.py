@@ -17,22 +17,22 @@ _LINKS_PER_ROBOT = 4
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """Robots, task robots first, and the links that carry their traffic, the dearest last."""
+    """Holds the robots, task robots first, and the links that carry traffic, by rising price."""
 
     positions: Floats
-    """(N, D); NaN for a robot that is not in the network."""
+    """The (N, D) positions; NaN for a robot that is not in the network."""
     links: Indices
-    """(L, 2)."""
+    """The (L, 2) rows of each link's robots."""
     flows: Floats
-    """(L,): both directions and all commodities together, as a share of the busiest link's."""
+    """The (L,) flows of all commodities in both directions, as a share of the busiest link's."""
     prices: Floats
-    """(L,): as a share of the dearest link's."""
-    full_air: tuple[int, ...] = ()
-    """The robots whose air is full, where it is shared."""
+    """The (L,) prices, as a share of the highest price."""
+    full_airtime: tuple[int, ...] = ()
+    """The robots whose airtime is used up, where it is shared."""
 
     @classmethod
     def of(cls, positions: Floats, flow: Flow | None, present: Bools | None = None) -> "Scene":
-        """The scene of a `flow` that was solved among the `present` robots, by default all."""
+        """Return the scene of a `flow` among the `present` robots, which by default are all."""
         present = np.ones(len(positions), dtype=bool) if present is None else present
         shown = np.where(present[:, None], positions, np.nan)
         rows = np.flatnonzero(present)
@@ -47,18 +47,18 @@ class Scene:
         kept = np.argsort(-interest)[: _LINKS_PER_ROBOT * len(positions)]
         kept = kept[interest[kept] >= _FAINTEST]
         kept = kept[np.argsort(prices[kept])]
-        air = AirtimeBottleneck.of(flow, rows.tolist())
+        airtime = AirtimeBottleneck.of(flow, rows.tolist())
         return cls(
             positions=shown,
             links=rows[np.transpose(pairs)[kept]],
             flows=flows[kept],
             prices=prices[kept] / (prices[kept].max() or 1.0),
-            full_air=air.robots if air else (),
+            full_airtime=airtime.robots if airtime else (),
         )
 
 
 def _islands(flow: Flow | None) -> Indices:
-    """(L, 2) links that hold each part of a split fleet together, where the air is shared."""
+    """Return (L, 2) links that hold each part of a split fleet together, with shared airtime."""
     if flow is None or flow.airtime is None:
         return np.zeros((0, 2), dtype=np.intp)
     capacity = flow._capacity

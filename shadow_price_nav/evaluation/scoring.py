@@ -20,7 +20,7 @@ from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.radios import true_links
 
 GAP = 0.002
-"""Certified gap of every score, unless the `gap` parameter is set."""
+"""The certified gap of every score, unless the `gap` parameter is set."""
 
 _MOST_SCENES = 1000
 _MOST_MARKS = 20_000  # robots in all the scenes of one run
@@ -28,7 +28,10 @@ _STILL_LEADS = 0.8  # a bottleneck lasts while it has this much of the leader's 
 
 
 class AirtimeUse:
-    """For T moments and N robots. The *leader* is the robot whose full air costs the most."""
+    """The use of airtime by N robots at T moments.
+
+    At each moment, the *leader* is the robot whose airtime has the highest price.
+    """
 
     def __init__(self, moments: int, robots: int) -> None:
         self.busy = np.zeros((moments, robots), dtype=np.float32)
@@ -42,25 +45,25 @@ class AirtimeUse:
 
     def record(self, index: int, flow: Flow, rows: Indices) -> None:
         """Note a flow among these rows. A leader stays while it is full, so ties do not flicker."""
-        air = AirtimeBottleneck.of(flow, rows.tolist())
-        if air is None or flow.airtime is None:
+        airtime = AirtimeBottleneck.of(flow, rows.tolist())
+        if airtime is None or flow.airtime is None:
             return
         last = self._leaders[index - 1]
-        self._leaders[index] = leader = last if last in air.robots else air.robots[0]
-        self._is_everyone[index] = air.is_everyone
-        self._full[index, list(air.robots)] = True
+        self._leaders[index] = leader = last if last in airtime.robots else airtime.robots[0]
+        self._is_everyone[index] = airtime.is_everyone
+        self._full[index, list(airtime.robots)] = True
         self._shares[index, rows] = flow.airtime.filled[np.searchsorted(rows, leader)]
         self.busy[index, rows] = flow.airtime.busy
         self.sending[index, rows] = flow.airtime.filled.diagonal()
 
     def at(self, index: int) -> AirtimeBottleneck | None:
-        """The bottleneck of one moment; None if no traffic flows."""
+        """Return the bottleneck of one moment; None if no traffic flows."""
         return self._typical(np.array([index])) if self._leaders[index] >= 0 else None
 
     def bottlenecks(self, counted: Bools) -> Iterator[tuple[AirtimeBottleneck, Bools]]:
-        """Each leader's typical bottleneck and its moments, the longest-serving first.
+        """Return each leader's typical bottleneck and its moments, the most frequent first.
 
-        The moments at which everyone's air is full make one bottleneck.
+        The moments at which every robot's airtime is used up make one bottleneck.
         """
         kinds = np.where(self._is_everyone, self.busy.shape[1], self._leaders)
         found, counts = np.unique(kinds[counted & (kinds >= 0)], return_counts=True)
@@ -87,29 +90,29 @@ class Run:
     settings: Settings
     times: Floats
     reporting: Bools
-    """(T, N): who has a pose."""
+    """Whether each of N robots has a pose at each of T moments."""
     counted: Bools
-    """(T,): the moments that enter the figures."""
+    """The (T,) moments that enter the figures."""
     utility: Floats
-    """(T,), among the robots that the live planner would count; NaN if no traffic can flow."""
+    """The (T,) utility among the robots that the planner would count; NaN without traffic."""
     rates: Floats
-    """(T, K): the rate at which every source reaches each task robot."""
+    """The (T, K) rate at which every source reaches each task robot."""
     sent: Floats
-    """(K,): the mean rate at which each task robot sends, all commodities together."""
+    """The (K,) mean rate at which each task robot sends, all commodities together."""
     distances: Floats
-    """(N,): metres driven between counted moments."""
+    """The (N,) metres driven between counted moments."""
     bottlenecks: Indices
-    """(T, 2): the link with the largest part of <prices, capacity>; -1 if there is none."""
+    """The (T, 2) link with the largest part of <prices, capacity>; -1 if there is none."""
     shares: Floats
-    """(T,): that part."""
+    """The (T,) share of <prices, capacity> that the bottleneck has."""
     scenes: dict[int, Scene]
-    """Evenly spaced moments, and the worst one, by their index."""
-    air: AirtimeUse | None
-    """None where every link has its own air."""
+    """The scenes at evenly spaced moments and at the worst one, by their index."""
+    airtime: AirtimeUse | None
+    """It is None where every link has its own airtime."""
     off_map: Bools
-    """(T, N): who has a pose that is off the map."""
+    """Whether each robot has a pose that is off the map, as (T, N)."""
     cut_off: Bools | None
-    """(T, N): who has a pose and no route to planner_host; None if that is unset."""
+    """Whether each robot has a pose but no route to planner_host, as (T, N), if one is set."""
 
 
 def score(
@@ -136,7 +139,7 @@ def score(
     sent = np.zeros(tasks)
     bottlenecks = np.full((count, 2), -1, dtype=np.intp)
     shares = np.full(count, np.nan)
-    air = AirtimeUse(count, robots) if settings.links.shares_air else None
+    airtime = AirtimeUse(count, robots) if settings.links.shares_air else None
     stride = -(-count // min(_MOST_SCENES, _MOST_MARKS // robots))
     scenes, worst = {}, None
     truth = true_links(settings)
@@ -153,8 +156,8 @@ def score(
             rates[index, snapshot.present[:tasks]] = flow.rates
             if found := _bottleneck(flow, snapshot.present, bottlenecks[index - 1]):
                 bottlenecks[index], shares[index] = found
-            if air:
-                air.record(index, flow, np.flatnonzero(snapshot.present))
+            if airtime:
+                airtime.record(index, flow, np.flatnonzero(snapshot.present))
             if counted[index]:
                 sent += flow.source_rates.sum(axis=0) / counted.sum()
                 if worst is None or flow.utility < worst[2].utility:
@@ -175,7 +178,7 @@ def score(
         bottlenecks=bottlenecks,
         shares=shares,
         scenes=dict(sorted(scenes.items())),
-        air=air,
+        airtime=airtime,
         off_map=off_map,
         cut_off=_cut_off(settings, positions, reporting, links_at),
     )
@@ -227,7 +230,10 @@ def _solved(
 
 
 def _bottleneck(flow: Flow, present: Bools, last: Indices) -> tuple[tuple[int, int], float] | None:
-    """The leading link and its share. The last stays while it is close, so ties do not flicker."""
+    """Return the link with the highest price, and its share.
+
+    The `last` one stays while it is close to that, so that ties do not flicker.
+    """
     rows = np.flatnonzero(present).tolist()
     shares = {(rows[i], rows[j]): share for i, j, share in flow.bottlenecks(len(rows))}
     if not shares:

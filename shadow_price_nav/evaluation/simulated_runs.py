@@ -22,7 +22,7 @@ _AT_REST = 0.002  # d0 per second
 
 
 def likely_speed(timeline: Timeline, settings: Settings) -> tuple[float, str]:
-    """A v_max for a fleet that states none, and where it comes from."""
+    """Return a v_max for a fleet that states none, and where it comes from."""
     stride = max(min(round(1 / settings.plan_period), len(timeline.times) - 1), 1)
     moves = np.linalg.norm(np.diff(timeline.positions[::stride, :, :2], axis=0), axis=2)
     speeds = moves / np.diff(timeline.times[::stride])[:, None]
@@ -34,7 +34,7 @@ def likely_speed(timeline: Timeline, settings: Settings) -> tuple[float, str]:
 
 
 def with_added_relays(parameters: Mapping[str, Any], added: int) -> dict[str, Any]:
-    """The parameters, with relays named `added_1`, `added_2`, ... after the fleet's own."""
+    """Return the parameters, with relays named `added_1`, `added_2`, ... after the fleet's own."""
     relays = parameters["relay_robots"]
     taken = {*parameters["task_robots"], *relays}
     free = (name for n in count(1) if (name := f"added_{n}") not in taken)
@@ -42,9 +42,9 @@ def with_added_relays(parameters: Mapping[str, Any], added: int) -> dict[str, An
 
 
 def what_if(timeline: Timeline, settings: Settings, methods: Sequence[str]) -> Iterator[Run]:
-    """One run per method, from the first moment at which all robots report until the last.
+    """Simulate one run per method, from the first moment at which all robots report.
 
-    Relays start where they were recorded; any more that `settings` lists start well placed.
+    Relays start where they were recorded. Any more that `settings` lists start well placed.
     """
     tasks = len(settings.tasks)
     complete = np.asarray(np.isfinite(timeline.positions).all(axis=(1, 2)))
@@ -64,28 +64,29 @@ def what_if(timeline: Timeline, settings: Settings, methods: Sequence[str]) -> I
 
 
 def driven(frames: Iterable[Frame], settings: Settings, count: int) -> Floats:
-    """(count, N, D): the positions in a closed loop's first `count` frames."""
+    """Return the (count, N, D) positions in a closed loop's first `count` frames."""
     shape = np.dtype((np.float64, (len(settings.robots), settings.dimensions)))
     shown = with_progress(islice(frames, count), f"steering by {settings.method}", count)
     return np.fromiter((frame.positions for frame in shown), shape)
 
 
 def _starts(settings: Settings, tasks: Floats, recorded: Floats) -> Floats:
-    """The best spots for all relays, of which the recorded ones give up those nearest to them."""
+    """Return the relays' starts. Added ones take the best positions that are still free."""
     if len(recorded) == len(settings.relays):
         return recorded
-    spots = relay_starts(settings, tasks)
-    taken = assign(distances(recorded, spots))[1]
-    return np.vstack([recorded, np.delete(spots, taken, axis=0)])
+    points = relay_starts(settings, tasks)
+    taken = assign(distances(recorded, points))[1]
+    return np.vstack([recorded, np.delete(points, taken, axis=0)])
 
 
 def simulate_mobility(
     settings: Settings, others: Sequence[str] = (), required_rate: float | None = None
 ) -> tuple[Comparison, Floats]:
-    """The settings' method, then the `others` from the same start; and the first's positions.
+    """Run the settings' method, and then the `others` from the same start.
 
-    Runs are scored on the simulated radios, which may differ from what the planner assumes.
-    Raises InputError if the duration, which must be above 0, is beyond the limit.
+    Returns the runs, and the positions of the first. Runs are scored on the simulated radios, which
+    may differ from what the planner assumes. Raises InputError if the duration, which must be above
+    0, is beyond the limit.
     """
     steps = settings.duration / settings.plan_period
     if steps * len(settings.robots) > MAX_POSITIONS:

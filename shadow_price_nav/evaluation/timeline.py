@@ -17,7 +17,7 @@ from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings, read_settings
 
 MAX_POSITIONS = 20_000_000
-"""Samples times robots."""
+"""The limit on the number of samples times the number of robots."""
 
 _SLACK = 1e-6  # seconds; above the rounding of a time since 1970
 
@@ -33,11 +33,11 @@ class Timeline:
     start: float
     """The recording's own time at the first sample, in seconds."""
     times: Floats
-    """(T,): seconds since the first sample."""
+    """The (T,) seconds since the first sample."""
     positions: Floats
-    """(T, N, D); NaN while a robot has no pose."""
+    """The (T, N, D) positions; NaN while a robot has no pose."""
     yaws: Floats
-    """(N,): headings when all robots first report together; NaN if unknown."""
+    """The (N,) headings when all robots first report together; NaN if unknown."""
     notes: tuple[str, ...]
 
 
@@ -45,12 +45,12 @@ class Timeline:
 class _Track:
     times: Floats
     states: Floats
-    """Rows of x, y, z and yaw."""
+    """The rows of x, y, z and yaw."""
     longest_step: float
     """Poses further apart in time than this have a gap between them."""
 
     def at(self, times: Floats) -> Floats:
-        """Rows of x, y and z, interpolated; NaN in gaps and beyond the ends."""
+        """Return rows of x, y and z at these times, interpolated; NaN in gaps and outside."""
         before = np.searchsorted(self.times, times + _SLACK) - 1
         after = np.searchsorted(self.times, times - _SLACK)
         edged = np.append(self.times, np.nan)  # the index beyond either end
@@ -110,7 +110,7 @@ def _collect(
     pose_store: PoseStore,
     settings: Settings,
 ) -> dict[str, "array[float]"]:
-    """Time, x, y, z and yaw of each robot's usable poses, through the live planner's store."""
+    """Return the time, x, y, z and yaw of each robot's poses that the live planner would use."""
     collected = {name: array("d") for name in robots.values()}
     frames: dict[str, str | None] = {}
     count, problem = 0, None
@@ -135,7 +135,7 @@ def _collect(
 
 
 def _frame_notes(pose_store: PoseStore, settings: Settings) -> list[str]:
-    """Odometry's frame is seldom shared by robots, or the one that a map was drawn in."""
+    """Warn of poses in an odometry frame, which is seldom shared by robots or by a map."""
     if settings.map is None or "odom" not in pose_store.frame:
         return [warning] if (warning := pose_store.frame_warning) else []
     return [
@@ -160,7 +160,7 @@ def _track(robot: Robot, values: "array[float]", settings: Settings) -> _Track:
 
 
 def _slowness(robot: Robot, track: _Track) -> list[str]:
-    """A note if more than pose_timeout is bridged."""
+    """Return a note if a gap longer than pose_timeout is bridged."""
     steps = np.diff(track.times)
     if not np.any((steps > robot.pose_timeout + _SLACK) & (steps <= track.longest_step)):
         return []
@@ -171,7 +171,7 @@ def _slowness(robot: Robot, track: _Track) -> list[str]:
 
 
 def _ticks(tracks: list[_Track], settings: Settings) -> tuple[float, Floats]:
-    """A time, and whole numbers of periods from it that cover every track but not its gaps."""
+    """Return a time, and whole numbers of periods from it that cover every track but no gap."""
     anchor, period = max(track.times[0] for track in tracks), settings.plan_period
     spans: list[tuple[float, float]] = []
     for track in tracks:
@@ -189,7 +189,7 @@ def _ticks(tracks: list[_Track], settings: Settings) -> tuple[float, Floats]:
 
 
 def _worth_keeping(times: Floats, absent: Floats, settings: Settings) -> slice:
-    """The samples but for the ragged ends: no two topics start or stop at the same instant."""
+    """Return which samples to keep. No two topics start or stop together, so the ends are cut."""
     some, complete = np.flatnonzero(~absent.all(axis=1)), np.flatnonzero(~absent.any(axis=1))
     ragged = min(robot.pose_timeout for robot in settings.robots)
     first = complete[0] if times[complete[0]] - times[some[0]] <= ragged else some[0]
@@ -219,14 +219,14 @@ def _too_long() -> InputError:
 @dataclass(frozen=True, eq=False)
 class RecordedFleet:
     settings: Settings
-    """With the pose types that were recorded."""
+    """The settings, with the pose types that were recorded."""
     streams: dict[str, str]
-    """By robot, but for fixed nodes."""
+    """The stream of each robot, except for fixed nodes."""
     timeline: Timeline
 
 
 def recording_settings(parameters: Mapping[str, Any]) -> Settings:
-    """The planner's, without what a recording does not need. Of pose types, only `tf` counts."""
+    """Return the planner's settings for a recording. Of the pose types, only `tf` counts."""
     given = {
         name: "odometry" if name.endswith("pose_type") and value != "tf" else value
         for name, value in parameters.items()
@@ -235,7 +235,10 @@ def recording_settings(parameters: Mapping[str, Any]) -> Settings:
 
 
 def find_fleet(recording: Recording, parameters: Mapping[str, Any]) -> RecordedFleet:
-    """Raises InputError for a fleet that the recording does not hold, in one frame and time."""
+    """Find the robots in a recording, and read their timeline.
+
+    Raises InputError for a fleet that the recording does not hold, in one frame and time.
+    """
     settings = recording_settings(parameters)
     streams = match_streams(settings, recording.streams, recording.frames)
     kinds = {f"robots.{name}.pose_type": _pose_type(recording, streams[name]) for name in streams}

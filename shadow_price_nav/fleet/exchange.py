@@ -68,7 +68,7 @@ class PlanSummary:
     """The busiest links, with each one's flow both ways together; empty unless asked for."""
     routing: str | None
     """The `routing_table` as JSON, if it was asked for."""
-    full_air: AirtimeBottleneck | None = None
+    full_airtime: AirtimeBottleneck | None = None
     """The bottleneck, where airtime is shared."""
     learning: LearningState | None = None
     searchers: tuple[int, ...] = ()
@@ -98,7 +98,7 @@ def summarise(
         priced=[(rows[i], rows[j], share) for i, j, share in priced],
         loaded=[(rows[i], rows[j], load) for i, j, load in loaded],
         routing=json.dumps(routing_table(flow, names)) if details.routing else None,
-        full_air=AirtimeBottleneck.of(flow, rows),
+        full_airtime=AirtimeBottleneck.of(flow, rows),
     )
 
 

@@ -73,7 +73,7 @@ class SolverProcess:
 
 @contextmanager
 def interrupts_held_back() -> Iterator[None]:
-    """Processes that start meanwhile inherit the mask, and so never see the terminal's Ctrl-C.
+    """Block Ctrl-C, so that processes which start meanwhile never see the terminal's.
 
     Another thread of this process may still be given the signal, so its handler waits as well.
     """

@@ -37,7 +37,7 @@ class _PrimalDual:
     routing: Routing
     rates: Floats
     potential: Floats
-    """(N, columns): the price of sending from each robot to the commodity's sinks."""
+    """The (N, columns) price of sending from each robot to the commodity's sinks."""
     offset: float
     """The solver's optimum minus <dual values, capacity>."""
 

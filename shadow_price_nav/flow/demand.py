@@ -63,7 +63,7 @@ class Demand:
 
     weights: Floats
     sources: Bools
-    """(K, K): entry [k, i] says whether task robot i sends commodity k."""
+    """In this (K, K) array, [k, i] says whether task robot i sends commodity k."""
     utility: str | ConcaveUtility
 
     def __init__(

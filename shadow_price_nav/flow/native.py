@@ -65,7 +65,7 @@ _LAST_REFLECTION = 0.7
 """The reflection's weight in the last step before a restart. Plain Douglas-Rachford has 0.5."""
 
 _LOWER, _UPPER, _PRUNED = range(3)
-"""Indices into `BestBounds.bounds`. The last is the pruned links' part of the upper bound."""
+"""The indices into `BestBounds.bounds`. The last is the pruned links' part of the upper bound."""
 
 
 class SavedIterate(NamedTuple):
@@ -118,11 +118,11 @@ class BestBounds(NamedTuple):
 
     bounds: Floats
     flows: Singles
-    """(radio links, columns): signed flows that fit the capacities."""
+    """The (radio links, columns) signed flows that fit the capacities."""
     supply: Floats
-    """(N, columns): the rate that each source tries to send over `flows`."""
+    """The (N, columns) rate that each source tries to send over `flows`."""
     rates: Floats
-    """(N, columns): the part of `supply` that reaches a sink."""
+    """The (N, columns) part of `supply` that reaches a sink."""
     prices: Floats
 
 

@@ -28,13 +28,14 @@ class Airtime:
     """How much of each robot's airtime a flow takes, and what that airtime is worth."""
 
     prices: Floats
-    """(N,): the price of each robot's airtime. The upper bound is their sum plus `Flow.offset`."""
+    """The (N,) price of each robot's airtime. The upper bound is their sum plus `Flow.offset`."""
     filled: Floats
-    """(N, N): entry [h, i] is the share of robot h's airtime that robot i's sending takes."""
+    """In this (N, N) array, [h, i] is the share of robot h's airtime that robot i's sending takes.
+    """
 
     @property
     def busy(self) -> Floats:
-        """(N,): the share of each robot's airtime that is in use."""
+        """The (N,) share of each robot's airtime that is in use."""
         return np.asarray(self.filled.sum(axis=1))
 
     def bottleneck(self) -> tuple[list[int], list[tuple[int, float]]]:
@@ -66,11 +67,11 @@ class Flow:
     utility: float
     upper_bound: float
     rates: Floats = field(repr=False)
-    """(K,): the rate that every source of the commodity gets."""
+    """The (K,) rate that every source of the commodity gets."""
     source_rates: Floats = field(repr=False)
-    """(K, K): entry [k, i] is the rate at which task robot i sends commodity k."""
+    """In this (K, K) array, [k, i] is the rate at which task robot i sends commodity k."""
     prices: Floats = field(repr=False)
-    """(N, N): utility per unit of capacity from robot i to robot j."""
+    """The (N, N) utility per unit of capacity from robot i to robot j."""
     offset: float = field(repr=False)
     """The constant term of the upper bound. It is 0 for the built-in utilities."""
     iterations: int = field(repr=False)
@@ -91,7 +92,7 @@ class Flow:
 
     @cached_property
     def flows(self) -> Floats:
-        """(K, N, N): entry [k, i, j] is commodity k's flow from i to j. Built when first read."""
+        """The (K, N, N) flows, where [k, i, j] is commodity k's from i to j. Built on first use."""
         flows = np.zeros((len(self.rates), *self.prices.shape))
         for routing in self._routings:
             for columns in routing.batches():
@@ -100,7 +101,7 @@ class Flow:
 
     @cached_property
     def loads(self) -> Floats:
-        """(N, N): the total flow from i to j. It needs far less memory than `flows`."""
+        """The (N, N) total flow from i to j. It needs far less memory than `flows`."""
         loads = np.zeros_like(self.prices)
         for routing in self._routings:
             for columns in routing.batches():
@@ -108,7 +109,7 @@ class Flow:
         return loads
 
     def next_hops(self, commodity: int) -> Floats:
-        """(N, N): the share of the commodity's traffic that robot i should pass to robot j.
+        """Return the (N, N) share of the commodity's traffic that robot i should pass to robot j.
 
         A row sums to 1, or to 0 if the robot passes none on. Raises InputError if there is no
         commodity with this index.

@@ -27,13 +27,13 @@ class Routing:
     commodities: Indices
     """The index of the commodity in each column."""
     ends: Indices
-    """(E, 2): the two robots of each link. A positive flow runs from the first to the second."""
+    """The (E, 2) two robots of each link. A positive flow runs from the first to the second."""
     flows: NDArray[np.floating[Any]]
-    """(E, columns): the signed flow of each commodity on each link."""
+    """The (E, columns) signed flow of each commodity on each link."""
     supply: Floats
-    """(N, columns): the rate that each source tries to send."""
+    """The (N, columns) rate that each source tries to send."""
     sinks: Floats
-    """(N, columns): 1 where the robot absorbs the commodity."""
+    """An (N, columns) mask, which is 1 where the robot absorbs the commodity."""
 
     def batches(self) -> Iterator[Indices]:
         return batches(len(self.commodities), len(self.supply))
@@ -78,7 +78,7 @@ class Solution:
 
     routing: Routing
     rates: Floats
-    """(N, columns): source rates that the routing can deliver."""
+    """The (N, columns) source rates that the routing can deliver."""
     prices: Floats
     offset: float = 0.0
     iterations: int = 0

@@ -1,1 +1,1 @@
-"""Where a robot may be, and the way there."""
+"""Maps and fences, which say where a robot may be, and the roadmaps through them."""

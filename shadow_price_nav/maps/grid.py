@@ -15,7 +15,7 @@ FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 MAX_CELLS = 25_000_000
 
 _MOST_FREE = 25
-"""Per cent of occupancy up to which a cell is free, as Nav2's map saver has it."""
+"""The per cent of occupancy up to which a cell is free, as Nav2's map saver has it."""
 _ONE_WALL = 0.3
 """Blocked stretches closer than this many metres are one wall, as maps draw walls broken."""
 
@@ -33,7 +33,7 @@ class OccupancyMap:
     resolution: float
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
     frame: str = ""
-    """Name of the frame that it is drawn in; empty if unknown."""
+    """The name of the frame that it is drawn in; empty if unknown."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cells", np.ascontiguousarray(self.cells, dtype=np.int8))
@@ -127,7 +127,7 @@ class OccupancyMap:
 
     @cached_property
     def distance_field(self) -> NDArray[np.float32]:
-        """Per cell, the cells from its centre to that of the nearest cell of the other kind.
+        """The distance in cells from each cell's centre to the nearest of the other kind.
 
         It is positive in free space. In blocked space it is negative, and may understate.
         """

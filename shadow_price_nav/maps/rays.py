@@ -9,7 +9,7 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.compiled import entry, inner, warm_up
 
 _SLACK = 1.5
-"""Cells by which a point may be nearer to a blocked cell than the field says of its own."""
+"""The cells by which a point may be nearer to a blocked cell than the field says of its own."""
 
 
 @inner

@@ -19,7 +19,7 @@ BLOCK = 0.5  # metres
 _FEWEST_BLOCKS, _MOST_BLOCKS = 1_500, 60_000
 """Blocks shrink on a tiny floor, and grow on a vast one."""
 _COMFORT = 0.3
-"""Metres beyond its radius at which a robot no longer gains by keeping from the walls."""
+"""The metres beyond its radius at which a robot no longer gains by keeping from the walls."""
 _NEAREST = 16
 _WITHIN_A_BLOCK = np.zeros((3, 3, 3), dtype=bool)
 _WITHIN_A_BLOCK[:, 1] = [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
@@ -47,9 +47,9 @@ class Roadmap:
         self.points: Floats = floor.to_metres(cells + 0.5)
         self.clearances = floor.clearance(self.points)
         self.graph = self._weighted(touching)
-        """Sparse and symmetric: metres between neighbours, and a little more close to walls."""
+        """The sparse, symmetric metres between neighbours. Those near walls count extra."""
         self.regions: Indices = connected_components(self.graph, directed=False)[1]
-        """(M,): nodes with the same number can reach each other."""
+        """The (M,) number of each node's region. Nodes of one region can reach each other."""
         self._tree = KDTree(self.points)
         sizes = np.bincount(self.regions)
         self._roomy = np.flatnonzero(sizes[self.regions] >= 0.05 * sizes.max())
@@ -66,8 +66,8 @@ class Roadmap:
         it is the nearest that does not lie in a small pocket.
         """
         near = self.nearest(positions, _NEAREST)
-        ways = positions[:, None, :2], self.points[near]
-        merits = sum(self.floor.free_run(*ways, share * self.radius) == 1 for share in (0, 0.5, 1))
+        lines = positions[:, None, :2], self.points[near]
+        merits = sum(self.floor.free_run(*lines, share * self.radius) == 1 for share in (0, 0.5, 1))
         nodes = near[np.arange(len(near)), np.argmax(merits, axis=1)]
         for row in np.flatnonzero(~np.any(merits, axis=1)):
             offsets = self.points[self._roomy] - positions[row, :2]

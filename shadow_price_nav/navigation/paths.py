@@ -59,7 +59,7 @@ class RoadmapPaths(Paths):
         self._trees: OrderedDict[int, PathTree] = OrderedDict()
 
     def path(self, start: Floats, goal: Floats) -> Floats | None:
-        """The path is planar. Unless the goal is near and in sight, it ends at the nearest node."""
+        """Return a planar path. Unless the goal is near and in sight, it ends at a node."""
         roadmap, start, goal = self.roadmap, start[:2], goal[:2]
         if math.dist(start, goal) < LOOKAHEAD * roadmap.spacing:
             local = LocalPlanner(roadmap, start, self.closed[:, :2], self.closed[:, 2])

@@ -72,7 +72,7 @@ class FarPaperMethod(PaperMethod):
 
     @staticmethod
     def gradient(links: LinkModel, positions: Floats) -> Floats:
-        """For long links, it is (x_i - x_j) / (1 - 2 d^2), in units of d0 and the peak rate."""
+        """Return (x_i - x_j) / (1 - 2 d^2) for long links, in units of d0 and the peak rate."""
         offsets = (positions[:, None] - positions) / links.d0
         squares = np.sum(offsets**2, axis=2, keepdims=True)
         pulls = offsets / (1 - 2 * np.maximum(squares, _FAR))

@@ -9,11 +9,12 @@ from itertools import cycle
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.planning.bundle.model import Bundle
 from shadow_price_nav.planning.bundle.placement import Ascent
 from shadow_price_nav.planning.candidates.positions import CandidateSource
 from shadow_price_nav.planning.candidates.tracking import CandidateMethod
-from shadow_price_nav.planning.interface import SOLVES, Problem
+from shadow_price_nav.planning.interface import SOLVES, Problem, Step
 from shadow_price_nav.planning.sampler import Sample
 
 _WORTH_A_SOLVE = 0.005
@@ -52,3 +53,6 @@ class RefinedCandidateMethod(CandidateMethod):
                 trial = bundle.sample(tasks, relays, max(problem.gap, _WORTH_A_SOLVE))
                 best = trial if trial.gain_over(best) > 0 else best
             yield best
+
+    def gain(self, step: Step, found: Sample, tasks: Floats, goals: Floats) -> float:
+        return found.gain_over(step.sampler(tasks, goals, step.gap, "goals"))

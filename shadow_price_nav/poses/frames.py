@@ -8,7 +8,9 @@ from shadow_price_nav.errors import listed
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.settings.settings import Settings
 
-_ONE_SPOT = 0.05  # metres: closer than two robots can stand, farther than odometry at rest drifts
+_SAME_POSITION = (
+    0.05  # metres: closer than two robots can stand, farther than odometry at rest drifts
+)
 _GIVE_ORIGINS = "give each its robots.<name>.origin: [x, y, yaw]"
 
 
@@ -31,13 +33,13 @@ def frame_problem(
         return f"frames disagree ({found}); {_GIVE_ORIGINS}, or set same_frame if they are one"
 
     lenient = settings.same_frame and not steering
-    spot = min(_ONE_SPOT, 0.02 * settings.channel.d0)
+    tolerance = min(_SAME_POSITION, 0.02 * settings.channel.d0)
     suspects = settings.tasks if settings.same_frame else settings.robots
     at_zero = [
         robot.name
         for robot in suspects
         if (start := first.get(robot.name))
-        and math.hypot(start.x, start.y) < max(spot, min(robot.min_separation, 1.0) / 4)
+        and math.hypot(start.x, start.y) < max(tolerance, min(robot.min_separation, 1.0) / 4)
         and (_is_odometry(start.frame or "odom") or not lenient)
     ]
     if len(at_zero) > 1:
@@ -51,7 +53,7 @@ def frame_problem(
     if (
         len(points) > 1
         and a_task_among_them
-        and all(math.dist(p, points[0]) < spot for p in points)
+        and all(math.dist(p, points[0]) < tolerance for p in points)
     ):
         return f"{listed(list(latest))} all report the same spot to start with; {_GIVE_ORIGINS}"
     return None

@@ -21,7 +21,7 @@ class Pose:
     z: float = 0.0
     yaw: float = math.nan
     frame: str | None = None
-    """Name of the frame that the robot reported in, or None for the shared frame itself."""
+    """The name of the frame that the robot reported in, or None for the shared frame itself."""
     body_frame: str = ""
     stamp: float = field(default=0.0, compare=False)
     """In seconds on the sender's clock; 0 if there is none."""

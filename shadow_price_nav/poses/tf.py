@@ -97,7 +97,7 @@ class TransformTree:
 
     @property
     def frames(self) -> list[str]:
-        """Every frame that was named, sorted."""
+        """The sorted names of all frames that were heard of."""
         return sorted({*self._edges, *(edge.parent for edge in self._edges.values())})
 
     def add(self, message: Any, time: float, static: bool = False) -> None:

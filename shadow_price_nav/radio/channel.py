@@ -42,24 +42,25 @@ class Channel(ABC):
     """
 
     d0: float
-    """Length over which the rate falls markedly, in metres. It scales every planning step."""
+    """The length over which the rate falls markedly, in metres. It scales every planning step."""
 
     @abstractmethod
     def rate(self, distance: Floats) -> Floats:
-        """Rate of links of these lengths (m), elementwise, in any one unit."""
+        """Return the rates of links of these lengths in metres, in any one unit."""
 
     def log_rate(self, distance: Floats) -> Floats:
-        """Natural logarithm of `rate`; always finite."""
+        """Return the natural logarithm of `rate`, which is always finite."""
         return np.log(np.maximum(self.rate(distance), _TINY))
 
     def log_slope(self, distance: Floats) -> Floats:
-        """Derivative of `log_rate` with respect to length, in 1/m."""
+        """Return the derivative of `log_rate` with respect to length, in 1/m."""
         step = 1e-5 * self.d0
         near, far = np.maximum(distance - step, 0.0), distance + step
         return (self.log_rate(far) - self.log_rate(near)) / (far - near)
 
     def capacity(self, positions: ArrayLike) -> Floats:
-        """(N, N) link capacities, zero on the diagonal, for (N, 2) or (N, 3) positions in metres.
+        """Return the (N, N) link capacities, zero on the diagonal, for (N, 2) or (N, 3) positions
+        in metres.
 
         Raises InputError if the positions have another shape or are not finite.
         """
@@ -69,9 +70,9 @@ class Channel(ABC):
         return capacity
 
     def gradient(self, positions: ArrayLike) -> Floats:
-        """(N, N, D) array: entry [i, j] is the gradient of link i-j's capacity in position i.
+        """Return (N, N, D), where [i, j] is the gradient of link i-j's capacity in position i.
 
-        It is zero for robots on one spot. Raises InputError as `capacity` does.
+        It is zero for robots at one position. Raises InputError as `capacity` does.
         """
         points = as_positions("positions", positions)
         lengths = distances(points, points)
@@ -82,7 +83,7 @@ class Channel(ABC):
 
 
 def length_scale(channel: object) -> float:
-    """The channel's d0. Raises InputError if it has none, or is no channel."""
+    """Return the channel's d0. Raises InputError if it has none, or is no channel."""
     if not isinstance(channel, Channel):
         kind = type(channel).__name__
         raise InputError(f"channel is a {kind}; give a Channel, such as ExponentialChannel(d0)")
@@ -127,10 +128,10 @@ class PathLossChannel(Channel):
 
     @abstractmethod
     def log_rate_at(self, signal: Floats) -> Floats:
-        """Natural logarithm of the rate at these signals (dBm); always finite."""
+        """Return the natural logarithm of the rate at these dBm, which is always finite."""
 
     def rate_at(self, signal: Floats) -> Floats:
-        """The rate at these signals (dBm)."""
+        """Return the rate at these signals (dBm)."""
         return np.exp(self.log_rate_at(signal))
 
     def works_at(self, signal: Floats) -> Bools:
@@ -148,7 +149,7 @@ class PathLossChannel(Channel):
         return float(signals[np.argmax(self.works_at(signals))])
 
     def signal(self, distance: Floats) -> Floats:
-        """The dBm received over these lengths (m) of open air."""
+        """Return the dBm received over these lengths (m) of open air."""
         decades = np.log10(np.maximum(distance, _TINY))
         return np.asarray(self.tx_power + self.reference_gain - 10 * self.exponent * decades)
 
@@ -190,7 +191,7 @@ class LogDistanceChannel(PathLossChannel):
         self._set_d0(snr=20 * math.log10(_ERF_AT_D0))
 
     def _amplitude(self, signal: Floats) -> Floats:
-        """sqrt(SNR), capped where erf has long since reached 1."""
+        """Return sqrt(SNR), capped where erf has long since reached 1."""
         return np.exp(np.clip((signal - self.noise) / 20 * math.log(10), -600.0, 3.0))
 
     def rate_at(self, signal: Floats) -> Floats:

@@ -61,10 +61,10 @@ class LinkModel(ABC):
     def log_rates_and_pulls(
         self, first: Floats, second: Floats, gains: Floats | float
     ) -> tuple[Floats, Floats]:
-        """The log rates, and factors that make their gradients out of (first - second).
+        """Return the log rates, and factors that make their gradients out of (first - second).
 
-        `gains` are added to the strengths. What jumps with position, such as the count of walls,
-        is taken as constant.
+        `gains` are added to the strengths. What jumps with position, such as the count of walls, is
+        taken as constant.
         """
 
     def rates_at(self, strengths: Floats) -> Floats:
@@ -270,7 +270,7 @@ class PathLossLinks(LinkModel):
         return replace(self, offsets=self.gains(members)) if len(self.offsets) else self
 
     def margins(self, first: Floats, second: Floats, gains: Floats | float = 0.0) -> Floats:
-        """A link is safe if it works with a tenth of the range, or its spread, to spare."""
+        """Count a link as safe if it works with a tenth of the range, or its spread, to spare."""
         per_decade = 10 * self.channel.exponent
         strengths = self.strengths(first, second) + gains
         spare = np.maximum(self.spreads(first, second), -per_decade * math.log10(_USABLE_RANGE))

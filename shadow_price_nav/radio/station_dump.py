@@ -10,7 +10,7 @@ from shadow_price_nav.errors import ShadowPriceError
 _STATION = re.compile(r"^Station ((?:[0-9a-f]{2}:){5}[0-9a-f]{2})\b", re.MULTILINE | re.IGNORECASE)
 _NOTHING_HEARD = -100  # dBm, or less
 _MOST_INACTIVE = 3000
-"""Milliseconds. A neighbour that has left stays listed for minutes, with its last signal."""
+"""The limit in milliseconds. A neighbour that has left stays listed, with its last signal."""
 _PATIENCE = 2.0  # s
 
 
@@ -31,7 +31,7 @@ def read_signals(interface: str) -> dict[str, int]:
 
 
 def parse_station_dump(text: str) -> dict[str, int]:
-    """Each neighbour's MAC address, in lower case, to dBm. Stale and false readings are left out.
+    """Map each neighbour's MAC address, in lower case, to dBm, without stale or false readings.
 
     The last frame's signal is preferred, since the driver's average trails a moving robot.
     """
@@ -46,7 +46,9 @@ def parse_station_dump(text: str) -> dict[str, int]:
 
 
 def _field(block: str, label: str, unit: str) -> int | None:
-    """The number in a line such as `signal: -63 [-66, -66] dBm`, where antennas are in brackets."""
+    """Return the number in a line such as `signal: -63 [-66, -66] dBm`, where antennas are in
+    brackets.
+    """
     line = rf"^[ \t]*{label}:[ \t]*(-?\d{{1,10}})[ \t]*(\[.*\])?[ \t]*{unit}"
     found = re.search(line, block, re.MULTILINE)
     return int(found[1]) if found else None

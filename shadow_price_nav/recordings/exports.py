@@ -322,7 +322,7 @@ def _airdata_time_zero(sample: list[Row], elapsed: int, utc: int) -> float:
 # Motive
 
 _Axes = dict[str, tuple[Column, float]]
-"""Maps each of Motive's axes to the column that it becomes, and to its sign."""
+"""It maps each of Motive's axes to the column that it becomes, and to its sign."""
 _Y_UP: _Axes = {"x": (X, 1.0), "z": (Y, -1.0), "y": (Z, 1.0)}
 _Z_UP: _Axes = {"x": (X, 1.0), "y": (Y, 1.0), "z": (Z, 1.0)}
 _MOTIVE_TYPES = ("rigid body", "marker", "bone")  # the robots are of the first type that occurs

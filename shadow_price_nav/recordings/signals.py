@@ -33,7 +33,7 @@ class Reports:
 @dataclass(frozen=True, eq=False)
 class SignalLog:
     reports: dict[int, Reports]
-    """Maps the index of each receiving robot in the fleet to its reports."""
+    """It maps the index of each receiving robot in the fleet to its reports."""
     notes: tuple[str, ...]
 
 

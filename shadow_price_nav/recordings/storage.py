@@ -47,9 +47,10 @@ class Storage(NamedTuple):
     """The reader of one file format."""
 
     read_index: Callable[[Path], list[tuple[Topic, int]] | None]
-    """Returns each topic with its number of messages, or None if the index is absent or damaged."""
+    """It returns each topic with its number of messages, or None if the index is absent or damaged.
+    """
     read_messages: Callable[[Path, Collection[str] | None], Iterator[Message]]
-    """Yields the messages of the named topics, or of all topics for None. Raises DamageError."""
+    """It yields the messages of the named topics, or of all topics for None. Raises DamageError."""
     recovery: str
     """The shell command that repairs a damaged file at `{path}`."""
 

@@ -77,7 +77,7 @@ _LABEL_SIDES = np.array([(x, y) for y in (1, -1, 2.2, -2.2, 3.4, -3.4) for x in 
 def write_before_and_after(placed: PlacedFleet, path: Path) -> None:
     """Draw the fleet before and after placement, with the relays' paths if there are obstacles."""
     space = placed.settings.space
-    view = View.of(np.vstack([placed.start[:, :2], placed.end[:, :2], *placed.ways]), space.map)
+    view = View.of(np.vstack([placed.start[:, :2], placed.end[:, :2], *placed.paths]), space.map)
     width = 10 if space.map is None else 13
     figure = Figure(figsize=(width, (width / 2 - 0.7) * view.aspect + 1.25), dpi=120)
     before, after = figure.subplots(1, 2, gridspec_kw=_AXES_MARGINS)
@@ -89,10 +89,10 @@ def write_before_and_after(placed: PlacedFleet, path: Path) -> None:
         _draw_placement(axes, placed, view, positions, flow)
         state = f"utility {amount(flow.utility, placed.settings.links.unit)}"
         axes.set_title(f"{title}: {state if flow.utility else 'the fleet is split'}")
-    paths = placed.ways if space.has_obstacles else []
+    paths = placed.paths if space.has_obstacles else []
     for points in paths:
         before.plot(*points.T, markevery=[-1], **_PATH_STYLE)
-    entries = [Line2D([], [], label="way to drive", **_PATH_STYLE)] if paths else []
+    entries = [Line2D([], [], label="path to drive", **_PATH_STYLE)] if paths else []
     _save_placement(figure, placed, path, entries)
 
 
@@ -243,7 +243,7 @@ def draw_fleet(
     )
     drawn: list[Artist] = [axes.add_collection(links)]
     for kind, rows in {
-        _FULL_AIRTIME: list(scene.full_air),
+        _FULL_AIRTIME: list(scene.full_airtime),
         "task robot": [row for row in range(tasks) if row not in sinks],
         "sink": list(sinks),
         "relay": list(range(tasks, len(points))),
@@ -291,7 +291,7 @@ def add_legend(
     }
     handles = [_markers(kind, np.zeros((0, 2)), label) for kind, label in labels.items() if label]
     handles += more
-    for label, colour in (("free link", PRICE_COLOURS[0]), ("dearest link", PRICE_COLOURS[-1])):
+    for label, colour in (("no price", PRICE_COLOURS[0]), ("highest price", PRICE_COLOURS[-1])):
         handles.append(Line2D([], [], color=colour, linewidth=2.5, label=label))
     handles.append(Line2D([], [], linestyle="", label="width: flow"))
     figure.legend(

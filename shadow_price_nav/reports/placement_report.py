@@ -78,12 +78,12 @@ def write_placement(placed: PlacedFleet, folder: Path) -> list[Path]:
 
 
 def _airtime_bottleneck(placed: PlacedFleet) -> str:
-    names, air = placed.settings.names, AirtimeBottleneck.of(placed.placement.flow)
-    if air is None:
+    names, airtime = placed.settings.names, AirtimeBottleneck.of(placed.placement.flow)
+    if airtime is None:
         return ""
-    senders = [[names[row], round(100 * share)] for row, share in air.senders[:_MAX_SENDERS]]
-    table = tabulate([["filled by", f"share of {names[air.robots[0]]}'s time (%)"], *senders])
-    return f"bottleneck: the air is full around {printable(air.whose(names))}\n{table}"
+    senders = [[names[row], round(100 * share)] for row, share in airtime.senders[:_MAX_SENDERS]]
+    table = tabulate([["filled by", f"share of {names[airtime.robots[0]]}'s time (%)"], *senders])
+    return f"bottleneck: the air is full around {printable(airtime.whose(names))}\n{table}"
 
 
 def _bottleneck_links(summary: dict[str, Any]) -> str:
@@ -98,7 +98,9 @@ def _relay_table(placed: PlacedFleet) -> list[list[str]]:
     settings, count = placed.settings, len(placed.settings.tasks)
     axes = [*_axes(placed), "drives" if settings.space.has_obstacles else "moves"]
     places = [7 if axis in _DEGREES[:2] else decimals(settings) for axis in axes]
-    values = np.column_stack([placed.end_as_given[count:], [*map(length_of, placed.ways)]]).tolist()
+    values = np.column_stack(
+        [placed.end_as_given[count:], [*map(length_of, placed.paths)]]
+    ).tolist()
     rows = [
         [name, *(f"{round(v, n) + 0.0:12.{n}f}" for v, n in zip(row, places, strict=True))]
         for name, row in zip(settings.names[count:], values, strict=True)

@@ -85,11 +85,11 @@ def _background(comparison: Comparison) -> dict[str, Any]:
 
 def _airtime_data(run: Run, index: int) -> dict[str, Any]:
     """Return the robots whose airtime is full, and the three main senders with their shares."""
-    air = run.air.at(index) if run.air else None
-    if air is None:
+    airtime = run.airtime.at(index) if run.airtime else None
+    if airtime is None:
         return {}
-    senders = [(row, round(share, 2)) for row, share in air.senders[:3]]
-    return {"air": {"full": air.robots, "everyone": air.is_everyone, "senders": senders}}
+    senders = [(row, round(share, 2)) for row, share in airtime.senders[:3]]
+    return {"air": {"full": airtime.robots, "everyone": airtime.is_everyone, "senders": senders}}
 
 
 def _run_data(run: Run) -> dict[str, Any]:
@@ -154,14 +154,14 @@ def _sample_rows(comparison: Comparison) -> Iterator[Sequence[object]]:
     units = [unit] if (unit := first.settings.links.unit) else []
     headings = ["run", "time", "counted", "utility", "bottleneck_a", "bottleneck_b", "share"]
     headings += [f"rate {robot.name}" for robot in first.settings.tasks]
-    yield [*headings, *["unit"] * len(units), *(_AIRTIME_HEADINGS if first.air else ())]
+    yield [*headings, *["unit"] * len(units), *(_AIRTIME_HEADINGS if first.airtime else ())]
     for run in comparison.runs:
         names = (*run.settings.names, "")  # row -1 stands for no robot
         for n, time in enumerate(run.times):
             link = [names[row] for row in run.bottlenecks[n]]
             moment = [run.label, round(float(time), 6), int(run.counted[n]), float(run.utility[n])]
-            air = _airtime_cells(run.air.at(n), names) if run.air else []
-            yield [*moment, *link, float(run.shares[n]), *run.rates[n].tolist(), *units, *air]
+            airtime = _airtime_cells(run.airtime.at(n), names) if run.airtime else []
+            yield [*moment, *link, float(run.shares[n]), *run.rates[n].tolist(), *units, *airtime]
 
 
 def _robot_rows(summary: dict[str, Any]) -> Iterator[Sequence[object]]:
@@ -177,13 +177,13 @@ def _robot_rows(summary: dict[str, Any]) -> Iterator[Sequence[object]]:
             yield [label, name, *(figures[key] for key in keys)]
 
 
-def _airtime_cells(air: AirtimeBottleneck | None, names: Sequence[str]) -> list[object]:
+def _airtime_cells(airtime: AirtimeBottleneck | None, names: Sequence[str]) -> list[object]:
     """Return the cells that describe an airtime bottleneck.
 
     They hold the full robot with the highest price, the number of full robots, and the sender that
     takes most of that robot's airtime, with its share.
     """
-    if air is None:
+    if airtime is None:
         return ["", 0, "", None]
-    sender, share = air.senders[0]
-    return [names[air.robots[0]], len(air.robots), names[sender], share]
+    sender, share = airtime.senders[0]
+    return [names[airtime.robots[0]], len(airtime.robots), names[sender], share]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from shadow_price_nav.diagnostics.bottleneck import shares_in_words, whose_air
+from shadow_price_nav.diagnostics.bottleneck import shares_in_words, whose_airtime
 from shadow_price_nav.evaluation.comparison import Comparison, summarise
 from shadow_price_nav.reports.style import amount, heading
 
@@ -109,9 +109,9 @@ def _robot_table(label: str, robots: dict[str, Any], unit: str | None, shares_ai
 
 def _airtime_table(label: str, run: dict[str, Any]) -> str:
     rows: list[list[object]] = [[f"air full around ({label})", "for (s)", "filled by"]]
-    for air in run["air_bottlenecks"][:_MAX_BOTTLENECKS]:
-        whose = whose_air(air["full"], air["everyone"])
-        rows.append([whose, air["seconds"], shares_in_words(air["filled_by"].items())])
+    for airtime in run["air_bottlenecks"][:_MAX_BOTTLENECKS]:
+        whose = whose_airtime(airtime["full"], airtime["everyone"])
+        rows.append([whose, airtime["seconds"], shares_in_words(airtime["filled_by"].items())])
     return tabulate(rows) if len(rows) > 1 else ""
 
 

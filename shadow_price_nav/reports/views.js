@@ -80,7 +80,7 @@ function makeMap(svg, world, colours) {
         "stroke-width": 0.8 + flow / 16,
         "stroke-linecap": "round",
       });
-      const figures = `flow ${flow} % of the busiest, price ${price} % of the dearest`;
+      const figures = `flow ${flow} % of the busiest, price ${price} % of the highest`;
       add(link, "title", {}, `${run.names[i]} \u2013 ${run.names[j]}: ${scene.utility ? figures : "idle"}`);
     }
     for (const row of scene.air?.full ?? []) {

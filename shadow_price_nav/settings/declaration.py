@@ -39,7 +39,7 @@ class Parameter:
     least: float | None = None
     most: float | None = None
     sizes: tuple[int, ...] = ()
-    """Lengths that a list may have; empty for any."""
+    """The lengths that a list may have; empty for any."""
     required: bool = False
     live: bool = False
     """Whether it may change while the planner runs."""

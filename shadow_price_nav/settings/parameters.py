@@ -231,7 +231,7 @@ class Robot:
         return tuple(topic + suffix for topic in topics for suffix in ("", "_static"))
 
     def base_frames(self, own_tree: bool) -> tuple[str, ...]:
-        """The TF frames that may stand for this robot, best first.
+        """Return the TF frames that may stand for this robot, best first.
 
         A frame without the robot's name counts only in a tree that is the robot's own.
         """

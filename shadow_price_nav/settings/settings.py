@@ -101,7 +101,7 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
 
     @property
     def notes(self) -> list[str]:
-        """Whatever a user may not expect of these settings, in one line each."""
+        """The things that a user may not expect of these settings, in one line each."""
         notes = []
         if (self.map_file or self.map_topic) and not self.has_signals:
             notes.append(

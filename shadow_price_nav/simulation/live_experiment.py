@@ -41,7 +41,7 @@ class LiveExperiment:
             self._plans_to_go -= 1
 
     def advance(self, time: float) -> Floats:
-        """The (K, D) positions at `time`. A jump of the clock, either way, counts as no time."""
+        """Return the (K, D) positions at `time`. A jump of the clock counts as no time."""
         settings, span = self._settings, time - self._time
         self._time = time
         if self.running and 0 < span < 10:

@@ -32,7 +32,7 @@ class ShadowedLinks(PathLossLinks):
     deviation: float = 0.0
     """The standard deviation of the field, in dB."""
     waves: Floats = field(default_factory=lambda: np.zeros((0, 5)))
-    """Per wave: rad/m along x and y of one end, the same for the other end, and the phase."""
+    """Each row is a wave: rad/m along x and y of one end, then of the other end, and the phase."""
 
     @staticmethod
     def over(links: PathLossLinks, deviation: float, length: float, seed: int) -> "ShadowedLinks":

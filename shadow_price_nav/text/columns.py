@@ -43,10 +43,10 @@ class Column:
 
     name: str
     aliases: tuple[str, ...] = ()
-    """Other names for the column, the best first, in lower case with spaces between words."""
+    """The other names for the column, the best first, in lower case with spaces between words."""
     required: bool = True
     units: Mapping[str, float] = field(default_factory=dict)
-    """Maps each unit to its factor, the default unit first. It is empty if no unit applies."""
+    """It maps each unit to its factor, the default unit first. It is empty if no unit applies."""
     labelled: tuple[str, ...] = ()
     """The names that may carry a label, as in `r1_x, r2_x` or `x1, x2`."""
     unless: str = ""
@@ -54,9 +54,10 @@ class Column:
     any_unit: bool = False
     """Whether brackets may hold a remark, as in `latitude (WGS84)`, instead of a unit."""
     rivals: Callable[[list[str], list[str]], bool] = _differ
-    """Takes the cells under two matching headings, and says if the second gives another result."""
+    """It takes the cells under two matching headings, and says if the second gives another result.
+    """
     spelling: Callable[[str], str] | None = None
-    """Rewrites a cell, such as `48.85 N`, as a plain number before it is parsed."""
+    """It rewrites a cell, such as `48.85 N`, as a plain number before it is parsed."""
 
 
 @dataclass(frozen=True)

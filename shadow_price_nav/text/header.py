@@ -24,7 +24,8 @@ _HEADER_HINT = re.compile(r"[_,;|\t(\[]|\S  +\S|\b(speed|vel|acc|rate|yaw|index|
 _NON_METRE_UNIT = re.compile(r"\b(in|units?\W*) *([mck]m|feet|(milli|centi|kilo)met\w+)\b", re.I)
 
 HeadingGuesser = Callable[[list[list[str]]], Sequence[str] | None]
-"""Takes the first rows of a table with no header, and returns its headings, or None if unclear."""
+"""It takes the first rows of a table with no header, and returns its headings, or None if unclear.
+"""
 
 _VALUE = re.compile(r"[-+]?[.,]?\d+([.,]\d*)?([eE][-+]?\d+)?|[\d/.-]+[T /_][\d:.,+Z-]+:[\d.,Z]+")
 _NUMBER_START = re.compile(r"[-+]?\.?\d")

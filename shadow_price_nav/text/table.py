@@ -34,7 +34,8 @@ from shadow_price_nav.text.header import (
 from shadow_price_nav.text.numbers import AmbiguousNumberError, NumberStyle
 
 Usage = dict[str, dict[str, Any]]
-"""Maps each role to its `heading`, its `column` (counted from 1) and its `unit`, ready for JSON."""
+"""It maps each role to its `heading`, its `column` (counted from 1) and its `unit`, ready for JSON.
+"""
 
 _SAMPLE_ROWS = 2000
 _SAMPLE_CELLS = 200_000

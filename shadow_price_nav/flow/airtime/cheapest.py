@@ -21,14 +21,14 @@ class Network(NamedTuple):
     """The links and the demand, as arrays. Only the C commodities that have a weight are kept."""
 
     times: Floats
-    """(N, N): 1 / capacity, or infinity where there is no link."""
+    """The (N, N) values of 1 / capacity, which are infinite where there is no link."""
     neighbours: Indices
-    """(N, M): the robots to which each robot has its fastest links."""
+    """The (N, M) robots to which each robot has its fastest links."""
     hearing: Floats
-    """(N, N): entry [i, h] is 1 if robot h is robot i or hears it, else 0."""
+    """In this (N, N) array, [i, h] is 1 if robot h is robot i or hears it, else 0."""
     weights: Floats
     sources: Bools
-    """(C, K): whether each task robot sends the commodity. The other task robots are sinks."""
+    """Whether each of K task robots sends each of C commodities, as (C, K). The rest are sinks."""
     utility: int
 
 

@@ -24,9 +24,10 @@ from shadow_price_nav.radio.links import LinkModel, link_model
 
 _PER_LINK, _PER_HIDDEN = 0.009, 0.44
 _DECODED = 7.0
-"""SNR in dB at which a sender is as often decoded as hidden."""
+"""The SNR in dB at which a sender is as often decoded as hidden."""
 _CAPTURED, _CAPTURE_BLUR = 20.0, 3.0
-"""dB by which a frame must exceed a hidden sender's to survive half the time, and the spread."""
+"""The dB by which a frame must exceed a hidden sender's to survive half the time, and the spread.
+"""
 
 
 def slowdown(links: LinkModel, signals: Floats, demand: Demand) -> float:
@@ -50,13 +51,19 @@ def slowdowns_with_candidates(
 def _airtime_shares(network: Network) -> Floats:
     """Return each link's share of the airtime on least-airtime routes; all 0 without routes."""
     count = len(network.times)
-    shape, air, shares = (len(network.weights), count), np.empty(count), np.zeros((count, count))
+    shape, airtime, shares = (
+        (len(network.weights), count),
+        np.empty(count),
+        np.zeros((count, count)),
+    )
     hops, carried = np.empty(shape, np.int16), np.empty(shape)
-    if cheapest_flow(network, np.ones(count), hops, carried, np.empty(shape), air) < math.inf:
+    if cheapest_flow(network, np.ones(count), hops, carried, np.empty(shape), airtime) < math.inf:
         for k in range(len(hops)):
             for i in range(count):
                 if hops[k, i] >= 0:
-                    shares[i, hops[k, i]] += carried[k, i] * network.times[i, hops[k, i]] / air[0]
+                    shares[i, hops[k, i]] += (
+                        carried[k, i] * network.times[i, hops[k, i]] / airtime[0]
+                    )
     return shares
 
 

@@ -45,7 +45,7 @@ class Trees:
     carried: Floats
     sent: Floats
     airtime: Floats
-    """(N,): the share of each robot's airtime that the flow takes."""
+    """The (N,) share of each robot's airtime that the flow takes."""
     cost: float
 
     @classmethod
@@ -88,7 +88,7 @@ class Basis(NamedTuple):
     """The state of the revised simplex method."""
 
     members: Indices
-    """(N,): the basic column of each row, or -1 - h for the idle time of robot h."""
+    """The (N,) basic column of each row, or -1 - h for the idle time of robot h."""
     inverse: Floats
     amounts: Floats
     prices: Floats

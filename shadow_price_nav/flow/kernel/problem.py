@@ -22,22 +22,22 @@ class Problem(NamedTuple):
     """A scaled problem. Arrays have a column per weighted commodity, padded to `LANES`."""
 
     capacity: Floats
-    """(N, N): the link capacities, in units of `scale`."""
+    """The (N, N) link capacities, in units of `scale`."""
     scale: float
     """The widest-path capacity of the route that sets the utility, or 0 if the utility is 0."""
     utility: int
     commodities: Indices
     """The index of the commodity in each column."""
     weights: Floats
-    """(columns,): the weights, scaled so that the largest is 1."""
+    """The (columns,) weights, scaled so that the largest is 1."""
     bottlenecks: Floats
-    """(columns,): the widest-path capacity that limits each commodity, in units of `scale`."""
+    """The (columns,) widest-path capacity that limits each commodity, in units of `scale`."""
     sources: Floats
-    """(N, columns): 1 where the robot sends the commodity."""
+    """An (N, columns) mask, which is 1 where the robot sends the commodity."""
     sinks: Floats
-    """(N, columns): 1 where the robot absorbs the commodity."""
+    """An (N, columns) mask, which is 1 where the robot absorbs the commodity."""
     cut_off: Floats
-    """(N, columns): 1 where the commodity's bottleneck lies between the robot and the sinks."""
+    """An (N, columns) mask, 1 where the commodity's bottleneck lies between robot and sinks."""
 
 
 @entry

@@ -56,7 +56,7 @@ class Graph(NamedTuple):
     ends: Indices
     conductance: Singles
     capacity: Singles
-    """(radio links, 2): the capacity forward and backward, or 0 for a pruned direction."""
+    """The (radio links, 2) capacity forward and backward, or 0 for a pruned direction."""
     inverse: Singles
     """The inverse of the grounded Laplacian."""
     supply: Singles
@@ -64,9 +64,9 @@ class Graph(NamedTuple):
     response: Singles
     """The product `inverse @ supply`."""
     mobility: Singles
-    """(1, columns): the rates' counterpart of conductance."""
+    """The (1, columns) rates' counterpart of conductance."""
     coupling: Singles
-    """(1, columns): the Sherman-Morrison factor for the rate's rank-one term."""
+    """The (1, columns) Sherman-Morrison factor for the rate's rank-one term."""
 
 
 class Point(NamedTuple):
@@ -85,11 +85,11 @@ class State(NamedTuple):
     fitted: Point
     """The iterate's projection onto the capacities, with the potential that would conserve it."""
     thresholds: Singles
-    """(radio links, 2): price times conductance, forward and backward."""
+    """The (radio links, 2) price times conductance, forward and backward."""
     penalty: Singles
-    """(1, columns): each commodity's units of potential per unit of price."""
+    """Each commodity's units of potential per unit of price, as (1, columns)."""
     excess: Singles
-    """Scratch space, with the shape of a potential."""
+    """The scratch space, with the shape of a potential."""
 
 
 @entry

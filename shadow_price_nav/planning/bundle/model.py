@@ -53,7 +53,7 @@ class Bundle:
 
 
 def _cut(sample: Sample) -> tuple[bool, Floats, float]:
-    """A link has one rate, so its price is that of both directions together."""
+    """Return a solve's bound. A link has one rate, so its two directions' prices are added."""
     return sample.logarithmic, sample.prices + sample.prices.T, sample.offset
 
 

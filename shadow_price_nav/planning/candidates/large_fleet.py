@@ -86,7 +86,7 @@ class LargeFleet:
         return strengths, self._model.times(strengths - links.spreads(points, self._positions))
 
     def _some_links_from(self, rows: list[int], points: Floats) -> tuple[Floats, Floats]:
-        """Only those to near robots, the main sinks and a sample of the rest carry traffic.
+        """Trace only the links to near robots, to the main sinks and to a sample of the rest.
 
         For who hears whom, the nearest robot's links stand in for the others.
         """

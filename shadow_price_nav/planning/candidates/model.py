@@ -162,7 +162,7 @@ class Insertion:
 
 @lru_cache(maxsize=8)
 def _standard_errors(robots: int, draws: int) -> Floats:
-    """Each link gets the same evenly spread quantiles of a normal distribution, shuffled."""
+    """Give each link the same evenly spread quantiles of a normal distribution, shuffled."""
     quantiles = ndtri((np.arange(draws) + 0.5) / max(draws, 1))
     errors = np.random.default_rng(0).permuted(np.tile(quantiles, (robots, robots, 1)), axis=2)
     upper = np.triu(np.moveaxis(errors, 2, 0), 1)
@@ -188,7 +188,11 @@ class CongestedInsertion(Insertion):
         return self._blended(values, strengths - spreads), nominal
 
     def _blended(self, values: Floats, strengths: Floats) -> Floats:
-        """The robot at each candidate joins each two others by c_i c_j / sum(c), as a star does."""
+        """Blend the values with the heat that the demand's currents would give off.
+
+        A robot at a candidate joins each two others by c_i c_j / sum(c), as a star of resistors
+        does.
+        """
         star = self._conductances(strengths + self._gains)
         star[:, self._row] = 0.0
         mesh = star[:, :, None] * (

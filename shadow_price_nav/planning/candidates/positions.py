@@ -12,7 +12,7 @@ from shadow_price_nav.radio.links import LinkModel
 _ACROSS_THE_FLOOR = 800
 _NEARBY = 32
 _STEPS = np.geomspace(0.003, 0.5, 96)
-"""Of moves from where a relay is, in d0."""
+"""The lengths of the moves that are tried from where a relay is, in d0."""
 _IN_THE_GAPS = 160
 _REMEMBERED = 1000
 

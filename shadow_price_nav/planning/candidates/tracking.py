@@ -207,17 +207,19 @@ class CandidateMethod(Method):
             self._search = self.search(problem, SOLVES)
         found = list(itertools.islice(self._search, _MOVES_PER_STEP))
         for sample in filter(None, found):
-            new, old = (self._value_of(tasks, each) for each in (sample.relays, self._goals))
+            gain = self.gain(step, sample, tasks, self._goals)
             ends = enumerate(zip(step.relays, sample.relays, strict=True))
             paths = (workspace.paths(relay).path(*pair) for relay, pair in ends)
-            if new > old + _CHANGE_AT_REST and all(path is not None for path in paths):
+            if gain > _CHANGE_AT_REST and all(path is not None for path in paths):
                 self._goals = sample.relays.copy()
         if len(found) < _MOVES_PER_STEP:
             self._search = None
 
-    def _value_of(self, tasks: Floats, relays: Floats) -> float:
-        fleet = np.vstack([tasks, relays])
-        return float(self._model.values_at(fleet, len(fleet) - 1, fleet[-1:])[0])
+    def gain(self, step: Step, found: Sample, tasks: Floats, goals: Floats) -> float:
+        """Return the log utility that a placement which was `found` gains over these goals."""
+        fleets = (np.vstack([tasks, relays]) for relays in (found.relays, goals))
+        new, old = (self._model.values_at(each, len(each) - 1, each[-1:])[0] for each in fleets)
+        return float(new - old)
 
 
 def typical_reach(links: LinkModel, workspace: Workspace) -> float:

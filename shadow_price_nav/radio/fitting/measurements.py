@@ -53,7 +53,7 @@ class Series:
     """One value per distance in metres, in the file's order."""
 
     quantity: str
-    """`throughput`, `rssi` in dBm, or `snr` in dB."""
+    """It is `throughput`, `rssi` in dBm, or `snr` in dB."""
     distances: Floats
     values: Floats
     unheard: Floats = field(default_factory=lambda: np.zeros(0))
@@ -82,7 +82,7 @@ class Measurements:
 def read_measurements(
     path: Path, choices: Choices = NO_CHOICES, wifi: bool = False
 ) -> Measurements:
-    """The throughput if the table has it, else the signal. With `wifi` both, and in Mbit/s.
+    """Return the throughput if the table has it, else the signal. With `wifi` both, and in Mbit/s.
 
     Blank rows and a few impossible ones are left out, with a note. Raises InputError.
     """
@@ -112,7 +112,10 @@ def read_measurements(
 
 
 def _throughput_heading(table: Table) -> Heading | None:
-    """None if it is empty or constant, as a radio's set bandwidth is, and there is a signal."""
+    """Return the throughput's heading, unless there is a signal and the column is constant.
+
+    A radio's set bandwidth, which is no measurement, looks like that.
+    """
     heading = table.sole_heading("throughput")
     if heading is None:
         return None
@@ -161,7 +164,7 @@ def _series(table: Table, distance: Heading, measured: Heading, notes: list[str]
 
 
 def _pair(row: Row, distance: Heading, measured: Heading) -> tuple[float, float] | None:
-    """None for a blank row. Drivers report an RSSI of 0 when they have none."""
+    """Return a row's distance and value, or None if blank. An RSSI of 0 is a driver's blank."""
     quantity, value = measured.column.name, row.number(measured, math.nan)
     if math.isnan(value) or (quantity == "rssi" and value == 0):
         return None
@@ -179,18 +182,18 @@ def _pair(row: Row, distance: Heading, measured: Heading) -> tuple[float, float]
 
 
 def _unheard(distances: Floats, signals: Floats) -> Bools:
-    """Where a signal is a driver's floor: a lowest value that piles up, or is far off the trend."""
+    """Return which signals are a driver's floor: a lowest value that piles up, or is far off."""
     silent = signals <= -200
     levels = np.unique(signals[~silent])
     if len(levels) < 4:
         return silent
-    spots = [len(np.unique(distances[signals == level])) for level in levels[:4]]
+    points = [len(np.unique(distances[signals == level])) for level in levels[:4]]
     lowest, others = signals == levels[0], signals > levels[0]
     is_usual = levels[0] in _USUAL_FLOORS
-    piles_up = spots[0] >= max(3 * max(spots[1:]), 3 if is_usual else 4)
+    piles_up = points[0] >= max(3 * max(points[1:]), 3 if is_usual else 4)
     basis = np.column_stack([np.ones(len(distances)), np.log(distances)])
     trend = basis @ np.linalg.lstsq(basis[others], signals[others], rcond=None)[0]
     scatter = np.std(signals[others] - trend[others])
     lies_off = np.median(trend[lowest]) - levels[0] > max(6, 2.5 * scatter)
-    stands_apart = lies_off and levels[1] - levels[0] >= 3 and (is_usual or spots[0] > 1)
+    stands_apart = lies_off and levels[1] - levels[0] >= 3 and (is_usual or points[0] > 1)
     return np.asarray(silent | lowest) if piles_up or stands_apart else silent

@@ -116,13 +116,13 @@ def standard_error(slopes: Floats, errors: Floats, distances: Floats) -> float |
     Rows at one distance share their error, so they count as one. And the variance grows by as
     much as errors persist from each distance in the log to the next.
     """
-    _, first_rows, spots, counts = np.unique(
+    _, first_rows, points, counts = np.unique(
         distances, return_index=True, return_inverse=True, return_counts=True
     )
     if (freedom := len(counts) - slopes.shape[1]) <= 0:
         return None
-    means = np.bincount(spots, errors) / counts
-    influence = np.bincount(spots, slopes @ np.linalg.pinv(slopes.T @ slopes)[0])
+    means = np.bincount(points, errors) / counts
+    influence = np.bincount(points, slopes @ np.linalg.pinv(slopes.T @ slopes)[0])
     variance = (influence @ influence) * (means @ means) / freedom
     return math.sqrt(variance * _persistence(means[np.argsort(first_rows)]))
 

@@ -206,7 +206,7 @@ class ChannelEstimator:
         return bounds
 
     def _links(self, corrections: Floats, place: PlaceEffects) -> LearntLinks:
-        """The level is that of the fleet's median radio."""
+        """Return the corrected links. Their level is that of the fleet's median radio."""
         start = self.configured
         level, steeper, wall_loss, depth_loss = corrections[: len(TERMS)].tolist()
         offsets = start.offsets + corrections[len(TERMS) :]

@@ -8,13 +8,17 @@ import numpy as np
 from shadow_price_nav.arrays import Bools, Floats, Indices
 
 _READINGS = 32
-"""Of a sample, the latest of which are kept."""
+"""The number of latest readings that a sample keeps."""
 _FROZEN = 1.3
-"""Factor by which a link's length may change before a reading that has not is taken as stale."""
+"""The factor by which a link's length may change before a reading that has not is taken as stale.
+"""
 _SAME_LOSS = 2.0
-"""dB by which the expected signal may change within a sample. A wall that comes between is more."""
+"""The dB by which the expected signal may change within a sample. A wall that comes between is
+more.
+"""
 _BOTH_WAYS = 5.0
-"""Seconds for which a link that was heard well one way is not counted as unheard the other way."""
+"""The seconds for which a link that was heard well one way is not counted as unheard the other way.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,19 +26,19 @@ class Samples:
     """M links, each between two robots at two places."""
 
     robots: Indices
-    """(M, 2) rows."""
+    """The (M, 2) rows of each sample's robots."""
     ends: Floats
-    """(M, 2, D) positions at the latest reading."""
+    """The (M, 2, D) positions at the latest reading."""
     signals: Floats
     """The typical reading in dBm, which no glitch moves; -inf if most were unheard."""
     counts: Floats
     """The readings behind that."""
     ages: Floats
-    """Seconds since the last of them."""
+    """The seconds since the last of them."""
     is_current: Bools
     """Whether it is the pair's latest sample."""
     fading: float
-    """Standard deviation in dB of one link's readings."""
+    """The standard deviation in dB of one link's readings."""
 
 
 class SampleStore:
@@ -55,7 +59,7 @@ class SampleStore:
         self._records = np.zeros(0, dtype=_record(2))
         self._size = 0
         self._current = np.full((robots, robots), -1)
-        """Per pair, with the lower row first: where its latest sample is."""
+        """The index of each pair's latest sample, with the lower row first."""
         self._heard_at = np.full((robots, robots), -math.inf)
         self._last_signals = np.full((robots, robots), np.nan)
         self._lengths_at_change = np.ones((robots, robots))
@@ -82,7 +86,7 @@ class SampleStore:
         return True
 
     def samples(self, time: float) -> Samples:
-        """All that is kept, as of this time."""
+        """Return all samples that are kept, with their ages at this time."""
         records = self._records[: self._size]
         counts = np.minimum(records["count"], _READINGS)
         first, second = records["robots"].T
@@ -97,7 +101,7 @@ class SampleStore:
         )
 
     def _frozen(self, listener: int, signals: Floats, lengths: Floats, heard: Bools) -> Bools:
-        """Which readings are just as they were at quite another length."""
+        """Return which readings are just as they were at quite another length."""
         changed = heard & (signals != self._last_signals[listener])
         self._lengths_at_change[listener, changed] = lengths[changed]
         ratios = lengths / self._lengths_at_change[listener]
@@ -165,7 +169,7 @@ def _record(dimensions: int) -> np.dtype[np.void]:
 
 
 def _typical(readings: Floats, counts: Indices) -> Floats:
-    """The mean of each row's middle half; or its median, if that half has unheard readings."""
+    """Return the mean of each row's middle half, or its median if some of those are unheard."""
     ordered, ranks = np.sort(readings, axis=1), np.arange(readings.shape[1])
     left_out = (counts[:, None] + 1) // 4
     means = ordered.mean(axis=1, where=(ranks >= left_out) & (ranks < counts[:, None] - left_out))
@@ -173,7 +177,7 @@ def _typical(readings: Floats, counts: Indices) -> Floats:
 
 
 def _fading(readings: Floats) -> float:
-    """From the steps between a sample's readings; 2 dB until there are some, and at least 1."""
+    """Estimate fading from the steps between readings. It is 2 dB at first, and at least 1."""
     heard = np.where(np.isfinite(readings), readings, np.nan)
     steps = np.abs(np.diff(heard, axis=1))
     steps = steps[np.isfinite(steps)]

@@ -101,8 +101,8 @@ class Shadowing:
     ) -> "Shadowing":
         """Make the table from M samples with (M, 2, D) ends."""
         values = np.column_stack([residuals, crowding, noises])
-        ways = [np.hstack([ends[:, k, :2], ends[:, 1 - k, :2], values]) for k in (0, 1)]
-        table = np.vstack(ways)
+        both = [np.hstack([ends[:, k, :2], ends[:, 1 - k, :2], values]) for k in (0, 1)]
+        table = np.vstack(both)
         return cls(reach, table[np.argsort(table[:, 0])])
 
     def at(self, ends: Floats) -> tuple[Floats, Floats]:

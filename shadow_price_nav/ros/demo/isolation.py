@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 _CONFINABLE = ("rmw_fastrtps_cpp", "rmw_cyclonedds_cpp")
-"""They heed the discovery range. rmw_zenoh does not: it joins whatever its router is joined to."""
+"""These heed the discovery range. rmw_zenoh does not: it joins whatever its router joins."""
 _WAYS_OUT = (
     "ROS_STATIC_PEERS",
     "ROS_DISCOVERY_SERVER",
@@ -34,14 +34,14 @@ def isolate(domain: int) -> None:
 
 
 def missing_middleware() -> str | None:
-    """Why no node can be confined here, in one line; or None."""
+    """Return why no node can be confined here, in one line; or None."""
     if _middleware() is None:
         return f"Only {' and '.join(_CONFINABLE)} can be kept on loopback, and neither is installed"
     return None
 
 
 def _middleware() -> str | None:
-    """The chosen one if it can be confined, or else one that is installed."""
+    """Return the chosen middleware if it can be confined, or else one that is installed."""
     if (chosen := os.environ.get("RMW_IMPLEMENTATION")) in _CONFINABLE:
         return chosen
     paths = [os.environ.get(name, "") for name in ("LD_LIBRARY_PATH", "AMENT_PREFIX_PATH")]

@@ -42,7 +42,7 @@ class ObserverNode(FleetNode):
         self.every(0.2, self._watch)
 
     def comparison(self) -> "Comparison":
-        """The run as witnessed, scored as a recording is."""
+        """Return the run as witnessed, scored as a recording is."""
         from shadow_price_nav.evaluation.comparison import Comparison
         from shadow_price_nav.evaluation.scoring import score
 

@@ -7,7 +7,7 @@ from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS, read_onboard_s
 
 
 def _onboard(arguments: dict[str, Any]) -> Processes:
-    """The node is started again if it dies, or its base would keep the last command."""
+    """Start the node, and again if it dies, since its base would keep the last command."""
     namespace = arguments.pop("namespace", "/")
     read_onboard_settings(arguments)
     return Processes(("onboard_node",), arguments, namespace, respawn=True)

@@ -77,7 +77,7 @@ def _processes(
 
 
 def _overridden(values: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:
-    """The arguments win. `v_max` also lowers a robot's own limit, but never raises it."""
+    """Lay the arguments over the values. `v_max` may lower a robot's own limit, not raise it."""
     values = values | {name: value for name, value in arguments.items() if name in PARAMETERS}
     if limit := arguments.get("v_max"):
         own = [name for name in values if name.startswith("robots.") and name.endswith(".v_max")]

@@ -74,7 +74,7 @@ def _paths(
 
 
 def with_real_lists(text: str) -> str:
-    """YAML in which integers that share a list with reals are reals; otherwise the same text."""
+    """Rewrite YAML so that integers which share a list with reals are reals."""
     try:
         ends = sorted(set(_mixed_integer_ends(yaml.compose(text))), reverse=True)
     except (yaml.YAMLError, RecursionError):

@@ -158,9 +158,10 @@ class GraphCheck:
         return sorted(f"{end.node_namespace.rstrip('/')}/{end.node_name}" for end in ends)
 
     def _fetch_latched_poses(self) -> None:
-        """A pose sent before we started reaches only a subscription that asks for it.
+        """Subscribe to latched poses, which were sent before this node started.
 
-        That kind matches no other publisher, so it is added where needed, until a pose has come.
+        Such a subscription matches no other publisher, so it is added only where needed, and only
+        until a pose has come.
         """
         pose_store = self._supervisor.pose_store
         for robot in self._listened:

@@ -81,7 +81,7 @@ class FleetNode(Node):
     def listen(
         self, kind: Any, topic: str, receive: Receiver, qos: QoSProfile = _LATEST_BEST_EFFORT
     ) -> Any:
-        """From now on, `read_inbox` passes on this topic's latest message and its receive time."""
+        """Have `read_inbox` pass on this topic's latest message and its receive time."""
         subscription = self.create_subscription(kind, topic, lambda _: None, qos)
         self._inbox.receivers[subscription] = receive
         return subscription
@@ -202,7 +202,7 @@ class Inbox:
 
 
 def signal_topic(robot: str) -> str:
-    """Raises InputError for a name, such as a fixed node may have, that suits no topic."""
+    """Return the robot's signal topic. Raises InputError for a name that suits no topic."""
     try:
         validate_topic_name(topic := f"{robot}/signal")
     except InvalidTopicNameException:

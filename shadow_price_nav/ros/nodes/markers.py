@@ -23,7 +23,10 @@ _MOST_WALL_CELLS = 6000
 
 
 def network_markers(settings: Settings, report: PlanSummary, frame: str, stamp: Any) -> MarkerArray:
-    """Robots, names, targets, flows, prices, full air, walls and the fence, each in a namespace."""
+    """Draw robots, names, targets, flows, prices, full airtime, walls and the fence.
+
+    Each kind of marker has a namespace of its own.
+    """
     header, d0 = Header(stamp=stamp, frame_id=frame), settings.channel.d0
     scale = d0 if settings.map is None else min(d0, _INDOOR_SCALE)
     snapshot, count, names = report.plan.snapshot, len(settings.tasks), settings.names
@@ -56,15 +59,15 @@ def network_markers(settings: Settings, report: PlanSummary, frame: str, stamp: 
 
     rows = np.flatnonzero(snapshot.present)
     tasks, relays = rows[rows < count], rows[rows >= count]
-    ways = [end for row in relays for end in (positions[row], report.plan.targets[row - count])]
+    lines = [end for row in relays for end in (positions[row], report.plan.targets[row - count])]
     corners = [] if settings.fence is None else list(settings.fence.corners)
-    full = list(report.full_air.robots) if report.full_air else []
-    halos = marker("full_air", Marker.SPHERE_LIST, 0.16, _PRICE, positions[full])
+    full = list(report.full_airtime.robots) if report.full_airtime else []
+    halos = marker("full_airtime", Marker.SPHERE_LIST, 0.16, _PRICE, positions[full])
     halos.color.a = 0.3
     shapes = [
         marker("task_robots", Marker.SPHERE_LIST, 0.08, _TASK, positions[tasks]),
         marker("relays", Marker.CUBE_LIST, 0.07, _RELAY, positions[relays]),
-        marker("targets", Marker.LINE_LIST, 0.005, _RELAY, ways),
+        marker("targets", Marker.LINE_LIST, 0.005, _RELAY, lines),
         marker("fence", Marker.LINE_STRIP, 0.01, _INK, corners + corners[:1]),
         links("flows", 0.025, _FLOW, report.loaded),
         links("prices", 0.01, _PRICE, report.priced),
@@ -84,7 +87,7 @@ def network_markers(settings: Settings, report: PlanSummary, frame: str, stamp: 
 
 @lru_cache(maxsize=1)
 def _walls(plan: OccupancyMap) -> Marker:
-    """Flat tiles under the robots, few enough to be sent with every plan."""
+    """Return flat tiles under the robots, few enough to be sent with every plan."""
     factor = math.ceil(math.sqrt(np.count_nonzero(plan.cells == OCCUPIED) / _MOST_WALL_CELLS))
     plan = coarsened(plan, factor)
     while len(cells := np.argwhere(plan.cells == OCCUPIED)) > _MOST_WALL_CELLS:

@@ -70,9 +70,10 @@ def command_type(relay: Robot) -> Any:
 def command_message(
     relay: Robot, command: Sequence[float], frame: str, stamp: Any, in_service: bool = False
 ) -> Any:
-    """Linear x, linear y and angular z, as the type that this relay wants.
+    """Return linear x, linear y and angular z as a message of the type that this relay wants.
 
     The commands of a relay that is `in_service` tell its onboard node so, by the sign of a zero.
+    That is invisible to a base, and cannot be lost apart from the command.
     """
     message = twist = command_type(relay)()
     if relay.stamped:

@@ -91,7 +91,7 @@ class OnboardNode(Node):
         self._send(twist if fit else Twist())
 
     def _note_odometry(self, message: Any) -> None:
-        """A stamp, where there is one, must move on, and tells the reading's age."""
+        """Take a reading. Its stamp, if it has one, must advance, and tells its age."""
         stamp = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
         if stamp and stamp == self._odometry_stamp:
             return
@@ -111,7 +111,7 @@ class OnboardNode(Node):
             self.get_logger().info(self._onboard.state)
 
     def _send(self, twist: Twist) -> None:
-        """A stamp is the robot's own, so the planner's clock need not agree with the base's."""
+        """Send a command with the robot's own stamp, so the planner's clock need not agree."""
         if not self._was_commanded and self.count_publishers(self._base.topic_name) > 1:
             return  # Someone else drives this robot, and wants only its signal.
         message = twist
@@ -135,7 +135,7 @@ class OnboardNode(Node):
             self._warn("bypass", f"the planner bypasses this node; set command_topic to {incoming}")
 
     def _publish_signals(self) -> None:
-        """In a thread of its own, since a driver that hangs must not delay a stop."""
+        """Publish signals from a thread of its own, since a hung driver must not delay a stop."""
         while not self._closing.is_set():
             try:
                 self._signal.publish(
@@ -157,7 +157,7 @@ class OnboardNode(Node):
 
 
 def _yaw(rotation: Any) -> float:
-    """NaN for a zero quaternion, which trackers send when they have lost the robot."""
+    """Return the yaw; NaN for a zero quaternion, which trackers send for a lost robot."""
     x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
     if not any((x, y, z, w)):
         return math.nan

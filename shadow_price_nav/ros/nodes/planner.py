@@ -128,7 +128,7 @@ class PlannerNode(FleetNode):
         return lateness is None or (is_its_own and abs(lateness) < _CLOCKS_AGREE)
 
     def _send_targets(self, plan: Plan | None, now: Time) -> None:
-        """A navigation stack's goals have a zero stamp, which to TF means the latest transform."""
+        """Publish targets. A navigation stack's get a zero stamp, which TF reads as the latest."""
         pose_store, relays = self._supervisor.pose_store, self.settings.relays
         for row, relay in enumerate(relays):
             if relay.drive == "external":

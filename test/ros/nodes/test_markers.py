@@ -26,7 +26,7 @@ def test_walls_full_air_and_rates_are_shown(tmp_path):
     message = network_markers(settings, report, "map", Time())
     drawn = {marker.ns: marker for marker in message.markers}
     assert drawn["rates"].text == f"{frame.flow.utility:.3g} Mbit/s"
-    assert len(drawn["full_air"].points) == 2, "the idle relay is left out"
+    assert len(drawn["full_airtime"].points) == 2, "the idle relay is left out"
     assert len(drawn["walls"].points) == np.count_nonzero(plan.cells)
     assert drawn["walls"].pose.orientation.z == pytest.approx(0.5**0.5)
     assert drawn["relays"].scale.x < 1
