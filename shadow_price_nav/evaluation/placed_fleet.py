@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.contact.routes import in_contact
@@ -166,9 +165,8 @@ def _in_degrees(placed: PlacedFleet) -> dict[str, Any]:
 
 def joined_rows(settings: Settings, positions: Floats) -> Indices:
     """Return the robots that working links join to the first sink of the greatest weight."""
-    links = settings.links
-    parts = connected_components(links.works_at(links.strengths_within(positions)))[1]
-    return np.flatnonzero(parts == parts[settings.demand.weights.argmax()])
+    sink = int(settings.demand.weights.argmax())
+    return np.flatnonzero(in_contact(settings.links, positions, sink))
 
 
 def coverage(settings: Settings, positions: Floats, points: Floats) -> Floats:

@@ -16,7 +16,7 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.space import TARGET_SPACING
-from shadow_price_nav.navigation.navigator import Crowd, Goals, Navigator
+from shadow_price_nav.navigation.navigator import CLOSING_STEPS, Crowd, Goals, Navigator
 from shadow_price_nav.planning.interface import Motion
 from shadow_price_nav.planning.place import Placement, place_within
 from shadow_price_nav.planning.sampler import Sampler
@@ -69,7 +69,7 @@ class Planner:
         rows = first + np.arange(len(relays))
         crowd = Crowd(obstacles(snapshot, vacated), self._separations, rows)
         targets, velocities = workspace.drive(
-            snapshot.time, self._goals.period, relays, goals, crowd
+            snapshot.time, self._goal_planner.period, relays, goals, crowd
         )
         plan = Plan(snapshot, self._members, velocities[:, :2], targets, vacated)
         if routes is not None:
@@ -86,19 +86,19 @@ class Planner:
         members = np.flatnonzero(is_member)
         if not np.array_equal(members, self._members) or not len(members):
             solving = settings.solver, settings.gap, self._time_limit
-            self._goals = GoalPlanner(settings.method, *solving, settings.plan_period)
+            self._goal_planner = GoalPlanner(settings.method, *solving, settings.plan_period)
             self._members = members
         if (demand := settings.demand_among(is_member[:first])) is None:
             return None
         tasks, serving = members[members < first], members[members >= first] - first
         noise = np.nan_to_num(snapshot.noise[members])
-        flow, chosen = self._goals.choose(
+        flow, chosen = self._goal_planner.choose(
             snapshot.time,
             links.among(members),
             demand,
             replace(workspace, radii=as_radii([workspace.radii[r] for r in serving], len(serving))),
             snapshot.positions[members],
-            Motion(snapshot.velocities[tasks], snapshot.positions[tasks], noise),
+            Motion(snapshot.velocities[tasks], snapshot.means[tasks], noise),
             np.array([settings.relays[relay].v_max for relay in serving]),
         )
         goals.targets[serving], goals.velocities[serving] = chosen.targets, chosen.velocities
@@ -109,7 +109,7 @@ class Planner:
         """Send a relay to a goal at full speed, and at the altitude that it has."""
         goals.speeds[relay] = speed = self.settings.relays[relay].v_max
         goals.targets[relay] = np.append(goal[:2], here[2:])
-        velocity = (goals.targets[relay] - here) / (2 * self.settings.plan_period)
+        velocity = (goals.targets[relay] - here) / (CLOSING_STEPS * self.settings.plan_period)
         goals.velocities[relay] = clip_norms(velocity[None], speed)[0]
 
 

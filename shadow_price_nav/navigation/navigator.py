@@ -24,6 +24,9 @@ from shadow_price_nav.navigation.paths import (
 )
 from shadow_price_nav.navigation.visibility_graph import next_waypoint
 
+CLOSING_STEPS = 3
+"""A relay slows down so as to reach its goal in so many steps, and does not overshoot it."""
+
 _PASSING, _YIELDING = 1.04, 1.3
 """The multiples of the separation at which a relay passes a robot, and waits for one to pass."""
 _STANDING = 0.3
@@ -59,10 +62,12 @@ class Crowd:
     """The row of each relay among the points."""
 
     @classmethod
-    def of(cls, tasks: Floats, relays: Floats, separation: float) -> "Crowd":
-        points = np.vstack([tasks, relays])[:, :2]
+    def of(cls, tasks: Floats, relays: Floats, separation: float, planar: bool) -> "Crowd":
+        """Keep one separation from all robots; unless `planar`, only from those at that height."""
+        points = np.vstack([tasks, relays])
         kept = separation * (1 - np.eye(len(relays), len(points), len(tasks)))
-        return cls(points, kept, np.arange(len(tasks), len(points)))
+        kept *= planar | (np.abs(relays[:, None, 2:] - points[:, 2:]).sum(axis=2) < separation)
+        return cls(points[:, :2], kept, np.arange(len(tasks), len(points)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +173,7 @@ class Navigator:
             waypoint = LocalPlanner(roadmap, here, centres[:0], radii[:0]).waypoint(stretch[1:])
             waypoint = path[1] if waypoint is None else waypoint
         leg = max(math.dist(waypoint, here), 1e-12)
-        speed = min(limit, leg / period, done[-1] / (3 * period))
+        speed = min(limit, leg / period, done[-1] / (CLOSING_STEPS * period))
         return np.asarray((waypoint - here) * speed / leg)
 
     def _wait_behind(self, traffic: _Traffic, relay: int, other: int, is_barred: bool) -> None:

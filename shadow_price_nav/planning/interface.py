@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.navigation.navigator import Goals
+from shadow_price_nav.navigation.navigator import CLOSING_STEPS, Goals
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.workspace import Workspace
 
@@ -32,7 +32,7 @@ class Motion:
     """What is estimated of the robots' motion."""
 
     velocities: Floats
-    """The (K, 2) velocities of the task robots."""
+    """The (K, 2) or (K, D) velocities of the task robots."""
     averaged: Floats
     """The (K, D) positions of the task robots, averaged while they stand still."""
     noise: Floats
@@ -55,7 +55,7 @@ class Step(Problem):
 
     def towards(self, targets: Floats) -> Goals:
         """Return goals that the relays close in on over a few steps, so that none overshoots."""
-        return Goals(targets, (targets - self.relays) / (3 * self.period), self.speeds)
+        return Goals(targets, (targets - self.relays) / (CLOSING_STEPS * self.period), self.speeds)
 
 
 class Method:

@@ -182,7 +182,7 @@ class Tracker:
         self.flow, goals = self._planner.choose(
             t, self._links, demand, workspace, positions, motion, speeds
         )
-        crowd = self.crowd or Crowd.of(fixed, moving, workspace.min_separation)
+        crowd = self.crowd or Crowd.of(fixed, moving, workspace.min_separation, workspace.planar)
         self.targets, velocities = workspace.drive(t, self._planner.period, moving, goals, crowd)
         return velocities
 
@@ -197,13 +197,19 @@ class Tracker:
         self._workspace = replace(self._workspace, d0=self._links.d0, space=space, radii=radii)
 
     def _estimate_motion(self, t: float, positions: Floats, tasks: int) -> Motion:
-        self._estimates = self._estimates or [MotionEstimate() for _ in positions]
-        for estimate, (x, y, *_) in zip(self._estimates, positions.tolist(), strict=True):
+        """Keep an estimate for each robot in the plane, and one for each task robot's altitude."""
+        points = np.append(positions[:, :2] @ [1, 1j], positions[:tasks, 2:])
+        self._estimates = self._estimates or [MotionEstimate() for _ in points]
+        for estimate, point in zip(self._estimates, points.tolist(), strict=True):
             if t > self._time:
-                estimate.update(t, complex(x, y))
+                estimate.update(t, point)
+        climbs = np.reshape(
+            [e.velocity.real for e in self._estimates[len(positions) :]], (tasks, -1)
+        )
         planar = np.array([(each.velocity, each.averaged()) for each in self._estimates[:tasks]])
         velocities, means = (np.column_stack([each.real, each.imag]) for each in planar.T)
-        noise = np.nan_to_num([each.noise for each in self._estimates])
+        noise = np.nan_to_num([each.noise for each in self._estimates[: len(positions)]])
+        velocities = np.hstack([velocities, climbs])
         return Motion(velocities, np.hstack([means, positions[:tasks, 2:]]), noise)
 
     def _speeds(self, relays: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Where relays may be, and local maximisation over those positions."""
+"""Where relays may be and how far they must drive, and local maximisation over positions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -75,7 +75,10 @@ def as_radii(radius: ArrayLike, relays: int) -> tuple[float, ...]:
 
 @dataclass(frozen=True)
 class Workspace:
-    """The limits on relay positions. With `planar`, altitude stays and separation is horizontal."""
+    """The limits on the relays' positions, and the navigator that knows the paths between them.
+
+    With `planar`, relays keep their altitude, and separation is horizontal.
+    """
 
     d0: float
     planar: bool = False

@@ -31,6 +31,8 @@ class Snapshot:
     time: float
     positions: Floats
     """The last usable positions, (N, 2) or with use_altitude (N, 3); NaN if there was none."""
+    means: Floats
+    """The positions averaged while robots stand, once `PoseStore.averaged` has filled them in."""
     yaws: Floats
     velocities: Floats
     """The (N, 2) velocities that the poses show; zero unless the robot is fresh."""
@@ -155,18 +157,12 @@ class PoseStore:
         """Return the fleet as it is known at `time`."""
         settings = self._settings
         received = np.where(self._fixed, time, self._received)
-        timeouts, delays, intervals, noise, *velocities = np.array(
-            [
-                (
-                    timing.timeout,
-                    timing.delay,
-                    timing.interval,
-                    e.noise,
-                    e.velocity.real,
-                    e.velocity.imag,
-                )
-                for timing, e in zip(self.timings, (g.estimate for g in self._gates), strict=True)
-            ]
+        timeouts, delays, intervals = np.array(
+            [(each.timeout, each.delay, each.interval) for each in self.timings]
+        ).T
+        estimates = (gate.estimate for gate in self._gates)
+        noise, *velocities = np.array(
+            [(each.noise, each.velocity.real, each.velocity.imag) for each in estimates]
         ).T
         overdue = time - received - timeouts
         fresh = (overdue <= 0) & ~self._faulty
@@ -174,9 +170,11 @@ class PoseStore:
         is_lost = (time - self._heard > timeouts) & np.isfinite(self._received)
         searches = settings.on_loss == "search" and settings.method != "hold"
         first, latest = self._first_unplaced, self._latest_unplaced
+        positions = self._states[:, : settings.dimensions].copy()
         return Snapshot(
             time=time,
-            positions=self._states[:, : settings.dimensions].copy(),
+            positions=positions,
+            means=positions,
             yaws=self._states[:, 3].copy(),
             velocities=np.transpose(velocities) * fresh[:, None],
             last_velocities=np.transpose(velocities),
@@ -192,19 +190,19 @@ class PoseStore:
         )
 
     def averaged(self, snapshot: Snapshot, commanded: Sequence[complex]) -> Snapshot:
-        """Return the latest snapshot with noisy positions averaged, so that plans ignore the noise.
+        """Return the latest snapshot with its `means`, which replace positions that are noisy.
 
         `commanded` is the motion that each robot's commands explain, since the last call.
         """
-        least = np.maximum(NOISY, _MANOEUVRES * self._pace * snapshot.intervals)
-        if not (rows := np.flatnonzero(snapshot.noise > least).tolist()):
-            return snapshot
-        positions, noise = snapshot.positions.copy(), snapshot.noise.copy()
-        for row in rows:
+        means, is_believed = snapshot.positions.copy(), snapshot.noise > 0
+        is_believed[list(self.restarted)] = False
+        for row in np.flatnonzero(is_believed).tolist():
             mean = self._gates[row].estimate.averaged(commanded[row])
-            positions[row, :2] = mean.real, mean.imag
-        noise[rows] *= _NOISE_LEFT
-        return replace(snapshot, positions=positions, noise=noise)
+            means[row, :2] = mean.real, mean.imag
+        is_noisy = snapshot.noise > np.maximum(NOISY, _MANOEUVRES * self._pace * snapshot.intervals)
+        positions = np.where(is_noisy[:, None], means, snapshot.positions)
+        noise = np.where(is_noisy, _NOISE_LEFT * snapshot.noise, snapshot.noise)
+        return replace(snapshot, positions=positions, means=means, noise=noise)
 
     def _fault_of(self, name: str, pose: Pose) -> str | None:
         if not pose.is_usable(self._settings.use_altitude):

@@ -326,9 +326,12 @@ def link_model(
         raise InputError(f"map is a {type(map).__name__}; give read_map(path)")
     if not (0 <= wall_loss < math.inf and 0 <= depth_loss < math.inf):
         raise InputError("wall_loss or depth_loss is out of range; give dB, 0 or more")
-    shares_air = isinstance(channel, WifiChannel) if airtime is None else airtime == "shared"
-    # A user's subclass may replace `rate`, which then no longer follows from the signal.
-    if isinstance(channel, PathLossChannel) and type(channel).rate is PathLossChannel.rate:
+    is_wifi = isinstance(channel, WifiChannel)
+    shares_air = is_wifi if airtime is None else airtime == "shared"
+    # A user's subclass may replace `rate`, and is taken at its word where that is possible.
+    if isinstance(channel, PathLossChannel) and (
+        type(channel).rate is PathLossChannel.rate or is_wifi or map is not None
+    ):
         return PathLossLinks(channel, shares_air, map, wall_loss, depth_loss)
     return LengthLinks(channel, shares_air)
 

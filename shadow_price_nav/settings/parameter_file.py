@@ -48,16 +48,17 @@ def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[
     return values
 
 
-def parameter_text(values: Mapping[str, Any], folder: Path = Path()) -> str:
-    """Return flat parameters as the text of a file that is to be saved in `folder`.
+def parameter_text(values: Mapping[str, Any], folder: Path | None = None) -> str:
+    """Return flat parameters as the text of a file.
 
-    A path within that folder is written relative to it, so that the folder can be moved, and any
+    A path within `folder` is written relative to it, so that the folder can be moved, and any
     other path in full. Empty lists are left out, because ROS refuses them.
     """
     given = {"version": FORMAT_VERSION, **values}
     for name in filter(given.get, PATHS):
-        path, home = Path(given[name]).expanduser().resolve(), folder.resolve()
-        given[name] = str(path.relative_to(home) if path.is_relative_to(home) else path)
+        path = Path(given[name]).expanduser().resolve()
+        is_within = folder and path.is_relative_to(folder.resolve())
+        given[name] = str(path.relative_to(folder.resolve()) if folder and is_within else path)
     plain = {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()}
     document = {"/**": {_SECTION: {name: v for name, v in plain.items() if v != []}}}
     return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
@@ -90,7 +91,7 @@ def save_channel(settings: Settings, learnt: Mapping[str, float], folder: Path) 
     try:
         path = next(path for path in paths if not path.exists())
         with path.open("x", encoding="utf-8") as file:
-            file.write(parameter_text({**settings.given, **learnt}, folder))
+            file.write(parameter_text({**settings.given, **learnt}))
     except OSError as error:
         found = ", ".join(f"{name}: {value}" for name, value in learnt.items())
         raise InputError(

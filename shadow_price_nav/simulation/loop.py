@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shadow_price_nav.arrays import Bools, Floats, Indices
+from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.fleet.exchange import WantedDetails
 from shadow_price_nav.fleet.solver import Solver
 from shadow_price_nav.fleet.supervisor import Supervisor
@@ -26,8 +26,6 @@ class Frame:
     time: float
     positions: Floats
     """The true (N, D) positions. A robot that is away keeps its last, or NaN if it had none."""
-    members: Indices
-    """The robot in each row of `flow`."""
     flow: Flow | None
     """The flow as the planner sees it; None while there is no plan or no traffic."""
     contact: Bools
@@ -72,10 +70,8 @@ class ClosedLoop:
                 self._run_between(*last, time, tasks)
             last = time, np.array(tasks)
             self.round(time, tasks)
-            plan = self.supervisor.active_plan
-            members = plan.members if plan else np.zeros(0, dtype=np.intp)
-            flow = self.solver.flow if plan else None
-            yield Frame(time, self._positions.copy(), members, flow, self.network.contact)
+            flow = self.solver.flow if self.supervisor.active_plan else None
+            yield Frame(time, self._positions.copy(), flow, self.network.contact)
 
     def round(self, time: float, tasks: Floats) -> None:
         """Move the relays up to `time`, give the supervisor its input, and deliver its commands."""

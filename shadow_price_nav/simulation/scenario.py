@@ -55,7 +55,8 @@ def experiment_parameters(
     sizes = {"task_robots": tasks, "relay_robots": relays}
     values |= {role: names[role] for role, size in sizes.items() if size is not None}
     if "v_max" not in values:
-        d0 = read_settings(values | {"v_max": 1.0}).channel.d0
+        radio = {name: value for name, value in values.items() if name.startswith("channel.")}
+        d0 = read_settings(fleet_names(2, 0) | radio | {"v_max": 1.0}).channel.d0
         values["v_max"] = 1.0 if _is_indoors(given) else PAPER_SPEED * d0
     return values
 

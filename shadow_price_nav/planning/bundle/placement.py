@@ -1,10 +1,9 @@
-"""Place relays by racing many ascents on the bundle's model against each other.
+"""Place relays by climbing the bundle's model from the best of many starts.
 
 The utility has many local maxima, roughly one for each way of sharing the relays among the gaps.
 A spectral stand-in has much the same ones and costs far less to climb, so it prepares the starts.
 """
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,14 +16,12 @@ from shadow_price_nav.planning.sampler import Sample
 from shadow_price_nav.planning.smooth_rates import connectivity
 from shadow_price_nav.planning.workspace import Workspace
 
-_FIRST_STEPS = 5
-"""The steps from the given start, before any other is tried."""
-_HEATS = ((4, 3), (2, 5), (1, SOLVES), (4, 10), (1, SOLVES))
-"""In each heat of the race, so many of the leading ascents go on by so many steps."""
+_LEADERS = 4
+"""So many of the best starts are climbed to their maxima."""
 _DISTINCT = 0.1
 """Two starts count as one unless some relay is this many d0 apart."""
-_SQUARINGS = (1, 2, 3)
-"""The stand-ins, taken in turn: from one that weighs all cuts to one that sees the weakest."""
+_SQUARINGS = 2
+"""The stand-in is the spectral measure with p = 4, which sees a few of the weakest cuts."""
 _RELAXING_STEPS = 30
 
 _FIRST_RADIUS, _WIDEST_RADIUS = 0.25, 4.0
@@ -96,7 +93,6 @@ class MultiStartSearch:
         self._tasks, self._gap, self._inertia = problem.tasks, problem.gap, inertia
         self._home = problem.workspace.recalled(problem.tasks, problem.relays)
         self._random = np.random.default_rng(0)
-        self._squarings = itertools.cycle(_SQUARINGS)
         self._tried: list[Floats] = []
         self._ascents: list[Ascent] = []
 
@@ -115,34 +111,27 @@ class MultiStartSearch:
         tasks, home = self._tasks, self._home
         self._begin(home)
         yield
-        yield from self._advance(self._ascents[0], _FIRST_STEPS)
         tree = along_spanning_tree(involved(tasks, self._bundle.sampler.demand), len(home))
         self._begin(spread := self._workspace.assigned(home, tree))
         yield
-        for start in (self._ascents[0].best.relays, spread):
+        for start in (home, spread):
             self._begin(self._relaxed(start))
             yield
         for _ in range(variations):
             varied = shaken(self._random, tasks, self._ranked()[0].best.relays)
             self._begin(self._relaxed(self._workspace.assigned(home, varied)))
             yield
-        for leaders, steps in _HEATS:
-            for ascent in self._ranked()[:leaders]:
-                yield from self._advance(ascent, steps)
+        for ascent in self._ranked()[:_LEADERS]:
+            while not ascent.converged:
+                ascent.step()
+                yield
 
     def _relaxed(self, relays: Floats) -> Floats:
         """Return the nearest maximum of the stand-in."""
         sampler, tasks = self._bundle.sampler, self._tasks
-        measure = connectivity(sampler.links, tasks, relays, sampler.demand, next(self._squarings))
+        measure = connectivity(sampler.links, tasks, relays, sampler.demand, _SQUARINGS)
         found = self._workspace.climb(measure, tasks, relays, 2.0, _RELAXING_STEPS)
         return self._workspace.assigned(self._home, found)
-
-    def _advance(self, ascent: Ascent, steps: int) -> Iterator[None]:
-        for _ in range(steps):
-            if ascent.converged:
-                return
-            ascent.step()
-            yield
 
     def _begin(self, start: Floats) -> None:
         """Start an ascent, unless one is or has been there."""

@@ -19,9 +19,6 @@ from shadow_price_nav.planning.candidates.positions import Candidates
 from shadow_price_nav.planning.candidates.route_costs import costs_with_candidates, shorten
 from shadow_price_nav.radio.links import LinkModel
 
-SPLIT = 2.0
-"""The log utility that a fleet loses if it is expected to be split, even if some draws join it."""
-
 _MOST_DRAWS, _WORK = 32, 1e6
 """The most draws, and the limit on their number times the cube of the fleet's size."""
 _FAILED = 1e-3
@@ -131,9 +128,8 @@ class Insertion:
             errors = np.array([errors[0], errors[0] - 1])
         utilities = self._utilities(strengths, spreads, errors if np.any(spreads) else errors[:1])
         mean = utilities[min(len(utilities) - 1, 1) :].mean(axis=0)
-        is_split = utilities[0] < 0.05 * mean
         lost = np.log(self._slowdowns(strengths))
-        return np.log(mean) - SPLIT * is_split - lost, np.log(utilities[0]) - lost
+        return np.log(mean) - lost, np.log(utilities[0]) - lost
 
     def _slowdowns(self, strengths: Floats) -> Floats:
         """Return the (S,) factors by which contention slows the fleet.

@@ -25,8 +25,6 @@ _IDLE = 0.005
 """The log utility that a relay must add, or else it is parked."""
 _SPARE, _SPARE_INDOORS = 0.08, 0.01
 """The log utility that a spare relay must add, over the ways in which links may turn out."""
-_OUT_OF_CONTACT = 0.03
-"""The log utility that it costs to leave a relay where it has no working link."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,9 +120,7 @@ class CandidateSearch:
         """Return the relay's best candidate, its value, and its value with links as expected."""
         row, self._moves = len(self._tasks) + relay, self._moves + 1
         insertion, candidates = self._model.insertion(fleet, row), self._source.offer(fleet, relay)
-        working = self._sampler.links.works_at(np.delete(candidates.strengths, row, axis=1))
-        costs = np.where(working.any(axis=1), 0.0, _OUT_OF_CONTACT)
-        costs[1:] += _WORTH_MOVING
+        costs = _WORTH_MOVING * (np.arange(len(candidates.points)) > 0)
         rough = insertion.rough_values(candidates.strengths, candidates.spreads) - costs
         listed = np.append(0, 1 + np.argsort(-rough[1:], kind="stable")[:_SHORTLIST])
         values, nominal = insertion.values(candidates.strengths[listed], candidates.spreads[listed])

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices, distances
+from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.navigation.navigator import Goals
 from shadow_price_nav.navigation.paths import points_along
 from shadow_price_nav.planning.candidates.goals import CandidateGoals, drawn_points
@@ -36,10 +36,8 @@ _LARGE_TURNS, _LARGE_CANDIDATES = 12, 22
 # Costs, in log utility, in a fleet of up to _FEW relays. With more, each relay matters less.
 _FEW = 4
 _TRAVEL = 0.01  # per reach to drive
-_CHANGE, _SWITCH = 0.002, 0.03  # of another goal; and more per reach from the last, up to one
-_CHANGE_AT_REST = 0.015
+_CHANGE, _CHANGE_AT_REST = 0.002, 0.015  # of any other goal than the last
 _IN_THE_WAY = 0.02
-_OUT_OF_CONTACT = 0.03
 _CROWDED = 1e3
 
 _WAIT = 8  # steps before a placement search begins, since every fleet is at rest at first
@@ -139,10 +137,7 @@ class CandidateMethod(Method):
         offered = self._offer(step, relay, fleet, _CANDIDATES)
         insertion = self._model.insertion(fleet, row)
         candidates = Candidates.at(offered.goals, links, fleet)
-        works = links.works_at(np.delete(candidates.strengths, row, axis=1)).any(axis=1)
-        costs = (
-            self._costs(step, relay, offered, scenes[0]) + self._stake * _OUT_OF_CONTACT * ~works
-        )
+        costs = self._costs(step, relay, offered, scenes[0])
         rough = insertion.rough_values(candidates.strengths, candidates.spreads) - costs
         best = 2 + np.argsort(-rough[2:], kind="stable")[:_SHORTLIST]
         listed = np.append([0, 1], best[np.isfinite(rough[best])])
@@ -181,12 +176,10 @@ class CandidateMethod(Method):
 
     def _costs(self, step: Step, relay: int, offered: CandidateGoals, tasks: Floats) -> Floats:
         """Return what each goal costs beside its value; infinite if it cannot be reached."""
-        goals = offered.goals
-        changes = distances(goals, goals[:1])[:, 0] / self._reach
-        costs = _TRAVEL * offered.lengths / self._reach + _SWITCH * np.minimum(changes, 1.0)
+        costs = _TRAVEL * offered.lengths / self._reach
         costs[1:] += _CHANGE_AT_REST if self._forecast.at_rest else _CHANGE
         others = np.vstack([tasks, np.delete(self._goals, relay, axis=0)])
-        is_crowded = ~step.workspace.uncrowded(goals, others)
+        is_crowded = ~step.workspace.uncrowded(offered.goals, others)
         return np.asarray(self._stake * costs + _CROWDED * is_crowded)
 
     def _take_best(

@@ -103,7 +103,7 @@ class ChildProcesses:
         self._folder = TemporaryDirectory()
         self.running: dict[str, subprocess.Popen[bytes]] = {}
         file = Path(self._folder.name, "parameters.yaml")
-        file.write_text(parameter_text(processes.parameters, file.parent), "utf-8")
+        file.write_text(parameter_text(processes.parameters), "utf-8")
         self._flags = ["--params-file", str(file), "-r", f"__ns:={processes.namespace}"]
         for name in processes.executables:
             if name != held_back:

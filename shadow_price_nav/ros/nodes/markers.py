@@ -62,7 +62,7 @@ def network_markers(settings: Settings, report: PlanSummary, frame: str, stamp: 
     lines = [end for row in relays for end in (positions[row], report.plan.targets[row - count])]
     corners = [] if settings.fence is None else list(settings.fence.corners)
     full = list(report.full_airtime.robots) if report.full_airtime else []
-    halos = marker("full_airtime", Marker.SPHERE_LIST, 0.16, _PRICE, positions[full])
+    halos = marker("full_air", Marker.SPHERE_LIST, 0.16, _PRICE, positions[full])
     halos.color.a = 0.3
     shapes = [
         marker("task_robots", Marker.SPHERE_LIST, 0.08, _TASK, positions[tasks]),

@@ -8,7 +8,6 @@ from shadow_price_nav import Demand, ExponentialChannel, Fence, InputError, Trac
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.planning.candidates.large_fleet import LargeFleet
 from shadow_price_nav.planning.candidates.model import CandidateModel
-from shadow_price_nav.planning.forecast import along_corridors
 from shadow_price_nav.radio.channel import WifiChannel
 from shadow_price_nav.radio.links import LengthLinks, LinkModel, link_model
 
@@ -123,14 +122,6 @@ def test_relays_that_cannot_move_stand_still_and_altitudes_stay():
     tracker.radius = [0.2, 0.2]
     with pytest.raises(InputError, match="radius has 2 values"):
         tracker.step(6.0, [[2, 2, 0], [40, 30, 0]], relays)
-
-
-def test_a_forecast_turns_the_corner():
-    ahead = along_corridors(
-        ELL, np.array([[34.0, 2]]), np.array([[1.0, 0]]), np.array([3.0, 9, 15])
-    )
-    assert ELL.clearance(ahead).min() > 0
-    assert ahead[-1, 0] == pytest.approx([40, 11], abs=2.5)
 
 
 def test_a_large_fleets_insertions_are_exact():

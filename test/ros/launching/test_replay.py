@@ -82,8 +82,8 @@ def test_a_map_topic_is_played_too(replay, bag):
 @pytest.mark.parametrize(
     ("topic", "words"),
     [
-        ("/scout", "/scout, .* is not in the bag; these have poses: /gt, /mocap/scout$"),
-        ("/quiet", "/quiet, .* has no messages"),
+        ("/scout", "/scout is not in the recording; these have poses: .*/mocap/scout"),
+        ("/quiet", "/quiet has no messages"),
         ("/gt", "holds geometry_msgs/msg/PoseStamped, .* set it to pose$"),
     ],
 )

@@ -22,11 +22,13 @@ def test_walls_full_air_and_rates_are_shown(tmp_path):
     settings = read_settings(fleet | radio | {"v_max": 1, "method": "hold"})
     loop = ClosedLoop(settings, np.array([[-9.0, 9.0]]))
     frame = next(loop.run([(0.0, np.array([[-2.0, 2.0], [-2.0, 8.0]]))]))
-    report = summarise(settings, loop.plan, frame.flow, 0.0, WantedDetails(links=True))
+    report = summarise(
+        settings, loop.supervisor.active_plan, frame.flow, 0.0, WantedDetails(links=True)
+    )
     message = network_markers(settings, report, "map", Time())
     drawn = {marker.ns: marker for marker in message.markers}
     assert drawn["rates"].text == f"{frame.flow.utility:.3g} Mbit/s"
-    assert len(drawn["full_airtime"].points) == 2, "the idle relay is left out"
+    assert len(drawn["full_air"].points) == 2, "the idle relay is left out"
     assert len(drawn["walls"].points) == np.count_nonzero(plan.cells)
     assert drawn["walls"].pose.orientation.z == pytest.approx(0.5**0.5)
     assert drawn["relays"].scale.x < 1
