@@ -10,9 +10,8 @@ from shadow_price_nav.maps.roadmap import Roadmap
 _PARTICLES = 320
 _HEADING_ERRORS = (0.1, 0.1, 0.4, 0.8, math.pi)  # radians, equally likely
 _LEGS = (0.05, 4.0)  # ranges; every scale between is as likely
-_FIRST_METRES = 3.0
-"""The first metres of a path through a building, which should agree with the robot's heading."""
-_TURNED_BACK = 0.15
+_NEARBY = 9.0
+"""The metres from the last position at which a goal in a building is half as likely."""
 _ALWAYS_MISSED = 1e-3
 _CLOSE_BY = 0.4
 """The share of particles in which a robot that does not drive on by itself stays where it was."""
@@ -57,7 +56,7 @@ class LostRobotBelief:
         random, speed = np.random.default_rng(0), math.hypot(*velocity)
         heading = velocity / speed if speed > 0.05 * pace else None
         if isinstance(extent, Roadmap):
-            corners = _paths_in_building(random, extent, position[:2], heading)
+            corners = _paths_in_building(random, extent, position[:2])
         else:
             corners = _paths_in_the_open(random, extent, position[:2], heading)
         speeds = max(speed, 0.5 * pace) * random.uniform(0.7, 1.2, _PARTICLES)
@@ -105,21 +104,12 @@ def _paths_in_the_open(
     return np.asarray(start + np.cumsum(legs, axis=1))
 
 
-def _paths_in_building(
-    random: np.random.Generator, roadmap: Roadmap, start: Floats, heading: Floats | None
-) -> Floats:
-    """Draw shortest paths to random nodes, more often near ones and those that lie ahead."""
+def _paths_in_building(random: np.random.Generator, roadmap: Roadmap, start: Floats) -> Floats:
+    """Draw shortest paths to random nodes, more often near ones."""
     root = int(roadmap.entries(start[None])[0])
     lengths, before = roadmap.paths_from(root)
     before = np.where(before < 0, root, before)
-    odds = 1 / (lengths + 3 * _FIRST_METRES)
-    if heading is not None:
-        early = np.arange(len(lengths))
-        while np.any(is_far := lengths[early] > _FIRST_METRES):
-            early[is_far] = before[early[is_far]]
-        offsets = roadmap.points[early] - start
-        agreement = offsets @ heading / np.maximum(np.hypot(*offsets.T), 1e-9)
-        odds *= _TURNED_BACK + np.maximum(agreement, 0.0)
+    odds = 1 / (lengths + _NEARBY)
     nodes = [random.choice(len(odds), _PARTICLES, p=odds / odds.sum())]
     while np.any(nodes[-1] != root):
         nodes.append(before[nodes[-1]])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices, distances
-from shadow_price_nav.contact.routes import Routes
 from shadow_price_nav.navigation.assignment import assign
 from shadow_price_nav.navigation.paths import (
     Paths,
@@ -33,16 +32,14 @@ class ChainLayer:
     gain: float
     altitude: Floats
 
-    def posts(
-        self, anchors: Floats, gains: Floats, aim: Floats, count: int, origin: Floats | None = None
-    ) -> Floats:
+    def posts(self, anchors: Floats, gains: Floats, aim: Floats, count: int) -> Floats:
         """Return up to `count` posts, in order, that lead from robots at `anchors` towards `aim`.
 
         Each can be driven to in contact with the anchors and the posts before it. It is the one,
         such as a corner, from which the most of the path onwards is covered. The path leads from
-        `origin`, or else from the nearest anchor.
+        the nearest anchor.
         """
-        path = self._path(anchors if origin is None else origin[None], aim, count)
+        path = self._path(anchors, aim, count)
         path = np.hstack([path, np.tile(self.altitude, (len(path), 1))])
         linked = self.links.margins(path, path, 2 * self.gain) >= _SLACK
         covered = self.links.margins(path, anchors, self.gain + gains).max(axis=1) >= _SLACK
@@ -60,29 +57,14 @@ class ChainLayer:
         return path[posts]
 
     def staffed(
-        self, posts: Floats, routes: Routes, relays: Indices
-    ) -> tuple[dict[int, Floats], float, bool]:
-        """Send some of the `relays` to the posts. They are rows of the fleet.
-
-        Returns the posts by relay, the metres of the longest drive, and whether each relay stays
-        in range on its path: of the other robots where they stand now, or of the other posts.
-        """
-        starts = routes.positions[relays]
+        self, posts: Floats, positions: Floats, relays: Indices
+    ) -> tuple[dict[int, Floats], float]:
+        """Return the posts by the row of the relay that takes each, and the longest drive in m."""
+        starts = positions[relays]
         lengths = np.minimum((self.paths or Paths()).lengths(starts, posts), _NO_PATH)
-        staffed, longest, in_range = {}, 0.0, True
-        for relay, post in zip(*assign(lengths), strict=True):
-            row, start = int(relays[relay]), starts[relay]
-            staffed[row] = np.append(posts[post, :2], start[2:])
-            longest = max(longest, float(lengths[relay, post]))
-            if self.paths and in_range:
-                roadmap = self.paths.roadmap
-                first, last = roadmap.entries(np.array([start, posts[post]])).tolist()
-                path = roadmap.points[self.paths.tree(first).to_root(last)]
-                path = np.hstack([path, np.tile(start[2:], (len(path), 1))])
-                others = routes.positions[routes.safe[routes.safe != row]]
-                listeners = np.vstack([others, np.delete(posts, post, axis=0)])
-                in_range = bool(self.links.margins(path, listeners).max(axis=1).min() >= 0)
-        return staffed, longest, in_range
+        takers, taken = assign(lengths)
+        goals = np.hstack([posts[taken, :2], starts[takers, 2:]])
+        return dict(zip(relays[takers].tolist(), goals, strict=True)), lengths[takers, taken].max()
 
     def relays_to_join(self, robots: Floats, gains: Floats, most: int) -> int:
         """Count the relays, up to `most`, that join each robot by a chain to those before it."""

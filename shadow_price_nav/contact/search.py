@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, clip_norms, distances
+from shadow_price_nav.arrays import Floats, clip_norms
 from shadow_price_nav.contact.belief import LostRobotBelief
 from shadow_price_nav.contact.chain import ChainLayer
 from shadow_price_nav.contact.routes import Routes
 from shadow_price_nav.contact.sweep import SearchParty, Sweep
-from shadow_price_nav.navigation.paths import RoadmapPaths
 from shadow_price_nav.planning.workspace import Workspace
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.radio.links import LinkModel
@@ -58,7 +57,7 @@ class Search:
         self._note_losses(settings, snapshot, links, workspace, speed)
         paths, reach = None, links.range
         if settings.space.has_obstacles:
-            paths = _cleared(workspace.navigator.paths(workspace.roadmap(widest)), positions)
+            paths = workspace.navigator.paths(workspace.roadmap(widest))
             workspace = replace(workspace, homes=tuple(paths.roadmap.entries(positions).tolist()))
         if settings.map is not None:
             reach = max(workspace.typical_length(lambda *ends: links.margins(*ends) >= 0), 1.0)
@@ -107,9 +106,3 @@ class Search:
             goals = goals + clip_norms((routes.positions[rows] - goals) / 2, routes.links.range / 2)
         goals = settings.fence.nearest_inside(goals) if settings.fence else goals
         return dict(zip(rows, goals, strict=True))
-
-
-def _cleared(paths: RoadmapPaths, relays: Floats) -> RoadmapPaths:
-    """Return the paths without the stretches that these relays close, since they would move."""
-    lasts = distances(paths.closed[:, :2], relays[:, :2]).min(axis=1) > paths.closed[:, 2] / 2
-    return paths if lasts.all() else RoadmapPaths(paths.roadmap, paths.closed[lasts])

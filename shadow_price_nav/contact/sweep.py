@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _AIMS = 12
 _LOYALTY = 1.5
 """How much more than a chain once promised another must, to replace it before it has formed."""
 _DOUBT = 0.15
-"""The share of its worth that is left to a chain whose posts may be out of the relays' reach."""
+"""The share of its worth that is left to a chain for each post that a relay has failed to reach."""
 _NEAR = 0.06  # reaches
 _LEAST_PATIENCE = 4.0  # seconds
 
@@ -49,18 +49,8 @@ class SearchParty:
 
 
 @dataclass(frozen=True, eq=False)
-class _Direction:
-    """Where a chain heads, and optionally the point from which it sets out."""
-
-    aim: Floats
-    origin: Floats | None = None
-    held: tuple[int, ...] = ()
-    """The relays that could get no farther. They are posts where they stand."""
-
-
-@dataclass(frozen=True, eq=False)
 class _Chain:
-    direction: _Direction
+    aim: Floats
     posts: dict[int, Floats]
     """The post of each relay, from the network outwards."""
     worth: float
@@ -124,10 +114,7 @@ class Sweep:
             self.reconsider()
         elif self._time - self._moved_at > patience:
             self._moved_at = self._time
-            first = int(is_open.argmax())
-            self._barred.append((self._time, chain.posts[rows[first]]))
-            direction = _Direction(chain.direction.aim, points[first], tuple(rows[: first + 1]))
-            self._chain = replace(chain, direction=direction)
+            self._barred.append((self._time, chain.posts[rows[is_open.argmax()]]))
             self.reconsider()
 
     def _review(self, party: SearchParty, lost: Sequence[LostRobotBelief]) -> None:
@@ -138,23 +125,16 @@ class Sweep:
         if not len(spare):
             self._chain = None
             return
-        own = self._chain and self._laid(self._chain.direction, party, spare, lost)
+        own = self._chain and self._laid(self._chain.aim, party, spare, lost)
         if own is None or not own.posts:
             self._promise = 0.0
         aims = soon[self._random.choice(len(soon), _AIMS // 4 if self._promise else _AIMS, p=odds)]
-        directions = [self._direction(aim, party, spare) for aim in aims]
-        chains = [self._laid(direction, party, spare, lost) for direction in directions]
+        chains = [self._laid(aim, party, spare, lost) for aim in aims]
         best = max([*chains, own] if own else chains, key=lambda chain: chain.worth)
         if best.worth > _LOYALTY * self._promise:
             own = best
             self._promise = best.worth
         self._chain = own if own and own.posts else None
-
-    def _direction(self, aim: Floats, party: SearchParty, spare: Indices) -> _Direction:
-        """Choose a direction for a chain. Among walls, half set out from where a relay is."""
-        if party.layer.paths is None or self._random.random() < 0.5:
-            return _Direction(aim)
-        return _Direction(aim, party.routes.positions[self._random.choice(spare)])
 
     def _spare(self, party: SearchParty, scene: Floats) -> Indices:
         """Return the relays that the served robots can do without, now or once the rest close up.
@@ -175,31 +155,21 @@ class Sweep:
         return np.append(relays[is_idle], serving[: len(serving) - needed])
 
     def _laid(
-        self,
-        direction: _Direction,
-        party: SearchParty,
-        spare: Indices,
-        lost: Sequence[LostRobotBelief],
+        self, aim: Floats, party: SearchParty, spare: Indices, lost: Sequence[LostRobotBelief]
     ) -> _Chain:
+        """Lay a chain of the `spare` relays towards `aim`, and work out its worth."""
         routes = party.routes
-        held = {row: routes.positions[row] for row in direction.held if row in spare}
-        free = np.setdiff1d(spare, list(held))
-        if not len(free):
-            return _Chain(direction, {}, 0.0)
-        anchors = np.setdiff1d(routes.safe, free)
+        anchors = np.setdiff1d(routes.safe, spare)
         standing, gains = routes.positions[anchors], routes.links.gains(anchors)
-        posts = party.layer.posts(standing, gains, direction.aim, len(free), direction.origin)
+        posts = party.layer.posts(standing, gains, aim, len(spare))
         if not len(posts):
-            return _Chain(direction, {}, 0.0)
-        staffed, metres, in_range = party.layer.staffed(posts, routes, free)
+            return _Chain(aim, {}, 0.0)
+        staffed, metres = party.layer.staffed(posts, routes.positions, np.sort(spare))
         seconds = metres / party.speed
         found = 0.0
         for robot in lost:
             margins = routes.links.margins(robot.at(self._time + seconds), posts)
             found += robot.chance_to_find(margins.max(axis=1))
-        doubts = 2 * (not in_range)
-        doubts += sum(
-            distances(posts, post[None]).min() < party.reach / 7 for _, post in self._barred
-        )
+        doubts = sum(distances(posts, p[None]).min() < party.reach / 7 for _, p in self._barred)
         worth = found * _DOUBT**doubts / (seconds + _SETTING_OFF * party.crossing)
-        return _Chain(direction, held | staffed, worth)
+        return _Chain(aim, staffed, worth)

@@ -16,7 +16,7 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.space import TARGET_SPACING
-from shadow_price_nav.navigation.navigator import CLOSING_STEPS, Crowd, Goals, Navigator
+from shadow_price_nav.navigation.navigator import Crowd, Goals, Navigator
 from shadow_price_nav.planning.interface import Motion
 from shadow_price_nav.planning.place import Placement, place_within
 from shadow_price_nav.planning.sampler import Sampler
@@ -106,10 +106,10 @@ class Planner:
         return flow
 
     def _send(self, goals: Goals, relay: int, here: Floats, goal: Floats) -> None:
-        """Send a relay to a goal at full speed, and at the altitude that it has."""
+        """Send a relay to a goal at the altitude that it has. It brakes late, as time counts."""
         goals.speeds[relay] = speed = self.settings.relays[relay].v_max
         goals.targets[relay] = np.append(goal[:2], here[2:])
-        velocity = (goals.targets[relay] - here) / (CLOSING_STEPS * self.settings.plan_period)
+        velocity = (goals.targets[relay] - here) / (2 * self.settings.plan_period)
         goals.velocities[relay] = clip_norms(velocity[None], speed)[0]
 
 

@@ -134,9 +134,12 @@ def test_a_scout_that_outruns_its_relays_is_fetched(on_loss, is_found):
 
 
 @pytest.mark.slow
-def test_the_chain_sweeps_for_a_scout_that_turned_out_of_earshot():
+@pytest.mark.parametrize("side", [1, -1])
+def test_the_chain_sweeps_for_a_scout_that_turned_out_of_earshot(side):
     loop = ClosedLoop(hosted(relay_robots=["r", "s"], on_loss="search"), [[1, 0], [2, 0]])
-    contact = contact_of(loop, 90, stay(0, 0), [(0, 1, 0), (4, 13, 0), (6, 9, 9), (8, 0, 12)])
+    contact = contact_of(
+        loop, 90, stay(0, 0), [(0, 1, 0), (4, 13, 0), (6, 11, 6 * side), (8, 6, 10 * side)]
+    )
     assert contact[:, 2:].all()
     assert contact[-10:].all()
 

@@ -42,7 +42,10 @@ def lab(tmp_path):
 
 def test_the_shipped_file_is_the_papers_experiment():
     shipped = MOBILITY.processes({"params_file": str(CONFIG / "mobility.yaml")})
-    assert shipped.parameters == MOBILITY.processes({}).parameters | {"version": 1, "plan_period": 0.2}
+    assert shipped.parameters == MOBILITY.processes({}).parameters | {
+        "version": 1,
+        "plan_period": 0.2,
+    }
     settings = read_settings(shipped.parameters)
     assert (settings.plan_period, settings.duration, settings.relays[0].v_max) == (0.2, 20, 90)
     assert settings.demand.weights.tolist() == [1] + [0] * 7
