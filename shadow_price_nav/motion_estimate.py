@@ -30,6 +30,8 @@ class MotionEstimate:
         """The velocity of the alpha-beta filter that has lately predicted best, in m/s."""
         self.noise = math.nan
         """The standard deviation of a coordinate in metres; NaN until there is enough to tell."""
+        self.likely_noise = 0.0
+        """The best guess at `noise`, without the allowance that it makes for few samples."""
         self._latest = (-math.inf, 0j)
         self._filters: list[tuple[complex, complex, float]] = []  # position, velocity and error
         self._filtered_at = -math.inf
@@ -46,7 +48,8 @@ class MotionEstimate:
         # For white noise, a third of the second differences lie below 2.2 standard deviations.
         # Manoeuvres and outliers hardly move that quantile. With few samples, it errs upwards.
         if (count := len(self._second_differences)) >= 3:
-            self.noise = sorted(self._second_differences)[count // 3] / 2.2 * (1 + 4 / count)
+            self.likely_noise = sorted(self._second_differences)[count // 3] / 2.2
+            self.noise = self.likely_noise * (1 + 4 / count)
         self._latest = time, point
         if not self._filters:
             self.jump(time, point, 0j)

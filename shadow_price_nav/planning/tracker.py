@@ -208,7 +208,7 @@ class Tracker:
         )
         planar = np.array([(each.velocity, each.averaged()) for each in self._estimates[:tasks]])
         velocities, means = (np.column_stack([each.real, each.imag]) for each in planar.T)
-        noise = np.nan_to_num([each.noise for each in self._estimates[: len(positions)]])
+        noise = np.array([each.likely_noise for each in self._estimates[: len(positions)]])
         velocities = np.hstack([velocities, climbs])
         return Motion(velocities, np.hstack([means, positions[:tasks, 2:]]), noise)
 

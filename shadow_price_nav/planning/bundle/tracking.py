@@ -25,7 +25,7 @@ _PULL = 0.06
 _STEPS = 12
 _PRICES = 40  # solves whose prices are kept
 _LARGE = 60
-"""From this many robots on, the solve at a waypoint gets looser as the fleet grows."""
+"""From this many robots on, a step solves at only one waypoint, and more loosely as they grow."""
 
 _INERTIA = 0.05
 """The gain that is worth a move of one d0 to another local maximum."""
@@ -113,11 +113,15 @@ class RecedingHorizon:
             return relays + np.cumsum(legs * _throttle(controls)[0], axis=0)
 
         planned = path(self._controls)
-        leg = next(self._legs)  # Each step renews the prices at one of the waypoints.
-        bundle.sample(tasks[leg], planned[leg], step.gap * max(2, len(now.prices) / _LARGE), leg)
+        robots = len(now.prices)
+        for leg in itertools.islice(self._legs, 1 if robots >= _LARGE else len(times)):
+            bundle.sample(tasks[leg], planned[leg], step.gap * max(2, robots / _LARGE), leg)
         model = BundleModel(bundle, tasks, now, planned)
         ends = involved(tasks[-1], bundle.sampler.demand)
         slots = workspace.assigned(relays, along_spanning_tree(ends, len(relays)))
+        # Gains are relative. Weighted by its level, each waypoint counts as it does in a mean.
+        weights = np.exp(np.clip(model(planned, _SOFTNESS)[0], -2, 2))
+        weights /= weights.sum()
 
         def objective(controls: Floats) -> tuple[float, Floats]:
             throttle, along, across = _throttle(controls)
@@ -126,7 +130,7 @@ class RecedingHorizon:
             for leg, waypoint in enumerate(waypoints):
                 cost, slope = workspace.breach(tasks[leg], waypoint)
                 gains[leg], slopes[leg] = gains[leg] - cost, slopes[leg] - slope
-            value, slopes = gains.mean(), slopes / len(gains)
+            value, slopes = weights @ gains, weights[:, None, None] * slopes
             away = (waypoints[-1] - slots) / workspace.d0
             far = np.sqrt(np.sum(away**2, axis=1, keepdims=True) + 0.1)
             value -= _PULL * far.sum()

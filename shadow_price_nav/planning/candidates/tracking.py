@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.navigation.navigator import Goals
 from shadow_price_nav.navigation.paths import points_along
 from shadow_price_nav.planning.candidates.goals import CandidateGoals, drawn_points
@@ -37,6 +37,7 @@ _LARGE_TURNS, _LARGE_CANDIDATES = 12, 22
 _FEW = 4
 _TRAVEL = 0.01  # per reach to drive
 _CHANGE, _CHANGE_AT_REST = 0.002, 0.015  # of any other goal than the last
+_SWITCH = 0.03  # more, per reach from the last goal, up to one
 _IN_THE_WAY = 0.02
 _CROWDED = 1e3
 
@@ -176,7 +177,8 @@ class CandidateMethod(Method):
 
     def _costs(self, step: Step, relay: int, offered: CandidateGoals, tasks: Floats) -> Floats:
         """Return what each goal costs beside its value; infinite if it cannot be reached."""
-        costs = _TRAVEL * offered.lengths / self._reach
+        changes = distances(offered.goals, offered.goals[:1])[:, 0] / self._reach
+        costs = _TRAVEL * offered.lengths / self._reach + _SWITCH * np.minimum(changes, 1.0)
         costs[1:] += _CHANGE_AT_REST if self._forecast.at_rest else _CHANGE
         others = np.vstack([tasks, np.delete(self._goals, relay, axis=0)])
         is_crowded = ~step.workspace.uncrowded(offered.goals, others)
