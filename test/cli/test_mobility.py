@@ -92,3 +92,8 @@ def test_a_run_is_scored_on_the_true_radios():
     words = (*SMALL, "--duration", 0.2, "--model", "log_distance", "--method", "hold", "--compare")
     assumed, shadowed = (answer(*words, "--set", f"shadowing={db}")["hold"] for db in (0, 10))
     assert shadowed["mean"] != pytest.approx(assumed["mean"], rel=0.02)
+
+
+def test_a_duration_that_would_never_end_becomes_the_papers():
+    fleet = "--tasks", 2, "--relays", 1, "--method", "hold", "--compare"
+    assert answer("mobility", *fleet, "--duration", 0)["hold"]["samples"] == 101

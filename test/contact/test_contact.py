@@ -237,3 +237,9 @@ def test_placed_relays_are_drawn_into_contact_unless_that_loses_a_task_robot():
     assert relays[:, 0] == pytest.approx([0.9 * RANGE, 1.8 * RANGE], abs=0.3)
     taut = np.array([[5.0, 0], [10, 0]])
     assert np.array_equal(moved_into_contact(settings, workspace, far / 2, taut), taut)
+
+
+def test_a_relay_whose_route_has_lost_its_margin_is_called_in():
+    settings = hosted(robots__b__position=[12, 0])
+    snapshot = store_with(settings, r=(0.98 * RANGE, 0)).snapshot(0)
+    assert Planner(settings).plan(snapshot)[0].targets[0, 0] < 0.9 * RANGE

@@ -8,6 +8,7 @@ from support.fleets import trio
 from shadow_price_nav.diagnostics.health import health_of
 from shadow_price_nav.errors import InputError, SolverError
 from shadow_price_nav.fleet.exchange import WantedDetails
+from shadow_price_nav.fleet.solver import Solver
 from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.supervisor import Supervisor, check_utility
 from shadow_price_nav.flow.demand import Demand
@@ -69,3 +70,21 @@ def test_highs_with_proportional_is_refused_at_the_start_and_as_a_change(solver)
     with pytest.raises(InputError, match="exponential cone"):
         supervisor.change({"utility": "proportional"})
     assert supervisor.settings.demand.utility == "weighted_min"
+
+
+def test_poses_in_two_frames_are_an_error():
+    supervisor = Supervisor(trio(robots__a__position=[1, 1]), Solver())
+    supervisor.pose_store.put("b", Pose(7, 1, 0, 0, "lab"), 0)
+    assert health_after(supervisor, 0, 0.5, (2, 4)).level == "error"
+
+
+def test_a_plan_from_before_the_clock_went_back_is_not_followed(solver):
+    supervisor = Supervisor(trio(**FIXED), solver)
+    health_after(supervisor, 0, 1, (2, 4))
+    for time, place in ((1.0, (2, 4)), (0.0, (6, -2))):
+        supervisor.set_time(time, wall=2.0)
+        supervisor.pose_store.put("r", Pose(*place, 0, 0, "map"), time)
+        if supervisor._answer:
+            supervisor._answer.result()
+        supervisor.step(WantedDetails())
+    assert supervisor.report is None or supervisor.report.plan.snapshot.time == 0

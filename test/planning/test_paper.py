@@ -33,3 +33,16 @@ def test_the_step_does_not_grow_with_the_peak_in_mbit_per_second(method):
     )
     np.testing.assert_allclose(slow.relays, fast.relays, rtol=1e-4)
     assert slow.relays[0, 1] != 9
+
+
+def test_the_velocity_is_the_gradient_of_the_utility_in_units_of_d0():
+    channel, demand = spn.ExponentialChannel(2.0), spn.Demand([1, 0])
+    tasks, relay = [[0, 0], [7, 0]], np.array([[2.5, 0.5]])
+
+    def utility(offset):
+        capacity = channel.capacity([*tasks, *(relay + offset)])
+        return spn.solve_flow(capacity, demand, "highs").utility
+
+    gradient = [(utility(step) - utility(-step)) / 0.02 for step in 0.01 * np.eye(2)]
+    velocity = spn.Tracker(channel, demand, 10.0, "paper", gap=1e-4).step(0, tasks, relay)[0]
+    assert velocity == pytest.approx(2.0**2 * np.array(gradient), rel=0.02)
