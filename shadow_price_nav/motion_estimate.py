@@ -37,7 +37,8 @@ class MotionEstimate:
         self._filtered_at = -math.inf
         self._updates = 0
         self._distinct: deque[tuple[float, complex]] = deque(maxlen=2)
-        self._second_differences: deque[float] = deque(maxlen=_NOISE_MEMORY)
+        self._differences: deque[float] = deque(maxlen=_NOISE_MEMORY)
+        self._bend: complex | None = None  # the latest second difference
         self._averaged_at = -math.inf
         self._mean = self._quick_mean = 0j
         self._variance = math.inf  # of the mean, in units of one pose's variance
@@ -45,10 +46,10 @@ class MotionEstimate:
     def update(self, time: float, point: complex) -> None:
         """Take a position that is believed."""
         self.note_noise(time, point)
-        # For white noise, a third of the second differences lie below 2.2 standard deviations.
+        # For white noise, one in three samples lies below 4 standard deviations.
         # Manoeuvres and outliers hardly move that quantile. With few samples, it errs upwards.
-        if (count := len(self._second_differences)) >= 3:
-            self.likely_noise = sorted(self._second_differences)[count // 3] / 2.2
+        if (count := len(self._differences)) >= 3:
+            self.likely_noise = sorted(self._differences)[count // 3] / 4.03
             self.noise = self.likely_noise * (1 + 4 / count)
         self._latest = time, point
         if not self._filters:
@@ -68,16 +69,19 @@ class MotionEstimate:
     def note_noise(self, time: float, point: complex) -> None:
         """Take a position, believed or not, as a sample of the noise.
 
-        The sample is a second difference of distinct positions, in which steady motion cancels.
+        The sample is a third difference of distinct positions, in which smooth motion cancels.
         """
         if self._distinct and point == self._distinct[-1][1]:
             if time - self._distinct[-1][0] > LONGEST_HOLD:
-                self._second_differences.extend([0.0] * _NOISE_MEMORY)
+                self._differences.extend([0.0] * _NOISE_MEMORY)
             return
         if len(self._distinct) == 2:
             (first_time, first), (second_time, second) = self._distinct
             ratio = min((time - second_time) / max(second_time - first_time, 1e-9), 2.0)
-            self._second_differences.append(abs(point - second - ratio * (second - first)))
+            bend = point - second - ratio * (second - first)
+            if self._bend is not None:
+                self._differences.append(abs(bend - self._bend))
+            self._bend = bend
         self._distinct.append((time, point))
 
     def averaged(self, commanded: complex = 0j) -> complex:

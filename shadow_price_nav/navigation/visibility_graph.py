@@ -5,9 +5,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from shadow_price_nav.arrays import Bools, Floats, distances
 from shadow_price_nav.maps.fence import Fence
+from shadow_price_nav.maps.space import STOPPING_SPACING
 
-_PASSING, _CORNERS = 1.07, 12
-"""A disc is passed on a polygon of this multiple of its radius, with so many corners."""
+_PASSES = (1.07, 12), (STOPPING_SPACING, 24)
+"""Each attempt has polygons of this multiple of min_separation, with so many corners."""
 _MOST_OBSTACLES = 16
 _REACHED = 0.05  # share of a radius within which a corner counts as passed
 
@@ -19,39 +20,40 @@ def next_waypoint(
 
     That is `goal` itself if the straight line is free, and None if no path is found. The path runs
     over a visibility graph of polygons round the discs that turn out to be in the way. It prefers
-    the right, so that two relays pass each other.
+    the right, so that two relays pass each other, and squeezes through a gap only if it must.
     """
     ends = np.array([start, goal])
-    wide = _PASSING * radii
-    path: Floats | None = ends
-    met = np.zeros(len(radii), dtype=bool)
-    while path is not None and met.sum() <= _MOST_OBSTACLES:
-        legs = np.arange(len(path) - 1)
-        crossed = _crossings(path, centres, wide)[legs, legs + 1].any(axis=0)
-        crossed |= np.any(distances(path[1:-1], centres) < wide, axis=0)
-        if not np.any(crossed & ~met):
-            ahead = np.hypot(*(path - start).T) > _REACHED * wide[met].min(initial=np.inf)
-            return path[ahead][0] if ahead.any() else goal
-        met |= crossed
-        points, hubs = _corners(ends, centres[met], wide[met])
-        usable = np.all(distances(points, centres[met]) >= wide[met], axis=1)
-        if fence is not None:
-            usable &= fence.clearance(points).min(axis=1) > 0
-        usable[:2] = True
-        path = _shortest_path(points[usable], hubs[usable], centres[met], wide[met])
+    for spacing, corners in _PASSES:
+        wide = spacing * radii
+        path: Floats | None = ends
+        met = np.zeros(len(radii), dtype=bool)
+        while path is not None and met.sum() <= _MOST_OBSTACLES:
+            legs = np.arange(len(path) - 1)
+            crossed = _crossings(path, centres, wide)[legs, legs + 1].any(axis=0)
+            crossed |= np.any(distances(path[1:-1], centres) < wide, axis=0)
+            if not np.any(crossed & ~met):
+                ahead = np.hypot(*(path - start).T) > _REACHED * wide[met].min(initial=np.inf)
+                return path[ahead][0] if ahead.any() else goal
+            met |= crossed
+            points, hubs = _corners(ends, centres[met], wide[met], corners)
+            usable = np.all(distances(points, centres[met]) >= wide[met], axis=1)
+            if fence is not None:
+                usable &= fence.clearance(points).min(axis=1) > 0
+            usable[:2] = True
+            path = _shortest_path(points[usable], hubs[usable], centres[met], wide[met])
     return None
 
 
-def _corners(ends: Floats, centres: Floats, radii: Floats) -> tuple[Floats, Floats]:
+def _corners(ends: Floats, centres: Floats, radii: Floats, count: int) -> tuple[Floats, Floats]:
     """Return the two ends, a small ring round each to leave a nook by, and a polygon per disc.
 
     The second result is the centre of the disc that each point belongs to, or the point itself.
     """
-    angles = np.linspace(0, 2 * np.pi, _CORNERS, endpoint=False)
-    ring = np.column_stack([np.cos(angles), np.sin(angles)]) * 1.001 / np.cos(np.pi / _CORNERS)
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    ring = np.column_stack([np.cos(angles), np.sin(angles)]) * 1.001 / np.cos(np.pi / count)
     free = np.vstack([ends, *(ends[:, None] + 0.3 * radii.min() * ring)])
     polygons = centres[:, None] + radii[:, None, None] * ring
-    return np.vstack([free, *polygons]), np.vstack([free, np.repeat(centres, _CORNERS, axis=0)])
+    return np.vstack([free, *polygons]), np.vstack([free, np.repeat(centres, count, axis=0)])
 
 
 def _shortest_path(points: Floats, hubs: Floats, centres: Floats, radii: Floats) -> Floats | None:

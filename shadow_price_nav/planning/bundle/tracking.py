@@ -22,6 +22,8 @@ _SOFTNESS = np.array([[0.05], [0.1], [0.2]])
 """The softness of the model's minimum at each waypoint. Where less is sure, more bounds count."""
 _PULL = 0.06
 """The gain per d0 that draws each relay to the spanning tree, and so gives idle ones a job."""
+_EFFORT = 0.0003
+"""The cost of a leg at full speed."""
 _STEPS = 12
 _PRICES = 40  # solves whose prices are kept
 _LARGE = 60
@@ -133,17 +135,18 @@ class RecedingHorizon:
             value, slopes = weights @ gains, weights[:, None, None] * slopes
             away = (waypoints[-1] - slots) / workspace.d0
             far = np.sqrt(np.sum(away**2, axis=1, keepdims=True) + 0.1)
-            value -= _PULL * far.sum()
+            value -= _PULL * far.sum() + _EFFORT * np.sum(throttle**2)
             slopes[-1] -= _PULL * away / far / workspace.d0
-            slopes = legs * np.cumsum(slopes[::-1], axis=0)[::-1]
+            slopes = legs * np.cumsum(slopes[::-1], axis=0)[::-1] - 2 * _EFFORT * throttle
             radial = np.sum(slopes * controls, axis=2, keepdims=True)
             return float(value), across * slopes + along * radial * controls
 
         found = maximise(objective, self._controls, 2 * movable, _STEPS)
         throttle = _throttle(found)[0]
         size = np.maximum(np.linalg.norm(throttle, axis=2, keepdims=True), 1e-12)
-        self._controls = throttle / size * np.arcsin(np.minimum(size, 1.0))
-        return path(self._controls)
+        # At full speed the map is flat, and a start there could never slow down or turn back.
+        self._controls = throttle / size * np.arcsin(np.minimum(size, 0.99))
+        return path(found)
 
 
 def _throttle(controls: Floats) -> tuple[Floats, Floats, Floats]:

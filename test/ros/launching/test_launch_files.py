@@ -87,7 +87,7 @@ def test_no_planner_outlives_its_launch_even_under_nohup(bench, launch, ours, nu
     [
         ("fleet", ["rviz:=true"], "rviz2 is not installed"),
         ("fleet", ["vmax:=0.05"], "did you mean v_max"),
-        ("replay", ["bag:=bag"], "/b/odom, the pose_topic of b, is not in the bag"),
+        ("replay", ["bag:=bag"], "/b/odom is not in the recording"),
     ],
 )
 def test_nothing_starts_when_something_is_amiss(bench, launch, name, arguments, words):
