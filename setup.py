@@ -116,7 +116,7 @@ setup(
         ],
         "mosek": ["mosek"],
         "test": ["pytest", "pytest-xdist", "hypothesis", "playwright"],
-        "bench": ["ir-sim>=2.12"],
+        "bench": ["ir-sim>=2.12", "rotorpy>=3.0"],
         "dev": ["ruff~=0.17.7", "mypy~=2.4.1", "import-linter~=2.15", "types-PyYAML", "build"],
     },
     entry_points={

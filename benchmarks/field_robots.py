@@ -45,6 +45,10 @@ class FieldRobot:
     """From the time and a true pose to the pose that is sent, or None for silence."""
     hand: object = None
     """From the time to a command that overrides the planner's, or None."""
+    push: object = None
+    """From the time to the velocity that wind or a slope adds."""
+    held_back: object = None
+    """From the time to whether the network holds poses back, to deliver them in a burst."""
 
     def __post_init__(self):
         self.velocity, self.turn_rate = 0j, 0.0
@@ -62,6 +66,7 @@ class FieldRobot:
         self.turn_rate += share * ((1 - self.slip) * turn_rate - self.turn_rate)
         axes = (self.yaw + self.turn_rate * TICK / 2) * body_axes + self.veer
         self.point += self.velocity * TICK * cmath.rect(1, axes)
+        self.point += self.push(time) * TICK if self.push else 0
         self.yaw += self.turn_rate * TICK
 
     def arriving_poses(self, time, rng):
@@ -73,7 +78,8 @@ class FieldRobot:
             pose = Pose(self.point.real + x, self.point.imag + y, 0.0, yaw, "map", "", stamp)
             if pose := self.distort(time, pose) if self.distort else pose:
                 self._under_way.append((time + self.delay, pose))
-        while self._under_way and self._under_way[0][0] <= time + 1e-6:
+        is_held = self.held_back and self.held_back(time)
+        while not is_held and self._under_way and self._under_way[0][0] <= time + 1e-6:
             yield self._under_way.popleft()[1]
 
     def travel(self, start=0.0):
@@ -109,6 +115,8 @@ class FieldLoop:
         self.store.epoch = EPOCH
         self.stops = {}
         """When each relay was first stopped for its poses, and why."""
+        self.pauses = set()
+        """The relays that have been paused."""
         self.ticks = 0
         self._rng = np.random.default_rng(seed)
 
@@ -125,11 +133,13 @@ class FieldLoop:
     def _step(self, time):
         self.supervisor.set_time(time, wall=time)
         for name, robot in self.robots.items():
-            for pose in robot.arriving_poses(time, self._rng):
+            for pose in [*robot.arriving_poses(time, self._rng)][-1:]:  # as the node's inbox does
                 self.store.put(name, pose, time)
         commands = self.supervisor.step(WantedDetails()).tolist()
         for row, relay in enumerate(self.settings.relays):
             self.robots[relay.name].drive(time, commands[row], relay.needs_heading)
+            if self.controller.monitor.checks[row].state == "paused":
+                self.pauses.add(relay.name)
             if fault := self.fault(row):
                 self.stops.setdefault(relay.name, (time, fault))
 

@@ -1,5 +1,6 @@
 """Targets for navigation stacks, which start afresh, recoveries and all, with each one they get."""
 
+import cmath
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -17,6 +18,10 @@ _SETTLING = 1.0  # seconds
 _GIVEN_UP = 90.0  # seconds of standing short of a goal, which outlast a round of recoveries
 _REACHED = 0.5  # metres
 _CONNECTING = 0.5  # seconds that a new subscriber may need
+_STARTING = 4.0
+"""The seconds between goals until one is followed. Nav2 drops goals while it starts."""
+_SET_OFF = 0.1  # metres
+_REPLANNING = 1.0  # seconds for which Nav2 follows its old path after a new goal
 
 
 @dataclass
@@ -39,29 +44,34 @@ class _Goal:
     sent_at: float
     target: _Dwell
     relay: _Dwell
+    start: complex
     repeat_at: float = math.inf
+    is_cancelled: bool = False
 
 
 class GoalSender:
-    """Decides which targets to send. A relay that must stop is sent its own pose, once."""
+    """Decides which targets to send, and when a relay's goal is to be cancelled."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._noticeable = _NOTICEABLE * settings.channel.d0
         self._under_way: dict[int, _Goal] = {}
+        self._is_started = [False] * len(settings.relays)  # whether a goal has been followed
         self._time = -math.inf
 
     def repeat_soon(self, row: int) -> None:
         """Send this relay's goal once more, for a subscriber that came too late for it."""
+        self._is_started[row] = False
         if goal := self._under_way.get(row):
             goal.repeat_at = self._time + _CONNECTING
 
     def due(
         self, snapshot: Snapshot, poses: Mapping[str, Pose], plan: Plan | None
-    ) -> Iterator[tuple[int, Pose]]:
-        """Yield each goal to send: the relay's row, and its target in the relay's own frame.
+    ) -> Iterator[tuple[int, Pose | None]]:
+        """Yield a relay's row and its target in its own frame, or None to cancel its goal.
 
-        Without a plan, every relay is sent its own position, which stops it.
+        A relay that must stop is also sent the point at which it can, once that is known. A stale
+        pose would send it back.
         """
         settings = self._settings
         self._time = time = snapshot.time
@@ -69,28 +79,39 @@ class GoalSender:
             index, pose = len(settings.tasks) + row, poses.get(relay.name)
             if pose is None:
                 continue
+            here = complex(pose.x, pose.y)
             if plan and plan.snapshot.present[index] and snapshot.fresh[index]:
-                here, target = complex(pose.x, pose.y), complex(*plan.targets[row, :2].tolist())
-                if not math.isfinite(abs(target)) or not self._is_due(row, here, target):
-                    continue
-                self._under_way[row] = _Goal(target, time, _Dwell(target, time), _Dwell(here, time))
-                leg = target - here
-                yaw = math.atan2(leg.imag, leg.real) if abs(leg) > self._noticeable else pose.yaw
-                pose = replace(pose, x=target.real, y=target.imag, yaw=yaw)
-            elif self._under_way.pop(row, None) is None:
-                continue
-            yield row, to_own_frame(pose, relay)
+                target = complex(*plan.targets[row, :2].tolist())
+                if math.isfinite(abs(target)) and self._is_due(row, here, target):
+                    dwells = _Dwell(target, time), _Dwell(here, time)
+                    self._under_way[row] = _Goal(target, time, *dwells, start=here)
+                    is_far = abs(target - here) > self._noticeable
+                    yaw = cmath.phase(target - here) if is_far else pose.yaw
+                    pose = replace(pose, x=target.real, y=target.imag, yaw=yaw)
+                    yield row, to_own_frame(pose, relay)
+            elif goal := self._under_way.get(row):
+                if time - snapshot.received[index] <= relay.pose_timeout:
+                    del self._under_way[row]
+                    ahead = complex(*snapshot.velocities[index]) * (relay.drive == "external")
+                    end = here + ahead * min(_REPLANNING, abs(goal.point - here) / relay.v_max)
+                    yield row, to_own_frame(replace(pose, x=end.real, y=end.imag), relay)
+                if not goal.is_cancelled:
+                    goal.is_cancelled = True
+                    yield row, None
 
     def _is_due(self, row: int, here: complex, target: complex) -> bool:
         goal, time = self._under_way.get(row), self._time
-        if goal is None or not goal.sent_at <= time < goal.repeat_at:
+        if goal is None or goal.is_cancelled or not goal.sent_at <= time < goal.repeat_at:
             return True
         age, moved = time - goal.sent_at, abs(target - goal.point)
         if self._settings.relays[row].drive != "external":
             return moved >= self._noticeable or age >= _SHOWN_EVERY
         to_go = abs(goal.point - here)
         has_settled = goal.target.seconds(target, time, self._noticeable / 2) >= _SETTLING
-        if goal.relay.seconds(here, time, _REACHED) > _GIVEN_UP and to_go > _REACHED:
+        has_set_off = abs(goal.point - goal.start) - to_go > _SET_OFF
+        self._is_started[row] |= has_set_off and math.isinf(goal.repeat_at)
+        patience = _GIVEN_UP if self._is_started[row] else _STARTING
+        if goal.relay.seconds(here, time, _REACHED) > patience and to_go > _REACHED:
             return True
         matters = moved >= self._noticeable and (has_settled or moved > _NEW_WAY * to_go)
         return matters and age >= _UNDISTURBED

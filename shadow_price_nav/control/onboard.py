@@ -1,8 +1,7 @@
 """What a relay does for itself when the planner's commands cease. It needs neither ROS nor NumPy.
 
-Silence does not say whether the planner stopped or the link broke, so the last command does.
-A plain zero means "stop, and stay". Any other command leaves the relay in service, as does a zero
-whose `angular.x` is `PARKED`. Only a relay in service goes back to look for the planner.
+Silence does not say whether the planner stopped or the link broke. So the planner says beforehand
+whether the relay may go back to look for it, on a topic beside that of its commands.
 """
 
 import math
@@ -11,8 +10,8 @@ from typing import NamedTuple
 
 from shadow_price_nav.settings.onboard import OnboardSettings
 
-PARKED = -0.0
-"""Every base takes it for zero, and whatever loses its sign errs towards staying put."""
+PERMISSION_PERIOD = 1.0
+"""The seconds between the planner's permissions. One holds for commands within three of these."""
 RETRACE_WAIT = 3.0
 """The seconds that a relay stands after its time-out, in case the link mends by itself."""
 STALE_ODOMETRY = 0.5  # s
@@ -57,8 +56,13 @@ class Odometry(NamedTuple):
         return self.x, self.y
 
 
+def permission_topic(command_topic: str) -> str:
+    """Return the topic on which the planner says whether a relay may retrace."""
+    return f"{command_topic}/may_retrace"
+
+
 def is_parked(angular_x: float) -> bool:
-    """Whether this is `PARKED`, which `==` cannot tell from zero."""
+    """Whether this is -0.0, with which planners of version 0.2 give that permission."""
     return angular_x == 0 and math.copysign(1, angular_x) < 0
 
 
@@ -74,7 +78,8 @@ class OnboardFailsafe:
         self._retrace: Retrace | None = None
         self._pose: Odometry | None = None
         self._command = STOP
-        self._in_service = False
+        self._in_service = self._is_fit = False
+        self._permission = -math.inf, False
         self._top_speed = 0.0
         self._top_turn = 0.0
         self._heard_at = -math.inf
@@ -84,10 +89,13 @@ class OnboardFailsafe:
         """What the last `command` did, and why, for the log."""
 
     def receive_command(self, now: float, command: Command, in_service: bool = False) -> bool:
-        """Take a command, and return whether it is finite. One that is not counts as a stop."""
+        """Take a command, and return whether it is finite. One that is not counts as a stop.
+
+        `in_service` is how a planner that sends no permission marks the zeros of a parked relay.
+        """
         fit = all(map(math.isfinite, command))
         self._command = command if fit else STOP
-        self._in_service = fit and (in_service or any(command))
+        self._in_service, self._is_fit = in_service or any(command), fit
         self._heard_at = now
         self._retrace = None
         forward, left, turn = self._command
@@ -96,6 +104,10 @@ class OnboardFailsafe:
         if forward or left:
             self._driven_at = now
         return fit
+
+    def receive_permission(self, now: float, may_retrace: bool) -> None:
+        """Take the planner's word on whether the relay may retrace if its commands cease."""
+        self._permission = now, may_retrace
 
     def receive_odometry(self, pose: Odometry) -> None:
         """Take a reading, unless it is not finite. After a jump, the track is forgotten."""
@@ -132,7 +144,10 @@ class OnboardFailsafe:
     def _reason_to_stay(self, now: float) -> str:
         if self._heard_at == -math.inf:
             return "no command yet"
-        if not self._in_service:
+        said_at, may_retrace = self._permission
+        if said_at < self._heard_at - 3 * PERMISSION_PERIOD:
+            may_retrace = self._in_service
+        if not (may_retrace and self._is_fit):
             return "commands ended in a stop"
         wait = self._settings.timeout + RETRACE_WAIT
         if not self._settings.retrace or now - self._heard_at < wait:
@@ -196,6 +211,7 @@ class Retrace:
         self._goal: Point | None = None
         self._metres_left = 0.0
         self._radians_left = 0.0
+        self._may_reverse = True
         self.ended = ""
         """Why it is over, once it is."""
 
@@ -212,8 +228,13 @@ class Retrace:
         forward, left, turn = command = self._towards(goal, pose)
         self._metres_left -= period * math.hypot(forward, left)
         self._radians_left -= period * abs(turn)
-        if min(self._metres_left, self._radians_left) < 0:
-            self.ended = "the base does not follow the track; check drive and command_frame"
+        if self._metres_left < 0 and forward < 0 and self._settings.drive == "differential":
+            self._may_reverse, self._goal = False, None  # A Create 3 refuses to reverse for long.
+        elif min(self._metres_left, self._radians_left) < 0:
+            self.ended = (
+                "the base does not follow the track; is it blocked, or is drive or "
+                "command_frame wrong?"
+            )
             self._track.forget()
             return STOP
         return command
@@ -225,7 +246,7 @@ class Retrace:
         forward = self._speed * math.cos(bearing)
         if self._settings.drive == "holonomic":
             return forward, self._speed * math.sin(bearing), 0.0
-        # Whichever end of the base is nearer leads, so that it reverses rather than turns round.
-        off_course = math.remainder(bearing, math.pi)
+        # Whichever end of the base is nearer leads, unless it has refused to reverse.
+        off_course = math.remainder(bearing, math.pi if self._may_reverse else math.tau)
         turn = max(-_TURN_RATE, min(_TURN_GAIN * off_course, _TURN_RATE))
         return forward if abs(off_course) < _TURN_IN_PLACE else 0.0, 0.0, turn

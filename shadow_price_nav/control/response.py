@@ -1,16 +1,14 @@
-"""How each relay's poses answer its commands: how late, and how sluggishly.
+"""Learn how each relay's poses answer its commands: how late, and how sluggishly.
 
 A relay's motion is a vector of three lengths, in the axes of its commands: x, y, and for a
 differential base the turn times a lever. It is compared with a bank of candidate bases,
 
     reported motion(t) = gain * (commanded motion, through a first-order lag)(t - delay),
 
-over the last metre or two. The candidates that fit tell how much is still to come.
+over a *window* of the last metre or two. The candidates that fit tell how much is still to come.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,7 +19,7 @@ from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 
 _DELAYS = np.array([math.nan, 0.0, 0.15, 0.3, 0.5, 0.75, 1.0, 1.3])
-"""Seconds. The first is filled in with the delay that the stamps or pose_delay give."""
+"""These are seconds. The first is filled in with the delay that the stamps or pose_delay give."""
 _LAGS = np.array([1e-9, 0.15, 0.35, 0.6, 1.0, 1.5, 2.2])  # seconds
 _GAINS = 0.6, 1.15  # least and most that a fit may use
 _MOST_GAIN = 1.6  # beyond which motion counts as unexplained
@@ -32,35 +30,19 @@ _WINDOW_TIME = 20.0  # seconds
 _MEMORY = 30.0  # seconds of driving
 _PLAUSIBLE = 0.02  # of the best candidate's weight
 
-Motion = Sequence[float]
-
-
-@dataclass(frozen=True)
-class Report:
-    """What one new pose of a relay says."""
-
-    time: float
-    interval: float
-    """The usual seconds between its poses."""
-    noise: float
-    seen: Motion
-    """All motion reported so far."""
-    shown: Motion
-    """The part of all commanded motion that this pose most likely reflects."""
-
 
 def scale_of(relay: Robot) -> float:
-    """Metres by which tolerances are measured: 1, or two seconds at v_max if that is more."""
+    """Return the metres that tolerances are measured in: 1, or two seconds at v_max if more."""
     return max(1.0, 2 * relay.v_max)
 
 
 def lever_of(relay: Robot) -> float:
-    """Metres of motion that a radian of turn counts as."""
+    """Return the metres of motion that a radian of turn counts as."""
     return min(0.3, 0.5 / relay.w_max) if relay.drive == "differential" else 0.0
 
 
 class ResponseModel:
-    """All relays' candidates. Rows of four hold the three lengths of motion, then path length."""
+    """Holds all relays' candidates. Rows of four are the motion's three lengths and its path."""
 
     def __init__(self, settings: Settings) -> None:
         count = len(settings.relays)
@@ -71,6 +53,7 @@ class ResponseModel:
         self._history = np.zeros((slots, count, len(_LAGS), 4))
         self._shown = np.zeros((*self._candidates, 4))  # by each candidate, at the latest pose
         self._expected = np.zeros((*self._candidates, 3))  # within the window
+        self._scales = np.array([scale_of(relay) for relay in settings.relays])
         self._seen = np.zeros((count, 3))  # within the window
         self._sums = np.zeros((3, *self._candidates))  # of seen^2, seen * expected, expected^2
         self._evidence = np.zeros(count)  # seconds
@@ -79,61 +62,60 @@ class ResponseModel:
         # Until a relay has moved, any candidate may be the true one; but not on a test bench.
         self._plausible = self._weights > 0
         self._plausible[[relay.check_motion for relay in settings.relays]] = True
-        self.told = np.zeros((count, 4))
-        """All that each relay has been told so far."""
+        self.commanded = np.zeros((count, 4))
+        """All that each relay has been commanded so far."""
 
     @property
     def shown(self) -> Floats:
-        """(R, 4): the part of `told` that the latest pose most likely reflects."""
+        """The (R, 4) part of `commanded` that each latest pose most likely reflects."""
         return (self._weights[:, None] @ self._shown)[:, 0]
 
     @property
     def most_pending(self) -> Floats:
-        """(R,): the longest path that any plausible candidate has yet to show."""
-        return ((self.told[:, None, 3] - self._shown[..., 3]) * self._plausible).max(axis=1)
-
-    def shown_by_each(self, row: int) -> Floats:
-        """(candidates, 4): the part of `told` that this relay's latest pose would reflect."""
-        return self._shown[row]
+        """The (R,) longest path that any plausible candidate has yet to show."""
+        return ((self.commanded[:, None, 3] - self._shown[..., 3]) * self._plausible).max(axis=1)
 
     def advance(self, time: float, rates: Floats) -> None:
         """Go on to `time`, with the (R, 4) commands that were in force since the last call."""
         if (elapsed := time - self._times[-1]) <= 0:
             return
         held = min(elapsed, BASE_TIMEOUT)
-        behind = (self.told[:, None] - self._history[-1]) * np.exp(-elapsed / _LAGS)[:, None]
+        behind = (self.commanded[:, None] - self._history[-1]) * np.exp(-elapsed / _LAGS)[:, None]
         behind += rates[:, None] * (_LAGS * -np.expm1(-held / _LAGS))[:, None]
-        self.told = self.told + rates * held
+        self.commanded = self.commanded + rates * held
         self._times[:-1] = self._times[1:]
         self._times[-1] = time
         self._history[:-1] = self._history[1:]
-        self._history[-1] = self.told[:, None] - behind
+        self._history[-1] = self.commanded[:, None] - behind
 
     def compare(
-        self, rows: Indices, received: Floats, delays: Floats, steps: Floats, fading: Floats
+        self, rows: Indices, received: Floats, delays: Floats, steps: Floats, spans: Floats
     ) -> Floats:
-        """Take new poses of these rows, and return the metres that no candidate explains.
+        """Take the `steps` that these relays have made in the `spans` since their last poses.
 
-        `steps` is the motion since each one's last pose, and `fading` the share of the window
-        that is kept. Falling short is not counted: only motion that veers off or overshoots.
+        Each row of the result holds the metres in the window that no candidate explains, the
+        longest step that any plausible one expects, the expected step's x and y, and all the path
+        that the pose should show. Falling short is no misfit: only veering off or overshooting is.
         """
         shown = self._shown_at(rows, received, delays)
-        expected = self._expected[rows] + (shown - self._shown[rows])[..., :3]
-        expected *= fading[:, None, None]
+        due = shown - self._shown[rows]
+        length = np.minimum(_lengths(steps), (self._weights[rows] * due[..., 3]).sum(axis=1))
+        fading = np.exp(-length / (_WINDOW_LENGTH * self._scales[rows]) - spans / _WINDOW_TIME)
+        expected = (self._expected[rows] + due[..., :3]) * fading[:, None, None]
         seen = (self._seen[rows] + steps) * fading[:, None]
-        self._shown[rows] = shown
-        self._expected[rows] = expected
-        self._seen[rows] = seen
+        self._shown[rows], self._expected[rows], self._seen[rows] = shown, expected, seen
         driving = _distance_to_cones(seen[..., :2], expected[..., :2])
         turning = _distance_to_cones(seen[..., 2:], expected[..., 2:])
-        return np.hypot(driving, turning).min(axis=1)
+        longest = (due[..., 3] * self._plausible[rows]).max(axis=1)
+        likely = (self._weights[rows, None] @ np.dstack([due[..., :2], shown[..., 3]]))[:, 0]
+        return np.column_stack([np.hypot(driving, turning).min(axis=1), longest, likely])
 
-    def learn(self, rows: Indices, spans: Floats, scales: Floats) -> None:
+    def learn(self, rows: Indices, spans: Floats, is_fine: Bools) -> None:
         """Weigh the candidates of these rows anew, with the latest `spans` seconds of driving.
 
         Only lengths are compared, so that the timing is found even where the axes are wrong.
         """
-        seen = _lengths(self._seen[rows])[:, None]
+        seen, scales = _lengths(self._seen[rows])[:, None], self._scales[rows]
         expected = _lengths(self._expected[rows])
         kept = np.exp(-spans / _MEMORY)
         sums = self._sums[:, rows] * kept[:, None]
@@ -150,23 +132,17 @@ class ResponseModel:
         self._plausible[rows] = weights > _PLAUSIBLE
         self._weights[rows] = weights / weights.sum(axis=1, keepdims=True)
 
-    def shorten_window(self, rows: Indices, scales: Floats) -> None:
-        """Keep little of the motion that went well, which would only mask a later fault."""
-        shares = np.minimum(_GOOD_LENGTH * scales / (_lengths(self._seen[rows]) + 1e-300), 1)
+        # Keep little of the motion that went well, which would only mask a later fault.
+        shares = np.where(is_fine, np.minimum(_GOOD_LENGTH * scales / (seen[:, 0] + 1e-300), 1), 1)
         self._seen[rows] *= shares[:, None]
         self._expected[rows] *= shares[:, None, None]
 
-    def unlearn(self, row: int) -> None:
-        """Drop the evidence on a relay, some of which may have come from a fault or a hand."""
-        self._sums[:, row] = 0.0
-        self._evidence[row] = 0.0
-
-    def restart_window(self, rows: Indices | Bools | int) -> None:
-        self._seen[rows] = 0.0
-        self._expected[rows] = 0.0
+    def restart_window(self, row: int) -> None:
+        """Forget how this relay has moved so far, but not what its base is like."""
+        self._seen[row] = self._expected[row] = 0.0
 
     def _shown_at(self, rows: Indices, received: Floats, delays: Floats) -> Floats:
-        """(n, candidates, 4): each lag's history, interpolated at receive time - each delay."""
+        """Return each lag's history at the receive time less each delay, as (n, candidates, 4)."""
         moments = received[:, None] - _DELAYS
         moments[:, 0] = received - delays
         after = np.minimum(np.maximum(self._times.searchsorted(moments), 1), len(self._times) - 1)
@@ -177,16 +153,11 @@ class ResponseModel:
         return (earlier + shares * (later - earlier)).reshape(len(rows), -1, 4)
 
 
-def window_fading(distance: float, seconds: float, scale: float) -> float:
-    """The share of the window that outlasts this much motion and time."""
-    return math.exp(-distance / (_WINDOW_LENGTH * scale) - seconds / _WINDOW_TIME)
-
-
 def _distance_to_cones(seen: Floats, expected: Floats) -> Floats:
-    """(n, candidates): from (n, D) `seen` to the motions that slip and veering make of `expected`.
+    """Return the distances from (n, D) `seen` to what slip and veering can make of `expected`.
 
-    With a the angle beyond _VEERING, the nearest of them has length r = |seen| cos a, kept between
-    0 and _MOST_GAIN |expected|; the law of cosines gives the distance.
+    With a the angle beyond _VEERING, the nearest such motion has length r = |seen| cos a, kept
+    between 0 and _MOST_GAIN |expected|. The law of cosines gives the distance.
     """
     length, reach = _lengths(seen)[:, None], _lengths(expected)
     cosines = (expected @ seen[..., None])[..., 0] / (length * reach + 1e-300)

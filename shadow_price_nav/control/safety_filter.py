@@ -64,6 +64,7 @@ class SafetyFilter:
         gaps = self._gaps_to_robots(spare, towards, unseen, steered, snapshot.delays)
         stopping = self._v_max * (self._reaction + self._v_max / (2 * self._a_max))
         self._sides, room = barriers(settings, points[len(settings.tasks) :], stopping + unseen)
+        self._clearances = np.hstack([np.where(kept > 0, spare, np.inf), room])
         self._room = np.maximum(room - unseen[:, None], 0)
         self._towards = np.hstack([towards, self._sides])
         self._allowed = self._stopping_speeds(np.hstack([gaps, self._room]))
@@ -121,6 +122,17 @@ class SafetyFilter:
         closing, allowed = velocities @ self._towards[row, limiting].T, self._allowed[row, limiting]
         too_fast = closing > allowed + 1e-12 * self._v_max[row]
         return np.divide(allowed, closing, out=np.ones_like(closing), where=too_fast).min(axis=1)
+
+    def has_room(self, row: int, offset: complex, move: complex) -> bool:
+        """Whether a relay may make this short `move`, be it at its pose or `offset` from there."""
+        towards = self._towards[row] @ [1, -1j]
+        closing, closed = (move * towards).real, np.maximum((offset * towards).real, 0)
+        return bool(np.all((closing <= 0) | (closed + closing <= self._clearances[row])))
+
+    def retreats(self, margins: Floats) -> Floats:
+        """Return the (R, 2) metres that take relays out of these margins of fence and walls."""
+        room = self._clearances[:, self._offsets.shape[1] :]
+        return -np.einsum("rm,rmd->rd", np.maximum(margins[:, None] - room, 0), self._sides)
 
     def _best_velocity(self, row: int, wanted: Floats, excess: Floats) -> Floats:
         # Slides point a little away from the obstacle, or a turning base would never get going.

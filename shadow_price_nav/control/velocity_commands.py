@@ -1,5 +1,6 @@
 """From a plan to the command that each base gets, within its limits and the safety rules."""
 
+import cmath
 import math
 
 import numpy as np
@@ -13,6 +14,7 @@ from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings
 
 _TURN_GAIN = 2.5  # rad/s per radian of heading error
+_HOLDING_GAIN = 1.5  # m/s per metre by which a pushed relay is off its station, or near the fence
 _REST_ZONE = 4  # deviations of a relay's poses, within which it counts as on its target
 _SETTLING = 2.0  # seconds
 _WIDEST_ZONE = 0.075  # of d0; the tracker leads a relay on by targets only 0.09 ahead
@@ -31,7 +33,7 @@ class VelocityController:
         self.settings = settings
         self.monitor = MotionMonitor(settings, pose_store)
         self.connected = np.ones(len(settings.relays), dtype=bool)
-        """The relays that commands reach. No motion is expected of the others."""
+        """Whether each relay's command topic has a subscriber. The others get zeros."""
         self._takes_commands = np.array([r.drive != "external" for r in settings.relays], bool)
         self._kept = separations(settings)
         self._time = -math.inf
@@ -42,6 +44,7 @@ class VelocityController:
                 for relay in settings.relays
             ]
         )
+        self._stations = np.full((len(settings.relays), 2), np.nan)  # held while there is no plan
         self._near_since = np.full(len(settings.relays), math.inf)
         self._velocities = np.zeros((len(settings.relays), 2))  # as last commanded, shared frame
 
@@ -50,11 +53,11 @@ class VelocityController:
         self.settings = settings
         self.monitor.change(settings)
 
-    def commands(self, snapshot: Snapshot, plan: Plan | None) -> Floats:
+    def commands(self, snapshot: Snapshot, plan: Plan | None, may_move: bool = False) -> Floats:
         """Return (R, 3) rows of linear x, linear y and angular z, each in its relay's frame.
 
-        All are zero without a plan that is still good. So is the row of a relay whose pose is stale
-        or cannot be true.
+        Without a plan that is still good all are zero, except that with `may_move` a relay holds
+        its place against a push. The row of a relay whose pose is not trusted is always zero.
         """
         settings = self.settings
         foreseen = self.monitor.observe(snapshot)
@@ -62,58 +65,101 @@ class VelocityController:
         self._time = snapshot.time
         commands = np.zeros((len(settings.relays), 3))
         velocities = np.zeros_like(self._velocities)
-        if plan and not (snapshot.problem or is_expired(plan, settings, snapshot.time)):
+        plan = None if plan is None or is_expired(plan, settings, snapshot.time) else plan
+        if (plan or (may_move and self.monitor.margins().any())) and not snapshot.problem:
             commands, velocities = self._follow(plan, snapshot, foreseen, elapsed)
+        else:
+            self._stations[:] = np.nan
         commands[:, :2] = clip_norms(commands[:, :2], self._speed_limits())
-        broken = ~np.isfinite(commands).all(axis=1)
+        broken = ~np.isfinite(commands).all(axis=1) | ~self.connected
         commands[broken] = velocities[broken] = 0.0
         self._velocities = velocities
-        self.monitor.note_commands(commands * (self.connected & self._takes_commands)[:, None])
+        self.monitor.note_commands(commands * self._takes_commands[:, None])
         return commands
 
     def _follow(
-        self, plan: Plan, snapshot: Snapshot, foreseen: Snapshot, elapsed: float
+        self, plan: Plan | None, snapshot: Snapshot, foreseen: Snapshot, elapsed: float
     ) -> tuple[Floats, Floats]:
         """Return the commands, and their velocities in the shared frame.
 
-        Steering goes by where the relays will be; safety by where they were seen.
+        Steering goes by where the relays will be, and safety by where they were seen.
         """
         settings, count = self.settings, len(self.settings.tasks)
-        headings = foreseen.yaws[count:]
-        aims = self._wanted(foreseen, plan)
-        steered = (foreseen.fresh & plan.snapshot.present)[count:] & (settings.method != "hold")
-        steered &= np.isfinite(aims).all(axis=1)
-        aims[~steered] = 0.0
-        safety = None
+        headings, margins = foreseen.yaws[count:], self.monitor.margins()
+        aims, left = self._wanted(foreseen, plan)
+        is_planned = plan.snapshot.present[count:] if plan else np.zeros(len(aims), dtype=bool)
+        steered = foreseen.fresh[count:] & (is_planned | (margins > 0))
+        steered &= np.isfinite(aims).all(axis=1) & (settings.method != "hold")
+        points = foreseen.positions[count:, :2]
+        is_holding = (steered & ~is_planned)[:, None]
+        self._stations = np.where(is_holding & np.isfinite(self._stations), self._stations, points)
+        aims = np.where(is_holding, _HOLDING_GAIN * (self._stations - points), aims)
+        aims[~steered], self._stations[~is_holding[:, 0]] = 0.0, np.nan
+        wanted, safety = aims, None
         if settings.fence or settings.map or self._kept.any():
             unseen = self.monitor.unseen(snapshot)
-            kept = self._kept * np.isfinite(obstacles(snapshot, plan.vacated)[:, 0])
+            kept = self._kept * np.isfinite(obstacles(snapshot, plan.vacated if plan else ())[:, 0])
             safety = SafetyFilter(settings, kept, snapshot, unseen, headings)
             aims = safety.best_velocities(aims)
+            aims += _HOLDING_GAIN * safety.retreats(margins) * (margins > 0)[:, None]
         commands = np.zeros((len(aims), 3))
         velocities = np.zeros_like(aims)
         for row in np.flatnonzero(steered).tolist():
-            relay, heading, aim = settings.relays[row], headings[row], aims[row]
-            share = self.monitor.checks[row].allowance(math.hypot(*aim), snapshot.time)
-            if share < 1:
-                aim = clip_norms(aim[None], share * relay.v_max)[0]
-            if relay.drive == "differential":
-                speed, turn_rate = self._steer(row, aim, heading, elapsed, safety)
-                velocities[row] = rotated(speed, 0, heading)
-                commands[row] = speed, 0, share * turn_rate
+            relay, check, heading = settings.relays[row], self.monitor.checks[row], headings[row]
+            if check.state == "paused":
+                aim = max(complex(*aims[row]), complex(*wanted[row]), key=abs)
+                aim *= abs(aim) >= check.probe_speed or left[row] > 2 * check.probe_length
+                velocities[row], commands[row, 2] = self._probe(row, aim, heading, elapsed, safety)
             else:
-                x, y = velocities[row] = self._slide(row, aim, elapsed, safety)
-                commands[row, :2] = rotated(x, y, -command_axes(relay, heading))
-        return commands, velocities
+                share = check.speed_share()
+                aim = clip_norms(aims[[row]], share * relay.v_max)[0]
+                if relay.drive == "differential":
+                    speed, turn_rate = self._steer(row, aim, heading, elapsed, safety)
+                    velocities[row], commands[row, 2] = (
+                        rotated(speed, 0, heading),
+                        share * turn_rate,
+                    )
+                else:
+                    velocities[row] = self._slide(row, aim, elapsed, safety)
+            x, y = velocities[row]
+            commands[row, :2] = rotated(x, y, -command_axes(relay, heading))
+            commands[row, 1] *= relay.drive != "differential"
+        return commands + 0.0, velocities
+
+    def _probe(
+        self, row: int, aim: complex, heading: float, elapsed: float, safety: SafetyFilter | None
+    ) -> tuple[tuple[float, float], float]:
+        """Return the velocity and the turn rate of a paused relay, which is wanted towards `aim`.
+
+        A differential base is probed on an arc, which also shows a mirrored heading.
+        """
+        relay, check = self.settings.relays[row], self.monitor.checks[row]
+        ahead, is_differential = cmath.rect(1, heading), relay.drive == "differential"
+        velocity = check.probe(
+            self._time,
+            ahead if aim and is_differential else aim,
+            lambda move: safety is None or safety.has_room(row, check.unconfirmed_offset, move),
+        )
+        if velocity and relay.a_max:
+            fastest = math.hypot(*self._velocities[row]) + relay.a_max * elapsed
+            velocity *= min(fastest / abs(velocity), 1.0)
+        if not is_differential:
+            return (velocity.real, velocity.imag), 0.0
+        speed = math.copysign(abs(velocity), (velocity / ahead).real)
+        curvature = min(3.0, 0.5 / check.probe_length, relay.w_max / check.probe_speed)
+        return rotated(speed, 0, heading), speed * curvature
 
     def _speed_limits(self) -> Floats:
         return np.array([relay.v_max for relay in self.settings.relays])
 
-    def _wanted(self, snapshot: Snapshot, plan: Plan) -> Floats:
-        """Return the plan's velocities, slowed so that an ageing plan takes no relay past its
-        target.
+    def _wanted(self, snapshot: Snapshot, plan: Plan | None) -> tuple[Floats, Floats]:
+        """Return the plan's velocities, and the metres that are left to its targets.
+
+        The velocities are slowed so that an ageing plan takes no relay past its target.
         """
         settings, count = self.settings, len(self.settings.tasks)
+        if plan is None:
+            return np.zeros_like(self._velocities), np.zeros(len(settings.relays))
         starts = plan.snapshot.positions[count:, :2]
         speeds = np.hypot(*plan.velocities.T)
         leg = np.maximum(np.hypot(*(plan.targets[:, :2] - starts).T), speeds * settings.plan_period)
@@ -125,18 +171,16 @@ class VelocityController:
         for row, relay in enumerate(settings.relays):
             if relay.a_max:  # brake at half the limit, which leaves room for delays
                 limits[row] = min(limits[row], math.sqrt(relay.a_max * left[row]))
-        return clip_norms(plan.velocities, np.nan_to_num(limits))
+        return clip_norms(plan.velocities, np.nan_to_num(limits)), left
 
     def _at_rest(self, snapshot: Snapshot, left: Floats) -> Bools:
-        """Return the relays that are as near their targets as their noise and dead bands let them
-        get.
+        """Return which relays are as near their targets as their noise lets them get.
 
         A differential base has a zone besides, or it would turn about for the last millimetre. A
         relay is given time to cross its zone, and leaves it by half as much again.
         """
         noise = np.fmax(snapshot.noise[len(self.settings.tasks) :], 0)
-        swallowed = [check.swallowed(snapshot.time) for check in self.monitor.checks]
-        zones = _REST_ZONE * noise + swallowed + self._turning_zones
+        zones = _REST_ZONE * noise + self._turning_zones
         settling = _SETTLING + 1.5 * zones / self._speed_limits()
         zones = zones * np.where(np.isfinite(self._near_since), 1.5, 1)
         near = left < np.minimum(zones, _WIDEST_ZONE * self.settings.channel.d0)
@@ -144,11 +188,14 @@ class VelocityController:
         return snapshot.time - self._near_since > settling
 
     def _slide(self, row: int, aim: Floats, elapsed: float, safety: SafetyFilter | None) -> Floats:
-        """Return the velocity of a holonomic base."""
-        if a_max := self.settings.relays[row].a_max:
-            last = self._velocities[row]
-            aim = last + clip_norms((aim - last)[None], a_max * elapsed)[0]
-        return aim * safety.permitted_share(row, aim[None])[0] if safety else aim
+        """Return the velocity to command a holonomic base, so that with any push it makes `aim`."""
+        relay, push = self.settings.relays[row], self.monitor.checks[row].push.velocity
+        pushed = np.array([push.real, push.imag])
+        if relay.a_max:
+            last = self._velocities[row] + pushed
+            aim = last + clip_norms((aim - last)[None], relay.a_max * elapsed)[0]
+        aim = aim * safety.permitted_share(row, aim[None])[0] if safety else aim
+        return np.asarray(clip_norms((aim - pushed)[None], relay.v_max)[0])
 
     def _steer(
         self, row: int, aim: Floats, heading: float, elapsed: float, safety: SafetyFilter | None

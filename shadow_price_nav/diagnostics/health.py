@@ -50,7 +50,7 @@ def health_of(supervisor: "Supervisor", warnings: list[str], topics: Mapping[str
     values |= {f"reason.{name}": why for name, why in (silent | stopped).items()}
     values |= supervisor.learning.values | search_values
     level: Literal["ok", "warn", "error"] = "warn" if troubles or cautions else "ok"
-    is_disbelieved = supervisor.pose_store.restarted or "stopped" in states.values()
+    is_disbelieved = supervisor.pose_store.restarted or {"stopped", "outside"} & {*states.values()}
     if supervisor.snapshot.problem or supervisor.failure or is_disbelieved:
         level = "error"
     return Health(level, news, news + "".join(routine), values)
@@ -75,14 +75,19 @@ def _values(supervisor: "Supervisor") -> dict[str, str]:
 
 
 def _stopped(supervisor: "Supervisor") -> dict[str, str]:
-    """Return the relays that the motion check has stopped, and why."""
-    return {
-        check.relay.name: "driven by hand, and is steered again once it is let go"
-        if check.by_hand
-        else f"stopped until the enable service is called with true: {check.fault}"
-        for check in supervisor.controller.monitor.checks
-        if check.fault
-    }
+    """Return the relays that the motion check keeps from their targets, and why."""
+    monitor, reasons = supervisor.controller.monitor, {}
+    for check, metres in zip(monitor.checks, monitor.outside.tolist(), strict=True):
+        name = check.relay.name
+        if reason := {
+            "stopped": f"stopped until the enable service is called with true: {check.reason}",
+            "paused": f"paused, and goes on once it follows a short command: {check.reason}",
+            "by hand": "driven by hand, and is steered again once it is let go",
+            "outside": f"held, as it is reported {metres:.0f} m outside the fence or the map; "
+            "check its origin and its odometry",
+        }.get(supervisor.activity.states.get(name, "")):
+            reasons[name] = reason
+    return reasons
 
 
 def _silent(supervisor: "Supervisor", topics: Mapping[str, str]) -> dict[str, str]:

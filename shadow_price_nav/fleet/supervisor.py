@@ -4,6 +4,8 @@ The planner node and the simulation both run this class, and differ only in its 
 """
 
 import math
+import statistics
+from collections import deque
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, cast
 
@@ -11,7 +13,6 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.control.plan import Plan, reason_not_to_plan
-from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
 from shadow_price_nav.diagnostics.activity import Activity
 from shadow_price_nav.diagnostics.learning import LearningState
@@ -20,7 +21,7 @@ from shadow_price_nav.fleet.exchange import PlanRequest, PlanSummary, SignalQueu
 from shadow_price_nav.fleet.live_map import LatestMap, map_problem
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.maps.grid import OccupancyMap
-from shadow_price_nav.poses.store import PoseStore, Snapshot
+from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.settings.settings import Settings, declaration_of, with_defaults
 
 if TYPE_CHECKING:
@@ -69,8 +70,6 @@ class Supervisor:
         self.loaded = False
         self.activity = Activity()
         self.learning = LearningState()
-        self.subscribed = np.ones(len(settings.relays), dtype=bool)
-        """Whether each relay's command topic gets through. The others are told to stand."""
         self.live_map = LatestMap(OccupancyMap.from_message)
         """The node offers it each message from `map_topic`."""
         self._heard: list[tuple[int, str, float]] = []
@@ -80,6 +79,7 @@ class Supervisor:
         self._answer: Future[Any] | None = solver.ask(settings)
         self._time = self._due = -math.inf
         self._wall = self._asked_at = self._time_moved_at = math.inf
+        self._tick_gaps = deque([0.5] * 5, maxlen=5)  # on the steady clock
         self._jumped = False
 
     def change(self, changes: dict[str, Any]) -> None:
@@ -96,7 +96,7 @@ class Supervisor:
         self.controller.change(settings)
 
     def enable(self, enabled: bool) -> None:
-        """Allow or forbid motion. Allowing it also clears robots stopped for their poses."""
+        """Allow or forbid motion. Allowing it also clears all robots that are paused or stopped."""
         self.enabled = enabled
         if enabled:
             self.controller.monitor.forgive(self.pose_store.restarted)
@@ -119,6 +119,7 @@ class Supervisor:
             self.controller.change(self.settings)
         self._wall = wall
         if time != self._time:
+            self._tick_gaps.append(max(wall - self._time_moved_at, 0.0))
             self._time, self._time_moved_at = time, wall
 
     def step(self, details: WantedDetails) -> Floats:
@@ -135,35 +136,30 @@ class Supervisor:
         self._ask_for_plan(details)
         self._collect_plan()
         self.holding = self._reason_to_hold()
-        self.activity.note(self.settings, self.snapshot, self.active_plan, monitor.checks)
-        self.controller.connected = self.subscribed & self._is_reached(measured)
-        commands = self.controller.commands(measured, self.active_plan)
-        return np.where(self.subscribed[:, None], commands, 0.0)
+        self.activity.note(self.settings, self.snapshot, self.active_plan, monitor)
+        may_move = self.enabled and not self._is_clock_stopped()
+        return self.controller.commands(measured, self.active_plan, may_move)
 
     @property
     def active_plan(self) -> Plan | None:
         """The plan behind the latest commands; None if they were a stop for the whole fleet."""
         return self.report.plan if self.report and not self.holding else None
 
-    def in_service(self) -> Bools:
+    def may_retrace(self) -> Bools:
         """Whether each relay may drive back by itself if its commands cease.
 
         All may, except those stopped on purpose: by the operator, or for poses that cannot be true.
         """
-        checks = enumerate(self.controller.monitor.checks, len(self.settings.tasks))
-        trusted = [not c.fault and row not in self.pose_store.restarted for row, c in checks]
-        return np.array(trusted, dtype=bool) & (self.enabled and not self.snapshot.problem)
+        monitor, restarted = self.controller.monitor, self.pose_store.restarted
+        checks = enumerate(monitor.checks, len(self.settings.tasks))
+        trusted = np.array([not c.fault and row not in restarted for row, c in checks], dtype=bool)
+        return trusted & (monitor.outside == 0) & (self.enabled and not self.snapshot.problem)
 
-    def _is_reached(self, measured: Snapshot) -> Bools | bool:
-        """Whether each relay's base can be taken to follow the commands that are sent now.
-
-        With planner_host, commands are lost along with poses, and the base then times out.
-        """
-        if self.settings.host is None:
-            return True
-        silences = measured.time - measured.received
-        is_heard = silences < np.maximum(BASE_TIMEOUT, 1.5 * measured.intervals)
-        return np.asarray(is_heard[len(self.settings.tasks) :])
+    def _is_clock_stopped(self) -> bool:
+        """Whether the fleet's clock has missed several ticks, however slowly it usually runs."""
+        usual = statistics.median(self._tick_gaps)
+        patience = max(min(robot.pose_timeout for robot in self.settings.robots), 3 * usual)
+        return self._wall - self._time_moved_at > patience
 
     def _ask_for_plan(self, details: WantedDetails) -> None:
         """Ask for a plan if one is due, and the solver is free."""
@@ -212,8 +208,7 @@ class Supervisor:
 
     def _reason_to_hold(self) -> str | None:
         settings = self.settings
-        patience = min(robot.pose_timeout for robot in settings.robots)
-        if self._wall - self._time_moved_at > patience:
+        if self._is_clock_stopped():
             return "simulated time stands still; is /clock being published?"
         if reason := self._reason_not_to_plan():
             return reason

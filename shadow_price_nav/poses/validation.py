@@ -17,7 +17,7 @@ _PATIENCE = 1.5  # usual intervals
 _LEAP = 0.15  # metres, beyond what speed and noise explain
 _TWIST = 0.5  # radians, beyond what _TURN_RATE explains
 _TURN_RATE = 4.0  # rad/s
-_AT_ZERO = 0.05  # metres
+_AT_ZERO = 0.05  # metres, and radians
 _DEVIATIONS = 7  # of the noise, between two poses, which is five of their difference
 
 
@@ -68,6 +68,7 @@ class _Sample(NamedTuple):
     point: complex
     z: float
     yaw: float
+    stamp: float
 
 
 class OutlierGate:
@@ -88,7 +89,8 @@ class OutlierGate:
 
         `own` is the pose as the robot reported it, and `interval` the usual time between poses.
         """
-        new = _Sample(time, complex(pose.x, pose.y), pose.z if self._altitude else 0.0, pose.yaw)
+        height = pose.z if self._altitude else 0.0
+        new = _Sample(time, complex(pose.x, pose.y), height, pose.yaw, own.stamp or 0.0)
         last = self._last or new
         restart = own.frame is not None and self._is_restart(last, new, own, interval)
         if restart or self._is_leap(last, new):
@@ -109,20 +111,24 @@ class OutlierGate:
         return _LEAP + (_DEVIATIONS * self.estimate.noise if self.estimate.noise > 0 else 0.0)
 
     def _is_leap(self, last: _Sample, new: _Sample) -> bool:
-        span = min(new.time - last.time, LONGEST_HOLD)
+        # In a burst, poses arrive closer together than their stamps say that they were taken.
+        span = min(max(new.time - last.time, new.stamp - last.stamp), LONGEST_HOLD)
         reach = self._slack + 2 * max(self._pace, abs(self.estimate.velocity)) * span
-        turn = abs((new.yaw - last.yaw + math.pi) % math.tau - math.pi)
         step = math.hypot(abs(new.point - last.point), new.z - last.z)
-        return step > reach or turn > _TWIST + _TURN_RATE * span
+        return step > reach or _turn(last, new) > _TWIST + _TURN_RATE * span
 
     def _is_restart(self, last: _Sample, new: _Sample, own: Pose, interval: float) -> bool:
-        """Whether the robot reports its own zero, which it was neither at nor heading for."""
-        step = new.point - last.point
-        if math.hypot(own.x, own.y) > _AT_ZERO or abs(step) <= self._slack:
+        """Whether the robot reports its own zero, which it was neither at nor about to reach.
+
+        A silence excuses nothing: a robot that comes back from one at its very zero has rebooted.
+        """
+        if math.hypot(own.x, own.y) > _AT_ZERO:
             return False
-        closing = max((self.estimate.velocity * step.conjugate()).real / abs(step), 0.0)
-        span = new.time - last.time
-        return abs(step) > self._slack + 2 * closing * span + self._pace * (interval or span)
+        step, span = new.point - last.point, min(new.time - last.time, interval or LONGEST_HOLD)
+        if abs(own.yaw) < _AT_ZERO and _turn(last, new) > _TWIST + _TURN_RATE * span:
+            return True
+        closing = max((self.estimate.velocity * step.conjugate()).real / (abs(step) + 1e-9), 0.0)
+        return abs(step) > self._slack + (2 * closing + self._pace) * span
 
     def _velocity_if_borne_out(self, new: _Sample) -> complex | None:
         """Return None unless `new` is near the latest suspect, or in line with the last two."""
@@ -137,3 +143,7 @@ class OutlierGate:
         expected = velocity * (new.time - latest.time)
         is_in_line = abs(new.point - latest.point - expected) <= self._slack + abs(expected) / 2
         return velocity if is_in_line else None
+
+
+def _turn(last: _Sample, new: _Sample) -> float:
+    return abs((new.yaw - last.yaw + math.pi) % math.tau - math.pi)

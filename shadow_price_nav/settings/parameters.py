@@ -199,7 +199,7 @@ class Robot:
         RADIUS, "Clearance that a relay keeps from whatever the map does not show as free",
         unit="m", least=0, scope="both")
     check_motion: bool = parameter(
-        True, "Stop a relay whose poses do not follow its commands, and disbelieve odometry "
+        True, "Pause a relay whose poses do not follow its commands, and disbelieve odometry "
         "that restarts; turn it off for poses that never move", scope="both")
     sources: tuple[str, ...] | None = parameter(
         None, "Task robots that send this robot's commodity; the rest are its sinks. Unset, all"

@@ -90,7 +90,7 @@ class ClosedLoop:
         for row, text in self.radios.reports(time, positions).items() if self.radios else ():
             supervisor.hear_signals(row, text, time)
         commands = supervisor.step(WantedDetails())
-        self.network.deliver(commands, supervisor.in_service(), self.relays, time)
+        self.network.deliver(commands, supervisor.may_retrace(), self.relays, time)
 
     def _run_between(self, start: float, before: Floats, end: float, after: Floats) -> None:
         ticks = math.ceil((end - start) / self._settings.command_period - 1e-6)

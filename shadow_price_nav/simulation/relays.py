@@ -87,7 +87,7 @@ class SimulatedNetwork:
         return self.contact
 
     def deliver(
-        self, commands: Floats, in_service: Bools, relays: SimulatedRelays, time: float
+        self, commands: Floats, may_retrace: Bools, relays: SimulatedRelays, time: float
     ) -> None:
         """Pass (R, 3) commands to the relays that are in contact."""
         reached = self.contact[len(self._settings.tasks) :].tolist()
@@ -96,7 +96,8 @@ class SimulatedNetwork:
                 pose = to_own_frame(relays.pose(row), self._settings.relays[row])
                 self._onboard[row].receive_odometry(Odometry(time, pose.x, pose.y, pose.yaw))
                 if reached[row]:
-                    self._onboard[row].receive_command(time, (x, y, turn_rate), in_service[row])
+                    self._onboard[row].receive_permission(time, may_retrace[row])
+                    self._onboard[row].receive_command(time, (x, y, turn_rate))
                 relays.command(row, self._onboard[row].command(time), time)
             elif reached[row]:
                 relays.command(row, (x, y, turn_rate), time)

@@ -1,35 +1,65 @@
 import numpy as np
-from support.fleets import store_with, trio
+import pytest
+from support.fleets import trio
 
 from shadow_price_nav.control.navigation_goals import GoalSender
 from shadow_price_nav.control.plan import Plan
+from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.poses.store import PoseStore
 
 
-def sent(target, seconds, drive="external", joins_at=None):
-    """The time and x of each goal for a relay that stands at (0, 3)."""
+def sets_off(time):
+    return 0.2 * min(time, 1)
+
+
+def sent(target, seconds, drive="external", joins_at=None, relay=sets_off):
+    """The time and x of each goal, or None for a cancellation. `relay` gives its x, if heard."""
     settings, goals = trio(drive=drive), []
-    sender = GoalSender(settings)
+    sender, store = GoalSender(settings), PoseStore(settings, steering=True)
     for time in np.arange(0, seconds, 0.25):
-        pose_store = store_with(settings, time, a=(1, 1), b=(7, 1), r=(0, 3))
-        snapshot = pose_store.snapshot(time)
-        plan = Plan(snapshot, np.arange(3), np.zeros((1, 2)), np.array([[target(time), 3.0]]))
-        goals += [(time, pose.x) for _, pose in sender.due(snapshot, pose_store.poses, plan)]
+        if (x := relay(time)) is not None:
+            store.put("r", Pose(x, 3.0, 0.0, 0.0), time)
+        snapshot = store.snapshot(time)
+        x = target(time)
+        plan = x and Plan(snapshot, np.arange(3), np.zeros((1, 2)), np.array([[x, 3.0]]))
+        goals += [(time, pose and pose.x) for _, pose in sender.due(snapshot, store.poses, plan)]
         if time == joins_at:
             sender.repeat_soon(0)
     return goals
 
 
-def test_an_unchanged_goal_is_repeated_only_for_a_newcomer_or_after_the_stack_gave_up():
+def test_a_goal_that_was_followed_is_repeated_only_after_the_stack_gave_up():
     assert sent(lambda _: 4, 60) == [(0, 4)]
-    assert sent(lambda _: 4, 20, joins_at=5) == [(0, 4), (5.5, 4)]
     assert len(sent(lambda _: 4, 100)) == 2
-    assert len(sent(lambda _: 0.2, 100)) == 1
+    assert len(sent(lambda _: 0.4, 100)) == 1
+
+
+def test_a_goal_is_repeated_every_few_seconds_until_a_stack_that_is_starting_follows_it():
+    goals = sent(lambda _: 4, 60, relay=lambda time: sets_off(max(time - 20, 0)))
+    times = [time for time, _ in goals]
+    assert np.diff(times).max() < 5
+    assert 16 < times[-1] < 22
+
+
+def test_a_stack_that_is_started_again_gets_its_goal_again():
+    times = [time for time, _ in sent(lambda _: 4, 11, joins_at=5)]
+    assert times == pytest.approx([0, 5.5, 9.5], abs=0.3)
 
 
 def test_a_distant_goal_that_drifts_is_sent_seldom_and_once_more_when_it_settles():
     goals = sent(lambda time: 4 + 0.2 * min(time, 12), 20)
     assert len(goals) <= 4
     assert abs(goals[-1][1] - 6.4) < 0.06
+
+
+def test_a_stale_pose_is_never_a_goal():
+    goals = sent(lambda _: 9, 9, relay=lambda time: None if 2 < time < 6 else 0.3 * time)
+    assert [x for _, x in goals] == [9, None, 9]
+
+
+def test_a_relay_is_stopped_ahead_of_where_it_is_so_that_it_does_not_drive_back():
+    goals = sent(lambda time: 9 if time < 5 else None, 8, relay=lambda time: 0.3 * time)
+    assert goals == [(0, 9), (5, pytest.approx(0.3 * 6)), (5, None)]
 
 
 def test_a_target_that_is_only_for_show_is_sent_each_second():

@@ -6,7 +6,6 @@ import random
 import pytest
 
 from shadow_price_nav.control.onboard import (
-    PARKED,
     RETRACE_WAIT,
     STOP,
     Odometry,
@@ -31,7 +30,7 @@ class Relay:
         self.reports = self.moves = True
         self.random = random.Random(1)
 
-    def run(self, seconds, command=None, in_service=False):
+    def run(self, seconds, command=None, may_retrace=None):
         """The places passed. Without a command, the planner is silent."""
         path, self.sent = [], []
         for _ in range(round(seconds / PERIOD)):
@@ -40,7 +39,9 @@ class Relay:
                 x, y = (self.random.gauss(value, self.noise) for value in (self.x, self.y))
                 self.onboard.receive_odometry(Odometry(self.time, x, y, self.yaw, self.frame))
             if command:
-                self.onboard.receive_command(self.time, command, in_service)
+                self.onboard.receive_command(self.time, command)
+                if may_retrace is not None:
+                    self.onboard.receive_permission(self.time, may_retrace)
             self.sent.append(self.onboard.command(self.time))
             if self.moves:
                 self.move(self.sent[-1])
@@ -114,7 +115,7 @@ def test_the_first_command_to_return_ends_it_and_a_new_loss_waits_again():
     relay.run(10, (0.4, 0, 0))
     relay.run(6)
     assert relay.sent[-1][0] < 0
-    relay.run(PERIOD, STOP, in_service=True)
+    relay.run(PERIOD, STOP, may_retrace=True)
     assert relay.sent == [STOP]
     assert relay.stays(RETRACE_WAIT - 0.1)
     assert relay.run(60)[-1] == pytest.approx((0, 0), abs=0.11)
@@ -123,8 +124,8 @@ def test_the_first_command_to_return_ends_it_and_a_new_loss_waits_again():
 @pytest.mark.parametrize("last", [STOP, (math.nan, 0, 0), (0.1, 0, math.inf)])
 def test_a_stop_does_not_set_it_off(last):
     relay = Relay()
-    relay.run(5, (0.4, 0, 0), in_service=True)
-    relay.run(PERIOD, last, in_service=last != STOP)
+    relay.run(5, (0.4, 0, 0), may_retrace=True)
+    relay.run(PERIOD, last, may_retrace=last != STOP)
     assert relay.sent == [STOP]
     assert relay.stays()
 
@@ -132,16 +133,38 @@ def test_a_stop_does_not_set_it_off(last):
 def test_a_link_lost_after_a_long_and_noisy_rest_does():
     relay = Relay()
     relay.run(5, (0.4, 0, 0))
-    relay.run(2, STOP, in_service=True)
+    relay.run(2, STOP, may_retrace=True)
     relay.noise = 0.04
-    relay.run(600, STOP, in_service=True)
+    relay.run(600, STOP, may_retrace=True)
     assert math.dist(relay.run(30)[-1], (0, 0)) < 0.25
 
 
-def test_the_mark_of_a_parked_relay_is_zero_to_everyone_else():
-    assert PARKED == 0
-    assert is_parked(PARKED)
-    assert not any(map(is_parked, (0.0, -1.0, math.nan)))
+@pytest.mark.parametrize(("angular_x", "stays"), [(-0.0, False), (0.0, True), (math.nan, True)])
+def test_a_planner_that_sends_no_permission_is_understood_by_its_zeros(angular_x, stays):
+    relay = Relay()
+    relay.run(5, (0.4, 0, 0))
+    relay.onboard.receive_command(relay.time, STOP, is_parked(angular_x))
+    assert relay.stays() == stays
+
+
+def test_a_permission_lapses_and_a_late_refusal_counts():
+    lapsed, refused = Relay(), Relay()
+    lapsed.run(5, (0.4, 0, 0), may_retrace=True)
+    lapsed.run(4, STOP)
+    refused.run(5, (0.4, 0, 0), may_retrace=True)
+    refused.onboard.receive_permission(refused.time + 0.1, False)
+    assert lapsed.stays()
+    assert refused.stays()
+
+
+def test_a_base_that_refuses_to_reverse_far_turns_round():
+    relay = Relay(drive="differential")
+    relay.run(5, (0.4, 0, 0))
+    relay.run(1)
+    limit, move = relay.x - 0.2, relay.move
+    relay.move = lambda c: move((0.0 if c[0] < 0 and relay.x < limit else c[0], *c[1:]))
+    assert relay.run(40)[-1] == pytest.approx((0, 0), abs=0.15)
+    assert relay.onboard.state == "stopped: the track is at its end"
 
 
 def test_stale_odometry_halts_it_until_there_is_fresh():
@@ -172,8 +195,8 @@ def test_a_base_that_is_blocked_is_not_pushed_for_long(drive, yaw):
     relay.run(10, (0.4, 0, 0))
     relay.run(1)
     relay.moves, relay.yaw = False, yaw
-    relay.run(8)
-    assert any(map(any, relay.sent))
+    relay.run(8 if drive == "holonomic" else 25)
+    assert 0 < PERIOD * sum(math.hypot(x, y) for x, y, _ in relay.sent) < 1.5
     assert "does not follow" in relay.onboard.state
     assert relay.stays()
 

@@ -44,10 +44,10 @@ def test_the_state_tells_parked_from_moving_from_stuck(solver):
     health = health_after(supervisor, 2, 7, (2, 4))
     assert (health.level, health.values["state.r"]) == ("warn", "stuck")
     assert health_after(supervisor, 7, 12, (4, 1)).message == "steering r; parked: r"
-    assert supervisor.in_service().all()
+    assert supervisor.may_retrace().all()
     supervisor.enable(False)
     assert health_after(supervisor, 12, 13, (4, 1)).values["state.r"] == "held"
-    assert not supervisor.in_service().any()
+    assert not supervisor.may_retrace().any()
     health = health_after(supervisor, 13, 18, (4, 1), interval=1)
     assert "every 1 s; raise its pose_timeout from 1 to 1.5" in health.message
 
@@ -88,3 +88,15 @@ def test_a_plan_from_before_the_clock_went_back_is_not_followed(solver):
             supervisor._answer.result()
         supervisor.step(WantedDetails())
     assert supervisor.report is None or supervisor.report.plan.snapshot.time == 0
+
+
+def test_slow_simulated_time_is_not_time_standing_still():
+    supervisor, holds = Supervisor(trio(pose_timeout=0.3, **FIXED), Solver()), []
+    for tick in range(160):  # a clock of 10 Hz at a quarter of real time, which then stops
+        now = 0.1 * min(tick // 8, 12)
+        supervisor.set_time(now, wall=tick / 20)
+        supervisor.pose_store.put("r", Pose(4, 1, 0, 0, "map"), now)
+        supervisor.step(WantedDetails())
+        holds.append(supervisor.holding)
+    assert not any(holds[:104])
+    assert "simulated time stands still" in holds[-1]

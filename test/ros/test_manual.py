@@ -136,6 +136,9 @@ def test_the_drone_example_steers_its_relays(bench):
 
 def test_the_nav2_example_sends_its_relay_a_goal(bench, tf_message):
     from geometry_msgs.msg import PoseStamped, TransformStamped
+    from nav_msgs.msg import OccupancyGrid
+
+    from shadow_price_nav.ros.nodes.fleet_node import LATCHED
 
     def fill(robot, message):
         edge = TransformStamped(child_frame_id="base_link")
@@ -146,6 +149,10 @@ def test_the_nav2_example_sends_its_relay_a_goal(bench, tf_message):
     for name, x, y in [("scout", 13.0, 1.0), ("relay", 3.0, 4.0)]:
         bench.robot(name, x, y, kind=tf_message, fill=fill, topics=(f"{name}/tf", f"{name}/unused"))
     goals = bench.listen(PoseStamped, "/relay/goal_pose")
+    floor = OccupancyGrid(data=[0] * (80 * 30))
+    floor.header.frame_id = "map"
+    floor.info.width, floor.info.height, floor.info.resolution = 80, 30, 0.2
+    bench.node.create_publisher(OccupancyGrid, "/relay/map", LATCHED).publish(floor)
     start_as_launch_would(bench, example("Robots with Nav2", bench.folder))
     bench.until(lambda: goals and abs(goals[-1].pose.position.x - 7) < 0.5)
     assert goals[-1].header.frame_id == "map"

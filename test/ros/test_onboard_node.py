@@ -10,8 +10,6 @@ import time
 
 import pytest
 
-from shadow_price_nav.control.onboard import PARKED
-
 
 def start(bench, name, **parameters):
     return bench.start("onboard_node", parameters, "-r", f"__ns:=/{name}")
@@ -80,7 +78,7 @@ def test_only_a_relay_in_service_with_fresh_odometry_retraces(bench):
     nodes = {name: start(bench, name, retrace=True, drive="differential") for name in robots}
     _, parked, stopped, _ = drive(bench, robots, 0.8)
     for _ in range(5):
-        parked.publish(Twist(angular=Vector3(x=PARKED)))
+        parked.publish(Twist(angular=Vector3(x=-0.0)))  # as a planner of version 0.2 does
         stopped.publish(Twist())
         time.sleep(0.02)
     for name in ("moving", "parked"):

@@ -15,7 +15,6 @@ from geometry_msgs.msg import (
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 
-from shadow_price_nav.control.onboard import PARKED
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.settings.parameters import Robot
@@ -67,19 +66,12 @@ def command_type(relay: Robot) -> Any:
     return TwistStamped if relay.stamped else Twist
 
 
-def command_message(
-    relay: Robot, command: Sequence[float], frame: str, stamp: Any, in_service: bool = False
-) -> Any:
-    """Return linear x, linear y and angular z as a message of the type that this relay wants.
-
-    The commands of a relay that is `in_service` tell its onboard node so, by the sign of a zero.
-    That is invisible to a base, and cannot be lost apart from the command.
-    """
+def command_message(relay: Robot, command: Sequence[float], frame: str, stamp: Any) -> Any:
+    """Return linear x, linear y and angular z as a message of the type that this relay wants."""
     message = twist = command_type(relay)()
     if relay.stamped:
         message.header.stamp, message.header.frame_id, twist = stamp, frame, message.twist
     twist.linear.x, twist.linear.y, twist.angular.z = command
-    twist.angular.x = PARKED if in_service else 0.0
     return message
 
 

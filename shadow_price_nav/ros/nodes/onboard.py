@@ -13,9 +13,9 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from std_msgs.msg import String
+from std_msgs.msg import Bool, String
 
-from shadow_price_nav.control.onboard import Odometry, OnboardFailsafe, is_parked
+from shadow_price_nav.control.onboard import Odometry, OnboardFailsafe, is_parked, permission_topic
 from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.radio.station_dump import read_signals
 from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS, read_onboard_settings
@@ -38,8 +38,10 @@ class OnboardNode(Node):
         given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
         self._settings = read_onboard_settings(given)
         self._declare()
-        if (topic := self.resolve_topic_name("cmd_vel")) == self.resolve_topic_name("cmd_vel_in"):
-            raise InputError(f"cmd_vel_in and cmd_vel are both {topic}; give each its own")
+        if (topic_in := self.resolve_topic_name("cmd_vel_in")) == self.resolve_topic_name(
+            "cmd_vel"
+        ):
+            raise InputError(f"cmd_vel_in and cmd_vel are both {topic_in}; give each its own")
         self._onboard = OnboardFailsafe(self._settings)
         self._said: dict[str, str] = {}
         self._was_commanded = False
@@ -50,6 +52,7 @@ class OnboardNode(Node):
         self.create_subscription(self._kind, "cmd_vel_in", self._pass_on, _LATEST)
         if self._settings.retrace:
             self.create_subscription(OdometryMessage, "odom", self._note_odometry, _LATEST)
+            self.create_subscription(Bool, permission_topic(topic_in), self._permit, _LATEST)
         # The time-out must hold even where use_sim_time is set and no clock is published.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(min(_PERIOD, self._settings.timeout), self._step, clock=steady)
@@ -89,6 +92,9 @@ class OnboardNode(Node):
         if not fit:
             self._warn("commands", "a command was not finite, and was replaced by a stop")
         self._send(twist if fit else Twist())
+
+    def _permit(self, message: Bool) -> None:
+        self._onboard.receive_permission(time.monotonic(), message.data)
 
     def _note_odometry(self, message: Any) -> None:
         """Take a reading. Its stamp, if it has one, must advance, and tells its age."""

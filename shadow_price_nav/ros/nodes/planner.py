@@ -4,21 +4,21 @@ import math
 import time
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from action_msgs.srv import CancelGoal
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.duration import Duration
 from rclpy.parameter import Parameter
-from std_msgs.msg import Float64, Float64MultiArray, String
+from std_msgs.msg import Bool, Float64, Float64MultiArray, String
 from std_srvs.srv import SetBool, Trigger
 from visualization_msgs.msg import MarkerArray
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.navigation_goals import GoalSender
+from shadow_price_nav.control.onboard import PERMISSION_PERIOD, permission_topic
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.fleet.exchange import PlanSummary, WantedDetails
@@ -32,9 +32,8 @@ from shadow_price_nav.settings.parameter_file import save_channel
 
 _LAST_STOPS = 5  # sent 20 ms apart, since a lost one cannot be resent after the exit
 _CLOCKS_AGREE = 0.1  # seconds
-
-_PATIENCE = 15.0
-"""The seconds to wait for an acknowledgement. A subscriber that has died sends none."""
+_CANCEL = "navigate_to_pose/_action/cancel_goal"
+"""Nav2 offers this service beside its goal_pose. An empty request cancels all goals."""
 
 
 class PlannerNode(FleetNode):
@@ -57,13 +56,20 @@ class PlannerNode(FleetNode):
             for row, relay in enumerate(settings.relays)
             if relay.drive != "external"
         }
-        self._acknowledgements = {
-            row: CommandAcknowledgement(each) for row, each in self._command_publishers.items()
+        self._permissions = {
+            row: RetracePermission(self, settings.relays[row].command_topic)
+            for row in self._command_publishers
         }
         self._target_publishers = [
             self.create_publisher(PoseStamped, relay.target_topic, LATEST_RELIABLE)
             for relay in settings.relays
         ]
+        self._cancellers = {
+            row: self.create_client(CancelGoal, topic.removesuffix("goal_pose") + _CANCEL)
+            for row, relay in enumerate(settings.relays)
+            for topic in [self.resolve_topic_name(relay.target_topic)]
+            if relay.drive == "external" and topic.endswith("/goal_pose")
+        }
         self._goal_listeners = [0] * len(settings.relays)
         self._utility = self.create_publisher(Float64, "~/utility", 10)
         self._rates = self.create_publisher(Float64MultiArray, "~/rates", 10)
@@ -91,9 +97,8 @@ class PlannerNode(FleetNode):
         supervisor.set_time(now, time.monotonic())
         supervisor.pose_store.epoch = self.get_clock().now().nanoseconds / 1e9 - now
         self.read_inbox(now)
-        is_lost = supervisor.snapshot.lost[len(self.settings.tasks) :].tolist()
-        for row, acknowledgement in self._acknowledgements.items():
-            supervisor.subscribed[row] = acknowledgement.is_open(now, is_heard=not is_lost[row])
+        for row, publisher in self._command_publishers.items():
+            supervisor.controller.connected[row] = publisher.get_subscription_count() > 0
         details = WantedDetails(
             links=self._markers.get_subscription_count() > 0,
             routing=self._routing.get_subscription_count() > 0,
@@ -105,7 +110,7 @@ class PlannerNode(FleetNode):
 
     def _send(self, commands: Floats, stop: bool = False) -> None:
         pose_store, now = self._supervisor.pose_store, self.stamp()
-        in_service = (self._supervisor.in_service() & (not stop)).tolist()
+        may_retrace = (self._supervisor.may_retrace() & (not stop)).tolist()
         for row, publisher in self._command_publishers.items():
             relay = self.settings.relays[row]
             pose, frame = pose_store.poses.get(relay.name), ""
@@ -114,8 +119,8 @@ class PlannerNode(FleetNode):
             elif relay.stamped:
                 frame = (pose and pose.frame) or pose_store.frame
             stamp = now if self._may_share_our_clock(row) else Time()
-            command = commands[row].tolist()
-            publisher.publish(command_message(relay, command, frame, stamp, in_service[row]))
+            self._permissions[row].say(may_retrace[row])
+            publisher.publish(command_message(relay, commands[row].tolist(), frame, stamp))
         self._send_targets(None if stop else self._supervisor.active_plan, now)
 
     def _may_share_our_clock(self, row: int) -> bool:
@@ -137,9 +142,12 @@ class PlannerNode(FleetNode):
                     self._goal_sender.repeat_soon(row)
                 self._goal_listeners[row] = listeners
         for row, target in self._goal_sender.due(self._supervisor.snapshot, pose_store.poses, plan):
-            stamp = Time() if relays[row].drive == "external" else now
-            message = pose_message("pose", target, target.frame or pose_store.frame, stamp)
-            self._target_publishers[row].publish(message)
+            if target is not None:
+                stamp = Time() if relays[row].drive == "external" else now
+                message = pose_message("pose", target, target.frame or pose_store.frame, stamp)
+                self._target_publishers[row].publish(message)
+            elif row in self._cancellers and self._cancellers[row].service_is_ready():
+                self._cancellers[row].call_async(CancelGoal.Request())
 
     def _publish(self, report: PlanSummary, details: WantedDetails) -> None:
         self._utility.publish(Float64(data=report.utility))
@@ -169,35 +177,21 @@ class PlannerNode(FleetNode):
         return SetParametersResult(successful=True)
 
 
-class CommandAcknowledgement:
-    """Tells whether a relay hears its commands. Call `is_open` before each one on `publisher`.
+class RetracePermission:
+    """Tells a relay's onboard node whether it may retrace: each second, and on a change."""
 
-    DDS connects each end of each topic by itself. At the start, or after a partition, a relay's
-    poses may arrive for seconds before its commands do, and it would look like a robot that will
-    not move.
-    """
+    def __init__(self, node: FleetNode, command_topic: str) -> None:
+        topic = permission_topic(node.resolve_topic_name(command_topic))
+        self._publisher = node.create_publisher(Bool, topic, LATEST_RELIABLE)
+        self._said, self._said_at, self._repeats = False, -math.inf, 0
 
-    def __init__(self, publisher: Any) -> None:
-        self._publisher = publisher
-        self._is_open = False
-        self._trying_since = math.inf
-
-    def is_open(self, time: float, is_heard: bool) -> bool:
-        """Whether a command has been acknowledged since the relay was last silent or unmatched."""
-        if not (is_heard and self._publisher.get_subscription_count()):
-            self._is_open = False
-            self._trying_since = math.inf
-        elif math.isinf(self._trying_since):  # nothing has been sent to acknowledge
-            self._trying_since = time
-        elif not self._is_open:
-            self._is_open = abs(time - self._trying_since) > _PATIENCE or self._is_acknowledged()
-        return self._is_open
-
-    def _is_acknowledged(self) -> bool:
-        try:
-            return bool(self._publisher.wait_for_all_acked(Duration()))
-        except RuntimeError:  # a middleware that cannot tell
-            return True
+    def say(self, may_retrace: bool) -> None:
+        """Call this with every command. A change is repeated, as the listener is best-effort."""
+        now = time.monotonic()
+        self._repeats = self._repeats - 1 if may_retrace == self._said else _LAST_STOPS
+        if self._repeats > 0 or now - self._said_at >= PERMISSION_PERIOD:
+            self._publisher.publish(Bool(data=may_retrace))
+            self._said, self._said_at = may_retrace, now
 
 
 def listen_to_signals(node: FleetNode, supervisor: Supervisor) -> None:

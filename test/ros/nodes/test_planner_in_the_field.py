@@ -26,26 +26,36 @@ def latching():
     return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def test_a_relay_that_stands_still_is_stopped_until_the_operator_enables_it(bench):
-    from std_srvs.srv import SetBool
-
+def test_a_relay_that_is_held_pauses_and_goes_on_by_itself(bench):
     *_, relay = bench.trio(held=True)
     planner = bench.planner(check_motion=True, v_max=0.5)
-    bench.until(relay.is_moving)
-    assert math.copysign(1, relay.commands[-1].angular.x) < 0  # in service
-    status, values = bench.diagnosis("r is stopped until", "stood still")
+    status, values = bench.diagnosis("r is paused", "is it blocked")
+    assert (status.level, values["state.r"], values["out_of_plan"]) == (status.WARN, "paused", "")
+    bench.until(lambda: "is it blocked" in planner.output)
+    relay.held = False
+    bench.until(lambda: relay.is_near(*MIDPOINT))
+
+
+def test_a_relay_with_wrong_axes_is_stopped_and_may_not_retrace_until_it_is_enabled(bench):
+    from std_msgs.msg import Bool
+    from std_srvs.srv import SetBool
+
+    *_, relay = bench.trio(yaw=math.pi, world=True)
+    permissions = bench.listen(Bool, "/r/cmd_vel/may_retrace")
+    bench.planner(v_max=0.5)
+    bench.until(lambda: permissions and permissions[-1].data)
+    status, values = bench.diagnosis("r is stopped until", "another way")
     assert (status.level, values["state.r"], values["out_of_plan"]) == (
         status.ERROR,
         "stopped",
         "r",
     )
-    bench.until(lambda: "stood still" in planner.output)
-    relay.held = False
-    bench.next_of(relay.commands, 10)
-    assert relay.is_stopped()
-    assert math.copysign(1, relay.commands[-1].angular.x) > 0
+    assert relay.is_near(2.5, 2.5, 1.5)
+    bench.until(lambda: not permissions[-1].data)
+    assert all(math.copysign(1, command.angular.x) > 0 for command in relay.commands)
+    relay.world = False
     bench.call(SetBool, "/planner_node/enable", data=True)
-    bench.diagnosis("steering r; moving: r")
+    bench.until(lambda: relay.is_near(*MIDPOINT) and permissions[-1].data)
 
 
 def test_silence_rivals_and_second_publishers_are_named(bench):
@@ -153,3 +163,18 @@ def test_a_navigating_relay_may_stop_short_and_wait_and_still_gets_goals(bench):
     while time.monotonic() < relay.waits_until:
         assert bench.diagnosis()[1]["state.r"] != "stopped"
     bench.until(lambda: relay.is_near(4, 2, 0.4))
+
+
+def test_a_stack_gets_the_goal_that_it_dropped_and_a_cancellation_when_its_pose_stalls(bench):
+    from action_msgs.srv import CancelGoal
+    from support.dds import NavigatingRobot
+
+    bench.robot("a", 1, 1), bench.robot("b", 7, 1)
+    relay, cancelled = NavigatingRobot(bench, "r", 1, 4, speed=0.0), []
+    service = "/r/navigate_to_pose/_action/cancel_goal"
+    bench.node.create_service(CancelGoal, service, lambda ask, done: cancelled.append(ask) or done)
+    bench.planner(drive="external", target_topic="{robot}/goal_pose", v_max=0.5)
+    bench.until(lambda: len(relay.goals) >= 4)
+    relay.silent = True
+    bench.until(lambda: cancelled)
+    assert all(goal.pose.position.y < 3 for goal in relay.goals)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support.fleets import trio
+from support.rooms import two_rooms
 
 from benchmarks import trust
 from benchmarks.field_robots import (
@@ -18,6 +19,7 @@ from benchmarks.field_robots import (
     shifted,
     turned,
 )
+from shadow_price_nav.diagnostics.health import health_of
 from shadow_price_nav.poses.pose import void_pose
 
 FIXED = {"robots__a__position": [-3, 4], "robots__b__position": [3, 4]}
@@ -38,35 +40,142 @@ def from_then_on(start, change):
     return lambda time, pose: change(pose) if time >= start else pose
 
 
+def state_of(loop):
+    return loop.supervisor.activity.states["r"]
+
+
+def message_of(loop):
+    return health_of(loop.supervisor, [], dict.fromkeys("abr", "odom")).message
+
+
+def between(start, end, command=(0, 0, 0)):
+    return lambda time: command if start <= time < end else None
+
+
 @pytest.mark.parametrize(
-    ("limits", "distort", "onset", "seen"),
+    ("limits", "distort", "onset"),
     [
-        (DRONE, frozen(0), 0, "stood still"),
-        (DRONE, frozen(3), 3, "stood still"),
-        (ROVER, frozen(0), 0, "stood still"),
-        (DRONE, north_east, 0, "another way"),
-        (ROVER, turned(math.pi / 2), 0, "another way"),
-        (DRONE, trust.bent(3, math.pi), 3, "another way"),
-        (DRONE, from_then_on(3, lambda pose: replace(pose, yaw=pose.yaw + 3)), 3, "heading"),
-        (DRONE, shifted(3, -1 + 0j), 3, "jumped by 1"),
-        (DRONE, from_then_on(3, lambda pose: replace(pose, x=0, y=0)), 3, "restarted"),
+        (DRONE, north_east, 0),
+        (ROVER, turned(math.pi / 2), 0),
+        (DRONE, trust.bent(3, math.pi), 3),
+        (DRONE | {"command_frame": "body"}, from_then_on(3, lambda p: replace(p, yaw=3)), 3),
+        (DRONE, from_then_on(3, lambda pose: replace(pose, x=0, y=0)), 3),
     ],
+    ids=["swapped", "askew", "turning", "heading leaps", "restarted"],
 )
-def test_a_pose_that_cannot_be_true_stops_the_relay_soon_and_for_good(limits, distort, onset, seen):
+def test_a_dangerous_fault_stops_the_relay_until_it_is_enabled(limits, distort, onset):
     robot = FieldRobot(START, distort=distort)
-    axes = {"command_frame": "body"} if seen == "heading" else {}
-    loop = loop_of(robot, limits, **axes).run(10)
-    assert seen in loop.fault()
+    loop = loop_of(robot, limits).run(14)
+    assert loop.fault()
+    assert not loop.supervisor.may_retrace()[0]
     robot.distort = None
-    loop.run(3)
-    assert is_stopped(robot, 4)
+    loop.run(10)
+    assert is_stopped(robot, 10)
     assert robot.travel(onset) < 1.5
 
-    loop.controller.monitor.forgive(loop.store.restarted)
-    loop.store.forgive()
+    loop.supervisor.enable(True)
     loop.run(3)
     assert not loop.fault()
     assert not is_stopped(robot)
+
+
+@pytest.mark.parametrize("limits", [DRONE, ROVER])
+@pytest.mark.parametrize("onset", [0, 2])
+def test_all_probes_of_a_frozen_pose_share_one_distance(limits, onset):
+    robot = FieldRobot(-2.9j, math.pi / 2, slip=-0.1, distort=frozen(onset))
+    loop = loop_of(robot, limits, command_period=0.05).run(300 if onset else 40)
+    assert state_of(loop) == "paused"
+    assert "is it blocked, or its pose frozen?" in message_of(loop)
+    assert 0.5 < np.abs(np.diff(robot.path[20 * onset :])).sum() < 1.5
+
+
+@pytest.mark.parametrize("limits", [DRONE, ROVER])
+@pytest.mark.parametrize("seconds", [2.5, 6, 30])
+@pytest.mark.parametrize("start", [-2.5j, 2.2j], ids=["in the open", "by the fence"])
+def test_a_base_that_was_held_or_lost_its_commands_goes_on_by_itself(limits, seconds, start):
+    robot = FieldRobot(start, math.pi / 2, lag=0.2, dead_band=0.05, hand=between(1, 1 + seconds))
+    loop = loop_of(robot, limits).run(1 + seconds)
+    held_at = robot.point
+    assert not loop.run(12).stops
+    assert robot.point.imag > min(held_at.imag + 0.5, 2.6)
+
+
+@pytest.mark.parametrize("limits", [DRONE, ROVER])
+@pytest.mark.parametrize("offset", [0.7, -2j])
+def test_a_relay_carries_on_after_a_loop_closure(limits, offset):
+    robot = FieldRobot(START, 2.0, distort=shifted(3, offset))
+    assert not loop_of(robot, limits, goal=(0, 1)).run(32).stops
+    assert abs(robot.point + offset - 1j) < 0.05
+
+
+@pytest.mark.parametrize("clock", [0.0, None])
+def test_poses_that_come_in_bursts_delay_a_relay_and_no_more(clock):
+    robot = FieldRobot(-2.5j, clock=clock, held_back=lambda time: time % 2 > 0.8)
+    assert not loop_of(robot, goal=(0, 2)).run(30).stops
+    assert abs(robot.point - 2j) < 0.1
+
+
+@pytest.mark.parametrize("onset", [0, 14])
+@pytest.mark.parametrize("flaws", [{}, {"lag": 0.3, "delay": 0.1, "noise": 0.003}], ids=str)
+@pytest.mark.parametrize("wind", [0.2j, 0.3 + 0.1j])
+def test_a_drone_at_the_fence_holds_its_place_against_the_wind(onset, flaws, wind):
+    robot = FieldRobot(0j, push=lambda time: wind * (time >= onset), **flaws)
+    loop = loop_of(robot, goal=(2.7, 2.7), start_enabled=False).run(1)
+    loop.supervisor.enable(True)
+    assert not loop.run(45).stops
+    path = np.array(robot.path)
+    assert max(path.real.max(), path.imag.max()) < 3
+    assert np.abs(path[-400:] - (2.7 + 2.7j)).max() < 0.5
+
+
+def test_a_wind_that_rises_in_flight_is_found_on_arrival():
+    robot = FieldRobot(0j, lag=0.3, delay=0.1, noise=0.003, push=lambda time: 0.2j * (time > 2))
+    assert not loop_of(robot, goal=(2, 2)).run(40).stops
+    assert np.abs(np.array(robot.path[200:]) - (2 + 2j)).max() < 0.5
+
+
+def test_a_drone_holds_its_place_without_a_plan_but_not_once_it_is_disabled():
+    robot = FieldRobot(0j, push=lambda _: 0.2)
+    settings = trio(robots__a__position=[-3, 0], **DRONE)
+    loop = FieldLoop(settings, {"r": robot}).run(30)
+    assert "too few task robots" in message_of(loop)
+    assert robot.travel() < 0.5
+    loop.supervisor.enable(False)
+    loop.run(2)
+    assert is_stopped(robot)
+
+
+def test_wind_does_not_excuse_wrong_axes():
+    robot = FieldRobot(START, push=lambda _: 0.1, distort=trust.bent(1, math.pi))
+    assert "another way" in loop_of(robot).run(15).fault()
+
+
+def test_a_rover_on_a_slope_keeps_coming_back():
+    robot = FieldRobot(1j, push=lambda _: -0.04)
+    assert not loop_of(robot, ROVER, goal=(0, 1)).run(60).stops
+    assert robot.travel() < 0.6
+
+
+def test_a_relay_that_is_reported_far_outside_is_held_until_it_is_not():
+    robot = FieldRobot(START, distort=shifted(0, 26 + 14j, end=5))
+    loop = loop_of(robot).run(5)
+    assert robot.travel() == 0
+    assert "r is held, as it is reported 26 m outside the fence or the map" in message_of(loop)
+    assert not loop.run(3).stops
+    assert not is_stopped(robot)
+
+
+def test_a_relay_far_off_the_map_is_held_too():
+    settings = trio(**DRONE, robots__a__position=[2, 2], robots__b__position=[6, 6])
+    loop = FieldLoop(settings.with_map(two_rooms()), {"r": FieldRobot(26 + 14j)}).run(1)
+    assert state_of(loop) == "outside"
+
+
+def test_a_relay_with_its_own_stack_is_never_stopped_for_its_motion():
+    robot = FieldRobot(START, hand=lambda time: (0.5 * math.sin(time), 0, 0), distort=shifted(3, 2))
+    loop = loop_of(robot, drive="external").run(20)
+    assert not loop.stops
+    assert not loop.pauses
 
 
 @pytest.mark.parametrize(
@@ -93,15 +202,17 @@ def test_slow_commands_cannot_creep_away_under_a_frozen_pose():
 
 
 @pytest.mark.parametrize("limits", [DRONE, ROVER])
-def test_odometry_that_restarts_after_a_silence_is_not_driven_on(limits):
-    robot = FieldRobot(0j, math.pi / 2)
-    loop = loop_of(robot, limits, robots__r__origin=[0, 0, 0]).run(3)
-    robot.distort = lambda *_: None
-    loop.run(2)
-    robot.distort = shifted(0, -robot.point)
-    loop.run(4)
+@pytest.mark.parametrize("silence", [0.1, 2, 25])
+def test_a_reboot_is_caught_though_the_relay_was_heading_for_its_zero(limits, silence):
+    robot = FieldRobot(-2j, math.pi / 2, distort=trust.rebooted(3, 3 + silence))
+    loop = loop_of(robot, limits, robots__r__origin=[0, 0, 0]).run(8 + silence)
     assert loop.fault() == "restarted"
-    assert robot.travel(5) == 0
+    assert robot.travel(3.1 + silence) == 0
+
+
+def test_a_reboot_is_caught_that_changes_only_the_heading():
+    robot = FieldRobot(0.02j, 2.5, distort=trust.rebooted(3, 20))
+    assert loop_of(robot, ROVER, goal=(0, 0.02)).run(22).fault() == "restarted"
 
 
 def test_a_relay_may_retrace_its_way_in_a_long_silence():
@@ -117,15 +228,16 @@ def test_a_relay_carries_on_when_a_joystick_lets_go(limits, start, end):
     push = (-limits["v_max"], 0, 0)
     robot = FieldRobot(1 + 1j, 2.0, hand=lambda time: push if start <= time < end else None)
     loop = loop_of(robot, limits, goal=(0, 2)).run(end)
-    assert loop.controller.monitor.checks[0].by_hand
-    loop.run(15)
+    assert state_of(loop) in ("by hand", "paused" if start == 2 else "")
+    assert is_stopped(robot, 1)
+    assert not loop.run(20).stops
     assert abs(robot.point - 2j) < 0.05
 
 
 @pytest.mark.parametrize("seconds", [2, 3])
-def test_a_short_push_is_forgiven_though_the_relay_has_never_been_seen_to_obey(seconds):
+def test_a_short_drive_by_hand_is_forgiven_though_the_relay_has_never_been_seen_to_obey(seconds):
     robot = FieldRobot(1j, lag=0.2, hand=lambda t: (0, -0.3, 0) if 2 <= t < 2 + seconds else None)
-    assert loop_of(robot, goal=(0, 1)).run(11).stops
+    assert not loop_of(robot, goal=(0, 1)).run(15).stops
     assert abs(robot.point - 1j) < 0.05
 
 
@@ -133,26 +245,16 @@ def test_a_short_push_is_forgiven_though_the_relay_has_never_been_seen_to_obey(s
 @pytest.mark.parametrize(("distort", "onset"), [(north_east, 0), (trust.bent(4, math.pi), 4)])
 def test_a_slow_base_that_coasts_the_wrong_way_is_not_taken_for_a_joystick(flaws, distort, onset):
     robot = FieldRobot(-1 - 1j, noise=0.01, distort=distort, **flaws)
-    loop = loop_of(robot, goal=(-1.5, 2.5)).run(18)
+    loop = loop_of(robot, goal=(-1.5, 2.5)).run(45)
     stopped_at, _ = loop.stops["r"]
     assert not np.any(robot.commands[round(20 * stopped_at) :])
     assert robot.travel(onset) < 1.5
 
 
-def test_a_jump_between_rare_poses_is_not_taken_for_a_joystick():
-    robot = FieldRobot(-2.5j, interval=1.0, distort=shifted(9, 1.9 + 0j))
-    assert loop_of(robot).run(16).fault()
-
-
 def test_a_rover_with_a_mirrored_heading_does_not_turn_for_ever():
     robot = FieldRobot(START, 0.5, distort=lambda _, pose: replace(pose, yaw=-pose.yaw))
-    assert "mirrored" in loop_of(robot, ROVER, goal=(1.5, 2)).run(14).fault()
+    assert "heading" in loop_of(robot, ROVER, goal=(1.5, 2)).run(20).fault()
     assert is_stopped(robot)
-
-
-def test_commands_may_be_lost_for_two_seconds_at_full_speed():
-    robot = FieldRobot(-2.5j, hand=lambda time: (0, 0, 0) if 3 <= time < 5.5 else None)
-    assert not loop_of(robot).run(9).stops
 
 
 def test_poses_in_feet_are_not_taken_for_a_joystick_for_ever():
@@ -170,9 +272,9 @@ def test_the_check_can_be_turned_off_for_poses_that_never_move():
 def test_commands_that_reach_no_base_are_not_held_against_it():
     robot = FieldRobot(START, hand=lambda time: (0, 0, 0) if time < 6 else None)
     loop = loop_of(robot)
-    loop.supervisor.subscribed[0] = False
-    loop.run(6).supervisor.subscribed[0] = True
-    assert not loop.run(3).stops
+    loop.controller.connected[0] = False
+    loop.run(6).controller.connected[0] = True
+    assert not loop.run(3).pauses
 
 
 @pytest.mark.parametrize("name", ["b", "r"])
@@ -246,6 +348,6 @@ def test_a_noisy_relay_does_not_rest_while_the_planner_leads_it_on():
     assert abs(robot.point - (scout.point - 15) / 2) < 2.5
 
 
+@pytest.mark.slow
 def test_a_slice_of_the_benchmark():
-    failed = [outcome[0].kind for outcome in trust.run(range(24)) if trust.has_failed(*outcome)]
-    assert not failed
+    assert not [each.case.kind for each in trust.run(range(34)) if each.has_failed]
