@@ -33,7 +33,7 @@ class VelocityController:
         self.settings = settings
         self.monitor = MotionMonitor(settings, pose_store)
         self.connected = np.ones(len(settings.relays), dtype=bool)
-        """Whether each relay's command topic has a subscriber. The others get zeros."""
+        """Whether commands can reach each relay. The others get zeros."""
         self._takes_commands = np.array([r.drive != "external" for r in settings.relays], bool)
         self._kept = separations(settings)
         self._time = -math.inf

@@ -13,6 +13,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.control.plan import Plan, reason_not_to_plan
+from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
 from shadow_price_nav.diagnostics.activity import Activity
 from shadow_price_nav.diagnostics.learning import LearningState
@@ -21,7 +22,7 @@ from shadow_price_nav.fleet.exchange import PlanRequest, PlanSummary, SignalQueu
 from shadow_price_nav.fleet.live_map import LatestMap, map_problem
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.maps.grid import OccupancyMap
-from shadow_price_nav.poses.store import PoseStore
+from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings, declaration_of, with_defaults
 
 if TYPE_CHECKING:
@@ -70,6 +71,8 @@ class Supervisor:
         self.loaded = False
         self.activity = Activity()
         self.learning = LearningState()
+        self.subscribed = np.ones(len(settings.relays), dtype=bool)
+        """Whether each relay's command topic has a subscriber."""
         self.live_map = LatestMap(OccupancyMap.from_message)
         """The node offers it each message from `map_topic`."""
         self._heard: list[tuple[int, str, float]] = []
@@ -137,6 +140,7 @@ class Supervisor:
         self._collect_plan()
         self.holding = self._reason_to_hold()
         self.activity.note(self.settings, self.snapshot, self.active_plan, monitor)
+        self.controller.connected = self.subscribed & self._is_reached(measured)
         may_move = self.enabled and not self._is_clock_stopped()
         return self.controller.commands(measured, self.active_plan, may_move)
 
@@ -154,6 +158,14 @@ class Supervisor:
         checks = enumerate(monitor.checks, len(self.settings.tasks))
         trusted = np.array([not c.fault and row not in restarted for row, c in checks], dtype=bool)
         return trusted & (monitor.outside == 0) & (self.enabled and not self.snapshot.problem)
+
+    def _is_reached(self, measured: Snapshot) -> Bools | bool:
+        """Whether commands can get through. With planner_host, they are lost along with poses."""
+        if self.settings.host is None:
+            return True
+        silences = measured.time - measured.received
+        is_heard = silences < np.maximum(BASE_TIMEOUT, 1.5 * measured.intervals)
+        return np.asarray(is_heard[len(self.settings.tasks) :])
 
     def _is_clock_stopped(self) -> bool:
         """Whether the fleet's clock has missed several ticks, however slowly it usually runs."""

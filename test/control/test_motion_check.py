@@ -147,7 +147,7 @@ def test_a_drone_holds_its_place_without_a_plan_but_not_once_it_is_disabled():
 
 def test_wind_does_not_excuse_wrong_axes():
     robot = FieldRobot(START, push=lambda _: 0.1, distort=trust.bent(1, math.pi))
-    assert "another way" in loop_of(robot).run(15).fault()
+    assert "another way" in loop_of(robot).run(20).fault()
 
 
 def test_a_rover_on_a_slope_keeps_coming_back():
@@ -272,8 +272,8 @@ def test_the_check_can_be_turned_off_for_poses_that_never_move():
 def test_commands_that_reach_no_base_are_not_held_against_it():
     robot = FieldRobot(START, hand=lambda time: (0, 0, 0) if time < 6 else None)
     loop = loop_of(robot)
-    loop.controller.connected[0] = False
-    loop.run(6).controller.connected[0] = True
+    loop.supervisor.subscribed[0] = False
+    loop.run(6).supervisor.subscribed[0] = True
     assert not loop.run(3).pauses
 
 

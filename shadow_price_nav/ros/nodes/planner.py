@@ -98,7 +98,7 @@ class PlannerNode(FleetNode):
         supervisor.pose_store.epoch = self.get_clock().now().nanoseconds / 1e9 - now
         self.read_inbox(now)
         for row, publisher in self._command_publishers.items():
-            supervisor.controller.connected[row] = publisher.get_subscription_count() > 0
+            supervisor.subscribed[row] = publisher.get_subscription_count() > 0
         details = WantedDetails(
             links=self._markers.get_subscription_count() > 0,
             routing=self._routing.get_subscription_count() > 0,
