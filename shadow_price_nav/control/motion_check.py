@@ -165,7 +165,7 @@ class MotionCheck:
         self._commanded += net
         self._commanded_turn += turn
         turning = _PER_RADIAN * self._scale * abs(turn)
-        self._in_place += turning + abs(self.push.velocity) * span
+        self._in_place += turning + max(abs(self.push.velocity) * span - abs(net), 0.0) / 2
         self.unconfirmed += min(abs(net), abs(velocity) * span) + turning
         self._probe_left -= abs(velocity) * span
         self._command = velocity
@@ -181,7 +181,7 @@ class MotionCheck:
         self._least_move = _LEAST_MOVE + 6 * reading.noise
         weight = max(1 - math.exp(-reading.interval / _AVERAGING), 1 - 200 * reading.noise, 0.05)
         self._least_response = _LEAST_MOVE + 6 * reading.noise * math.sqrt(weight / (2 - weight))
-        self._noisiest = max(self._noisiest, self._least_move) * bool(reading.noise)
+        self._noisiest = min(max(self._noisiest, self._least_move), 2 * self._least_move)
         self._mean += weight * (reading.point - self._mean)
         if abs(self._mean - self._resting_point) > self._least_response:
             self.moved_at, self._resting_point = reading.time, self._mean
