@@ -16,6 +16,9 @@ from shadow_price_nav.planning.sampler import Sample
 from shadow_price_nav.planning.smooth_rates import connectivity
 from shadow_price_nav.planning.workspace import Workspace
 
+_FIRST_STEPS = 5
+"""The steps from the given start before any other is tried. They are cheap, so that a fleet which
+rests only briefly pays little."""
 _LEADERS = 4
 """So many of the best starts are climbed to their maxima."""
 _DISTINCT = 0.1
@@ -111,10 +114,11 @@ class MultiStartSearch:
         tasks, home = self._tasks, self._home
         self._begin(home)
         yield
+        yield from _steps(self._ascents[0], _FIRST_STEPS)
         tree = along_spanning_tree(involved(tasks, self._bundle.sampler.demand), len(home))
         self._begin(spread := self._workspace.assigned(home, tree))
         yield
-        for start in (home, spread):
+        for start in (self._ascents[0].best.relays, spread):
             self._begin(self._relaxed(start))
             yield
         for _ in range(variations):
@@ -122,9 +126,7 @@ class MultiStartSearch:
             self._begin(self._relaxed(self._workspace.assigned(home, varied)))
             yield
         for ascent in self._ranked()[:_LEADERS]:
-            while not ascent.converged:
-                ascent.step()
-                yield
+            yield from _steps(ascent, SOLVES)
 
     def _relaxed(self, relays: Floats) -> Floats:
         """Return the nearest maximum of the stand-in."""
@@ -151,3 +153,11 @@ class MultiStartSearch:
             return ascent.best.gain_over(top) - self._inertia * move / self._workspace.d0**2
 
         return sorted(self._ascents, key=merit, reverse=True)
+
+
+def _steps(ascent: Ascent, most: int) -> Iterator[None]:
+    for _ in range(most):
+        if ascent.converged:
+            return
+        ascent.step()
+        yield
