@@ -140,7 +140,7 @@ class MotionCheck:
         if not self.is_checked:
             return 1.0
         room = (self._cruising - self.unconfirmed) / (0.2 * self._scale)
-        doubt = min(3 * self._astray / (_ASTRAY * self._scale), 1.0)
+        doubt = min(max(6 * self._astray / (_ASTRAY * self._scale) - 1, 0.0), 1.0)
         return max(min(room, 1 - 0.4 * doubt), 0.0)
 
     def probe(self, time: float, aim: complex, has_room: Callable[[complex], bool]) -> complex:
