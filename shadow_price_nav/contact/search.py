@@ -35,7 +35,7 @@ class Search:
         self.searchers = []
         if self._lost and not snapshot.sought.any():
             self._lost, self._sweep = {}, Sweep()
-        if routes is None or not settings.relays or settings.method == "hold":
+        if routes is None or not settings.steers:
             return {}
         posts = self._posts(settings, snapshot, routes, workspace)
         self.searchers = sorted(posts)

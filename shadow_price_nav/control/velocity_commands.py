@@ -44,7 +44,7 @@ class VelocityController:
                 for relay in settings.relays
             ]
         )
-        self._stations = np.full((len(settings.relays), 2), np.nan)  # held while there is no plan
+        self._stations: dict[int, Floats] = {}  # where pushed relays without a plan stay
         self._near_since = np.full(len(settings.relays), math.inf)
         self._velocities = np.zeros((len(settings.relays), 2))  # as last commanded, shared frame
 
@@ -66,10 +66,9 @@ class VelocityController:
         commands = np.zeros((len(settings.relays), 3))
         velocities = np.zeros_like(self._velocities)
         plan = None if plan is None or is_expired(plan, settings, snapshot.time) else plan
+        stations, self._stations = self._stations, {}
         if (plan or (may_move and self.monitor.margins().any())) and not snapshot.problem:
-            commands, velocities = self._follow(plan, snapshot, foreseen, elapsed)
-        else:
-            self._stations[:] = np.nan
+            commands, velocities = self._follow(plan, stations, snapshot, foreseen, elapsed)
         commands[:, :2] = clip_norms(commands[:, :2], self._speed_limits())
         broken = ~np.isfinite(commands).all(axis=1) | ~self.connected
         commands[broken] = velocities[broken] = 0.0
@@ -78,7 +77,12 @@ class VelocityController:
         return commands
 
     def _follow(
-        self, plan: Plan | None, snapshot: Snapshot, foreseen: Snapshot, elapsed: float
+        self,
+        plan: Plan | None,
+        stations: dict[int, Floats],
+        snapshot: Snapshot,
+        foreseen: Snapshot,
+        elapsed: float,
     ) -> tuple[Floats, Floats]:
         """Return the commands, and their velocities in the shared frame.
 
@@ -89,12 +93,12 @@ class VelocityController:
         aims, left = self._wanted(foreseen, plan)
         is_planned = plan.snapshot.present[count:] if plan else np.zeros(len(aims), dtype=bool)
         steered = foreseen.fresh[count:] & (is_planned | (margins > 0))
-        steered &= np.isfinite(aims).all(axis=1) & (settings.method != "hold")
+        steered &= np.isfinite(aims).all(axis=1) & settings.steers
         points = foreseen.positions[count:, :2]
-        is_holding = (steered & ~is_planned)[:, None]
-        self._stations = np.where(is_holding & np.isfinite(self._stations), self._stations, points)
-        aims = np.where(is_holding, _HOLDING_GAIN * (self._stations - points), aims)
-        aims[~steered], self._stations[~is_holding[:, 0]] = 0.0, np.nan
+        for row in np.flatnonzero(steered & ~is_planned).tolist():
+            self._stations[row] = stations.get(row, points[row])
+            aims[row] = _HOLDING_GAIN * (self._stations[row] - points[row])
+        aims[~steered] = 0.0
         wanted, safety = aims, None
         if settings.fence or settings.map or self._kept.any():
             unseen = self.monitor.unseen(snapshot)

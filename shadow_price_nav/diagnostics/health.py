@@ -104,7 +104,7 @@ def _silent(supervisor: "Supervisor", topics: Mapping[str, str]) -> dict[str, st
 def _searches(supervisor: "Supervisor") -> tuple[list[str], dict[str, str]]:
     """Return notes and values on which robots are being searched for, and by which relays."""
     settings, snapshot, report = supervisor.settings, supervisor.snapshot, supervisor.report
-    if settings.on_loss != "search" or settings.method == "hold":
+    if not settings.searches:
         return [], {}
     names = np.array(settings.names)
     sought, given_up = (

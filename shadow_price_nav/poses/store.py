@@ -168,7 +168,6 @@ class PoseStore:
         fresh = (overdue <= 0) & ~self._faulty
         is_task = np.arange(len(fresh)) < len(settings.tasks)
         is_lost = (time - self._heard > timeouts) & np.isfinite(self._received)
-        searches = settings.on_loss == "search" and settings.method != "hold"
         first, latest = self._first_unplaced, self._latest_unplaced
         positions = self._states[:, : settings.dimensions].copy()
         return Snapshot(
@@ -185,7 +184,7 @@ class PoseStore:
             fresh=fresh,
             present=fresh | (is_task & (overdue <= settings.task_timeout)),
             lost=is_lost,
-            sought=is_lost & (overdue <= settings.search_timeout) & searches,
+            sought=is_lost & (overdue <= settings.search_timeout) & settings.searches,
             problem=frame_problem(settings, first, latest, self._steering),
         )
 

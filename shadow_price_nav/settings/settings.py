@@ -79,6 +79,16 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
         """The row of `planner_host`, if that is set."""
         return self.names.index(self.planner_host) if self.planner_host else None
 
+    @property
+    def steers(self) -> bool:
+        """Whether the planner moves any relay."""
+        return bool(self.relays) and self.method != "hold"
+
+    @property
+    def searches(self) -> bool:
+        """Whether relays go after a robot that is lost."""
+        return self.on_loss == "search" and self.method != "hold"
+
     @cached_property
     def map(self) -> OccupancyMap | None:
         """The building, read when first asked for. Raises InputError if that fails."""

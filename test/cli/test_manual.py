@@ -9,7 +9,7 @@ from support.commands import run
 
 from shadow_price_nav.evaluation import recorded_run, timeline
 from shadow_price_nav.radio.fitting import measurements
-from shadow_price_nav.recordings import exports, opening, track_table
+from shadow_price_nav.recordings import gpx, opening, track_table
 from shadow_price_nav.settings.settings import MAX_ROBOTS
 from shadow_price_nav.text import yaml_file
 
@@ -37,7 +37,7 @@ def test_the_stated_limits_are_those_of_the_code():
         yaml_file.MAX_BYTES,
         measurements.MAX_BYTES,
         track_table.MAX_BYTES,
-        exports.MAX_GPX_BYTES,
+        gpx.MAX_GPX_BYTES,
     )
     limits = [
         MAX_ROBOTS,
