@@ -10,7 +10,10 @@ from shadow_price_nav.control.plan import Plan, obstacles
 from shadow_price_nav.navigation.paths import length_of, points_along, taut_path
 from shadow_price_nav.settings.settings import Settings
 
-_SHARES = np.array([0.6, 0.3, 0.12, 0.04])  # of a step that is too long
+_SHARES = np.array([1.0, 0.6, 0.3, 0.12, 0.04])  # of a step
+_TURNS = np.radians([0, 25, -25, 50, -50, 70, -70, 84, -84])
+"""The turns of a step in the open, by which a relay slides along the edge of its range."""
+_WORTHWHILE = 0.05  # progress per metre
 _AMONG_WALLS, _IN_THE_OPEN = 0.25, 0.02
 """The spacing at which a path is checked: in metres, and as a share of the radios' range."""
 _MOST_POINTS = 64
@@ -48,9 +51,9 @@ def _limit_step(settings: Settings, plan: Plan, routes: Routes, row: int) -> Flo
         step *= max(float(settings.space.floor.free_run(here[:2], here[:2] + step, 0.0)), 0.1)
     if routes.claim(index, paths := _straight(settings, routes, here, step[None])) is not None:
         return np.asarray(paths[0, -1])
-    steps = _SHARES[:, None] * step
+    steps = _other_steps(settings, here[:2], step, heading * to_go)
     paths = _straight(settings, routes, here, steps)
-    taken = routes.claim(index, paths)
+    taken = routes.claim(index, paths) if len(steps) else None
     if taken is None:
         plan.velocities[row] = 0.0
         plan.targets[row] = here
@@ -59,6 +62,19 @@ def _limit_step(settings: Settings, plan: Plan, routes: Routes, row: int) -> Flo
         plan.velocities[row] = steps[taken] / seconds
         plan.targets[row] = paths[taken, -1]
     return None
+
+
+def _other_steps(settings: Settings, here: Floats, step: Floats, wanted: Floats) -> Floats:
+    """Return (C, 2) steps that are shorter or askew, those that make the most progress first."""
+    if settings.space.has_obstacles:
+        return _SHARES[1:, None] * step
+    turned = complex(*step) * np.outer(_SHARES, np.exp(1j * _TURNS)).ravel()[1:]
+    steps = np.column_stack([turned.real, turned.imag])
+    progress = math.hypot(*wanted) - np.hypot(*(wanted - steps).T)
+    is_useful = progress > _WORTHWHILE * np.abs(turned)
+    if (fence := settings.fence) and fence.contains(here[None])[0]:
+        is_useful &= fence.contains(here + steps)
+    return steps[is_useful][np.argsort(-progress[is_useful], kind="stable")]
 
 
 def _limit_goal(settings: Settings, plan: Plan, routes: Routes, row: int, kept: Floats) -> None:

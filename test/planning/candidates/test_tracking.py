@@ -66,7 +66,7 @@ def test_relays_come_to_rest_at_a_good_placement_under_shared_airtime(utility):
     tracker = Tracker(WifiChannel(), demand, 10.0)
     track, utilities = drive(tracker, lambda _: tasks + rng.normal(0, 0.05, (5, 2)), relays, 40)
     assert (track[-10:] == track[-1]).all()
-    assert utilities[-1] > 0.9 * place_relays(tasks, relays, WifiChannel(), demand).utility > 0
+    assert utilities[-1] > 0.93 * place_relays(tasks, relays, WifiChannel(), demand).utility > 0
 
 
 def test_a_relay_does_not_dither_between_two_sides_of_a_wall():
