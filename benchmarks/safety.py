@@ -45,7 +45,7 @@ class Outcome:
     stuck: int = 0
     """Relays that end far from a target that they could reach, and hardly moved for 5 s."""
     walled_off: int = 0
-    """Relays that stand short of a target which task robots, or a relay behind them, wall off."""
+    """Relays that stand short of a target because task robots and the fence leave no way."""
 
 
 class WatchedLoop(ClosedLoop):
@@ -108,9 +108,7 @@ def run(seed):
     far = np.linalg.norm(loop.supervisor.active_plan.targets - relays[-1], axis=1) > SEPARATION / 2
     stalled = np.flatnonzero(far & (np.ptp(recent, axis=0).max(axis=1) < SEPARATION / 2))
     tasks, targets = everyone[-1, :TASKS], loop.supervisor.active_plan.targets
-    ways = np.array([has_way(relays[-1, n], targets[n], tasks, settings.fence) for n in stalled])
-    if len(stalled) and not ways.all():  # A relay that is walled off stands as a task robot does.
-        ways &= distances(targets[stalled], relays[-1, stalled[~ways]]).min(axis=1) > SEPARATION
+    ways = [has_way(relays[-1, n], targets[n], tasks, settings.fence) for n in stalled]
     return Outcome(
         caused=int((too_close & closing).any(axis=(1, 2)).sum()),
         suffered=int(too_close.any(axis=(1, 2)).sum()),
