@@ -18,7 +18,7 @@ _NOISE_MEMORY = 30  # poses
 
 _QUICK = 0.3  # the latest pose's share in the quick mean
 _MOST_BEHIND = 3.0  # standard deviations between the quick mean and the latest pose
-_MOVED = 1.8  # standard deviations between the two means: over four of the quick mean's own
+_MOVED = 1.8  # The robot has moved if the two means differ by this many times the pose noise.
 _SLIP = 0.4  # the share of commanded motion that is in doubt
 
 

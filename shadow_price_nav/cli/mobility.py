@@ -45,8 +45,9 @@ def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.simulation.scenario import experiment_parameters, usual_duration
 
     given = options.given_parameters(arguments)
-    given["duration"] = given.get("duration") or usual_duration(given)  # 0 would never end
-    settings = read_settings(experiment_parameters(given, arguments.tasks, arguments.relays))
+    own = {name: v for name, v in given.items() if name != "map_topic"}  # only nodes read it
+    own["duration"] = own.get("duration") or usual_duration(own)  # 0 would never end
+    settings = read_settings(given | experiment_parameters(own, arguments.tasks, arguments.relays))
     names = FILES + PICTURES + (_RECORDS if arguments.record else ())
     output = Output(arguments, "mobility", names, always=arguments.record)
     others = _USUAL_METHODS if arguments.compare is None else arguments.compare

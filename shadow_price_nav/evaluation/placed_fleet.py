@@ -69,7 +69,7 @@ class PlacedFleet:
 
 
 def placed_fleet(settings: Settings, fleet: FleetFile | None, method: str) -> PlacedFleet:
-    """Place the relays, which keep their altitude, and their contact with any planner_host.
+    """Place the relays at their present altitudes, and in contact with any planner_host.
 
     `fleet` holds the first robots' positions. The other robots start at random from the seed: task
     robots as in the mobility model, and relays among them. Raises InputError for one off the map.

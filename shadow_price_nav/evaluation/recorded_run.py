@@ -38,6 +38,11 @@ def evaluate_recording(recording: Recording, request: EvaluationRequest) -> Comp
     fleet = find_fleet(recording, request.parameters)
     settings, timeline = fleet.settings, fleet.timeline
     notes = list(timeline.notes)
+    if settings.true_channel or settings.shadowing:
+        notes.append(
+            "links that were not measured are scored on true_channel and shadowing; "
+            "unset both for a recording of real robots"
+        )
     extras: dict[str, Any] = {"columns": recording.columns} if recording.columns else {}
     by_model = score("recorded", settings, timeline.times, timeline.positions)
     runs = [by_model]

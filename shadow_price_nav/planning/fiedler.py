@@ -16,8 +16,8 @@ from shadow_price_nav.radio.links import LinkModel
 
 _PLACING_STEPS, _TRACKING_STEPS = 100, 10
 _HORIZONS = np.array([0.09, 0.27])
-"""The times in which a relay reaches its target, and to which the task robots are predicted. They
-are the bundle method's, in units of the time that a relay needs for one d0."""
+"""The times in which a relay reaches its target, and to which the task robots are predicted. Both
+are in units of the time that a relay needs for one d0."""
 
 
 class FiedlerMethod(Method):

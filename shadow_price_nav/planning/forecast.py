@@ -10,7 +10,7 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.planning.interface import Step
 
-MOVED = 0.01
+_MOVED = 0.01
 """A robot has moved once it is this share of the reach from where it was, beyond its noise."""
 _ARRIVED = 0.002
 """A relay parks within this share of the reach of its goal, beyond its noise."""
@@ -58,7 +58,7 @@ class Forecast:
         """Take a step, and return whether the anchors have moved or the fleet has come to rest."""
         tasks, averaged = step.tasks, step.motion.averaged
         self._territory.update(step.elapsed, tasks)
-        slack, noise = MOVED * self._reach, step.motion.noise[: len(tasks)]
+        slack, noise = _MOVED * self._reach, step.motion.noise[: len(tasks)]
         patience = max(_PAUSE * self._reach / step.speeds.max(), 5 * step.period)
         patience *= 1 + 2 * noise.max() / slack  # Through noise, a speed takes longer to see.
         is_noisy = noise > slack / 4
@@ -95,7 +95,7 @@ class Parking:
         """Return the goals, which last were `before`. A parked relay's goal is its position."""
         left, noise = np.linalg.norm(goals - step.relays, axis=1), step.motion.noise[-len(goals) :]
         self._is_parked &= np.linalg.norm(goals - before, axis=1) < _ARRIVED * reach
-        self._is_parked &= left < MOVED * reach + 6 * noise
+        self._is_parked &= left < _MOVED * reach + 6 * noise
         self._is_parked |= left < _ARRIVED * reach + noise
         return np.where(self._is_parked[:, None], step.relays, goals)
 

@@ -171,6 +171,8 @@ class Tracker:
         """
         t = float(as_floats("t", t))
         fixed = as_positions("tasks", tasks)
+        if not len(fixed):
+            raise InputError("tasks has no rows; give one row per task robot")
         moving = as_positions("relays", relays, fixed.shape[1])
         speeds, positions = self._speeds(len(moving)), np.vstack([fixed, moving])
         if t < self._time or self._shape != (len(fixed), *moving.shape):

@@ -20,6 +20,7 @@ from shadow_price_nav.radio.channel import (
     AUDIBLE,
     WORKING,
     Channel,
+    LogDistanceChannel,
     PathLossChannel,
     WifiChannel,
     length_scale,
@@ -134,6 +135,8 @@ class LinkModel(ABC):
 
     def in_dbm(self) -> "PathLossLinks":
         """Return this model as one whose strengths are dBm. Raises InputError if they are not."""
+        if isinstance(self.channel, PathLossChannel):
+            return PathLossLinks(self.channel, self.shares_air)
         raise InputError(
             "signals in dBm say nothing of a channel without path loss, such as the "
             "exponential one; set channel.model to wifi or log_distance"
@@ -328,9 +331,9 @@ def link_model(
         raise InputError("wall_loss or depth_loss is out of range; give dB, 0 or more")
     is_wifi = isinstance(channel, WifiChannel)
     shares_air = is_wifi if airtime is None else airtime == "shared"
-    # A user's subclass may replace `rate`, and is taken at its word where that is possible.
+    # A user's subclass may replace any method, and is taken at its word where that is possible.
     if isinstance(channel, PathLossChannel) and (
-        type(channel).rate is PathLossChannel.rate or is_wifi or map is not None
+        type(channel) is LogDistanceChannel or is_wifi or map is not None
     ):
         return PathLossLinks(channel, shares_air, map, wall_loss, depth_loss)
     return LengthLinks(channel, shares_air)

@@ -97,7 +97,7 @@ class PathLossFit:
         trust = 1 / np.maximum(np.abs(errors) / (_WILD * scatter), 1.0) ** 2
         under = _LOGISTIC * (threshold - expected) / scatter
         surprise = expit(-under)
-        dropped = ~heard * self.dropouts / (1 - (1 - self.dropouts) * surprise)
+        dropped = ~heard * self.dropouts / (self.dropouts + (1 - self.dropouts) * (1 - surprise))
         stiffness = np.maximum(1 - surprise, 1 / (2 + np.abs(under)))
         unheard_squares = np.clip(1 - surprise * under, 0.0, _WILD**2) * scatter**2
         return (

@@ -59,7 +59,7 @@ def frame_stream(topic: str, frame: str) -> str:
 
 
 def slot_length(settings: Settings) -> float:
-    """Return a downsampling period, in seconds, too short to span two samples or cause a gap."""
+    """Return the downsampling period in seconds: at most plan_period, and pose_timeout / 4."""
     return min(settings.plan_period, *(robot.pose_timeout / 4 for robot in settings.robots))
 
 

@@ -50,8 +50,8 @@ class TfFrames:
             references[topic][stream] = _reference(self._final[topic], frame, robot, settings)
         unseen = set(robots)
 
-        def news(topic: str, streams: Iterable[str]) -> Iterator[tuple[str, float, Pose]]:
-            """A frame that only static transforms place gives one pose, at time 0."""
+        def new_poses(topic: str, streams: Iterable[str]) -> Iterator[tuple[str, float, Pose]]:
+            """Yield the poses that changed. A frame with only static transforms has one, at 0."""
             for stream in streams:
                 with suppress(NotConnectedError):
                     found, is_new = self._tf.locate(
@@ -67,11 +67,11 @@ class TfFrames:
             slot = math.floor(time / period)
             if slots.setdefault(topic, slot) != slot:
                 slots[topic] = slot
-                yield from news(topic, references[topic])
+                yield from new_poses(topic, references[topic])
             self._tf.add(topic, message, time)
-            yield from news(topic, sorted(unseen & references[topic].keys()))
+            yield from new_poses(topic, sorted(unseen & references[topic].keys()))
         for topic, streams in references.items():
-            yield from news(topic, streams)
+            yield from new_poses(topic, streams)
 
 
 def _reference(tree: TransformTree, frame: str, robot: Robot, settings: Settings) -> str:

@@ -53,7 +53,7 @@ def describe_calibration(fit: Calibration) -> str:
     error = "" if fit.spread is None else f" (standard error {summary['d0_error']:.3g} m)"
     unit = " dB" if fit.peak is None else " Mbit/s" if is_in_megabits else ""
     lines = [
-        f"d0 = {summary['d0']:.4g} m{error}, "
+        f"d0 = {summary['d0']:.4g} m{' in the open' * bool(fit.fleet)}{error}, "
         f"from {summary['measurements']} values of {summary['quantity']}",
         f"root-mean-square error {summary['rms_error']:.3g}{unit}, "
         f"R^2 = {summary['r_squared']:.3f}",

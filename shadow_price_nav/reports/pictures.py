@@ -173,7 +173,9 @@ def plot_utility(axes: Axes, comparison: Comparison, leader: str = "") -> None:
     for run in comparison.runs:
         leads = run.label == (leader or comparison.runs[0].label)
         label = f"{run.label} (mean {amount(run.utility[run.counted].mean(), unit, 3)})"
-        (curve,) = axes.plot(run.times, run.utility, color=RUN_COLOURS[run.label], label=label)
+        (curve,) = axes.plot(
+            run.times, run.utility, color=RUN_COLOURS.get(run.label, SINK_COLOUR), label=label
+        )
         curve.set(linewidth=2 if leads else 1.3, zorder=3 + leads)
     if comparison.required_rate is not None:
         axes.axhline(comparison.required_rate, color="black", linestyle=":", label="required")

@@ -97,7 +97,7 @@ def _run_data(run: Run) -> dict[str, Any]:
     digits = style.decimals(settings)
     return {
         "label": run.label,
-        "colour": style.RUN_COLOURS[run.label],
+        "colour": style.RUN_COLOURS.get(run.label, style.SINK_COLOUR),
         "names": settings.names,
         "labels": _labels(run),
         "tasks": len(settings.tasks),

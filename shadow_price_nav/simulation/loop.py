@@ -27,7 +27,7 @@ class Frame:
     positions: Floats
     """The true (N, D) positions. A robot that is away keeps its last, or NaN if it had none."""
     flow: Flow | None
-    """The flow as the planner sees it; None while there is no plan or no traffic."""
+    """The flow among the members of the plan; None while there is no plan or no traffic."""
     contact: Bools
     """Whether each robot has a route to planner_host. All have, if that is unset."""
 

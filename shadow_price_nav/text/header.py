@@ -83,7 +83,7 @@ def find_header(
     choices: Choices,
     headless: HeadingGuesser | None,
 ) -> Header:
-    """Return the first line, or else comment, that names two columns and all required ones.
+    """Return the first line that names two columns and all required ones. Comments come last.
 
     If there is none, the header is the line above the numbers that looks most like one, even if it
     names no known column. If no line does, the headings that `headless` guesses are used. Raises

@@ -222,3 +222,18 @@ def test_only_a_rate_of_data_is_throughput(data, heading):
 
 def test_a_folder_of_tables_is_no_bag():
     assert "fitted one at a time" in refusal("calibrate", FILES / "measurements")
+
+
+def range_from_signals(path, lengths, signals):
+    path.write_text("distance,rssi\n" + "".join(map("{},{}\n".format, lengths, signals)))
+    return answer("calibrate", path, "--model", "wifi")["d0"]
+
+
+@pytest.mark.parametrize(("rows", "spoilt"), [(30, {3: -100, 9: -100, 20: -100}), (9, {8: -55})])
+def test_dropouts_and_a_wild_row_leave_the_fit_to_signals_alone(tmp_path, rows, spoilt):
+    lengths = np.geomspace(2, 60, rows)
+    signals = -40 - 25 * np.log10(lengths) + np.random.default_rng(0).normal(0, 1, rows)
+    clean = range_from_signals(tmp_path / "clean.csv", lengths, signals)
+    signals[list(spoilt)] = list(spoilt.values())
+    fitted = range_from_signals(tmp_path / "spoilt.csv", lengths, signals)
+    assert fitted == pytest.approx(clean, rel=0.15)

@@ -97,3 +97,8 @@ def test_a_run_is_scored_on_the_true_radios():
 def test_a_duration_that_would_never_end_becomes_the_papers():
     fleet = "--tasks", 2, "--relays", 1, "--method", "hold", "--compare"
     assert answer("mobility", *fleet, "--duration", 0)["hold"]["samples"] == 101
+
+
+def test_a_map_topic_that_nobody_publishes_leaves_the_floor_open():
+    words = (*SMALL, "--duration", 0.6, "--compare")
+    assert answer(*words, "--set", "map_topic=/map")["bundle"] == answer(*words)["bundle"]

@@ -213,4 +213,6 @@ def test_a_bad_pose_is_refused_and_does_no_harm():
     tracker = spn.Tracker(CHANNEL, BOTH, V_MAX)
     with pytest.raises(spn.InputError, match="relays holds NaN"):
         tracker.step(0, PAIR, [[np.nan, 0]])
+    with pytest.raises(spn.InputError, match="tasks has no rows"):
+        tracker.step(0, np.zeros((0, 2)), [[0, 0]])
     assert tracker.step(0.2, PAIR, [[1000, 500]])[0, 1] < 0

@@ -67,3 +67,13 @@ def test_the_gradient_is_that_of_the_capacity(channel):
 def test_bad_values_are_refused(make, words):
     with pytest.raises(spn.InputError, match=words):
         make()
+
+
+def test_a_subclass_of_a_channel_with_path_loss_is_taken_at_its_word():
+    class Halved(spn.LogDistanceChannel):
+        def capacity(self, positions):
+            return super().capacity(positions) / 2
+
+    pair, links = [[0, 0], [10, 0]], spn.link_model(Halved())
+    assert links.capacity(pair) == pytest.approx(spn.LogDistanceChannel().capacity(pair) / 2)
+    assert links.in_dbm().channel is links.channel

@@ -146,7 +146,7 @@ def _define_operator(symbol: Any, instruction: str) -> None:
 
 
 single, double = _filled_with(types.float32), _filled_with(types.float64)
-widen, narrow = _converted_to(types.float64, "fpext"), _converted_to(types.float32, "fptrunc")
+widen = _converted_to(types.float64, "fpext")
 larger, smaller = _lanewise(_choice(">")), _lanewise(_choice("<"))
 total, largest = _across_lanes(_arithmetic("fadd")), _across_lanes(_choice(">"))
 _define_operator(operator.add, "fadd")

@@ -9,7 +9,6 @@ from shadow_price_nav.planning.workspace import Workspace
 
 _STEPS = 0.01, 0.6
 """The least and the greatest move of a goal that is tried, as shares of the reach."""
-_AXES = np.array([[1.0, 0.0], [0.7071, 0.7071], [0.0, 1.0], [-0.7071, 0.7071]])
 
 
 def drawn_points(
@@ -34,7 +33,6 @@ class CandidateGoals:
     def __init__(
         self, workspace: Workspace, relay: int, here: Floats, goal: Floats, points: Floats
     ) -> None:
-        self._workspace = workspace
         self._here = here
         self._roadmap = workspace.roadmap(relay) if workspace.space.has_obstacles else None
         self.goals = np.vstack([goal, here, points])
@@ -62,17 +60,6 @@ class CandidateGoals:
                 path = np.vstack([self._here[:2], self._roadmap.points[nodes]])
                 points[:, index, :2] = points_along(path, metres)
         return np.asarray(points)
-
-    def block_a_passage(self, chosen: Indices) -> Floats:
-        """Return 1 for each chosen goal at which no robot could pass the relay, and otherwise 0."""
-        workspace, floor = self._workspace, self._workspace.space.map
-        if floor is None or self._roadmap is None:
-            return np.zeros(len(chosen))
-        radius = self._roadmap.radius
-        needed = max(workspace.min_separation, 2 * radius) + radius
-        goals = self.goals[chosen, None, None, :2]
-        runs = floor.free_run(goals, goals + needed * np.array([_AXES, -_AXES]), 0.0)
-        return np.asarray(np.any(runs.max(axis=1) < 1, axis=1), dtype=np.float64)
 
     def _move_to_nodes(self, roadmap: Roadmap) -> Indices:
         """Move the goals to near nodes that can be reached, and return those nodes.

@@ -167,7 +167,12 @@ def _standard_errors(robots: int, draws: int) -> Floats:
 
 
 class CongestedInsertion(Insertion):
-    """An insertion that also counts parallel routes, as currents in a network of resistors."""
+    """An insertion that also counts parallel routes, as currents in a network of resistors.
+
+    With independent links, the utility is about 1 / (the greatest load over capacity). The best
+    route alone misses that. So its value is blended with 1 / sqrt(heat), where heat is the sum of
+    the squares of load over capacity, and each link conducts as the square of its rate.
+    """
 
     def __init__(self, model: CandidateModel, positions: Floats, row: int) -> None:
         super().__init__(model, positions, row)

@@ -31,7 +31,8 @@ _SPARE, _SPARE_INDOORS = 0.08, 0.01
 class _Optimum:
     sample: Sample
     merit: tuple[bool, float]
-    """Whether it is scored by a utility of one's own; and that score, less any expected loss."""
+    """The sort key: whether a `ConcaveUtility` gave the score, then the score less any loss that
+    is expected from links that differ from the model."""
 
 
 _merit = attrgetter("merit")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices, distances
+from shadow_price_nav.arrays import Floats, distances
 from shadow_price_nav.navigation.navigator import Goals
 from shadow_price_nav.navigation.paths import points_along
 from shadow_price_nav.planning.candidates.goals import CandidateGoals, drawn_points
@@ -36,10 +36,9 @@ _LARGE_TURNS, _LARGE_CANDIDATES = 12, 22
 # Costs, in log utility, in a fleet of up to _FEW relays. With more, each relay matters less.
 _FEW = 4
 _TRAVEL = 0.01  # per reach to drive
-_CHANGE, _CHANGE_AT_REST = 0.002, 0.015  # of any other goal than the last
-_SWITCH = 0.03  # more, per reach from the last goal, up to one
-_IN_THE_WAY = 0.02
-_CROWDED = 1e3
+_CHANGE, _CHANGE_AT_REST = 0.002, 0.015  # for changing a goal at all
+_SWITCH = 0.03  # per reach between the old goal and the new, up to one reach
+_CROWDED = 1e3  # for a goal too close to another robot
 
 _WAIT = 8  # steps before a placement search begins, since every fleet is at rest at first
 _MOVES_PER_STEP = 3  # of that search
@@ -149,7 +148,7 @@ class CandidateMethod(Method):
             fleets = np.concatenate([scenes, self._relays_after(step, times)], axis=1)
             for weight, then, points in zip(_ON_THE_WAY, fleets, passed, strict=True):
                 values += weight * self._model.values_at(then, row, points)
-        self._take_best(relay, offered, listed, values - costs[listed])
+        self._goals[relay] = _best(offered.goals[listed], values - costs[listed])
 
     def _choose_in_large_fleet(self, step: Step, scenes: Floats) -> None:
         fleet, count = np.vstack([scenes[-1], self._goals]), len(step.tasks)
@@ -159,7 +158,7 @@ class CandidateMethod(Method):
         for row, values_at in self._large.insertions(rows):
             offered = self._offer(step, row - count, fleet, _LARGE_CANDIDATES)
             merits = values_at(offered.goals) - self._costs(step, row - count, offered, scenes[0])
-            self._take_best(row - count, offered, np.arange(len(merits)), merits)
+            self._goals[row - count] = _best(offered.goals, merits)
             self._large.move([row], self._goals[[row - count]])
 
     def _offer(self, step: Step, relay: int, fleet: Floats, count: int) -> CandidateGoals:
@@ -184,12 +183,6 @@ class CandidateMethod(Method):
         is_crowded = ~step.workspace.uncrowded(offered.goals, others)
         return np.asarray(self._stake * costs + _CROWDED * is_crowded)
 
-    def _take_best(
-        self, relay: int, offered: CandidateGoals, listed: Indices, merits: Floats
-    ) -> None:
-        merits = merits - self._stake * _IN_THE_WAY * offered.block_a_passage(listed)
-        self._goals[relay] = offered.goals[listed[np.nan_to_num(merits, nan=-np.inf).argmax()]]
-
     def _settle(self, step: Step) -> None:
         """Run a placement search a little further, which finds what single moves do not."""
         workspace, tasks = step.workspace, self._forecast.anchors
@@ -201,7 +194,7 @@ class CandidateMethod(Method):
             problem = Problem(step.sampler, reachable, tasks, self._goals.copy(), step.gap)
             self._search = self.search(problem, SOLVES)
         found = list(itertools.islice(self._search, _MOVES_PER_STEP))
-        for sample in filter(None, found):
+        for sample in list(filter(None, found))[-1:]:  # Each is the best so far.
             gain = self.gain(step, sample, tasks, self._goals)
             ends = enumerate(zip(step.relays, sample.relays, strict=True))
             paths = (workspace.paths(relay).path(*pair) for relay, pair in ends)
@@ -215,6 +208,10 @@ class CandidateMethod(Method):
         fleets = (np.vstack([tasks, relays]) for relays in (found.relays, goals))
         new, old = (self._model.values_at(each, len(each) - 1, each[-1:])[0] for each in fleets)
         return float(new - old)
+
+
+def _best(goals: Floats, merits: Floats) -> Floats:
+    return np.asarray(goals[np.nan_to_num(merits, nan=-np.inf).argmax()])
 
 
 def typical_reach(links: LinkModel, workspace: Workspace) -> float:

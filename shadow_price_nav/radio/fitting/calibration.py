@@ -34,6 +34,8 @@ from shadow_price_nav.radio.path_loss_fit import PathLossFit, decibels_of_length
 from shadow_price_nav.radio.signal_reports import UNHEARD
 
 _ROUNDS = 50  # of the fit to signals
+_WILD = 3.0  # outlier scales from a robust line, beyond which a signal is left out
+_MOST_FOR_A_LINE = 500  # rows, since the robust line looks at every pair
 _LOOSE = 0.2  # d0's standard error over d0
 _FASTEST_WIFI = 20_000.0  # Mbit/s
 
@@ -50,7 +52,7 @@ class FleetFit:
     """Each robot's offset in dB, and its standard error."""
     fitted: Floats
     before: Floats
-    """The dBm that the channel which the fit started from expects, where `fitted` is the fit's."""
+    """Each sample's expected dBm before the fit. `fitted` holds them after it."""
     start: PathLossChannel
     independent: float
     """The number of independent samples that all of them are worth."""
@@ -163,13 +165,20 @@ def _reaching(base: PathLossChannel, d0: float, exponent: float) -> PathLossChan
 
 def _by_signal(model: str, series: Series, base: PathLossChannel) -> Calibration:
     """Fit the path loss alone, under the noise floor of `base`."""
+    from scipy.stats import theilslopes
+
     pivot, count = float(np.median(series.distances)), len(series.values)
     lengths = np.append(series.distances, series.unheard)
     signals = np.append(series.values, np.full(len(series.unheard), UNHEARD))
     features = np.column_stack([np.ones(len(lengths)), decibels_of_length(lengths, pivot)])
-    start = features @ np.linalg.lstsq(features[:count], series.values, rcond=None)[0]
+    # The rows that were heard lie above a fit that also counts the others, so they have their own.
+    some = np.argsort(series.distances)[:: 1 + count // _MOST_FOR_A_LINE]
+    start = features @ theilslopes(series.values[some], features[some, 1], method="joint")[1::-1]
+    errors = start[:count] - series.values
+    scale = outlier_scale(errors, series.values) if count >= FEWEST_TO_WEIGH else math.inf
+    worth = np.append(np.abs(errors) <= _WILD * scale, np.ones(len(series.unheard)))
     threshold = float(np.percentile(series.values, 1, method="lower"))
-    evidence = features, np.zeros(len(lengths)), signals, start, np.ones(len(lengths)), threshold
+    evidence = features, np.zeros(len(lengths)), signals, start, worth, threshold
     bounds = np.array([[-math.inf, EXPONENTS[0]], [math.inf, EXPONENTS[1]]])
     *_, fit = PathLossFit(conviction=0.1).rounds(
         _ROUNDS, *evidence, lambda: np.full(2, 1e12), bounds
@@ -182,13 +191,9 @@ def _by_signal(model: str, series: Series, base: PathLossChannel) -> Calibration
     check_inside(series, np.array([log_d0, exponent]), *bounds_for(series))
     if exponent < 1 and math.exp(log_d0) > 100 * series.distances.max():
         raise no_fit(series, f"it hardly falls with distance (exponent {exponent:.2f})")
-    errors = (
-        start[:count] - series.values
-    )  # About the fit itself, what was heard is biased upwards.
     slopes = per_neper * np.column_stack(
         [np.full(count, exponent), log_d0 - np.log(series.distances)]
     )
-    scale = outlier_scale(errors, series.values) if count >= FEWEST_TO_WEIGH else math.inf
     spread = standard_error(slopes, softened(errors, scale), series.distances)
     return Calibration(model, _reaching(base, math.exp(log_d0), exponent), None, spread, base.noise)
 

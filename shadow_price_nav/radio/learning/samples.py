@@ -10,12 +10,10 @@ from shadow_price_nav.arrays import Bools, Floats, Indices
 _READINGS = 32
 """The number of latest readings that a sample keeps."""
 _FROZEN = 1.3
-"""The factor by which a link's length may change before a reading that has not is taken as stale.
+"""A reading is stale if it stays the same while the link's length changes by this factor.
 """
 _SAME_LOSS = 2.0
-"""The dB by which the expected signal may change within a sample. A wall that comes between is
-more.
-"""
+"""A new sample begins when the expected signal changes by this many dB, as behind a wall."""
 _BOTH_WAYS = 5.0
 """The seconds for which a link that was heard well one way is not counted as unheard the other way.
 """

@@ -171,3 +171,17 @@ def test_there_is_no_fit_without_samples_or_without_path_loss():
     assert fit_recording(WIFI, 3, []) is None
     with pytest.raises(InputError, match=r"set channel\.model to wifi or log_distance"):
         ChannelEstimator(link_model(ExponentialChannel()), 3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dropouts_on_strong_links_spoil_nothing(seed):
+    random, estimator = np.random.default_rng(seed), ChannelEstimator(WIFI, 4)
+    for second in range(60):
+        positions = random.uniform(0, 10, (4, 2))
+        signals = WIFI.strengths_within(positions) + random.normal(0, 1, (4, 4))
+        signals[random.random((4, 4)) < 0.15] = -100
+        np.fill_diagonal(signals, np.nan)
+        for row, heard in enumerate(signals):
+            estimator.add(float(second), row, heard, positions)
+        if second % 6 == 5:
+            assert estimator.fit().links.channel.exponent == pytest.approx(3, abs=0.3)
