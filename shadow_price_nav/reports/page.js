@@ -51,7 +51,7 @@ function limitOf(run, scene) {
   if (scene.air) {
     const { full, everyone, senders } = scene.air;
     const shares = sharesInWords(senders.map(([row, share]) => [run.labels[row], share]));
-    return `; the air is full around ${whoseAir(labels(full), everyone)}, filled by ${shares}`;
+    return `; the airtime is full around ${whoseAir(labels(full), everyone)}, filled by ${shares}`;
   }
   if (scene.bottleneck[0] >= 0) return `, limited by ${labels(scene.bottleneck).join(" \u2013 ")}`;
   return scene.utility === 0 ? ", as the fleet is split" : "";
@@ -67,7 +67,7 @@ function showBottlenecks(run) {
         sharesInWords(Object.entries(air.filled_by).sort((a, b) => b[1] - a[1])),
       ])
     : bottlenecks.map(({ link, seconds }) => [link.join(" \u2013 "), ...times(seconds)]);
-  const what = `${sharesAir ? "air full around" : "link"} (${run.label})`;
+  const what = `${sharesAir ? "airtime full around" : "link"} (${run.label})`;
   fillTable("bottlenecks", [what, "for (s)", "of the time (%)", sharesAir && "filled by"], rows.slice(0, 20));
   curves.showBottlenecks(run, colours.prices.at(-1));
 }
@@ -89,7 +89,7 @@ function choose(rank) {
       heading("sends"),
       "drove (m)",
       ...outageHeadings,
-      sharesAir && "air busy (%)",
+      sharesAir && "airtime busy (%)",
       sharesAir && "sending (%)",
     ],
     run.names.map((name) => {

@@ -62,7 +62,7 @@ _NEARLY_WHITE = 246
 _PRICE_CMAP = LinearSegmentedColormap.from_list("prices", PRICE_COLOURS)
 _MAX_LABELS = 30
 _FLOOR_PIXELS = 700
-_FULL_AIRTIME = "air is full"
+_FULL_AIRTIME = "airtime is full"
 _MARKERS = {
     _FULL_AIRTIME: ("o", 15, FULL_AIRTIME_COLOUR),
     "task robot": ("o", 7, TASK_COLOUR),

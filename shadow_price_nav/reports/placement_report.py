@@ -83,7 +83,7 @@ def _airtime_bottleneck(placed: PlacedFleet) -> str:
         return ""
     senders = [[names[row], round(100 * share)] for row, share in airtime.senders[:_MAX_SENDERS]]
     table = tabulate([["filled by", f"share of {names[airtime.robots[0]]}'s time (%)"], *senders])
-    return f"bottleneck: the air is full around {printable(airtime.whose(names))}\n{table}"
+    return f"bottleneck: the airtime is full around {printable(airtime.whose(names))}\n{table}"
 
 
 def _bottleneck_links(summary: dict[str, Any]) -> str:

@@ -99,7 +99,7 @@ def _robot_table(label: str, robots: dict[str, Any], unit: str | None, shares_ai
     keys = ("role", "mean_rate", "min_rate", "sent", "distance", *outages)
     rates = [heading(text, unit) for text in ("mean rate to it", "least", "sends")]
     rows = [[f"robot ({label})", "role", *rates, "drove (m)", *outages.values()]]
-    rows[0] += ["air busy (%)"] * shares_air
+    rows[0] += ["airtime busy (%)"] * shares_air
     for name, robot in robots.items():
         busy: list[Any] = [round(100 * robot["air_busy"])] if shares_air else []
         rows.append([name, *(robot[key] for key in keys), *busy])
@@ -108,7 +108,7 @@ def _robot_table(label: str, robots: dict[str, Any], unit: str | None, shares_ai
 
 
 def _airtime_table(label: str, run: dict[str, Any]) -> str:
-    rows: list[list[object]] = [[f"air full around ({label})", "for (s)", "filled by"]]
+    rows: list[list[object]] = [[f"airtime full around ({label})", "for (s)", "filled by"]]
     for airtime in run["air_bottlenecks"][:_MAX_BOTTLENECKS]:
         whose = whose_airtime(airtime["full"], airtime["everyone"])
         rows.append([whose, airtime["seconds"], shares_in_words(airtime["filled_by"].items())])

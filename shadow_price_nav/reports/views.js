@@ -184,7 +184,7 @@ function bottleneckLanes(run, summary) {
   const labels = (names) => names.map((name) => run.labels[run.names.indexOf(name)]);
   if (summary.airtime === "shared") {
     return airs.map(({ full, everyone, stretches }) => ({
-      title: `air full around ${whoseAir(labels(full), everyone)}`,
+      title: `airtime full around ${whoseAir(labels(full), everyone)}`,
       stretches,
     }));
   }

@@ -50,7 +50,7 @@ def test_the_text_is_in_mbit_per_second_and_names_a_parked_relay(fleet, tmp_path
     assert "Mbit/s, from" in text
     assert "each source (Mbit/s)" in text
     assert "parked, with no traffic to carry: r0" in text
-    assert "the air is full around" in text
+    assert "the airtime is full around" in text
     assert "bottleneck link" not in text
 
 

@@ -49,7 +49,7 @@ def test_a_split_fleet_is_drawn_with_the_links_that_it_has():
 def test_the_text_and_the_tables_give_the_unit_and_the_full_air(tmp_path):
     comparison = recorded([CHAIN, SPLIT])
     text = describe(comparison)
-    for words in ("mean utility (Mbit/s)", "split (s)", "air full around", "scout 50 %"):
+    for words in ("mean utility (Mbit/s)", "split (s)", "airtime full around", "scout 50 %"):
         assert words in text
     write_results(comparison, tmp_path)
     with (tmp_path / "samples.csv").open(encoding="utf-8-sig") as file:

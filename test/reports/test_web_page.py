@@ -161,7 +161,9 @@ def test_wifi_on_a_map_shows_the_floor_the_unit_and_whose_air_is_full(visit, tmp
     positions = np.array([[(2.0, 2.0), (12, 2), (30, 18.5)]] * 2)
     write_results(Comparison("A", (score("hold", settings, np.arange(2.0), positions),)), tmp_path)
     page = visit(tmp_path)
-    assert "Mbit/s; the air is full around everyone, filled by b 100" in page.text_content("#now")
+    assert "Mbit/s; the airtime is full around everyone, filled by b 100" in page.text_content(
+        "#now"
+    )
     assert "mean utility (Mbit/s)" in page.text_content("#runs")
     assert page.text_content("#bottlenecks td") == "everyone"
     assert (page.locator("#map .full").count(), page.locator("#map polygon").count()) == (2, 1)
