@@ -46,10 +46,10 @@ class MotionEstimate:
     def update(self, time: float, point: complex) -> None:
         """Take a position that is believed."""
         self.note_noise(time, point)
-        # For white noise, one in three samples lies below 4 standard deviations.
+        # For white noise, one in three samples lies below 3.25 standard deviations.
         # Manoeuvres and outliers hardly move that quantile. With few samples, it errs upwards.
         if (count := len(self._differences)) >= 3:
-            self.likely_noise = sorted(self._differences)[count // 3] / 4.03
+            self.likely_noise = sorted(self._differences)[count // 3] / 3.25
             self.noise = self.likely_noise * (1 + 4 / count)
         self._latest = time, point
         if not self._filters:
@@ -70,6 +70,8 @@ class MotionEstimate:
         """Take a position, believed or not, as a sample of the noise.
 
         The sample is a third difference of distinct positions, in which smooth motion cancels.
+        Noise is alike in all directions, so a sample that lies along the robot's course is taken
+        for a change of speed, and is cut down.
         """
         if self._distinct and point == self._distinct[-1][1]:
             if time - self._distinct[-1][0] > LONGEST_HOLD:
@@ -80,7 +82,9 @@ class MotionEstimate:
             ratio = min((time - second_time) / max(second_time - first_time, 1e-9), 2.0)
             bend = point - second - ratio * (second - first)
             if self._bend is not None:
-                self._differences.append(abs(bend - self._bend))
+                third, course = bend - self._bend, point - first
+                across = abs((third * course.conjugate()).imag) / max(abs(course), 1e-300)
+                self._differences.append(min(abs(third), 3 * across) if course else abs(third))
             self._bend = bend
         self._distinct.append((time, point))
 

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.control.motion_check import MotionCheck, Reading
-from shadow_price_nav.control.response import ResponseModel, lever_of
+from shadow_price_nav.control.motion_check import MotionCheck
+from shadow_price_nav.control.response import Reading, ResponseModel, lever_of
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.parameters import Robot
@@ -133,6 +133,9 @@ class MotionMonitor:
         steps, spans = moves[:, :3], moves[:, 3]
         found = model.compare(rows, received[rows], snapshot.delays[first + rows], steps, spans)
         noises = np.fmax(snapshot.noise[first + rows], 0)
+        pushes = np.zeros(len(rows), dtype=complex)
+        if np.any(fitted := np.array([self._may_show_a_push(row) for row in new]) & (spans > 0)):
+            pushes[fitted] = model.pushes(*(each[fitted] for each in (rows, steps, spans, noises)))
         for n, (row, (misfit, longest, x, y, path)) in enumerate(
             zip(new, found.tolist(), strict=True)
         ):
@@ -153,6 +156,7 @@ class MotionMonitor:
                 pending=float(model.commanded[row, 3]) - path,
                 longest_step=longest,
                 misfit=misfit if spans[n] else 0.0,
+                push=complex(pushes[n] * axes[row]),
             )
             self.checks[row].take(reading)
         teaching = np.array([self._is_teaching(row) for row in new])
@@ -160,6 +164,12 @@ class MotionMonitor:
             is_fine = found[:, 0] < 0.01 + noises
             model.learn(rows[teaching], spans[teaching], is_fine[teaching])
         return expected
+
+    def _may_show_a_push(self, row: int) -> bool:
+        """Whether a relay is under way that could hold against a push, and knows of none."""
+        check = self.checks[row]
+        is_able = check.is_checked and check.relay.drive == "holonomic"
+        return is_able and not check.push.velocity and self._time - self._brisk_at[row] < _ECHO
 
     def _is_teaching(self, row: int) -> bool:
         """Whether a relay has lately been commanded to move briskly, and has done so."""

@@ -9,10 +9,12 @@ over a *window* of the last metre or two. The candidates that fit tell how much 
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
+from shadow_price_nav.control.push import Complexes, PushFit
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.poses.validation import LONGEST_DELAY
 from shadow_price_nav.settings.parameters import Robot
@@ -29,6 +31,31 @@ _GOOD_LENGTH = 0.3  # likewise
 _WINDOW_TIME = 20.0  # seconds
 _MEMORY = 30.0  # seconds of driving
 _PLAUSIBLE = 0.02  # of the best candidate's weight
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One new pose of a relay, beside what its commands should have made of it."""
+
+    time: float
+    interval: float
+    noise: float
+    point: complex
+    yaw: float
+    velocity: complex
+    step: complex
+    """The motion since the last pose, without most of any jump."""
+    expected_step: complex
+    path: float
+    """The length of all commanded motion that this pose should show."""
+    pending: float
+    """The length of all commanded motion that it cannot show yet."""
+    longest_step: float
+    """The longest motion since the last pose that the commands could explain."""
+    misfit: float
+    """The metres of its recent motion which the commands do not explain."""
+    push: complex
+    """A push that its recent motion clearly shows, beyond any that is known; otherwise 0."""
 
 
 def scale_of(relay: Robot) -> float:
@@ -54,6 +81,8 @@ class ResponseModel:
         self._shown = np.zeros((*self._candidates, 4))  # by each candidate, at the latest pose
         self._expected = np.zeros((*self._candidates, 3))  # within the window
         self._scales = np.array([scale_of(relay) for relay in settings.relays])
+        self._due = np.zeros(self._candidates, dtype=complex)  # in the plane, at the latest pose
+        self._push_fit = PushFit(self._scales, self._candidates[1])
         self._seen = np.zeros((count, 3))  # within the window
         self._sums = np.zeros((3, *self._candidates))  # of seen^2, seen * expected, expected^2
         self._evidence = np.zeros(count)  # seconds
@@ -99,6 +128,7 @@ class ResponseModel:
         """
         shown = self._shown_at(rows, received, delays)
         due = shown - self._shown[rows]
+        self._due[rows] = due[..., :2] @ [1, 1j]
         length = np.minimum(_lengths(steps), (self._weights[rows] * due[..., 3]).sum(axis=1))
         fading = np.exp(-length / (_WINDOW_LENGTH * self._scales[rows]) - spans / _WINDOW_TIME)
         expected = (self._expected[rows] + due[..., :3]) * fading[:, None, None]
@@ -137,9 +167,14 @@ class ResponseModel:
         self._seen[rows] *= shares[:, None]
         self._expected[rows] *= shares[:, None, None]
 
+    def pushes(self, rows: Indices, steps: Floats, spans: Floats, noises: Floats) -> Complexes:
+        """Return the push that each of these relays shows after `compare`; 0 unless it is clear."""
+        return self._push_fit.take(rows, self._due[rows], spans, steps[:, :2] @ [1, 1j], noises)
+
     def restart_window(self, row: int) -> None:
         """Forget how this relay has moved so far, but not what its base is like."""
         self._seen[row] = self._expected[row] = 0.0
+        self._push_fit.forget(row)
 
     def _shown_at(self, rows: Indices, received: Floats, delays: Floats) -> Floats:
         """Return each lag's history at the receive time less each delay, as (n, candidates, 4)."""

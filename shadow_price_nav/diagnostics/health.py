@@ -80,7 +80,7 @@ def _stopped(supervisor: "Supervisor") -> dict[str, str]:
     for check, metres in zip(monitor.checks, monitor.outside.tolist(), strict=True):
         name = check.relay.name
         if reason := {
-            "stopped": f"stopped until the enable service is called with true: {check.reason}",
+            "stopped": f"stopped until the enable service is called with true: {check.fault}",
             "paused": f"paused, and goes on once it follows a short command: {check.reason}",
             "by hand": "driven by hand, and is steered again once it is let go",
             "outside": f"held, as it is reported {metres:.0f} m outside the fence or the map; "
