@@ -35,9 +35,10 @@ _LEAST_MOVE = 0.01  # metres, without noise
 _MOST_GAIN = 1.6  # of a base that coasts
 _WRONG_ANGLE, _WRONG_GAIN = math.radians(50), 2.2  # of the response to a probe
 _LONG_OVERDUE = 10.0  # seconds after which much less than _OVERDUE is enough for a pause
-_AVERAGING, _AT_REST, _SLOWEST_ANSWER, _NOISE_KNOWN = 0.5, 1.0, 2.5, 6.0  # seconds
+_AVERAGING, _AT_REST, _SLOWEST_ANSWER, _COASTING, _NOISE_KNOWN = 0.5, 1.0, 2.5, 5.0, 6.0  # seconds
 _HALF_SPENT = 40.0
-"""The seconds into a pause by which probes may have used half of their distance."""
+"""The seconds into a pause by which probes may have used half of their distance. Until then, one
+is sent at least every `_LONG_OVERDUE` seconds."""
 _STRIKES = 3
 """A relay is stopped once it has answered so many probes, or pushed starts, wrongly in a row."""
 _BY_HAND = 0.9  # the share of v_max from which a push cannot be held, and is taken for a driver
@@ -148,13 +149,13 @@ class MotionCheck:
 
         A blocked base and a frozen pose look alike. So probes that show no motion share one
         distance, which is spent ever more slowly. Swapped axes are right along one diagonal, so a
-        relay that went wrong is probed with the command that it got wrong, and then back.
+        relay that went wrong is probed back and forth along the command that it got wrong.
         """
         pause = self._pause
         assert pause
         if pause.probe_left <= 0 and aim and self._is_probe_due(pause, time):
             is_retried = pause.is_suspect and self.relay.drive == "holonomic"
-            first = pause.command * is_retried or aim
+            first = -pause.command * is_retried or aim
             first = (-pause.wrong[-1][0] if pause.wrong else 0) or first / abs(first)
             if free := [each for each in (first, -first) if has_room(each * self.probe_length)]:
                 pause.probe, pause.probe_left = free[0], self.probe_length
@@ -263,6 +264,9 @@ class MotionCheck:
             is_telling = abs(pause.command) > self.probe_speed and not pause.wrong
             response = (pause.velocity - drift) / pause.command if is_telling else 1
             is_wrong = abs(response) > 0.5 and response.real < abs(response) / 2
+            is_early = reading.time - pause.since < _COASTING
+            if is_wrong and is_early and abs(drift) < abs(pause.velocity) / 4:
+                return  # It may be the last of the wrong motion.
             self._strikes = (self._strikes + 1) * is_wrong
         if self._strikes >= _STRIKES:
             self._stop()
@@ -288,6 +292,7 @@ class MotionCheck:
         is_awaited = time - self._commanded_at < _SLOWEST_ANSWER + self._latest.interval
         is_awaited = pause.has_answered or (is_awaited and self.moved_at < self._commanded_at)
         is_affordable = self.unconfirmed - pause.spent <= min(allowed, distance - self.probe_length)
+        is_affordable |= self._commanded_at + _LONG_OVERDUE < time < pause.since + _HALF_SPENT
         return is_affordable and self._is_at_rest(time) and not is_awaited
 
     def _is_at_rest(self, time: float) -> bool:

@@ -115,7 +115,7 @@ def test_poses_that_come_in_bursts_delay_a_relay_and_no_more(clock):
     assert abs(robot.point - 2j) < 0.1
 
 
-@pytest.mark.parametrize("onset", [0, 14])
+@pytest.mark.parametrize("onset", [0, 5, 14], ids=["at the start", "in flight", "at rest"])
 @pytest.mark.parametrize("flaws", [{}, {"lag": 0.3, "delay": 0.1, "noise": 0.003}], ids=str)
 @pytest.mark.parametrize("wind", [0.2j, 0.3 + 0.1j])
 def test_a_drone_at_the_fence_holds_its_place_against_the_wind(onset, flaws, wind):
@@ -128,10 +128,34 @@ def test_a_drone_at_the_fence_holds_its_place_against_the_wind(onset, flaws, win
     assert np.abs(path[-400:] - (2.7 + 2.7j)).max() < 0.5
 
 
-def test_a_wind_that_rises_in_flight_is_found_on_arrival():
-    robot = FieldRobot(0j, lag=0.3, delay=0.1, noise=0.003, push=lambda time: 0.2j * (time > 2))
-    assert not loop_of(robot, goal=(2, 2)).run(40).stops
-    assert np.abs(np.array(robot.path[200:]) - (2 + 2j)).max() < 0.5
+@pytest.mark.parametrize("wind", [0.2j, 0.3])
+@pytest.mark.parametrize("onset", [0, 2, 7])
+def test_a_wind_that_rises_in_flight_is_found_as_the_drone_brakes(wind, onset):
+    robot = FieldRobot(0j, lag=0.3, delay=0.1, noise=0.003, push=lambda t: wind * (t >= onset))
+    assert not loop_of(robot, goal=(2.5, 2.5)).run(25).stops
+    path = np.array(robot.path)
+    assert max(path.real.max(), path.imag.max()) < 2.9
+
+
+def test_a_rover_that_has_turned_on_the_spot_still_drives_through_a_narrow_gap():
+    fence = [-0.12, -3, 0.12, -3, 0.12, 3, -0.12, 3]
+    robot = FieldRobot(0j, 0.3 - math.pi / 2)
+    settings = trio(fence=fence, **FIXED | ROVER)
+    assert not FieldLoop(settings, {"r": robot}, lambda _: [(0, 2)]).run(18).pauses
+    assert abs(robot.point - 2j) < 0.1
+
+
+def test_taps_of_a_joystick_that_undo_two_probes_need_no_operator():
+    def hand(time):
+        x, y, _ = robot.commands[-1]
+        probes = np.count_nonzero(np.diff(np.any(robot.commands, axis=1), prepend=False)) / 2
+        return (-x, -y, 0) if time > 1 and probes <= 3 else None
+
+    robot = FieldRobot(START, hand=hand)
+    loop = loop_of(robot, goal=(0, 2)).run(35)
+    assert loop.pauses
+    assert not loop.stops
+    assert abs(robot.point - 2j) < 0.05
 
 
 def test_a_drone_holds_its_place_without_a_plan_but_not_once_it_is_disabled():
