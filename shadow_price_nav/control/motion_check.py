@@ -198,7 +198,7 @@ class MotionCheck:
         is_coasting = pause and not (pause.probe or self.push.strength)
         gain = _MOST_GAIN if is_coasting else 2 * _WRONG_GAIN
         drift = self.push.take(reading, reading.time - last.time, self._least_move, gain)
-        if drift := drift or (reading.push if pause is None else None):
+        if drift := drift or (reading.push if reading.step and not pause else None):
             self._note_drift(reading, drift)
         elif pause is None:
             self._watch(reading, self._anchor)
@@ -239,6 +239,8 @@ class MotionCheck:
         is_right = abs(cmath.phase(response)) < _WRONG_ANGLE and abs(response) < _WRONG_GAIN
         is_right &= not is_mirrored
         if not pause.is_suspect and (is_right or self.push.velocity):
+            if self.push.velocity:  # The push has moved it again, so it may be stronger still.
+                self.push.begin(self.push.velocity)
             self._resume(reading)
         elif pause.held_against and not pause.probe and (moved / pause.held_against).real > 0:
             self.push.begin(pause.held_against)
