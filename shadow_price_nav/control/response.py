@@ -169,7 +169,8 @@ class ResponseModel:
 
     def pushes(self, rows: Indices, steps: Floats, spans: Floats, noises: Floats) -> Complexes:
         """Return the push that each of these relays shows after `compare`; 0 unless it is clear."""
-        return self._push_fit.take(rows, self._due[rows], spans, steps[:, :2] @ [1, 1j], noises)
+        planar = np.asarray(steps[:, :2] @ [1, 1j])
+        return self._push_fit.take(rows, self._due[rows], spans, planar, noises)
 
     def restart_window(self, row: int) -> None:
         """Forget how this relay has moved so far, but not what its base is like."""
