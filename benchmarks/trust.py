@@ -217,6 +217,7 @@ def run_planned(seeds):
         loop = FieldLoop(read_settings(values), {"b": scout, "r": case.robot}, seed=seed)
         for goal, seconds in zip(case.goals[:2], (LEG, OVER - LEG), strict=True):
             scout.point = 2 * goal - base
+            scout.point += 0.4 * (abs(scout.point - case.robot.point) < 0.2)  # not on the relay
             loop.run(seconds)
         while loop.ticks * TICK < SECONDS and outcome(loop, "r", case, goal).is_open:
             loop.run(5)

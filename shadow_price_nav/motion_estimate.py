@@ -15,6 +15,7 @@ _GAINS = ((0.15, 0.0), (0.25, 0.035), (0.45, 0.13), (0.7, 0.4), (0.9, 0.8), (1.0
 _WINDOW = 0.14  # seconds; poses that are closer in time give too noisy a difference
 _MEMORY = 20  # updates over which each filter's error is averaged
 _NOISE_MEMORY = 30  # poses
+_RARE = 0.3  # seconds between poses, in which a robot's speed may change much
 
 _QUICK = 0.3  # the latest pose's share in the quick mean
 _MOST_BEHIND = 3.0  # standard deviations between the quick mean and the latest pose
@@ -46,10 +47,10 @@ class MotionEstimate:
     def update(self, time: float, point: complex) -> None:
         """Take a position that is believed."""
         self.note_noise(time, point)
-        # For white noise, one in three samples lies below 3.25 standard deviations.
+        # For white noise, one in three samples lies below 4 standard deviations.
         # Manoeuvres and outliers hardly move that quantile. With few samples, it errs upwards.
         if (count := len(self._differences)) >= 3:
-            self.likely_noise = sorted(self._differences)[count // 3] / 3.25
+            self.likely_noise = sorted(self._differences)[count // 3] / 4.03
             self.noise = self.likely_noise * (1 + 4 / count)
         self._latest = time, point
         if not self._filters:
@@ -70,8 +71,8 @@ class MotionEstimate:
         """Take a position, believed or not, as a sample of the noise.
 
         The sample is a third difference of distinct positions, in which smooth motion cancels.
-        Noise is alike in all directions, so a sample that lies along the robot's course is taken
-        for a change of speed, and is cut down.
+        Noise is alike in all directions, so where poses are rare, a sample that lies along the
+        robot's course is taken for a change of speed, and is cut down.
         """
         if self._distinct and point == self._distinct[-1][1]:
             if time - self._distinct[-1][0] > LONGEST_HOLD:
@@ -84,7 +85,10 @@ class MotionEstimate:
             if self._bend is not None:
                 third, course = bend - self._bend, point - first
                 across = abs((third * course.conjugate()).imag) / max(abs(course), 1e-300)
-                self._differences.append(min(abs(third), 3 * across) if course else abs(third))
+                is_rare = course and time - second_time > _RARE
+                # The factor makes up for what the cut takes from true noise.
+                cut = 1.24 * min(abs(third), 3 * across)
+                self._differences.append(cut if is_rare else abs(third))
             self._bend = bend
         self._distinct.append((time, point))
 
