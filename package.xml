@@ -24,6 +24,7 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
+  <exec_depend>iproute2</exec_depend>
   <exec_depend>iw</exec_depend>
 
   <!-- The rest of setup.py's requirements come from pip, Numba among them: see docs/install.md. -->

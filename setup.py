@@ -124,6 +124,7 @@ setup(
             f"shadow-price-nav = {PACKAGE}.cli.main:main",
             f"planner_node = {PACKAGE}.ros.planner_node:main",
             f"onboard_node = {PACKAGE}.ros.onboard_node:main",
+            f"network_node = {PACKAGE}.ros.network_node:main",
             f"task_agents_node = {PACKAGE}.ros.task_agents_node:main",
             f"relay_agents_node = {PACKAGE}.ros.relay_agents_node:main",
         ]

@@ -1,4 +1,4 @@
-"""onboard_node, on a relay: between the planner's commands and the base."""
+"""What runs on a robot: onboard_node before its base, and with network:=true also network_node."""
 
 from shadow_price_nav.ros.launching.description import describe
 from shadow_price_nav.ros.launching.onboard import ONBOARD

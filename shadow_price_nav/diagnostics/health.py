@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from shadow_price_nav.diagnostics.mesh import mesh_health
 from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.maps.grid import FREE
 from shadow_price_nav.poses.store import Snapshot
@@ -38,7 +39,9 @@ def health_of(supervisor: "Supervisor", warnings: list[str], topics: Mapping[str
     troubles += _some([f"{name} {why}" for name, why in silent.items()])
     search_notes, search_values = _searches(supervisor)
     troubles += search_notes
-    cautions = [*warnings, *_cautions(supervisor), *supervisor.learning.warnings]
+    planned, mesh = supervisor.report.streams if supervisor.report else None, supervisor.mesh
+    mesh_notes, mesh_values = mesh_health(settings, mesh, planned) if mesh else ([], {})
+    cautions = [*warnings, *_cautions(supervisor), *supervisor.learning.warnings, *mesh_notes]
     steering = f"steering {listed([relay.name for relay in settings.relays])}"
     news = "; ".join((troubles or [steering]) + cautions)
     routine = [
@@ -48,7 +51,7 @@ def health_of(supervisor: "Supervisor", warnings: list[str], topics: Mapping[str
     values = _values(supervisor) | {"silent_robots": ", ".join(silent)}
     values |= {f"state.{name}": state for name, state in states.items()}
     values |= {f"reason.{name}": why for name, why in (silent | stopped).items()}
-    values |= supervisor.learning.values | search_values
+    values |= supervisor.learning.values | search_values | mesh_values
     level: Literal["ok", "warn", "error"] = "warn" if troubles or cautions else "ok"
     is_disbelieved = supervisor.pose_store.restarted or {"stopped", "outside"} & {*states.values()}
     if supervisor.snapshot.problem or supervisor.failure or is_disbelieved:

@@ -4,7 +4,7 @@ import json
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,6 +73,17 @@ class PlanSummary:
     learning: LearningState | None = None
     searchers: tuple[int, ...] = ()
     """The rows of the relays that look for lost robots."""
+    streams: Floats | None = None
+    """The (N, N) rates by source and destination, if the robots have addresses."""
+    corrections: Floats | float = 0.0
+    """The (N, N) dB that learning has added to the links, if the robots have addresses."""
+
+    def scaled(self, share: float) -> "PlanSummary":
+        """Return this summary with its rates cut to what this share of the airtime carries."""
+        streams = None if self.streams is None else share * self.streams
+        return replace(
+            self, utility=share * self.utility, rates=share * self.rates, streams=streams
+        )
 
 
 def summarise(
@@ -99,7 +110,14 @@ def summarise(
         loaded=[(rows[i], rows[j], load) for i, j, load in loaded],
         routing=json.dumps(routing_table(flow, names)) if details.routing else None,
         full_airtime=AirtimeBottleneck.of(flow, rows),
+        streams=_streams(flow, rows, len(settings.robots)) if settings.has_addresses else None,
     )
+
+
+def _streams(flow: "Flow", rows: list[int], robots: int) -> Floats:
+    streams, tasks = np.zeros((robots, robots)), rows[: len(flow.rates)]
+    streams[np.ix_(tasks, tasks)] = flow.source_rates.T
+    return streams
 
 
 def _busiest(loads: Floats) -> list[Link]:

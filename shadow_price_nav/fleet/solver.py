@@ -10,6 +10,8 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
+import numpy as np
+
 from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.fleet.channel_learner import ChannelLearner, learner_for
 from shadow_price_nav.fleet.exchange import PlanRequest, PlanSummary, summarise
@@ -62,6 +64,10 @@ class Solver:
         links = learner.update(settings, request.signals, snapshot.time) if learner else None
         plan, self.flow = planner.plan(snapshot, links)
         summary = summarise(settings, plan, self.flow, time.perf_counter() - start, request.details)
+        if links and settings.has_addresses:
+            at = np.nan_to_num(snapshot.positions)
+            learnt = links.strengths_within(at) - settings.links.strengths_within(at)
+            summary = replace(summary, corrections=learnt)
         learning, searchers = learner.state if learner else None, tuple(planner.search.searchers)
         return replace(summary, learning=learning, searchers=searchers)
 

@@ -22,11 +22,13 @@ from shadow_price_nav.fleet.exchange import PlanRequest, PlanSummary, SignalQueu
 from shadow_price_nav.fleet.live_map import LatestMap, map_problem
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.maps.grid import OccupancyMap
+from shadow_price_nav.mesh.messages import NetworkPlan
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings, declaration_of, with_defaults
 
 if TYPE_CHECKING:
     from shadow_price_nav.fleet.solver import Solver
+    from shadow_price_nav.mesh.coordinator import MeshCoordinator
 
 _HUNG = 120.0  # seconds past a plan's timeout at which the solver process is replaced
 _NO_EXPONENTIAL_CONE = {
@@ -75,6 +77,8 @@ class Supervisor:
         """Whether each relay's command topic has a subscriber."""
         self.live_map = LatestMap(OccupancyMap.from_message)
         """The node offers it each message from `map_topic`."""
+        self.mesh: MeshCoordinator | None = None
+        """The node sets this if the robots have addresses, and gives it their states."""
         self._heard: list[tuple[int, str, float]] = []
         self._signals = SignalQueue(len(settings.robots))
         self._sent_map: OccupancyMap | None = None
@@ -159,6 +163,13 @@ class Supervisor:
         trusted = np.array([not c.fault and row not in restarted for row, c in checks], dtype=bool)
         return trusted & (monitor.outside == 0) & (self.enabled and not self.snapshot.problem)
 
+    def network_plans(self, wall: float) -> dict[int, NetworkPlan]:
+        """Return the routes and limits that are due, by row. They do not wait for a plan."""
+        assert self.mesh
+        report, measured = self.report, self.pose_store.snapshot(self._time)
+        planned, corrections = (report.streams, report.corrections) if report else (None, 0.0)
+        return self.mesh.update(self.settings, measured, planned, corrections, wall)
+
     def _is_reached(self, measured: Snapshot) -> Bools | bool:
         """Whether commands can get through. With planner_host, they are lost along with poses."""
         if self.settings.host is None:
@@ -211,6 +222,8 @@ class Supervisor:
             return
         self.loaded, self.failure = True, None
         self.learning = (answer and answer.learning) or self.learning
+        if answer and self.mesh:
+            answer = answer.scaled(1 - self.mesh.overhead)
         self.report = None if self._jumped else answer
 
     def _reason_not_to_plan(self) -> str | None:

@@ -35,7 +35,7 @@ class Pose:
 
 
 class PoseReader:
-    """Reads Odometry, PoseStamped, PoseWithCovarianceStamped and NavSatFix.
+    """Reads Odometry, PoseStamped, PoseWithCovarianceStamped, TransformStamped and NavSatFix.
 
     Fixes become east, north and up about `datum`: latitude, longitude and an optional altitude.
     What it leaves out is taken from the first fix that has it.
@@ -49,8 +49,11 @@ class PoseReader:
         stamp = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
         if hasattr(message, "latitude"):
             return self._read_fix(message, stamp)
-        pose = getattr(message.pose, "pose", message.pose)
-        point, q = pose.position, pose.orientation
+        if hasattr(message, "transform"):
+            point, q = message.transform.translation, message.transform.rotation
+        else:
+            pose = getattr(message.pose, "pose", message.pose)
+            point, q = pose.position, pose.orientation
         if not any((point.x, point.y, point.z, q.x, q.y, q.z, q.w)):
             return void_pose("all zeros, quaternion too, as from motion capture that has lost it")
         sine = 2 * (q.w * q.z + q.x * q.y)

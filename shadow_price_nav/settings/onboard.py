@@ -1,4 +1,4 @@
-"""The parameters of onboard_node. Nothing here needs more than the standard library."""
+"""The parameters of the nodes on a robot. Nothing here needs more than the standard library."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.settings.declaration import declared_in, parameter
+from shadow_price_nav.settings.declaration import Parameter, declared_in, parameter
 
 
 @dataclass(frozen=True)
@@ -33,22 +33,50 @@ class OnboardSettings:
     # fmt: on
 
 
+@dataclass(frozen=True)
+class NetworkNodeSettings:
+    """The parameters of network_node."""
+
+    # fmt: off
+    interface: str = parameter(
+        None, "The radio, whose routes and queues are set", required=True)
+    apply_routes: bool = parameter(
+        True, "Apply the planner's routes; turn it off on a mesh that routes below IP")
+    apply_rates: bool = parameter(True, "Hold the robot's own traffic to the planner's limits")
+    # fmt: on
+
+
 ONBOARD_PARAMETERS = declared_in(OnboardSettings)
+NETWORK_PARAMETERS = declared_in(NetworkNodeSettings)
 
 
 def read_onboard_settings(given: Mapping[str, Any]) -> OnboardSettings:
-    """Return the given values over the defaults. Raises InputError for a bad or misspelt one.
-
-    Names that resemble none of ours are passed over, since a robot's nodes often share a file.
-    """
-    values = {name: parameter.default for name, parameter in ONBOARD_PARAMETERS.items()}
-    for name, value in given.items():
-        if name in values:
-            values[name] = ONBOARD_PARAMETERS[name].parse(value)
-        elif near := get_close_matches(name.lower(), values, n=1, cutoff=0.85):
-            raise InputError(f"{name} is no parameter; did you mean {near[0]}?")
-    if not re.fullmatch(r"([^\s/-][^\s/]{0,14})?", values["interface"]):
-        raise InputError(f"interface is {values['interface']!r}; give a name that `iw dev` lists")
+    """Return the given values over the defaults. Raises InputError for a bad or misspelt one."""
+    values = _values(given, ONBOARD_PARAMETERS)
     if values["drive"] == "differential":
         values["command_frame"] = "body"
     return OnboardSettings(**values)
+
+
+def read_network_settings(given: Mapping[str, Any]) -> NetworkNodeSettings:
+    """Return the given values over the defaults. Raises InputError for a bad or missing one."""
+    values = _values(given, NETWORK_PARAMETERS)
+    if not values["interface"]:
+        raise InputError("interface must be set; give the radio's name, as `ip link` lists it")
+    return NetworkNodeSettings(**values)
+
+
+def _values(given: Mapping[str, Any], parameters: Mapping[str, Parameter]) -> dict[str, Any]:
+    """Check the given values, and fill in the defaults.
+
+    Names that resemble none of ours are passed over, since a robot's nodes often share a file.
+    """
+    values = {name: parameter.default for name, parameter in parameters.items()}
+    for name, value in given.items():
+        if name in values:
+            values[name] = parameters[name].parse(value)
+        elif near := get_close_matches(name.lower(), values, n=1, cutoff=0.85):
+            raise InputError(f"{name} is no parameter; did you mean {near[0]}?")
+    if not re.fullmatch(r"([^\s/-][^\s/]{0,14})?", values["interface"] or ""):
+        raise InputError(f"interface is {values['interface']!r}; give a name that `iw dev` lists")
+    return values

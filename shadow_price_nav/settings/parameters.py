@@ -204,6 +204,9 @@ class Robot:
     sources: tuple[str, ...] | None = parameter(
         None, "Task robots that send this robot's commodity; the rest are its sinks. Unset, all"
         " others send", scope="robot", role="task")
+    address: str = parameter(
+        "", "IPv4 address of the robot's radio; given for all robots, the planner sends each its "
+        "routes and rate limits", scope="robot")
     mac: str = parameter(
         "", "Address by which the signal reports of other robots name this one", scope="robot")
     signal_offset: float = parameter(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
+from ipaddress import IPv4Address
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from shadow_price_nav.arrays import Bools
-from shadow_price_nav.errors import ChoiceError, InputError
+from shadow_price_nav.errors import ChoiceError, InputError, listed
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.maps.fence import Fence
 from shadow_price_nav.maps.grid import OccupancyMap
@@ -80,6 +81,11 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
         return self.names.index(self.planner_host) if self.planner_host else None
 
     @property
+    def has_addresses(self) -> bool:
+        """Whether the planner sends the robots their routes and rate limits."""
+        return all(robot.address for robot in self.robots)
+
+    @property
     def steers(self) -> bool:
         """Whether the planner moves any relay."""
         return bool(self.relays) and self.method != "hold"
@@ -124,6 +130,17 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
             notes.append(
                 f"with shared airtime, {self.utility} gives all the air to the cheapest traffic "
                 "and starves the rest; max_min and proportional are fair"
+            )
+        lacking = [robot.name for robot in self.robots if not robot.address]
+        if 0 < len(lacking) < len(self.robots):
+            notes.append(
+                f"no routes or rate limits are sent, as {listed(lacking)} has no address; set "
+                "robots.<name>.address for every robot"
+            )
+        elif not lacking and not link_model(self.channel).unit:
+            notes.append(
+                "routes are sent but no rate limits, as this channel gives no Mbit/s; set "
+                "channel.model to wifi"
             )
         is_mixed = len(set(_use_fixes(self.robots))) > 1
         if self.datum and len(self.datum) < 3 and self.use_altitude and is_mixed:
@@ -172,6 +189,7 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
     tasks = tuple(_robot(name, fleet) for name in fleet["task_robots"])
     relays = tuple(_robot(name, fleet) for name in fleet["relay_robots"])
     _check_datum(fleet, tasks + relays)
+    _check_addresses(tasks + relays)
     return Settings(
         **{p.attribute: fleet[name] for name, p in PARAMETERS.items() if p.scope == "fleet"},
         given=MappingProxyType(given),
@@ -278,6 +296,20 @@ def _check_signals(given: Mapping[str, Any]) -> None:
                 raise InputError(f'{name} is {value!r}; give an address like "02:1a:2b:3c:4d:5e"')
             if owners.setdefault(mac, name) != name:
                 raise InputError(f"{name} and {owners[mac]} are both {mac}; give each its own")
+
+
+def _check_addresses(robots: tuple[Robot, ...]) -> None:
+    owners: dict[str, str] = {}
+    for robot in (robot for robot in robots if robot.address):
+        name = f"robots.{robot.name}.address"
+        try:
+            IPv4Address(robot.address)
+        except ValueError:
+            raise InputError(
+                f'{name} is {robot.address!r}; give an IPv4 address alone, such as "192.0.2.1"'
+            ) from None
+        if (other := owners.setdefault(robot.address, name)) != name:
+            raise InputError(f"{name} and {other} are both {robot.address}; give each its own")
 
 
 def _check_datum(fleet: Mapping[str, Any], robots: tuple[Robot, ...]) -> None:

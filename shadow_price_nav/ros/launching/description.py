@@ -105,9 +105,12 @@ def _actions(plan: Processes, layout: Path) -> list[Any]:
         "package": PACKAGE,
         "parameters": [plan.parameters] if plan.parameters else None,
         "additional_env": {OWNER: str(os.getpid())},
-        **({"respawn": True, "respawn_delay": 0.1} if plan.respawn else {"on_exit": _end_all}),
     }
-    actions = [Node(executable=executable, **own, **shared) for executable in plan.executables]
+    actions = []
+    for executable in plan.executables:
+        delay = plan.respawn.get(executable)
+        at_end = {"respawn": True, "respawn_delay": delay} if delay else {"on_exit": _end_all}
+        actions.append(Node(executable=executable, **at_end, **own, **shared))
     if plan.player:
         actions.append(ExecuteProcess(cmd=plan.player, output="screen", on_exit=_end_all))
     if plan.rviz:

@@ -28,8 +28,8 @@ class Processes:
     player: list[str] = field(default_factory=list)
     """A command to run beside them, if any."""
     remappings: dict[str, str] = field(default_factory=dict)
-    respawn: bool = False
-    """Whether one that ends is started again. Otherwise, when one ends, all do."""
+    respawn: dict[str, float] = field(default_factory=dict)
+    """The seconds after which these are started again if they end. When another ends, all do."""
     warnings: tuple[str, ...] = ()
 
 

@@ -19,11 +19,10 @@ from rclpy.validate_topic_name import validate_topic_name
 from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.poses.tf import TfPoses
 from shadow_price_nav.ros.nodes.messages import pose_message_type
+from shadow_price_nav.ros.nodes.robot_node import LATEST
 from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import declaration_of, read_settings, with_defaults
 
-_LATEST_BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-"""The quality of service for listening, which matches every publisher."""
 LATEST_RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
 """For sending, this matches every subscriber and leaves no backlog after a partition."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -78,9 +77,7 @@ class FleetNode(Node):
 
         self.create_timer(period, tick, clock=self._steady_clock)
 
-    def listen(
-        self, kind: Any, topic: str, receive: Receiver, qos: QoSProfile = _LATEST_BEST_EFFORT
-    ) -> Any:
+    def listen(self, kind: Any, topic: str, receive: Receiver, qos: QoSProfile = LATEST) -> Any:
         """Have `read_inbox` pass on this topic's latest message and its receive time."""
         subscription = self.create_subscription(kind, topic, lambda _: None, qos)
         self._inbox.receivers[subscription] = receive
@@ -201,13 +198,13 @@ class Inbox:
                 receive(message, now - span * min(max(waited, 0.0), 1.0))
 
 
-def signal_topic(robot: str) -> str:
-    """Return the robot's signal topic. Raises InputError for a name that suits no topic."""
+def robot_topic(robot: str, name: str) -> str:
+    """Return a topic in the robot's namespace. Raises InputError for a name that suits no topic."""
     try:
-        validate_topic_name(topic := f"{robot}/signal")
+        validate_topic_name(topic := f"{robot}/{name}")
     except InvalidTopicNameException:
         raise InputError(
-            f"learn_channel listens to {topic!r}, which is no ROS topic name; "
-            "name robots with letters, digits and underscores, starting with a letter"
+            f"{topic!r} is no ROS topic name; name robots with letters, digits and underscores, "
+            "starting with a letter"
         ) from None
     return topic

@@ -3,60 +3,46 @@
 import json
 import math
 import time
-from dataclasses import asdict
 from threading import Event, Thread
 from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from nav_msgs.msg import Odometry as OdometryMessage
-from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Bool, String
 
 from shadow_price_nav.control.onboard import Odometry, OnboardFailsafe, is_parked, permission_topic
 from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.radio.station_dump import read_signals
-from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS, read_onboard_settings
+from shadow_price_nav.ros.nodes.robot_node import LATEST, RobotNode
+from shadow_price_nav.settings.onboard import read_onboard_settings
 
 _PERIOD = 0.05  # s between commands of its own
 _SIGNAL_PERIOD = 1.0  # s
 _CHECK_PERIOD = 2.0  # s
 _LAST_STOPS = 5
-_LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
-"""It matches every publisher, and no old command is sent again after a partition."""
 
 
-class OnboardNode(Node):
+class OnboardNode(RobotNode):
     """Raises InputError if its parameters or topics cannot be used."""
 
     def __init__(self) -> None:
         super().__init__("onboard_node")
-        self.finished = False
-        self.failure: ShadowPriceError | None = None
-        given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
-        self._settings = read_onboard_settings(given)
-        self._declare()
-        if (topic_in := self.resolve_topic_name("cmd_vel_in")) == self.resolve_topic_name(
-            "cmd_vel"
-        ):
+        self._settings = self.read_parameters(read_onboard_settings)
+        topic_in, topic_out = map(self.resolve_topic_name, ("cmd_vel_in", "cmd_vel"))
+        if topic_in == topic_out:
             raise InputError(f"cmd_vel_in and cmd_vel are both {topic_in}; give each its own")
         self._onboard = OnboardFailsafe(self._settings)
-        self._said: dict[str, str] = {}
         self._was_commanded = False
         self._command_frame = ""
         self._odometry_stamp = 0.0
         self._kind = TwistStamped if self._settings.stamped else Twist
         self._base = self.create_publisher(self._kind, "cmd_vel", 1)
-        self.create_subscription(self._kind, "cmd_vel_in", self._pass_on, _LATEST)
+        self.create_subscription(self._kind, "cmd_vel_in", self._pass_on, LATEST)
         if self._settings.retrace:
-            self.create_subscription(OdometryMessage, "odom", self._note_odometry, _LATEST)
-            self.create_subscription(Bool, permission_topic(topic_in), self._permit, _LATEST)
-        # The time-out must hold even where use_sim_time is set and no clock is published.
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(min(_PERIOD, self._settings.timeout), self._step, clock=steady)
-        self.create_timer(_CHECK_PERIOD, self._check_wiring, clock=steady)
+            self.create_subscription(OdometryMessage, "odom", self._note_odometry, LATEST)
+            self.create_subscription(Bool, permission_topic(topic_in), self._permit, LATEST)
+        self.every(min(_PERIOD, self._settings.timeout), self._step)
+        self.every(_CHECK_PERIOD, self._check_wiring)
         self._closing = Event()
         self._radio = Thread(target=self._publish_signals, daemon=True)
         if self._settings.interface:
@@ -72,12 +58,6 @@ class OnboardNode(Node):
         if self._radio.is_alive():
             self._radio.join()
 
-    def _declare(self) -> None:
-        for name, value in asdict(self._settings).items():
-            description = ONBOARD_PARAMETERS[name].description
-            descriptor = ParameterDescriptor(description=description, read_only=True)
-            self.declare_parameter(name, value, descriptor, ignore_override=True)
-
     def _pass_on(self, message: Any) -> None:
         self._was_commanded = True
         twist = message
@@ -90,7 +70,7 @@ class OnboardNode(Node):
             planar = math.nan, math.nan, math.nan
         fit = self._onboard.receive_command(time.monotonic(), planar, is_parked(angular.x))
         if not fit:
-            self._warn("commands", "a command was not finite, and was replaced by a stop")
+            self.warn("commands", "a command was not finite, and was replaced by a stop")
         self._send(twist if fit else Twist())
 
     def _permit(self, message: Bool) -> None:
@@ -113,8 +93,7 @@ class OnboardNode(Node):
         forward, left, turn = self._onboard.command(now)
         if not self._onboard.is_commanded(now):
             self._send(Twist(linear=Vector3(x=forward, y=left), angular=Vector3(z=turn)))
-        if self._is_news("state", self._onboard.state):
-            self.get_logger().info(self._onboard.state)
+        self.tell("state", self._onboard.state)
 
     def _send(self, twist: Twist) -> None:
         """Send a command with the robot's own stamp, so the planner's clock need not agree."""
@@ -135,10 +114,10 @@ class OnboardNode(Node):
         for topic, ends in ((incoming, senders), (outgoing, bases)):
             kinds = {end.topic_type for end in ends}
             if kinds and ours not in kinds:
-                self._warn(topic, f"{topic} carries {min(kinds)}, not {ours}; check stamped")
+                self.warn(topic, f"{topic} carries {min(kinds)}, not {ours}; check stamped")
         writers = {end.node_name for end in self.get_publishers_info_by_topic(outgoing)}
         if "planner_node" in writers:
-            self._warn("bypass", f"the planner bypasses this node; set command_topic to {incoming}")
+            self.warn("bypass", f"the planner bypasses this node; set command_topic to {incoming}")
 
     def _publish_signals(self) -> None:
         """Publish signals from a thread of its own, since a hung driver must not delay a stop."""
@@ -147,19 +126,10 @@ class OnboardNode(Node):
                 self._signal.publish(
                     String(data=json.dumps(read_signals(self._settings.interface)))
                 )
-                self._said.pop("signal", None)
+                self.forget("signal")
             except ShadowPriceError as error:
-                self._warn("signal", f"no signal is published: {error}")
+                self.warn("signal", f"no signal is published: {error}")
             self._closing.wait(_SIGNAL_PERIOD)
-
-    def _warn(self, subject: str, text: str) -> None:
-        if self._is_news(subject, text):
-            self.get_logger().warning(text)
-
-    def _is_news(self, subject: str, text: str) -> bool:
-        is_news = self._said.get(subject) != text
-        self._said[subject] = text
-        return is_news
 
 
 def _yaw(rotation: Any) -> float:

@@ -24,8 +24,9 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.fleet.exchange import PlanSummary, WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.supervisor import Supervisor
+from shadow_price_nav.mesh.messages import ZERO_PERIOD
 from shadow_price_nav.ros.nodes.diagnostics import Diagnostics
-from shadow_price_nav.ros.nodes.fleet_node import LATCHED, LATEST_RELIABLE, FleetNode, signal_topic
+from shadow_price_nav.ros.nodes.fleet_node import LATCHED, LATEST_RELIABLE, FleetNode, robot_topic
 from shadow_price_nav.ros.nodes.markers import network_markers
 from shadow_price_nav.ros.nodes.messages import command_message, command_type, pose_message
 from shadow_price_nav.settings.parameter_file import save_channel
@@ -75,7 +76,13 @@ class PlannerNode(FleetNode):
         self._rates = self.create_publisher(Float64MultiArray, "~/rates", 10)
         self._routing = self.create_publisher(String, "~/routing", LATEST_RELIABLE)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATEST_RELIABLE)
-        self.listen_to_poses(settings.robots, self._supervisor.pose_store.receive)
+        self._zeros_sent = [0] * len(settings.relays)
+        if settings.has_addresses:
+            from shadow_price_nav.ros.nodes.mesh import MeshTopics
+
+            MeshTopics(self, self._supervisor)
+        else:
+            self.listen_to_poses(settings.robots, self._supervisor.pose_store.receive)
         if topic := settings.map_topic:
             self.listen(
                 OccupancyGrid, topic, lambda m, _: self._supervisor.live_map.offer(m), LATCHED
@@ -120,8 +127,15 @@ class PlannerNode(FleetNode):
                 frame = (pose and pose.frame) or pose_store.frame
             stamp = now if self._may_share_our_clock(row) else Time()
             self._permissions[row].say(may_retrace[row])
-            publisher.publish(command_message(relay, commands[row].tolist(), frame, stamp))
+            if stop or self._is_command_due(row, commands[row].any()):
+                publisher.publish(command_message(relay, commands[row].tolist(), frame, stamp))
         self._send_targets(None if stop else self._supervisor.active_plan, now)
+
+    def _is_command_due(self, row: int, moves: bool) -> bool:
+        """Whether to send this command. On a mesh, a long run of zeros is thinned out."""
+        zeros = self._zeros_sent[row] = 0 if moves else self._zeros_sent[row] + 1
+        every = max(int(ZERO_PERIOD / self.settings.command_period + 1e-6), 1)
+        return not self.settings.has_addresses or zeros <= 2 * _LAST_STOPS or zeros % every == 0
 
     def _may_share_our_clock(self, row: int) -> bool:
         """Whether to stamp a relay's commands. Its controller reads a zero stamp as its own now.
@@ -209,5 +223,5 @@ def listen_to_signals(node: FleetNode, supervisor: Supervisor) -> None:
         return response
 
     for row, name in enumerate(node.settings.names):
-        node.listen(String, signal_topic(name), partial(receive, row))
+        node.listen(String, robot_topic(name, "signal"), partial(receive, row))
     node.create_service(Trigger, "~/save_channel", save)

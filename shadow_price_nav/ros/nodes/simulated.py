@@ -18,7 +18,7 @@ from shadow_price_nav.control.plan import reason_not_to_plan
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose, rotated, to_fix, to_own_frame
 from shadow_price_nav.poses.store import PoseStore
-from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode, signal_topic
+from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode, robot_topic
 from shadow_price_nav.ros.nodes.messages import (
     command_type,
     pose_message,
@@ -136,7 +136,7 @@ def simulate_signals(node: FleetNode) -> None:
     """Publish the signals that every robot would measure. The node must keep reading its inbox."""
     settings = node.settings
     radios, poses = SimulatedRadios(settings), PoseStore(settings)
-    topics = [signal_topic(name) for name in settings.names]
+    topics = [robot_topic(name, "signal") for name in settings.names]
     publishers = [node.create_publisher(String, topic, LATEST_RELIABLE) for topic in topics]
 
     def report() -> None:

@@ -1,0 +1,1 @@
+"""The planner's routes and rate limits, and how each robot's kernel comes to apply them."""

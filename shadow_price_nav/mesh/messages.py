@@ -1,0 +1,132 @@
+"""The two messages between the planner and a robot's network_node, which travel as JSON.
+
+The node sends its `NetworkState` every second, and the planner answers with a `NetworkPlan`. A plan
+repeats the `clock` of a recent state. So the node knows a plan's age by its own clock, and a plan
+lapses unless messages pass in both directions.
+"""
+
+# ruff: noqa: RUF009  (`_by_address` declares a field, as `field` does)
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, fields
+from ipaddress import IPv4Address
+from typing import Any, TypeVar
+
+from shadow_price_nav.errors import InputError
+
+VERSION = 1
+PLAN_TOPIC, STATE_TOPIC, POSE_TOPIC = "network/plan", "network/state", "network/pose"
+"""These topics lie in each robot's namespace."""
+PERIOD = 1.0
+"""The seconds between two states, and between two plans, while no route changes."""
+LEASE = 5.0
+"""The seconds, from the state that it answers, for which a plan holds."""
+ZERO_PERIOD = 0.2
+"""The seconds between the commands of a relay that has been told to stand for some time."""
+LEAST_LIMIT, LEAST_TO_GATEWAY = 0.04, 0.15
+"""No limit is under so many Mbit/s. They carry commands and odometry at 20 Hz, even unexempted."""
+
+_LONGEST = 100_000  # characters
+_MOST_ENTRIES = 1000
+_TOPIC = re.compile(r"(/[A-Za-z_]\w*)*", re.ASCII)
+
+Check = Callable[[Any], bool]
+
+
+def _is_address(value: Any) -> bool:
+    try:
+        return isinstance(value, str) and str(IPv4Address(value)) == value
+    except ValueError:
+        return False
+
+
+def _is_amount(value: Any) -> bool:
+    return type(value) in (int, float) and 0 <= value < 1e12
+
+
+def _is_topic(value: Any) -> bool:
+    return isinstance(value, str) and len(value) < 200 and bool(_TOPIC.fullmatch(value))
+
+
+def _one(is_valid: Check) -> Any:
+    return field(metadata={"is_valid": is_valid})
+
+
+def _by_address(is_valid: Check) -> Any:
+    """Declare a field that maps addresses to values."""
+    return _one(
+        lambda table: (
+            isinstance(table, dict)
+            and len(table) <= _MOST_ENTRIES
+            and all(_is_address(key) and is_valid(value) for key, value in table.items())
+        )
+    )
+
+
+@dataclass(frozen=True)
+class NetworkPlan:
+    """The routes and limits of one robot."""
+
+    address: str = _one(_is_address)
+    """The address that the planner knows the robot by."""
+    clock: float = _one(_is_amount)
+    sequence: int = _one(_is_amount)
+    routes: dict[str, str] = _by_address(_is_address)
+    """The next hop towards each destination. Other destinations are left to the mesh's protocol."""
+    limits: dict[str, float] = _by_address(_is_amount)
+    """The Mbit/s that the robot's own traffic to each destination may take."""
+    gateway: str = _one(_is_address)
+    """The destination whose limit also holds for traffic that leaves the fleet."""
+    pose_topic: str = _one(_is_topic)
+    """The Odometry topic that the node passes on in short form, if any."""
+    pose_period: float = _one(_is_amount)
+
+
+@dataclass(frozen=True)
+class NetworkState:
+    """What one robot has applied, and what it has measured in the last second or so."""
+
+    address: str = _one(_is_address)
+    clock: float = _one(_is_amount)
+    """Seconds on the node's own clock, which starts at a random value."""
+    sequence: int = _one(_is_amount)
+    """The sequence number of the plan that is in force, or 0."""
+    routes: bool = _one(lambda value: isinstance(value, bool))
+    """Whether the node applies routes, and its kernel forwards packets."""
+    sent: dict[str, float] = _by_address(_is_amount)
+    """The Mbit/s of the robot's own traffic to each destination that got any."""
+    waiting: dict[str, float] = _by_address(_is_amount)
+    """The kilobytes that TCP has yet to deliver, for each destination that has many."""
+    is_losing: bool = _one(lambda value: isinstance(value, bool))
+    """Whether TCP has had to send anything again in the last seconds."""
+    heard: dict[str, float] = _by_address(_is_amount)
+    """The share of each neighbour's beacons that arrived."""
+    delays: dict[str, float] = _by_address(_is_amount)
+    """The seconds for which each neighbour's beacons waited in its radio's queue, unless short."""
+
+
+Message = TypeVar("Message", NetworkPlan, NetworkState)
+
+
+def encode(message: NetworkPlan | NetworkState) -> str:
+    return json.dumps({"version": VERSION, **asdict(message)}, separators=(",", ":"))
+
+
+def decode(kind: type[Message], text: str) -> Message:
+    """Read a message. Raises InputError unless all of its fields are there and valid."""
+    try:
+        values = json.loads(text) if len(text) <= _LONGEST else None
+    except (ValueError, RecursionError):
+        values = None
+    if not isinstance(values, dict):
+        raise InputError("it is no JSON object; let only shadow_price_nav publish on that topic")
+    if values.get("version") != VERSION:
+        raise InputError(f"its version is not {VERSION}; install one release on all robots")
+    for each in fields(kind):
+        if not each.metadata["is_valid"](values.get(each.name)):
+            raise InputError(
+                f"its {each.name} is missing or invalid; let only shadow_price_nav publish there"
+            )
+    return kind(**{each.name: values[each.name] for each in fields(kind)})

@@ -1,0 +1,105 @@
+"""Share the airtime fairly among the robots that have something to send.
+
+A *stream* is one robot's own traffic to one destination. Arrays of streams are (N, N), by source
+and destination, in Mbit/s. The model says how much airtime each stream takes. How much of the
+airtime can be used at all differs from radio to radio, and is found by feedback.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from shadow_price_nav.arrays import Bools, Floats, Indices
+from shadow_price_nav.mesh.messages import LEAST_LIMIT
+from shadow_price_nav.mesh.routing import NO_HOP
+
+_FIRST_BUDGET, _LEAST_BUDGET, _MOST_BUDGET = 0.42, 0.12, 2.0
+_TARGET_DELAY = 0.08
+"""The seconds that packets should wait in the fullest queue. Wi-Fi needs a queue to aggregate."""
+_TARGET_SHORTFALL = 0.12
+"""The share of its limit by which the TCP of the robot that loses most should fall short."""
+_SMOOTHING = 0.5
+_RISE, _FALL, _STEEPEST_FALL = 0.1, 0.03, 0.82
+_CAUTION = 13
+"""After the mesh was too full, the budget takes so many steps to rise at its full pace again."""
+_BUSY = 0.8  # the share of its limit from which a stream counts as wanting more
+
+
+class AirtimeUse:
+    """Says how much of each robot's airtime the streams take on these hops.
+
+    `times` are the (N, N) seconds per Mbit of the links. `hearing[h, i]` says whether the sending
+    of robot i takes airtime from robot h.
+    """
+
+    def __init__(self, hops: Indices, times: Floats, hearing: Bools) -> None:
+        count = len(hops)
+        streams = np.flatnonzero(hops != NO_HOP)
+        senders, steps = streams // count, [(streams[:0], streams[:0], np.zeros(0))]
+        while len(streams):
+            receivers = hops[senders, streams % count]
+            steps.append((senders, streams, times[senders, receivers]))
+            goes_on = hops[receivers, streams % count] != NO_HOP
+            senders, streams = receivers[goes_on], streams[goes_on]
+        senders, streams, seconds = map(np.concatenate, zip(*steps, strict=True))
+        self._seconds = sparse.csr_matrix((seconds, (senders, streams)), (count, count**2))
+        self._hearing = hearing.astype(float)
+
+    def of_rates(self, rates: Floats) -> Floats:
+        """Return the (N,) shares of airtime that streams of these rates take."""
+        return np.asarray(self._hearing @ (self._seconds @ rates.ravel()))
+
+    def of_fixed_costs(self, shares: Floats) -> Floats:
+        """Return the same for streams that take these shares of the time on each of their hops."""
+        return np.asarray(self._hearing @ (self._seconds.sign() @ shares.ravel()))
+
+    def level(self, weights: Floats, wishes: Floats, budget: float) -> float:
+        """Return the highest t at which the rates min(wishes, t * weights) fit the budget."""
+        low, high = 1e-3, 1e4
+        while high > 1.005 * low:
+            middle = math.sqrt(low * high)
+            fits = self.of_rates(np.minimum(wishes, middle * weights)).max() <= budget
+            low, high = (middle, high) if fits else (low, middle)
+        return low
+
+
+class RateControl:
+    """Sets the streams' limits once a second, from what the robots have measured."""
+
+    def __init__(self, robots: int) -> None:
+        self.budget = _FIRST_BUDGET
+        """The share of the model's airtime that the streams may take."""
+        self.limits = np.full((robots, robots), np.inf)
+        self._busy = np.zeros((robots, robots), dtype=bool)
+        self._shortfalls = np.zeros(robots)
+        self._calm = _CAUTION
+
+    def correct(self, sent: Floats, waiting: Bools, is_losing: Bools, delay: float) -> None:
+        """Move the budget towards that at which the mesh is just full.
+
+        Too much traffic shows in two ways. Queues grow, up to `delay` seconds. Or frames collide,
+        so that a robot's TCP `is_losing` packets, and stays under its limit with data `waiting`.
+        """
+        waiting = waiting & np.isfinite(self.limits)
+        self._busy = (sent >= _BUSY * self.limits) | waiting
+        allowed = np.sum(self.limits, axis=1, where=waiting)
+        lacking = (allowed - np.sum(sent, axis=1, where=waiting)) / np.maximum(allowed, 1e-9)
+        self._shortfalls += _SMOOTHING * (lacking * is_losing - self._shortfalls)
+        excess = max(delay / _TARGET_DELAY, self._shortfalls.max() / _TARGET_SHORTFALL)
+        if self._busy.any():
+            self._calm = 0 if excess > 1 else min(self._calm + 1, _CAUTION)
+            gain = _RISE * (self._calm / _CAUTION) ** 2 if self._calm else _FALL
+            factor = max(1 + gain * (1 - excess), _STEEPEST_FALL)
+            self.budget = min(max(self.budget * factor, _LEAST_BUDGET), _MOST_BUDGET)
+
+    def share(self, use: AirtimeUse, sent: Floats, weights: Floats, expected: Bools) -> None:
+        """Set the limits in proportion to `weights`. The demand has the `expected` streams.
+
+        What idle streams leave goes to the busy ones. An idle stream may still start at once, at
+        the rate that it would have if all the expected streams were busy.
+        """
+        level = use.level(weights, np.where(self._busy, np.inf, sent), self.budget)
+        assured = use.level(weights, np.where(self._busy | expected, np.inf, sent), self.budget)
+        wanted = np.where(self._busy, np.inf, np.maximum(2 * sent, assured * weights))
+        self.limits = np.maximum(np.minimum(wanted, level * weights), LEAST_LIMIT)

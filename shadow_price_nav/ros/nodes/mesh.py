@@ -1,0 +1,81 @@
+"""The planner's topics to and from each robot's network_node."""
+
+import math
+from functools import partial
+from time import monotonic
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+from std_msgs.msg import String
+
+from shadow_price_nav.fleet.supervisor import Supervisor
+from shadow_price_nav.mesh.coordinator import UPDATE_PERIOD, MeshCoordinator
+from shadow_price_nav.mesh.messages import PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC, encode
+from shadow_price_nav.ros.nodes.fleet_node import FleetNode, robot_topic
+from shadow_price_nav.ros.nodes.robot_node import LATEST
+from shadow_price_nav.settings.parameters import Robot
+
+_STEADY = 2.0  # seconds for which short poses must come, before the odometry is given up
+_BROKEN_OFF = 0.8  # seconds without a short pose, after which the odometry is asked for again
+
+
+class MeshTopics:
+    """Listens to all robots' poses and states, and sends them their plans."""
+
+    def __init__(self, node: FleetNode, supervisor: Supervisor) -> None:
+        self._supervisor = supervisor
+        robots, receive = node.settings.robots, supervisor.pose_store.receive
+        shortened = [r for r in robots if r.position is None and r.pose_type == "odometry"]
+        self._sources = [OdometrySource(node, robot, receive) for robot in shortened]
+        node.listen_to_poses([robot for robot in robots if robot not in shortened], receive)
+        topics = [node.resolve_topic_name(r.pose_topic) if r in shortened else "" for r in robots]
+        self._coordinator = supervisor.mesh = MeshCoordinator(node.settings, topics)
+        self._publishers = [
+            node.create_publisher(String, robot_topic(robot.name, PLAN_TOPIC), LATEST)
+            for robot in robots
+        ]
+        for row, robot in enumerate(robots):
+            node.listen(String, robot_topic(robot.name, STATE_TOPIC), partial(self._take, row))
+        node.every(UPDATE_PERIOD, self._update)
+
+    def _take(self, row: int, message: String, _: float) -> None:
+        self._coordinator.receive(row, message.data, monotonic())
+
+    def _update(self) -> None:
+        for source in self._sources:
+            source.choose()
+        for row, plan in self._supervisor.network_plans(monotonic()).items():
+            self._publishers[row].publish(String(data=encode(plan)))
+
+
+class OdometrySource:
+    """Takes a robot's odometry in short form while its network_node sends that, or else in full.
+
+    DDS sends a topic over the air only while it has a subscriber there.
+    """
+
+    def __init__(self, node: FleetNode, robot: Robot, receive: Any) -> None:
+        self._node, self._robot, self._receive = node, robot, receive
+        self._short_since = self._short_at = -math.inf
+        node.listen(TransformStamped, robot_topic(robot.name, POSE_TOPIC), self._take_short)
+        self._full = node.listen_to_poses([robot], self._take_full)
+
+    def choose(self) -> None:
+        """Subscribe to the full odometry, or end that subscription."""
+        if not self._is_short_coming():
+            self._full = self._full or self._node.listen_to_poses([self._robot], self._take_full)
+        elif self._short_at - self._short_since > _STEADY:
+            self._node.stop_listening(self._full)
+
+    def _take_short(self, message: TransformStamped, time: float) -> None:
+        if not self._is_short_coming():
+            self._short_since = monotonic()
+        self._short_at = monotonic()
+        self._receive(self._robot.name, message, time)
+
+    def _take_full(self, name: str, message: Any, time: float) -> None:
+        if monotonic() - self._short_at > self._robot.pose_timeout / 3:
+            self._receive(name, message, time)
+
+    def _is_short_coming(self) -> bool:
+        return monotonic() - self._short_at < _BROKEN_OFF
