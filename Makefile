@@ -14,10 +14,14 @@ endif
 
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PIP_FLAGS)
 
-.PHONY: demo test lint pytest test-slow test-install test-network test-oldest
+.PHONY: demo test lint pytest test-slow test-install test-network test-mesh test-oldest
 
 demo: $(VENV)/.demo
+ifeq ($(SCENARIO),mesh)
+	@$(BIN)/python -m benchmarks.mesh.demo $(ARGS)
+else
 	@$(BIN)/python -m shadow_price_nav.ros.demo $(SCENARIO:%=--params-file config/%.yaml) $(ARGS)
+endif
 
 test: lint pytest
 
@@ -38,6 +42,9 @@ test-install: $(VENV)/.test
 
 test-network: $(VENV)/.test
 	$(BIN)/python -m pytest -s test/ros/faulty_network.py
+
+test-mesh: $(VENV)/.test
+	$(BIN)/python -m pytest test/mesh/on_hosts.py $(ARGS)
 
 test-oldest:
 	mkdir -p .venv-oldest

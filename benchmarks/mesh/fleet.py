@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sys
 import time
 from contextlib import contextmanager
@@ -83,6 +84,8 @@ class Fleet:
     def __init__(self, scene, mesh, traffic):
         self.scene, self.mesh, self.traffic = scene, mesh, traffic
         self.names = scene.settings.names
+        self.expected = list(self.names)
+        """The robots that the planner should hear."""
         self._file = mesh.folder / "positions"
         self.positions = np.memmap(self._file, float, "w+", shape=scene.starts.shape)
         self.positions[:] = scene.starts
@@ -90,7 +93,6 @@ class Fleet:
         self.history, self._moving_since = [], None
 
     def start(self, with_network_nodes):
-        self.mesh.start_babeld()
         tasks = len(self.scene.settings.tasks)
         for host, name in enumerate(self.names):
             role = "relay" if host >= tasks else "task" if host else "base"
@@ -109,6 +111,16 @@ class Fleet:
     def start_network_node(self, host):
         words = ["--ros-args", "-r", f"__ns:=/{self.names[host]}", "-p", "interface:=wlan0"]
         self._python(host, f"network{host}", "shadow_price_nav.ros.network_node", *words)
+
+    def end(self, prefix, kill=False):
+        """End the programs whose names begin so."""
+        for name, process in self.mesh.processes.items():
+            if name.startswith(prefix):
+                process.send_signal(signal.SIGKILL if kill else signal.SIGTERM)
+
+    def busiest_relay(self):
+        first = len(self.scene.settings.tasks)
+        return first + int(self.mesh.sending[first:].argmax())
 
     def diagnostics(self, since=0.0):
         lines = self.mesh.log(self.names[0]).splitlines(keepends=True)
@@ -155,7 +167,7 @@ class Fleet:
             promise=np.mean([self.scene.promise(at) for *_, at in self.history[first::3]]),
             sources=np.array(traffic.streams)[:, 0],
             sending=(mesh.sending.sum() - sending) / span,
-            heard=min(np.mean([name not in each for each in silent]) for name in self.names),
+            heard=min(np.mean([name not in each for each in silent]) for name in self.expected),
             stopped=sorted(name for name, state in states if state == "stopped"),
         )
 
@@ -177,6 +189,7 @@ def running(scene, with_network_nodes=True, rts=True, seed=1, extra_loss=0.0):
         fleet = Fleet(scene, mesh, Traffic(mesh, scene.streams))
         try:
             fleet.extra_loss += extra_loss
+            mesh.start_babeld()
             fleet.start(with_network_nodes)
             fleet.wait_until_ready()
             yield fleet

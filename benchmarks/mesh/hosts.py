@@ -22,7 +22,13 @@ import numpy as np
 SOURCE = Path(__file__).with_name("air.cc")
 NS3 = Path(tempfile.gettempdir()) / "spn-ns3"
 BINARY = NS3 / f"air-{zlib.crc32(SOURCE.read_bytes()):08x}"
-PACKAGES = {"ip": "iproute2", "tc": "iproute2", "babeld": "babeld", "g++": "g++"}
+PACKAGES = {
+    "ip": "iproute2",
+    "tc": "iproute2",
+    "sysctl": "procps",
+    "babeld": "babeld",
+    "g++": "g++",
+}
 _TUNSETIFF, _BARE_TAP = 0x400454CA, 0x1002
 
 

@@ -11,6 +11,7 @@ from shadow_price_nav.evaluation.simulated_runs import likely_speed, what_if, wi
 from shadow_price_nav.evaluation.timeline import RecordedFleet, find_fleet
 from shadow_price_nav.recordings.recording import Recording
 from shadow_price_nav.recordings.signals import read_signals, signal_topics
+from shadow_price_nav.recordings.traffic import measured_rates
 
 _USUAL_METHODS = ("bundle", "paper", "hold")
 QUICK = 40_000  # samples times robots that simulate in about a minute
@@ -44,6 +45,8 @@ def evaluate_recording(recording: Recording, request: EvaluationRequest) -> Comp
             "unset both for a recording of real robots"
         )
     extras: dict[str, Any] = {"columns": recording.columns} if recording.columns else {}
+    if rates := measured_rates(recording, settings, fleet.streams):
+        extras["measured_rates"] = rates
     by_model = score("recorded", settings, timeline.times, timeline.positions)
     runs = [by_model]
     if signals := _signals(recording, fleet, notes):

@@ -63,9 +63,7 @@ class Kernel:
             for to, hop in routes.items()
         ]
         lines += [f"route flush {to} {ours}" for to in self._routed - routes.keys()]
-        if not self._routed:
-            self.withdraw_routes()
-            lines.append(f"rule add {' '.join(_RULE)} table {self._table}")
+        _run("ip", "rule", "add", *_RULE, "table", self._table, may_fail=True)  # It may be there.
         self._routed |= routes.keys()
         _batch("ip", lines)
         self._routed = set(routes)
@@ -76,6 +74,9 @@ class Kernel:
         Each destination has a class with two queues. One is for IP fragments, which come in long
         bursts and may be discovery. What the robot passes on for others is not limited.
         """
+        if not limits:
+            self.withdraw_limits()
+            return
         is_built = (sorted(limits), gateway) == (self._limited, self._gateway)
         if not is_built:
             self.withdraw_limits()

@@ -21,7 +21,8 @@ _TARGET_SHORTFALL = 0.12
 """The share of its limit by which the TCP of the robot that loses most should fall short."""
 _SMOOTHING = 0.5
 _RISE, _FALL, _STEEPEST_FALL = 0.1, 0.03, 0.82
-_CAUTION = 13
+_NEAR = 0.85  # of the budget at which the mesh was last too full
+_CAUTION = 10
 """After the mesh was too full, the budget takes so many steps to rise at its full pace again."""
 _BUSY = 0.8  # the share of its limit from which a stream counts as wanting more
 
@@ -73,7 +74,7 @@ class RateControl:
         self.limits = np.full((robots, robots), np.inf)
         self._busy = np.zeros((robots, robots), dtype=bool)
         self._shortfalls = np.zeros(robots)
-        self._calm = _CAUTION
+        self._calm, self._knee = _CAUTION, 0.0
 
     def correct(self, sent: Floats, waiting: Bools, is_losing: Bools, delay: float) -> None:
         """Move the budget towards that at which the mesh is just full.
@@ -88,10 +89,19 @@ class RateControl:
         self._shortfalls += _SMOOTHING * (lacking * is_losing - self._shortfalls)
         excess = max(delay / _TARGET_DELAY, self._shortfalls.max() / _TARGET_SHORTFALL)
         if self._busy.any():
-            self._calm = 0 if excess > 1 else min(self._calm + 1, _CAUTION)
-            gain = _RISE * (self._calm / _CAUTION) ** 2 if self._calm else _FALL
-            factor = max(1 + gain * (1 - excess), _STEEPEST_FALL)
+            factor = 1 + self._gain(excess > 1) * (1 - excess)
+            # If halving the budget has not helped, the cause is more likely a broken route.
+            factor = max(factor, _STEEPEST_FALL if self.budget > self._knee / 2 else 1 - _FALL)
             self.budget = min(max(self.budget * factor, _LEAST_BUDGET), _MOST_BUDGET)
+
+    def _gain(self, is_too_full: bool) -> float:
+        """Return how fast the budget changes: slowly near where the mesh was last too full."""
+        if is_too_full and self._calm:
+            self._knee = self.budget
+        self._calm = 0 if is_too_full else min(self._calm + 1, _CAUTION)
+        if is_too_full:
+            return _FALL
+        return _RISE if self.budget < _NEAR * self._knee else _RISE * (self._calm / _CAUTION) ** 2
 
     def share(self, use: AirtimeUse, sent: Floats, weights: Floats, expected: Bools) -> None:
         """Set the limits in proportion to `weights`. The demand has the `expected` streams.

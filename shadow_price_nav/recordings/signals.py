@@ -61,7 +61,7 @@ def radio_names(recording: Recording) -> list[str]:
 def read_signals(recording: Recording, settings: Settings, streams: Mapping[str, str]) -> SignalLog:
     """Read the fleet's reports and count malformed ones. `streams` maps robots to pose streams."""
     topics = signal_topics(recording)
-    listeners = _listeners(topics, settings, streams)
+    listeners = topic_owners(topics, settings, streams)
     macs = [robot.mac for robot in settings.robots]
     reader = SignalReader(_names_in_reports(topics, listeners, settings), macs)
     values = {row: array("d") for row in listeners.values()}
@@ -91,7 +91,7 @@ def read_signals(recording: Recording, settings: Settings, streams: Mapping[str,
     return SignalLog(reports, tuple(notes))
 
 
-def _listeners(
+def topic_owners(
     topics: Mapping[str, str], settings: Settings, streams: Mapping[str, str]
 ) -> dict[str, int]:
     """Map each topic to the robot that is named like its namespace, or else has poses in it."""

@@ -75,6 +75,7 @@ function showBottlenecks(run) {
 function choose(rank) {
   const run = (player.run = runs[rank]);
   const { robots } = summary[run.label];
+  const measured = rank === 0 && summary.measured_rates;
   byId("run").selectedIndex = rank;
   byId("scrub").max = run.scenes.length - 1;
   [...byId("runs").tBodies[0].rows].forEach((row, n) => row.classList.toggle("chosen", n === rank));
@@ -87,6 +88,7 @@ function choose(rank) {
       heading("least"),
       under,
       heading("sends"),
+      measured && "measured (Mbit/s)",
       "drove (m)",
       ...outageHeadings,
       sharesAir && "airtime busy (%)",
@@ -94,7 +96,7 @@ function choose(rank) {
     ],
     run.names.map((name) => {
       const robot = robots[name];
-      const rates = [robot.mean_rate, robot.min_rate, robot.time_under, robot.sent];
+      const rates = [robot.mean_rate, robot.min_rate, robot.time_under, robot.sent, measured?.[name]];
       const air = [percent(robot.air_busy), percent(robot.air_sending)];
       return [name, robot.role, ...rates, robot.distance, ...outages(robot), ...air];
     }),

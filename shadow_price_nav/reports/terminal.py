@@ -24,7 +24,7 @@ def describe(comparison: Comparison) -> str:
         f"{printable(comparison.title)}: {first['duration']:.1f} s, {first['samples']} samples, "
         f"d0 = {summary['channel']['d0']:.4g} m{', shared airtime' * shares_air}",
         _run_table(runs, comparison.required_rate, unit),
-        _robot_table(label, first["robots"], unit, shares_air),
+        _robot_table(label, first["robots"], unit, shares_air, summary.get("measured_rates", {})),
         _airtime_table(label, first) if shares_air else _bottleneck_table(label, first),
         "\n".join(f"note: {printable(note)}" for note in summary["notes"]),
     ]
@@ -94,15 +94,23 @@ def _outage_columns(figures: dict[str, Any]) -> dict[str, str]:
     return _OUTAGES if _OUTAGES.keys() <= next(iter(figures.values())).keys() else {}
 
 
-def _robot_table(label: str, robots: dict[str, Any], unit: str | None, shares_air: bool) -> str:
+def _robot_table(
+    label: str,
+    robots: dict[str, Any],
+    unit: str | None,
+    shares_air: bool,
+    measured: Mapping[str, float],
+) -> str:
     outages = _outage_columns(robots)
     keys = ("role", "mean_rate", "min_rate", "sent", "distance", *outages)
     rates = [heading(text, unit) for text in ("mean rate to it", "least", "sends")]
     rows = [[f"robot ({label})", "role", *rates, "drove (m)", *outages.values()]]
     rows[0] += ["airtime busy (%)"] * shares_air
+    rows[0][5:5] = ["measured (Mbit/s)"] if measured else []
     for name, robot in robots.items():
         busy: list[Any] = [round(100 * robot["air_busy"])] if shares_air else []
         rows.append([name, *(robot[key] for key in keys), *busy])
+        rows[-1][5:5] = [measured.get(name)] if measured else []
     more = f"\nand {len(robots) - _MAX_ROBOTS} more" if len(robots) > _MAX_ROBOTS else ""
     return tabulate(rows[: _MAX_ROBOTS + 1]) + more
 

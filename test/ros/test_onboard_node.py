@@ -159,11 +159,9 @@ def test_it_needs_nothing_beyond_rclpy_and_its_messages(ros):
         names = subprocess.check_output([sys.executable, "-c", code], text=True).split()
         return {name.partition(".")[0] for name in names} - sys.stdlib_module_names
 
-    shells = ("onboard_node", "nodes.onboard", "nodes.arguments")
+    shells = ("onboard_node", "nodes.onboard", "nodes.arguments", "network_node", "nodes.network")
     ours = loaded(", ".join(f"shadow_price_nav.ros.{name}" for name in shells))
     assert ours - loaded("rclpy.node, geometry_msgs.msg, nav_msgs.msg, std_msgs.msg") == {
         "shadow_price_nav"
     }
-    assert "numpy" not in loaded(
-        "shadow_price_nav.control.onboard, shadow_price_nav.radio.station_dump"
-    )
+    assert "numpy" not in loaded("shadow_price_nav.control.onboard, shadow_price_nav.mesh.agent")

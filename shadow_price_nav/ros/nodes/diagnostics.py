@@ -92,7 +92,8 @@ class GraphCheck:
     def warnings(self) -> list[str]:
         self._fetch_latched_poses()
         kinds = self._type_clashes(), self._rivals(), self._second_publishers()
-        return [listed(kind, _MOST) for kind in (*kinds, self._unheard(), self._amcl()) if kind]
+        hints = self._unheard(), self._amcl(), self._undiscovered()
+        return [listed(kind, _MOST) for kind in (*kinds, *hints) if kind]
 
     def _type_clashes(self) -> list[str]:
         """Name the topics whose other end has another message type."""
@@ -141,6 +142,24 @@ class GraphCheck:
             f"nothing subscribes to {topic}"
             for topic, relay in self._commanded.items()
             if relay.name in heard and not self._node.count_subscribers(topic)
+        ]
+
+    def _undiscovered(self) -> list[str]:
+        """Point to discovery if DDS knows nothing of some robots, and they may be on a mesh."""
+        settings, heard = self._supervisor.settings, self._supervisor.pose_store.poses
+        namespaces = {space for _, space in self._node.get_node_names_and_namespaces()}
+        unknown = [
+            robot.name
+            for robot in self._listened
+            if robot.name not in heard
+            and not self._node.count_publishers(self.pose_topics[robot.name])
+            and self.pose_topics[robot.name].rpartition("/")[0] not in namespaces
+        ]
+        if not unknown or not (heard or settings.planner_host or settings.has_addresses):
+            return []
+        return [
+            f"DDS discovery has found no node of {listed(unknown)}; multicast reaches only one "
+            "radio hop, so on a mesh, name all robots in ROS_STATIC_PEERS, and this host in theirs"
         ]
 
     def _amcl(self) -> list[str]:

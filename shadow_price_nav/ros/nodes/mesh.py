@@ -68,13 +68,14 @@ class OdometrySource:
             self._node.stop_listening(self._full)
 
     def _take_short(self, message: TransformStamped, time: float) -> None:
-        if not self._is_short_coming():
-            self._short_since = monotonic()
-        self._short_at = monotonic()
-        self._receive(self._robot.name, message, time)
+        is_first, self._short_at = not self._is_short_coming(), monotonic()
+        self._short_since = self._short_at if is_first else self._short_since
+        if self._short_at > self._short_since or not self._full:
+            self._receive(self._robot.name, message, time)
 
     def _take_full(self, name: str, message: Any, time: float) -> None:
-        if monotonic() - self._short_at > self._robot.pose_timeout / 3:
+        is_overdue = monotonic() - self._short_at > self._robot.pose_timeout / 3
+        if is_overdue or self._short_at == self._short_since:
             self._receive(name, message, time)
 
     def _is_short_coming(self) -> bool:

@@ -177,3 +177,12 @@ def test_rosdep_is_asked_for_a_bag_player_that_can_play_and_for_no_numba():
     needed = {key.text for key in ElementTree.parse(CONFIG.parent / "package.xml").getroot()}
     assert "python3-numba" not in needed
     assert {"rosbag2", "python3-numpy", "python3-yaml"} <= needed
+
+
+def test_network_node_starts_only_when_it_is_asked_for():
+    assert ONBOARD.processes({"interface": "wlan0"}).executables == ("onboard_node",)
+    both = ONBOARD.processes({"interface": "wlan0", "network": "true", "apply_routes": "false"})
+    assert both.executables == ("onboard_node", "network_node")
+    assert both.parameters == {"interface": "wlan0", "apply_routes": False}
+    with pytest.raises(InputError, match="interface must be set"):
+        ONBOARD.processes({"network": "true"})

@@ -195,3 +195,24 @@ def test_a_type_that_the_other_end_does_not_use_is_named(bench):
     _, values = bench.diagnosis("no usable pose: a, b;", *hints)
     assert values["silent_robots"] == "a, b"
     bench.until(lambda: "TwistStamped" in planner.output)
+
+
+def test_a_robot_that_dds_has_not_found_points_to_discovery(bench):
+    bench.robot("a", 1, 1)
+    bench.robot("r", 2, 2).silent = True
+    bench.planner()
+    bench.diagnosis("never heard", "discovery has found no node of b;", "ROS_STATIC_PEERS")
+
+
+def test_with_addresses_a_standing_relay_gets_fewer_zeros(bench):
+    from rclpy.qos import qos_profile_sensor_data
+
+    *_, relay = bench.trio()
+    bench.planner(**{f"robots__{n}__address": f"192.0.2.{i + 1}" for i, n in enumerate("abr")})
+    bench.until(lambda: relay.is_near(4, 1) and not any(map(any, relay.twists[-20:])))
+    bench.diagnosis("no network_node is heard from a, b, r")
+    odometry = bench.listen(relay.kind, "a/odom", qos_profile_sensor_data)
+    bench.next_of(odometry)
+    before = len(relay.commands)
+    bench.next_of(odometry, 40)
+    assert 0 < len(relay.commands) - before < 20

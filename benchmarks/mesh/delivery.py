@@ -1,0 +1,159 @@
+"""What arrives on a simulated Wi-Fi mesh of real Linux hosts, with network_node and without.
+
+    sudo python -m benchmarks.mesh.delivery rest|moving|faults|overhead [--runs N] [--log FILE]
+
+All runs are in real time, so run nothing else meanwhile. *Worst* is the goodput of the robot that
+got least, over the model's promise with no airtime for poses and commands. A run in which ns-3
+aborts or lags is repeated with its next seed, and counted.
+"""
+
+import argparse
+import json
+import sys
+from collections import defaultdict
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.mesh import scenes
+from benchmarks.mesh.fleet import DEAD, Unsound, running
+from benchmarks.mesh.hosts import lacking
+from shadow_price_nav.reports.terminal import tabulate
+
+OFFICE = Path(__file__).parents[2] / "config" / "office_map.yaml"
+OFFERED = 1.5  # of the promise, by each UDP stream
+SETTLING, MEASURING, MOVING = 10, 12, 60  # seconds
+ATTEMPTS = 4
+OURS, ALONE = "network_node", "babeld alone"
+
+
+def at_rest(seed, attempt, rts):
+    """Upload by TCP and then UDP, and again once the nodes have ended and babeld has taken over."""
+    scene = scenes.at_rest(seed)
+    rates = {"TCP": None, "UDP": OFFERED * scene.promise(scene.starts)}
+    with running(scene, rts=rts, seed=attempt) as fleet:
+        for arm, protocol in product((OURS, ALONE), rates):
+            if arm == ALONE:
+                fleet.end("network")
+            fleet.traffic.start(udp_rate=rates[protocol])
+            fleet.run(SETTLING if arm == OURS else 3)
+            figures = fleet.run(MEASURING if arm == OURS else 8)
+            yield f"{'RTS/CTS' if rts else 'No RTS/CTS'}, {protocol}, {arm}", figures
+
+
+def moving(seed, attempt, arm):
+    """Upload by TCP while the task robots drive: on even seeds in the open, on odd ones indoors."""
+    scene = scenes.on_errands(seed, OFFICE) if seed % 2 else scenes.driving_out(seed)
+    if arm == "hold":
+        scene = replace(scene, values=scene.values | {"method": "hold"})
+    with running(scene, arm != ALONE, seed=attempt) as fleet:
+        fleet.traffic.start()
+        fleet.run(3)
+        fleet.set_off()
+        yield f"{'Office' if seed % 2 else 'Open'}, {arm}", fleet.run(MOVING)
+
+
+def faults(seed, attempt, arm):
+    """Make one fault after another under TCP uploads, and measure once the fleet has had time."""
+    scene = scenes.at_rest(2 * seed + 1)
+    scene = replace(scene, values=scene.values | {"method": "bundle"})
+    with running(scene, arm == OURS, seed=attempt) as fleet:
+
+        def after(seconds, fault):
+            fleet.run(seconds)
+            return f"{fault}, {arm}", fleet.run(8)
+
+        fleet.traffic.start()
+        yield after(SETTLING, "1. No fault")
+        relay = fleet.busiest_relay()
+        if arm == OURS:
+            fleet.end(f"network{relay}", kill=True)
+            yield after(6, "2. A relay's node is killed")
+            fleet.start_network_node(relay)
+            fleet.end("planner", kill=True)
+            yield after(6, "3. The planner is killed")
+            fleet.start_planner()
+            yield after(20, "4. It is started again")
+        fleet.extra_loss += 5
+        yield after(15, "5. All links are 5 dB worse")
+        fleet.extra_loss[:] = 0
+        fleet.extra_loss[relay] = fleet.extra_loss[:, relay] = DEAD
+        fleet.expected.remove(fleet.names[relay])
+        yield after(25, "6. The busiest relay dies")
+
+
+def overhead(seed, attempt, arm):
+    """Let nine robots stand, with no traffic but that of ROS, babeld and our nodes."""
+    scene = scenes.at_rest(2 * seed + 1, tasks=6)
+    with running(scene, arm == OURS, rts=False, seed=attempt) as fleet:
+        fleet.run(3)
+        yield arm, fleet.run(9)
+
+
+EXPERIMENTS = {
+    "rest": (at_rest, (True, False), 12),
+    "moving": (moving, (OURS, ALONE, "hold"), 10),
+    "faults": (faults, (OURS, ALONE), 2),
+    "overhead": (overhead, (OURS, ALONE), 3),
+}
+
+
+def rows_of(experiment, seed, variant):
+    for attempt in range(1, ATTEMPTS + 1):
+        rows = []
+        try:
+            for label, figures in experiment(seed, attempt, variant):
+                print(f"seed {seed}, {label}: {figures}", flush=True)
+                measured = {"worst": figures.worst, "total": figures.goodputs.sum()}
+                measured |= {"promise": figures.promise, "stopped": len(figures.stopped)}
+                measured |= {"heard": figures.heard, "sending": figures.sending}
+                rows.append(measured | {"label": label, "seed": seed, "repeats": attempt - 1})
+            return rows
+        except Unsound as reason:
+            print(f"seed {seed} is repeated: {reason}"[:100], flush=True)
+    return []
+
+
+def summary(rows):
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row["label"]].append(row)
+    table = [["", "runs", "repeats", "worst: median", "least", "total Mbit/s"]]
+    table[0] += ["heard: mean", "least", "stopped", "sending"]
+    for label, own in sorted(groups.items()):
+        worst, total, heard, sending, stopped, repeats = (
+            [row[key] for row in own]
+            for key in ("worst", "total", "heard", "sending", "stopped", "repeats")
+        )
+        table.append([label, len(own), sum(repeats), np.median(worst), min(worst)])
+        table[-1] += [np.median(total), np.mean(heard), min(heard), sum(stopped), np.mean(sending)]
+    return tabulate(table)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("experiment", choices=EXPERIMENTS)
+    parser.add_argument("--first", type=int, default=100, help="seed")
+    parser.add_argument("--runs", type=int)
+    parser.add_argument("--only", type=int, help="number of the one variant to run, from 0")
+    parser.add_argument("--log", type=Path, help="add the runs to this file, and sum up all in it")
+    arguments = parser.parse_args()
+    if lack := lacking():
+        return lack
+    experiment, variants, runs = EXPERIMENTS[arguments.experiment]
+    variants = variants if arguments.only is None else [variants[arguments.only]]
+    log = arguments.log
+    rows = list(map(json.loads, log.read_text().splitlines())) if log and log.exists() else []
+    count = runs if arguments.runs is None else arguments.runs
+    for seed, variant in product(range(arguments.first, arguments.first + count), variants):
+        rows += rows_of(experiment, seed, variant)
+        if log:
+            log.write_text("".join(f"{json.dumps(row)}\n" for row in rows))
+    print(summary(rows))
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,122 @@
+"""The planner's side of the mesh, with states such as the nodes would send."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from shadow_price_nav.diagnostics.mesh import mesh_health
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.mesh.coordinator import UPDATE_PERIOD, MeshCoordinator
+from shadow_price_nav.mesh.messages import NetworkState, encode
+from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.poses.store import PoseStore
+from shadow_price_nav.settings.settings import read_settings
+
+BASE, SCOUT, RELAY = ADDRESSES = ["192.0.2.1", "192.0.2.2", "192.0.2.3"]
+VALUES = {"task_robots": ["base", "scout"], "relay_robots": ["relay"], "v_max": 2}
+VALUES |= {"channel.model": "wifi", "planner_host": "base", "robots.base.position": [0, 0]}
+VALUES |= {
+    f"robots.{n}.address": a for n, a in zip(("base", "scout", "relay"), ADDRESSES, strict=True)
+}
+PLANNED = np.array([[0, 0, 0], [8.0, 0, 0], [0, 0, 0]])
+
+
+class Mesh:
+    def __init__(self, **values):
+        self.settings = read_settings(VALUES | values)
+        self.coordinator = MeshCoordinator(self.settings, ["", "/scout/odom", "/relay/odom"])
+        self.poses, self.plans, self.time = PoseStore(self.settings, steering=True), {}, 0.0
+
+    def run(self, seconds, scout, speed=0.0, nodes=(0, 1, 2), deaf=(), corrections=0.0, **state):
+        """The scout's next hop to the base. The pairs in `deaf` miss each other's beacons."""
+        for step in range(round(seconds / UPDATE_PERIOD)):
+            self.time += UPDATE_PERIOD
+            x = scout + speed * step * UPDATE_PERIOD
+            self.poses.put("scout", Pose(x, 0, yaw=0), self.time)
+            self.poses.put("relay", Pose(25, 25, yaw=0), self.time)
+            for row in nodes:
+                heard = {ADDRESSES[n]: 1.0 for n in nodes if n != row and {n, row} not in deaf}
+                sequence = self.plans[row].sequence if row in self.plans else 0
+                own = NetworkState(
+                    ADDRESSES[row], self.time, sequence, True, {}, {}, False, heard, {}
+                )
+                self.coordinator.receive(row, encode(replace(own, **state)), self.time)
+            snapshot = self.poses.snapshot(self.time)
+            self.plans |= self.coordinator.update(
+                self.settings, snapshot, PLANNED, corrections, self.time
+            )
+        return self.plans[1].routes.get(BASE) if 1 in self.plans else None
+
+
+@pytest.mark.parametrize(("metres", "hop"), [(30, BASE), (70, RELAY)])
+def test_a_link_with_no_margin_left_is_gone_round_both_ways(metres, hop):
+    mesh = Mesh()
+    assert mesh.run(3, metres) == hop
+    assert mesh.plans[0].routes[SCOUT] == (RELAY if hop == RELAY else SCOUT)
+    assert mesh.settings.links.capacity([[0, 0], [metres, 0]])[0, 1] > 0
+
+
+def test_a_route_changes_before_a_fast_robot_has_got_there():
+    assert Mesh().run(3, 50) == BASE
+    assert Mesh().run(3, 30, speed=8) == RELAY
+
+
+def test_beacons_overrule_the_model():
+    assert Mesh().run(3, 30, deaf=[{0, 1}]) == RELAY
+
+
+def test_learnt_signals_count():
+    corrections = np.array([[0, -12, 0], [-12, 0, 0], [0, 0, 0]])
+    assert Mesh().run(3, 30, corrections=corrections) == RELAY
+
+
+def test_a_robot_whose_node_has_gone_gets_no_plans_and_is_named():
+    mesh = Mesh()
+    mesh.run(3, 70)
+    mesh.run(6, 70, nodes=(0, 1))
+    last = mesh.plans[2]
+    assert mesh.run(2, 70, nodes=(0, 1)) == RELAY  # as the last hop, which any protocol can do
+    assert mesh.plans[2] is last
+    warnings, values = mesh_health(mesh.settings, mesh.coordinator, PLANNED)
+    assert warnings == ["no network_node is heard from relay"]
+    assert (values["planned_rate.scout"], values["next_hop.scout"]) == ("8", "relay")
+
+
+def test_a_mesh_that_routes_below_ip_gets_limits_alone():
+    mesh = Mesh()
+    assert mesh.run(3, 70, routes=False) is None
+    assert 1 < mesh.plans[1].limits[BASE] < 20
+
+
+def test_a_channel_without_megabits_gets_routes_alone():
+    mesh = Mesh(**{"channel.model": "exponential", "channel.d0": 40})
+    assert mesh.run(3, 60) == RELAY
+    assert not mesh.plans[1].limits
+    assert "no rate limits" in mesh.settings.notes[0]
+
+
+def test_a_state_with_another_address_is_ignored_with_a_reason():
+    mesh = Mesh()
+    assert mesh.run(2, 30, address="192.0.2.9") is None
+    assert "its radio has 192.0.2.9" in mesh_health(mesh.settings, mesh.coordinator, None)[0][1]
+
+
+def test_our_own_messages_count_for_more_over_more_hops():
+    near, far = Mesh(), Mesh()
+    near.run(3, 30), far.run(3, 70)
+    assert 0.002 < near.coordinator.overhead < far.coordinator.overhead < 0.05
+
+
+@pytest.mark.parametrize(
+    ("address", "words"), [("192.0.2.2/24", "address alone"), ("scout", "IPv4"), (BASE, "both")]
+)
+def test_a_bad_address_is_named(address, words):
+    with pytest.raises(InputError, match=words):
+        read_settings(VALUES | {"robots.scout.address": address})
+
+
+def test_addresses_for_only_some_robots_switch_nothing_on_and_say_so():
+    settings = read_settings(VALUES | {"robots.scout.address": None})
+    assert not settings.has_addresses
+    assert "scout has no address" in settings.notes[0]

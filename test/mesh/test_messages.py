@@ -1,0 +1,47 @@
+import json
+
+import pytest
+
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.mesh.messages import NetworkPlan, decode, encode
+
+PLAN = NetworkPlan(
+    "192.0.2.2", 7.5, 3, {"192.0.2.1": "192.0.2.3"}, {"192.0.2.1": 2.5}, "192.0.2.1", "/a/odom", 0.1
+)
+
+
+def test_a_plan_comes_back_whole_and_later_keys_are_passed_over():
+    assert decode(NetworkPlan, encode(PLAN)) == PLAN
+    assert decode(NetworkPlan, json.dumps(json.loads(encode(PLAN)) | {"new": 1})) == PLAN
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"version": 2},
+        {"clock": None},
+        {"clock": float("nan")},
+        {"sequence": True},
+        {"routes": ["192.0.2.1"]},
+        {"routes": {"default": "192.0.2.3"}},
+        {"routes": {"192.0.2.0/24": "192.0.2.3"}},
+        {"routes": {"192.0.2.1": "192.0.2.3\nroute flush all"}},
+        {"routes": {"192.0.2.1": 3221225987}},
+        {"limits": {"192.0.2.1": -1}},
+        {"limits": {"192.0.2.1": "1mbit"}},
+        {"limits": {"192.0.2.1": float("inf")}},
+        {"pose_topic": "/a b"},
+    ],
+    ids=str,
+)
+def test_one_bad_field_refuses_the_whole_plan(change):
+    with pytest.raises(InputError, match=next(iter(change))):
+        decode(NetworkPlan, json.dumps(json.loads(encode(PLAN)) | change))
+
+
+@pytest.mark.parametrize(
+    "text", ["", "[]", "{", "[" * 50_000, encode(PLAN) + " " * 100_000], ids=len
+)
+def test_what_is_no_json_object_is_refused(text):
+    with pytest.raises(InputError, match="no JSON object"):
+        decode(NetworkPlan, text)

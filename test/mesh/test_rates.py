@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from shadow_price_nav.mesh.rates import AirtimeUse, RateControl
+
+HOPS = np.array([[-1, 1, 1], [0, -1, 2], [1, 1, -1]])
+"""A chain, in which robots 1 and 2 upload to robot 0."""
+USE = AirtimeUse(HOPS, np.full((3, 3), 1 / 30), np.ones((3, 3), dtype=bool))
+UPLOADS = np.array([[0, 0, 0], [1, 0, 0], [1, 0, 0]], dtype=bool)
+NO_LOSS = np.zeros(3, dtype=bool)
+
+
+def settled(usable, wishes, shows="delay", control=None, seconds=60):
+    """Run against a mesh that is full once `usable` of the model's airtime is taken."""
+    control, sent, history = control or RateControl(3), np.zeros((3, 3)), []
+    for _ in range(seconds):
+        control.share(USE, sent, np.ones((3, 3)), UPLOADS)
+        sent = np.minimum(control.limits, np.outer([0, *wishes], [1, 0, 0]))
+        excess = max(USE.of_rates(sent).max() / usable - 1, 0)
+        if shows == "delay":
+            control.correct(sent, UPLOADS & False, NO_LOSS, min(2 * excess, 0.5))
+        else:  # The far robot's TCP gives way.
+            sent[2, 0] *= max(1 - 3 * excess, 0)
+            control.correct(sent, UPLOADS, np.array([False, False, excess > 0]), 0.0)
+        history.append(sent[1:, 0])
+    return control, np.mean(history[-seconds // 3 :], axis=0)
+
+
+def test_a_stream_takes_airtime_on_each_of_its_hops():
+    assert USE.of_rates(3.0 * UPLOADS) == pytest.approx([0.3] * 3)
+    assert USE.of_fixed_costs(0.01 * UPLOADS) == pytest.approx([0.03] * 3)
+
+
+@pytest.mark.parametrize("shows", ["delay", "loss"])
+@pytest.mark.parametrize("usable", [0.25, 0.6, 1.2])
+def test_near_and_far_get_the_same_whatever_the_radios_carry(usable, shows):
+    assert settled(usable, (99, 99), shows)[1] == pytest.approx([10 * usable] * 2, rel=0.15)
+
+
+def test_an_idle_robots_share_goes_to_the_busy_one_and_comes_back():
+    control, _ = settled(0.6, (99, 99))
+    assert settled(0.6, (99, 0), control=control, seconds=3)[1][0] > 15
+    assert control.limits[2, 0] > 5
+    assert settled(0.6, (99, 99), control=control, seconds=3)[1] == pytest.approx([6, 6], rel=0.2)
+
+
+def test_a_robot_that_wants_little_leaves_the_rest_to_the_other():
+    assert settled(0.6, (99, 1))[1] == pytest.approx([16, 1], rel=0.15)
+
+
+def test_a_slow_receiver_holds_nobody_else_back():
+    control = RateControl(3)
+    for _ in range(10):
+        control.share(USE, 0.1 * UPLOADS, np.ones((3, 3)), UPLOADS)
+        control.correct(0.1 * UPLOADS, UPLOADS, NO_LOSS, 0.0)
+    assert control.budget >= RateControl(3).budget
+
+
+def test_the_budget_does_not_grow_while_nobody_uses_it():
+    assert settled(0.6, (0.1, 0.1))[0].budget == RateControl(3).budget
+
+
+def test_limits_follow_the_weights():
+    control, weights = RateControl(3), np.ones((3, 3))
+    weights[2, 0] = 3
+    control.share(USE, np.zeros((3, 3)), weights, UPLOADS)
+    assert control.limits[2, 0] == pytest.approx(3 * control.limits[1, 0])
