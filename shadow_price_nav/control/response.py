@@ -169,7 +169,7 @@ class ResponseModel:
 
     def pushes(self, rows: Indices, steps: Floats, spans: Floats, noises: Floats) -> Complexes:
         """Return the push that each of these relays shows after `compare`; 0 unless it is clear."""
-        planar = np.asarray(steps[:, :2] @ [1, 1j])
+        planar = steps[:, 0] + 1j * steps[:, 1]
         return self._push_fit.take(rows, self._due[rows], spans, planar, noises)
 
     def restart_window(self, row: int) -> None:

@@ -11,11 +11,10 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from ipaddress import IPv4Address
 from pathlib import Path
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
-from shadow_price_nav.mesh.beacons import Beacons
+from shadow_price_nav.mesh.beacons import Beacons, is_other_host
 from shadow_price_nav.mesh.kernel import Kernel, find_interface
 from shadow_price_nav.mesh.messages import (
     LEASE,
@@ -52,6 +51,7 @@ class NetworkAgent:
         self._kernel = Kernel(settings.interface, index)
         self._beacons = Beacons(self._own)
         self._clock_offset = random.SystemRandom().uniform(1e3, 1e8)
+        self._joining: dict[str, str] = {}  # the one route that it has while it has no plan
         self._newest = 0.0, 0
         self._counts: dict[str, int] = {}
         self._counted_at = self._ticked_at = time.monotonic()
@@ -63,18 +63,30 @@ class NetworkAgent:
     def close(self) -> None:
         self._kernel.clear()
         self._watchdog.dismiss()
-        self._beacons.socket.close()
+        self._beacons.close()
 
     def tick(self) -> None:
-        """Exchange beacons, and withdraw a plan whose lease has run out."""
+        """Exchange beacons, and withdraw a plan whose lease has run out.
+
+        The mesh's own route to the planner may lead over a link that carries nothing. So a robot
+        without a plan reaches the gateway through a neighbour that has one.
+        """
         self._wake()
-        self._beacons.exchange()
         if self.plan and not self._is_recent(self.plan):
-            self.plan = None
+            self.plan, self._joining = None, {}
             with self._noting("routes"):
                 self._kernel.withdraw_routes()
             with self._noting("rates"):
                 self._kernel.withdraw_limits()
+        plan, routes = self.plan, self._is_routing
+        is_routed = plan and routes and plan.gateway in (*plan.routes, self._address)
+        self._beacons.exchange(plan.gateway if plan and is_routed else "")
+        if routes and not plan and (route := self._beacons.route_to_gateway()) != self._joining:
+            self._joining = route
+            with self._noting("routes"):
+                self._kernel.withdraw_routes()
+                if route:
+                    self._kernel.set_routes(route)
 
     def receive(self, text: str) -> bool:
         """Apply a plan, unless it is malformed or stale. Returns whether any route has changed."""
@@ -103,13 +115,17 @@ class NetworkAgent:
             address=self._address,
             clock=round(self._clock(), 3),
             sequence=self.plan.sequence if self.plan else 0,
-            routes=self._settings.apply_routes and not self.troubles.get("routes"),
+            routes=self._is_routing,
             sent=self._sent,
             waiting={to: waiting[to] // 1000 for to in self._counts if waiting[to] > _MANY_BYTES},
             is_losing=time.monotonic() - self._resent_at < _LOSS_MEMORY,
-            heard={sender: round(share, 2) for sender, share in shares.items()},
+            heard={sender: round(share, 4) for sender, share in shares.items()},
             delays={sender: round(d, 3) for sender, d in delays.items() if d > _SHORT_DELAY},
         )
+
+    @property
+    def _is_routing(self) -> bool:
+        return self._settings.apply_routes and "routes" not in self.troubles
 
     def _wake(self) -> None:
         """Feed the watchdog. If this process hung, the watchdog may have cleared the kernel."""
@@ -118,7 +134,7 @@ class NetworkAgent:
             self._watchdog = Watchdog(self._kernel, self._beacons.socket.fileno())
         last, self._ticked_at = self._ticked_at, time.monotonic()
         if self._ticked_at - last > LEASE - PERIOD:
-            self.plan = None
+            self.plan, self._joining = None, {}
             self._kernel.clear()
 
     def _checked(self, plan: NetworkPlan) -> NetworkPlan:
@@ -128,9 +144,8 @@ class NetworkAgent:
                 f"it is for {plan.address}, and {interface} has {self._address}; correct this "
                 "robot's address in the planner's parameters"
             )
-        reserved = self._own.ip, subnet.network_address, subnet.broadcast_address
-        for address in map(IPv4Address, {*plan.routes, *plan.routes.values(), *plan.limits}):
-            if address not in subnet or address in reserved:
+        for address in {*plan.routes, *plan.routes.values(), *plan.limits}:
+            if not is_other_host(self._own, address):
                 raise InputError(
                     f"{address} is no other host in {subnet}, the subnet of {interface}; give all "
                     "robots addresses in one subnet"

@@ -135,7 +135,8 @@ class MeshCoordinator:
         """Return the links' costs for routing, their seconds per Mbit, and who hears whom.
 
         A link's cost is its mean airtime with and without a margin, now or soon if that is more.
-        Beacons overrule the model on whether a link works.
+        Beacons overrule the model on whether a link works. They also show the links of a robot
+        whose position is not known, which count as the slowest.
         """
         links, age = settings.links, snapshot.time - snapshot.received
         here = np.nan_to_num(snapshot.positions)
@@ -147,18 +148,22 @@ class MeshCoordinator:
             least = links.log_peak + math.log(slowest)
             return np.asarray(np.exp(-np.maximum(links.log_rates_at(strengths), least)))
 
-        worst = np.minimum(now, later)
+        is_placed = (age < _OVERDUE) & (not snapshot.problem)
+        is_known = np.outer(is_placed, is_placed) & ~np.eye(len(here), dtype=bool)
+        worst, peak = np.minimum(now, later), math.exp(links.log_peak)
         margin = np.maximum(links.spreads(here, here), _MARGIN) * settings.has_signals
         costs = seconds(worst, _SLOWEST) + seconds(worst - margin, _SLOWEST)
-        costs += _PER_HOP / math.exp(links.log_peak)
+        costs = np.where(is_known, costs, 2 / (_SLOWEST * peak)) + _PER_HOP / peak
         shares = self.table("heard", is_heard)
         is_measuring = shares.any(axis=1)
-        soundness = np.minimum(np.sqrt(shares * shares.T) / _GOOD_SHARE, 1.0) ** 2
-        soundness = np.where(np.outer(is_measuring, is_measuring), soundness, links.works_at(now))
-        is_placed = (age < _OVERDUE) & (not snapshot.problem)
-        soundness *= np.outer(is_placed, is_placed) & ~np.eye(len(here), dtype=bool)
+        by_one_end = np.where(shares > 0, shares, is_known & links.works_at(now))
+        shares = np.where(
+            np.outer(is_measuring, is_measuring), np.sqrt(shares * shares.T), by_one_end
+        )
+        soundness = np.minimum(shares / _GOOD_SHARE, 1.0) ** 2
         costs = np.divide(costs, soundness, out=np.full_like(costs, np.inf), where=soundness > 0)
-        return costs, seconds(now, _SLOWEST_COUNTED), links.is_heard_at(now)
+        times = np.where(is_known, seconds(now, _SLOWEST_COUNTED), 1 / (_SLOWEST_COUNTED * peak))
+        return costs, times, links.is_heard_at(now)
 
     def _set_limits(
         self, use: AirtimeUse, planned: Floats | None, is_heard: Bools, now: float

@@ -104,7 +104,7 @@ def _robot_table(
     outages = _outage_columns(robots)
     keys = ("role", "mean_rate", "min_rate", "sent", "distance", *outages)
     rates = [heading(text, unit) for text in ("mean rate to it", "least", "sends")]
-    rows = [[f"robot ({label})", "role", *rates, "drove (m)", *outages.values()]]
+    rows: list[list[Any]] = [[f"robot ({label})", "role", *rates, "drove (m)", *outages.values()]]
     rows[0] += ["airtime busy (%)"] * shares_air
     rows[0][5:5] = ["measured (Mbit/s)"] if measured else []
     for name, robot in robots.items():

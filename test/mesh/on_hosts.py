@@ -218,7 +218,8 @@ def test_the_real_nodes_give_way_whenever_one_of_them_dies_or_hangs(ros, wired):
     assert kernel_of(wired) == before
 
 
-def test_on_simulated_wifi_the_far_robot_is_no_longer_starved(ros):
+def test_on_simulated_wifi_the_far_robot_is_found_and_is_not_starved(ros):
+    """Links of 90 m pass broadcasts and nothing else, and babeld's routes lead over them."""
     starts = np.array([[0, 0], [15, 10], [135, 0], [45, 0], [90.0, 0]])
     scene = Scene(scenes.values_of(3, 2, (0, 0), method="hold"), starts)
     try:

@@ -1,5 +1,6 @@
 """The planner's side of the mesh, with states such as the nodes would send."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -35,8 +36,9 @@ class Mesh:
             x = scout + speed * step * UPDATE_PERIOD
             self.poses.put("scout", Pose(x, 0, yaw=0), self.time)
             self.poses.put("relay", Pose(25, 25, yaw=0), self.time)
+            beacons = {*nodes, 1}
             for row in nodes:
-                heard = {ADDRESSES[n]: 1.0 for n in nodes if n != row and {n, row} not in deaf}
+                heard = {ADDRESSES[n]: 1.0 for n in beacons if n != row and {n, row} not in deaf}
                 sequence = self.plans[row].sequence if row in self.plans else 0
                 own = NetworkState(
                     ADDRESSES[row], self.time, sequence, True, {}, {}, False, heard, {}
@@ -64,6 +66,12 @@ def test_a_route_changes_before_a_fast_robot_has_got_there():
 
 def test_beacons_overrule_the_model():
     assert Mesh().run(3, 30, deaf=[{0, 1}]) == RELAY
+
+
+def test_a_robot_that_only_a_neighbour_hears_gets_a_route_through_it():
+    mesh = Mesh()
+    mesh.run(3, math.nan, nodes=(0, 2), deaf=[{0, 1}])
+    assert (mesh.plans[0].routes[SCOUT], mesh.plans[2].routes[SCOUT]) == (RELAY, SCOUT)
 
 
 def test_learnt_signals_count():

@@ -8,8 +8,9 @@ from support.bags import poses, write_bag
 
 from shadow_price_nav.ros.launching.onboard import ONBOARD
 from shadow_price_nav.ros.launching.processes import ARGUMENTS, FLEET, MOBILITY, REPLAY
-from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS
+from shadow_price_nav.settings.onboard import NETWORK_PARAMETERS, ONBOARD_PARAMETERS
 from shadow_price_nav.settings.parameters import GROUPS
+from shadow_price_nav.settings.settings import read_settings
 
 DOCS = Path(__file__).parents[2] / "docs"
 LAUNCHES = {"mobility": MOBILITY, "fleet": FLEET, "replay": REPLAY}
@@ -55,6 +56,15 @@ def test_the_parameter_tables_are_the_declarations(group):
 
 def test_the_onboard_table_is_the_declarations():
     assert table("onboard_node") == [row_of(p) for p in ONBOARD_PARAMETERS.values()]
+    assert table("network_node") == [row_of(p) for p in NETWORK_PARAMETERS.values()]
+
+
+def test_the_mesh_example_switches_routes_and_rates_on(tmp_path):
+    file = tmp_path / "fleet.yaml"
+    file.write_text(re.search(r"```yaml\n(.*?)```", section("mesh.md", "Set up the mesh"), re.S)[1])
+    settings = read_settings(FLEET.processes({"params_file": str(file)}).parameters)
+    assert settings.has_addresses
+    assert not settings.notes
 
 
 def test_the_launch_arguments_are_those_of_the_launch_files():
