@@ -33,6 +33,8 @@ _SHARE_TIME, _DELAY_TIME, _MEMORY = 4.0, 1.1, 60.0  # seconds
 _REBOOTED = 10.0  # seconds of sudden delay that mean that a neighbour's clock has started again
 _MOST_MISSES = 3
 _PING_AGAIN = 2.0, 0.7, 6.0  # seconds after an answer, after a miss, and after too many misses
+_BACKGROUND = 0x20
+"""Pings use the radio's background queue, so that one to a dead link holds no data back."""
 _GREY = 1e-4  # the share that is reported for a link in the grey zone
 _MOST_PER_CALL = 4000
 _LOCK_PATIENCE = 3.0  # seconds for which an earlier node's watchdog may still hold the port
@@ -65,6 +67,7 @@ class Beacons:
         self._neighbours: dict[str, _Neighbour] = {}
         self.socket = _bound(self._everyone, socket.SO_BROADCAST, _SO_TIMESTAMP)
         self._direct = _bound((str(own.ip), PORT), socket.SO_DONTROUTE)
+        self._direct.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, _BACKGROUND)
 
     def close(self) -> None:
         self.socket.close()
@@ -128,7 +131,7 @@ class Beacons:
 
     def _send(self, data: bytes, to: str) -> None:
         with suppress(OSError):
-            self._direct.sendto(data, (to, PORT))
+            self._direct.sendto(data, socket.MSG_CONFIRM, (to, PORT))  # The flag spares ARP.
 
     def _received(self, source: socket.socket) -> Iterator[tuple[str, bytes, float]]:
         """Yield the sender, the data and the steady time of each packet that has come."""
