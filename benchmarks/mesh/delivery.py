@@ -26,7 +26,7 @@ OFFICE = Path(__file__).parents[2] / "config" / "office_map.yaml"
 OFFERED = 1.5  # of the promise, by each UDP stream
 SETTLING, MEASURING, MOVING = 10, 12, 60  # seconds
 ATTEMPTS = 4
-OURS, ALONE = "network_node", "babeld alone"
+OURS, ALONE, NO_RTS = "network_node", "babeld alone", "network_node, no RTS/CTS"
 
 
 def at_rest(seed, attempt, rts):
@@ -48,7 +48,7 @@ def moving(seed, attempt, arm):
     scene = scenes.on_errands(seed, OFFICE) if seed % 2 else scenes.driving_out(seed)
     if arm == "hold":
         scene = replace(scene, values=scene.values | {"method": "hold"})
-    with running(scene, arm != ALONE, seed=attempt) as fleet:
+    with running(scene, arm != ALONE, arm != NO_RTS, attempt) as fleet:
         fleet.traffic.start()
         fleet.run(3)
         fleet.set_off()
@@ -94,7 +94,7 @@ def overhead(seed, attempt, arm):
 
 EXPERIMENTS = {
     "rest": (at_rest, (True, False), 12),
-    "moving": (moving, (OURS, ALONE, "hold"), 10),
+    "moving": (moving, (OURS, ALONE, "hold", NO_RTS), 10),
     "faults": (faults, (OURS, ALONE), 2),
     "overhead": (overhead, (OURS, ALONE), 3),
 }

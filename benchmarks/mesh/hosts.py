@@ -29,6 +29,10 @@ PACKAGES = {
     "babeld": "babeld",
     "g++": "g++",
 }
+RTS_FROM = 256
+"""The bytes from which a frame is sent with RTS/CTS, as in docs/mesh.md. With 0, ns-3 repeats the
+RTS of a block acknowledgement request for ever once its neighbour has left, and sends nothing else.
+"""
 _TUNSETIFF, _BARE_TAP = 0x400454CA, 0x1002
 
 
@@ -153,7 +157,7 @@ class Mesh(Hosts):
         taps = [self.inside(host, _tap) for host in range(count)]
         for host in range(count):
             self.bring_up(host)
-        words = [BINARY, self.folder / "state", seed, 0 if rts else 65535, *taps]
+        words = [BINARY, self.folder / "state", seed, RTS_FROM if rts else 65535, *taps]
         with open(self.folder / "air.log", "w") as log:
             command = ["nice", "-n", "-10", *map(str, words)]
             self.air = self.processes["air"] = subprocess.Popen(command, pass_fds=taps, stderr=log)

@@ -80,7 +80,8 @@ class NetworkAgent:
                 self._kernel.withdraw_limits()
         plan, routes = self.plan, self._is_routing
         is_routed = plan and routes and plan.gateway in (*plan.routes, self._address)
-        self._beacons.exchange(plan.gateway if plan and is_routed else "")
+        pinged = plan.pinged if plan else list(self._joining.values()) or self._beacons.offers()
+        self._beacons.exchange(plan.gateway if plan and is_routed else "", pinged)
         if routes and not plan and (route := self._beacons.route_to_gateway()) != self._joining:
             self._joining = route
             with self._noting("routes"):
@@ -144,7 +145,7 @@ class NetworkAgent:
                 f"it is for {plan.address}, and {interface} has {self._address}; correct this "
                 "robot's address in the planner's parameters"
             )
-        for address in {*plan.routes, *plan.routes.values(), *plan.limits}:
+        for address in {*plan.routes, *plan.routes.values(), *plan.limits, *plan.pinged}:
             if not is_other_host(self._own, address):
                 raise InputError(
                     f"{address} is no other host in {subnet}, the subnet of {interface}; give all "

@@ -5,8 +5,9 @@ is. A beacon waits in the same queue of the radio as uploads do, so its delay, o
 has been seen, tells how long that queue is. The two robots' clocks need not agree.
 
 Broadcasts are sent at the lowest rate, and reach a little further than any other packet. A link in
-that *grey zone* looks perfect to a routing protocol, and carries nothing. So each neighbour must
-also answer a *ping* now and then.
+that *grey zone* looks perfect to a routing protocol, and carries nothing. So a link counts as
+sound only while *pings* pass over it. A radio tries long to deliver a ping in the grey zone, which
+takes airtime from everyone. So only the links that routes may need are pinged.
 """
 
 import errno
@@ -16,7 +17,7 @@ import statistics
 import struct
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Interface
@@ -31,8 +32,8 @@ _MAGIC, _PING, _ANSWER = b"SPN1", b"SPN?", b"SPN!"
 _SO_TIMESTAMP, _TIMEVAL = 29, struct.Struct("ll")
 _SHARE_TIME, _DELAY_TIME, _MEMORY = 4.0, 1.1, 60.0  # seconds
 _REBOOTED = 10.0  # seconds of sudden delay that mean that a neighbour's clock has started again
-_MOST_MISSES = 3
-_PING_AGAIN = 2.0, 0.7, 6.0  # seconds after an answer, after a miss, and after too many misses
+_PING_PERIOD, _PING_PATIENCE = 2.0, 7.0  # seconds after the last ping or answer that came
+_FIRST_RETRY, _BACKOFF, _LAST_RETRY = 0.6, 1.4, 15.0  # seconds, a factor, and seconds
 _BACKGROUND = 0x20
 """Pings use the radio's background queue, so that one to a dead link holds no data back."""
 _GREY = 1e-4  # the share that is reported for a link in the grey zone
@@ -48,13 +49,13 @@ class _Neighbour:
     """When each beacon came, and that time less the time that it bore."""
     gateway: str = ""
     """The gateway to which it has a planned route, if any."""
-    has_answered: bool = False
-    misses: int = 0
+    sound_until: float = -math.inf
     ping_due: float = -math.inf
+    retry: float = _FIRST_RETRY
 
     def share(self, now: float) -> float:
         count = sum(now - arrived < _SHARE_TIME for arrived, _ in self.arrivals)
-        is_grey = not self.has_answered or self.misses > _MOST_MISSES
+        is_grey = now > self.sound_until
         return _GREY if count and is_grey else min(count * BEACON_PERIOD / _SHARE_TIME, 1.0)
 
 
@@ -73,8 +74,8 @@ class Beacons:
         self.socket.close()
         self._direct.close()
 
-    def exchange(self, gateway: str) -> None:
-        """Send and take beacons and pings. Call this every `BEACON_PERIOD`.
+    def exchange(self, gateway: str, pinged: Collection[str]) -> None:
+        """Send and take beacons, and ping one of the `pinged`. Call this every `BEACON_PERIOD`.
 
         `gateway` is that to which this robot has a planned route, or else is empty.
         """
@@ -87,15 +88,21 @@ class Beacons:
         for sender, data, _ in self._received(self._direct):
             if data == _PING:
                 self._send(_ANSWER, sender)
-            elif data == _ANSWER and (neighbour := self._neighbours.get(sender)):
-                neighbour.has_answered, neighbour.misses = True, 0
-                neighbour.ping_due = now + _PING_AGAIN[0]
-        heard = [(n.ping_due, to) for to, n in self._neighbours.items() if n.share(now)]
+            if data in (_PING, _ANSWER) and (neighbour := self._neighbours.get(sender)):
+                neighbour.sound_until = now + _PING_PATIENCE + len(pinged) * BEACON_PERIOD
+                neighbour.ping_due, neighbour.retry = now + _PING_PERIOD, _FIRST_RETRY
+        heard = [
+            (n.ping_due, to) for to, n in self._neighbours.items() if to in pinged and n.share(now)
+        ]
         if heard and min(heard)[0] <= now:
             neighbour = self._neighbours[to := min(heard)[1]]
-            neighbour.misses += 1  # until it answers
-            neighbour.ping_due = now + _PING_AGAIN[1 + (neighbour.misses > _MOST_MISSES)]
+            neighbour.ping_due = now + neighbour.retry
+            neighbour.retry = min(neighbour.retry * _BACKOFF, _LAST_RETRY)
             self._send(_PING, to)
+
+    def offers(self) -> list[str]:
+        """Return the neighbours that have a planned route to a gateway."""
+        return [to for to, neighbour in self._neighbours.items() if neighbour.gateway]
 
     def measure(self) -> tuple[dict[str, float], dict[str, float]]:
         """Return the share of each neighbour's beacons that came, and their delay in seconds."""

@@ -24,7 +24,8 @@ from shadow_price_nav.settings.settings import Settings
 
 UPDATE_PERIOD = PERIOD / 2
 
-_LOOKAHEAD = 2.5  # seconds for which a route must last
+_LOOKAHEAD = np.linspace(0.0, 2.5, 4)
+"""The seconds from now at which a route must work. A wall's shadow may be crossed in between."""
 _MARGIN = 2.0  # dB
 _SLOWEST, _SLOWEST_COUNTED = 0.02, 0.1
 """The least shares of the peak rate that a link is given: to choose routes, and to set limits."""
@@ -66,6 +67,7 @@ class MeshCoordinator:
         self._addresses = [robot.address for robot in settings.robots]
         self._rows = {address: row for row, address in enumerate(self._addresses)}
         self._pose_topics = pose_topics
+        self._should_work = np.ones((count, count), dtype=bool)
         self._heard_at = np.full(count, -math.inf)
         self._sent_at = np.full(count, -math.inf)
         self._corrected_at = -math.inf
@@ -140,9 +142,10 @@ class MeshCoordinator:
         """
         links, age = settings.links, snapshot.time - snapshot.received
         here = np.nan_to_num(snapshot.positions)
-        soon = here.copy()
-        soon[:, :2] += _LOOKAHEAD * snapshot.velocities
-        now, later = links.strengths_within(np.array([here, soon])) + corrections
+        scenes = np.array([here] * len(_LOOKAHEAD))
+        scenes[..., :2] += _LOOKAHEAD[:, None, None] * snapshot.velocities
+        strengths = links.strengths_within(scenes) + corrections
+        now = strengths[0]
 
         def seconds(strengths: Floats, slowest: float) -> Floats:
             least = links.log_peak + math.log(slowest)
@@ -150,7 +153,9 @@ class MeshCoordinator:
 
         is_placed = (age < _OVERDUE) & (not snapshot.problem)
         is_known = np.outer(is_placed, is_placed) & ~np.eye(len(here), dtype=bool)
-        worst, peak = np.minimum(now, later), math.exp(links.log_peak)
+        has_pose = np.isfinite(age) & (not snapshot.problem)
+        self._should_work = links.works_at(now) | ~np.outer(has_pose, has_pose)
+        worst, peak = strengths.min(axis=0), math.exp(links.log_peak)
         margin = np.maximum(links.spreads(here, here), _MARGIN) * settings.has_signals
         costs = seconds(worst, _SLOWEST) + seconds(worst - margin, _SLOWEST)
         costs = np.where(is_known, costs, 2 / (_SLOWEST * peak)) + _PER_HOP / peak
@@ -221,6 +226,11 @@ class MeshCoordinator:
                 if to != addresses[row] and math.isfinite(limit)
             },
             gateway=addresses[settings.names.index(gateway)],
+            pinged=[
+                to
+                for other, to in enumerate(addresses)
+                if other != row and (other in hops or self._should_work[row, other])
+            ],
             pose_topic=self._pose_topics[row],
             pose_period=pose_period(settings, settings.robots[row]),
         )

@@ -42,6 +42,10 @@ def _is_address(value: Any) -> bool:
         return False
 
 
+def _are_addresses(value: Any) -> bool:
+    return isinstance(value, list) and len(value) <= _MOST_ENTRIES and all(map(_is_address, value))
+
+
 def _is_amount(value: Any) -> bool:
     return type(value) in (int, float) and 0 <= value < 1e12
 
@@ -79,6 +83,8 @@ class NetworkPlan:
     """The Mbit/s that the robot's own traffic to each destination may take."""
     gateway: str = _one(_is_address)
     """The destination whose limit also holds for traffic that leaves the fleet."""
+    pinged: list[str] = _one(_are_addresses)
+    """The neighbours whose links the node tests, since routes may need them."""
     pose_topic: str = _one(_is_topic)
     """The Odometry topic that the node passes on in short form, if any."""
     pose_period: float = _one(_is_amount)

@@ -65,7 +65,7 @@ def agent(wired):
             return lambda *words: wired.inside(1, partial(getattr(self.agent, name), *words))
 
         def plan(self, **changes):
-            fields = SCOUT, self.state().clock, 1, {BASE: RELAY}, {BASE: 1.0}, BASE, "", 0.1
+            fields = SCOUT, self.state().clock, 1, {BASE: RELAY}, {BASE: 1.0}, BASE, [], "", 0.1
             return encode(replace(NetworkPlan(*fields), **changes))
 
     agents = []

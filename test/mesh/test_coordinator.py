@@ -64,6 +64,14 @@ def test_a_route_changes_before_a_fast_robot_has_got_there():
     assert Mesh().run(3, 30, speed=8) == RELAY
 
 
+def test_a_link_that_the_model_calls_dead_is_pinged_only_if_a_route_needs_it():
+    mesh = Mesh()
+    mesh.run(3, 80)
+    assert mesh.plans[1].pinged == [RELAY]
+    assert mesh.run(3, 80, deaf=[{1, 2}]) == BASE
+    assert BASE in mesh.plans[1].pinged
+
+
 def test_beacons_overrule_the_model():
     assert Mesh().run(3, 30, deaf=[{0, 1}]) == RELAY
 

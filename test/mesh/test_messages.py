@@ -5,9 +5,8 @@ import pytest
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.mesh.messages import NetworkPlan, decode, encode
 
-PLAN = NetworkPlan(
-    "192.0.2.2", 7.5, 3, {"192.0.2.1": "192.0.2.3"}, {"192.0.2.1": 2.5}, "192.0.2.1", "/a/odom", 0.1
-)
+BASE, SCOUT, RELAY = "192.0.2.1", "192.0.2.2", "192.0.2.3"
+PLAN = NetworkPlan(SCOUT, 7.5, 3, {BASE: RELAY}, {BASE: 2.5}, BASE, [RELAY], "/a/odom", 0.1)
 
 
 def test_a_plan_comes_back_whole_and_later_keys_are_passed_over():
@@ -30,6 +29,7 @@ def test_a_plan_comes_back_whole_and_later_keys_are_passed_over():
         {"limits": {"192.0.2.1": -1}},
         {"limits": {"192.0.2.1": "1mbit"}},
         {"limits": {"192.0.2.1": float("inf")}},
+        {"pinged": ["224.0.0.1/4"]},
         {"pose_topic": "/a b"},
     ],
     ids=str,
