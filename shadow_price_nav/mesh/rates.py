@@ -19,6 +19,8 @@ _TARGET_DELAY = 0.08
 """The seconds that packets should wait in the fullest queue. Wi-Fi needs a queue to aggregate."""
 _TARGET_SHORTFALL = 0.12
 """The share of its limit by which the TCP of the robot that loses most should fall short."""
+_STALLED = 0.85
+"""A TCP that lacks this much of its limit may be waiting out a broken route, and counts little."""
 _SMOOTHING = 0.5
 _RISE, _FALL, _STEEPEST_FALL = 0.1, 0.03, 0.82
 _NEAR = 0.85  # of the budget at which the mesh was last too full
@@ -86,6 +88,7 @@ class RateControl:
         self._busy = (sent >= _BUSY * self.limits) | waiting
         allowed = np.sum(self.limits, axis=1, where=waiting)
         lacking = (allowed - np.sum(sent, axis=1, where=waiting)) / np.maximum(allowed, 1e-9)
+        lacking[lacking > _STALLED] = 2 * _TARGET_SHORTFALL
         self._shortfalls += _SMOOTHING * (lacking * is_losing - self._shortfalls)
         excess = max(delay / _TARGET_DELAY, self._shortfalls.max() / _TARGET_SHORTFALL)
         if self._busy.any():

@@ -65,3 +65,12 @@ def test_limits_follow_the_weights():
     weights[2, 0] = 3
     control.share(USE, np.zeros((3, 3)), weights, UPLOADS)
     assert control.limits[2, 0] == pytest.approx(3 * control.limits[1, 0])
+
+
+def test_a_tcp_that_waits_out_a_broken_route_costs_the_others_little():
+    control, _ = settled(0.6, (99, 99), "loss")
+    before = control.budget
+    for _ in range(8):
+        sent = np.where(UPLOADS, control.limits, 0) * [[1], [1], [0]]
+        control.correct(sent, UPLOADS, np.array([False, False, True]), 0.0)
+    assert 0.75 * before < control.budget < before
