@@ -109,6 +109,7 @@ def rows_of(experiment, seed, variant):
                 measured = {"worst": figures.worst, "total": figures.goodputs.sum()}
                 measured |= {"promise": figures.promise, "stopped": len(figures.stopped)}
                 measured |= {"heard": figures.heard, "sending": figures.sending}
+                measured |= {"in range": figures.in_range}
                 rows.append(measured | {"label": label, "seed": seed, "repeats": attempt - 1})
             return rows
         except Unsound as reason:
@@ -121,7 +122,7 @@ def summary(rows):
     for row in rows:
         groups[row["label"]].append(row)
     table = [["", "runs", "repeats", "worst: median", "least", "total Mbit/s"]]
-    table[0] += ["heard: mean", "least", "stopped", "sending"]
+    table[0] += ["heard: mean", "least", "stopped", "sending", "in range"]
     for label, own in sorted(groups.items()):
         worst, total, heard, sending, stopped, repeats = (
             [row[key] for row in own]
@@ -129,6 +130,7 @@ def summary(rows):
         )
         table.append([label, len(own), sum(repeats), np.median(worst), min(worst)])
         table[-1] += [np.median(total), np.mean(heard), min(heard), sum(stopped), np.mean(sending)]
+        table[-1] += [np.mean([row["in range"] for row in own])]
     return tabulate(table)
 
 

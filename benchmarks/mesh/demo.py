@@ -11,10 +11,11 @@ import sys
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks import ns3
 from benchmarks.mesh import scenes
 from benchmarks.mesh.delivery import ALONE, ATTEMPTS, OURS
 from benchmarks.mesh.fleet import Unsound, running
-from benchmarks.mesh.hosts import build, lacking
+from benchmarks.mesh.hosts import SOURCE, lacking
 from shadow_price_nav.reports.output import fresh_folder
 
 COLOURS = "#0072b2", "#d55e00", "#009e73"
@@ -69,7 +70,7 @@ def main():
     if lack := lacking():
         return f"demo: error: {lack}"
     print("Building the simulated Wi-Fi, which takes a minute the first time.", flush=True)
-    build()
+    ns3.built(SOURCE)
     scene, runs = scenes.driving_out(arguments.seed), {}
     for arm in ALONE, OURS:
         print(f"Running with {arm}, for about {arguments.duration + 20} s.", flush=True)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 import shadow_price_nav as spn
 from benchmarks.mesh.hosts import Mesh, address
@@ -60,6 +61,8 @@ class Figures:
     """The share of the time for which the radios sent, all together."""
     heard: float
     """The share of the time for which the planner heard the robot that it heard least."""
+    in_range: float
+    """The share of the time for which working links led to the robot that had them least."""
     stopped: list
 
     @property
@@ -72,7 +75,7 @@ class Figures:
         return (
             f"worst {self.worst:.2f} of {self.promise:.2f} Mbit/s, "
             f"total {self.goodputs.sum():.1f}, "
-            f"sending {self.sending:.0%}, heard {self.heard:.0%}"
+            f"sending {self.sending:.0%}, heard {self.heard:.0%}, in range {self.in_range:.0%}"
             + f", stopped {self.stopped}"
             * bool(self.stopped)
         )
@@ -145,7 +148,7 @@ class Fleet:
         """Let time pass, and return its figures."""
         mesh, traffic, start = self.mesh, self.traffic, time.monotonic()
         received, sending, first = traffic.received.copy(), mesh.sending.sum(), len(self.history)
-        lags = []
+        lags, joined = [], []
         for second in range(seconds):
             while (now := time.monotonic()) < start + second + 1:
                 if self._moving_since:
@@ -155,6 +158,8 @@ class Fleet:
                 traffic.pump(STEP)
             self.history.append((now, traffic.received.copy(), np.array(self.positions)))
             lags.append(mesh.clocks[1])
+            parts = connected_components(judge.link_rate(mesh.loss) > 0)[1]
+            joined.append([parts[self.names.index(name)] == parts[0] for name in self.expected])
         if mesh.air.poll() is not None:
             raise Unsound(f"ns-3 has aborted: {mesh.log('air')[:200]}")
         if max(lags) > 1 and self.traffic.received.any():
@@ -168,6 +173,7 @@ class Fleet:
             sources=np.array(traffic.streams)[:, 0],
             sending=(mesh.sending.sum() - sending) / span,
             heard=min(np.mean([name not in each for each in silent]) for name in self.expected),
+            in_range=np.mean(joined, axis=0).min(),
             stopped=sorted(name for name, state in states if state == "stopped"),
         )
 

@@ -1,7 +1,7 @@
 """Linux hosts, as network namespaces, that share one 802.11n channel in real time.
 
-The channel is ns-3 3.44, which is installed from its wheel. In Debian's 3.37, a busy link now and
-then dies for good. Every interface is made inside its own namespace, and ends with it.
+The channel is ns-3 3.44, since in Debian's 3.37 a busy link now and then dies for good.
+Every interface is made inside its own namespace, and ends with it.
 """
 
 import ctypes
@@ -13,15 +13,14 @@ import subprocess
 import sys
 import tempfile
 import time
-import zlib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks import ns3
+
 SOURCE = Path(__file__).with_name("air.cc")
-NS3 = Path(tempfile.gettempdir()) / "spn-ns3"
-BINARY = NS3 / f"air-{zlib.crc32(SOURCE.read_bytes()):08x}"
 PACKAGES = {
     "ip": "iproute2",
     "tc": "iproute2",
@@ -47,20 +46,6 @@ def lacking():
     if not Path("/dev/net/tun").exists() or subprocess.run(["unshare", "-nm", "true"]).returncode:
         return "the simulated mesh needs /dev/net/tun and namespaces; run Docker with --privileged"
     return None
-
-
-def build():
-    root = NS3 / "ns3"
-    if not root.exists():
-        pip = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-        subprocess.run([*pip, "--no-deps", "--target", NS3, "ns3==3.44.post0"], check=True)
-    if not BINARY.exists():
-        flags = [f"-I{root}/include", f"-L{root}/lib64"]
-        flags += [f"-Wl,-rpath,{root}/lib64,--disable-new-dtags"]
-        flags += [f"-lns3.44-{n}" for n in ("wifi", "core", "network", "mobility", "propagation")]
-        fresh = BINARY.with_suffix(f".{os.getpid()}")
-        subprocess.run(["g++", "-O1", "-std=c++20", SOURCE, "-o", fresh, *flags], check=True)
-        fresh.replace(BINARY)
 
 
 def address(host):
@@ -148,7 +133,7 @@ class Mesh(Hosts):
     """
 
     def __init__(self, loss, seed=1, rts=False):
-        build()
+        binary = ns3.built(SOURCE)
         super().__init__(count := len(loss))
         state = np.memmap(self.folder / "state", float, "w+", shape=3 * count**2 + count + 2)
         self.loss, self.signal, self.heard_at = state[: 3 * count**2].reshape(3, count, count)
@@ -157,7 +142,7 @@ class Mesh(Hosts):
         taps = [self.inside(host, _tap) for host in range(count)]
         for host in range(count):
             self.bring_up(host)
-        words = [BINARY, self.folder / "state", seed, RTS_FROM if rts else 65535, *taps]
+        words = [binary, self.folder / "state", seed, RTS_FROM if rts else 65535, *taps]
         with open(self.folder / "air.log", "w") as log:
             command = ["nice", "-n", "-10", *map(str, words)]
             self.air = self.processes["air"] = subprocess.Popen(command, pass_fds=taps, stderr=log)

@@ -22,6 +22,7 @@ from shadow_price_nav.fleet.exchange import PlanRequest, PlanSummary, SignalQueu
 from shadow_price_nav.fleet.live_map import LatestMap, map_problem
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.maps.grid import OccupancyMap
+from shadow_price_nav.mesh.handover import Handover
 from shadow_price_nav.mesh.messages import NetworkPlan
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings, declaration_of, with_defaults
@@ -79,6 +80,7 @@ class Supervisor:
         """The node offers it each message from `map_topic`."""
         self.mesh: MeshCoordinator | None = None
         """The node sets this if the robots have addresses, and gives it their states."""
+        self._handover = Handover(len(settings.relays))
         self._heard: list[tuple[int, str, float]] = []
         self._signals = SignalQueue(len(settings.robots))
         self._sent_map: OccupancyMap | None = None
@@ -146,7 +148,11 @@ class Supervisor:
         self.activity.note(self.settings, self.snapshot, self.active_plan, monitor)
         self.controller.connected = self.subscribed & self._is_reached(measured)
         may_move = self.enabled and not self._is_clock_stopped()
-        return self.controller.commands(measured, self.active_plan, may_move)
+        plan = self.active_plan
+        if plan and self.mesh and self.report:
+            used, corrections = self.mesh.control_links, self.report.corrections
+            plan = self._handover.held(self.settings, measured, plan, used, corrections)
+        return self.controller.commands(measured, plan, may_move)
 
     @property
     def active_plan(self) -> Plan | None:
@@ -168,7 +174,9 @@ class Supervisor:
         assert self.mesh
         report, measured = self.report, self.pose_store.snapshot(self._time)
         planned, corrections = (report.streams, report.corrections) if report else (None, 0.0)
-        return self.mesh.update(self.settings, measured, planned, corrections, wall)
+        return self.mesh.update(
+            self.settings, measured, planned, corrections, wall, self.active_plan
+        )
 
     def _is_reached(self, measured: Snapshot) -> Bools | bool:
         """Whether commands can get through. With planner_host, they are lost along with poses."""

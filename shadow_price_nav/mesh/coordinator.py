@@ -6,8 +6,10 @@ import time
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
+from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.mesh.beacons import BEACON_PERIOD
+from shadow_price_nav.mesh.handover import foreseen
 from shadow_price_nav.mesh.messages import (
     LEASE,
     PERIOD,
@@ -24,7 +26,7 @@ from shadow_price_nav.settings.settings import Settings
 
 UPDATE_PERIOD = PERIOD / 2
 
-_LOOKAHEAD = np.linspace(0.0, 2.5, 4)
+_LOOKAHEAD = np.array([0.0, 0.5, 1.0, 1.75, 2.5])
 """The seconds from now at which a route must work. A wall's shadow may be crossed in between."""
 _MARGIN = 2.0  # dB
 _SLOWEST, _SLOWEST_COUNTED = 0.02, 0.1
@@ -60,6 +62,8 @@ class MeshCoordinator:
         self.complaints: dict[int, str] = {}
         """Why a robot's latest state was not taken."""
         self.routes, self.rates = RouteUpdates(count), RateControl(count)
+        self.control_links = np.zeros((0, 2), dtype=np.intp)
+        """The (L, 2) links over which poses, commands and these messages may be passing."""
         self.overhead = 0.0
         """The share of the fullest airtime that poses, commands and these messages take."""
         self.delay = 0.0
@@ -93,11 +97,12 @@ class MeshCoordinator:
         planned: Floats | None,
         corrections: Floats | float,
         now: float,
+        motion: Plan | None = None,
     ) -> dict[int, NetworkPlan]:
         """Return the plans that are due, by row.
 
         `planned` are the flow's (N, N) rates by source and destination. `corrections` are the dB
-        that learning has added to each link.
+        that learning has added to each link. `motion` is the plan that the relays follow.
         """
         for row in [row for row in self.states if now - self._heard_at[row] > LEASE]:
             del self.states[row]
@@ -105,8 +110,10 @@ class MeshCoordinator:
         self._sequence += 1
         is_heard = now - self._heard_at < _OVERDUE
         obeys = is_heard & self._flags("routes")
-        costs, times, hearing = self._links(settings, snapshot, corrections, is_heard)
+        costs, times, hearing = self._links(settings, snapshot, motion, corrections, is_heard)
         self.routes.advance(cheapest_hops(costs, obeys, self.routes.hops), obeys, self._sequence)
+        if settings.host is not None:
+            self.control_links = self.routes.links_with(settings.host)
         # Where our routes are not in force, the mesh's own are taken to be much like them.
         hops = cheapest_hops(costs, np.ones_like(obeys), self.routes.hops)
         use = AirtimeUse(hops, times, hearing)
@@ -132,7 +139,12 @@ class MeshCoordinator:
         return np.array([getattr(self.states.get(row), name, False) for row in self._rows.values()])
 
     def _links(
-        self, settings: Settings, snapshot: Snapshot, corrections: Floats | float, is_heard: Bools
+        self,
+        settings: Settings,
+        snapshot: Snapshot,
+        motion: Plan | None,
+        corrections: Floats | float,
+        is_heard: Bools,
     ) -> tuple[Floats, Floats, Bools]:
         """Return the links' costs for routing, their seconds per Mbit, and who hears whom.
 
@@ -141,10 +153,8 @@ class MeshCoordinator:
         whose position is not known, which count as the slowest.
         """
         links, age = settings.links, snapshot.time - snapshot.received
-        here = np.nan_to_num(snapshot.positions)
-        scenes = np.array([here] * len(_LOOKAHEAD))
-        scenes[..., :2] += _LOOKAHEAD[:, None, None] * snapshot.velocities
-        strengths = links.strengths_within(scenes) + corrections
+        scenes = foreseen(snapshot, motion, _LOOKAHEAD)
+        here, strengths = scenes[0], links.strengths_within(scenes) + corrections
         now = strengths[0]
 
         def seconds(strengths: Floats, slowest: float) -> Floats:

@@ -62,6 +62,15 @@ class RouteUpdates:
     def is_confirmed(self, robot: int) -> bool:
         return len(self._in_force[robot]) == 1
 
+    def links_with(self, host: int) -> Indices:
+        """Return the (L, 2) links that packets to or from `host` may take."""
+        used = set()
+        for robot in range(len(self.hops)):
+            used |= {(robot, hop) for hop in self._possible_hops(robot, host)}
+            for sender in self._reached(host, robot):
+                used |= {(sender, hop) for hop in self._possible_hops(sender, robot)}
+        return np.array([link for link in used if link[1] != NO_HOP], dtype=np.intp).reshape(-1, 2)
+
     def advance(self, wanted: Indices, obeys: Bools, sequence: int) -> None:
         """Make every change that is safe now. It goes out under this sequence number."""
         for robot, destination in np.argwhere(wanted != self.hops).tolist():
@@ -78,14 +87,17 @@ class RouteUpdates:
 
     def _is_safe(self, robot: int, hop: int, destination: int) -> bool:
         """Whether `hop` surely has a route of ours, and none from there can lead to `robot`."""
-        if NO_HOP in self._possible_hops(hop, destination):
-            return False
-        reached, frontier = {hop}, [hop]
+        has_route = NO_HOP not in self._possible_hops(hop, destination)
+        return has_route and robot not in self._reached(hop, destination)
+
+    def _reached(self, start: int, destination: int) -> set[int]:
+        """Return the robots through which packets from `start` may pass."""
+        reached, frontier = {start}, [start]
         while frontier:
             onwards = self._possible_hops(frontier.pop(), destination) - reached - {NO_HOP}
             reached |= onwards
             frontier += onwards
-        return robot not in reached
+        return reached
 
     def _possible_hops(self, robot: int, destination: int) -> set[int]:
         tables = self.hops[robot], *(table for _, table in self._in_force[robot])
