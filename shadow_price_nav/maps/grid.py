@@ -14,8 +14,8 @@ from shadow_price_nav.errors import InputError
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 MAX_CELLS = 25_000_000
 
-_MOST_FREE = 25
-"""The per cent of occupancy up to which a cell is free, as Nav2's map saver has it."""
+_NO_EVIDENCE = 50
+"""The per cent of occupancy between free and occupied. Cartographer's newly seen floor has 49."""
 _ONE_WALL = 0.3
 """Blocked stretches closer than this many metres are one wall, as maps draw walls broken."""
 
@@ -34,6 +34,8 @@ class OccupancyMap:
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
     frame: str = ""
     """The name of the frame that it is drawn in; empty if unknown."""
+    notes: tuple[str, ...] = ()
+    """What had to be assumed to read its file."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "cells", np.ascontiguousarray(self.cells, dtype=np.int8))
@@ -161,14 +163,14 @@ class OccupancyMap:
         return first, last, ends[0].shape[:-1]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.cells, self.resolution, self.origin, self.frame)
+        return type(self), (self.cells, self.resolution, self.origin, self.frame, self.notes)
 
 
 def three_valued(occupancies: NDArray[np.integer[Any]]) -> NDArray[np.int8]:
     """Convert occupancies in per cent to cells. Any outside 0 to 100 is unknown."""
     cells = np.full(occupancies.shape, OCCUPIED, dtype=np.int8)
-    cells[occupancies <= _MOST_FREE] = FREE
-    cells[(occupancies < 0) | (occupancies > 100)] = UNKNOWN
+    cells[occupancies < _NO_EVIDENCE] = FREE
+    cells[(occupancies < 0) | (occupancies == _NO_EVIDENCE) | (occupancies > 100)] = UNKNOWN
     return cells
 
 

@@ -1,6 +1,7 @@
 """Reads a map in the format of Nav2's map_server: a YAML file and the image that it names."""
 
-from pathlib import Path
+import os
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import yaml
@@ -35,17 +36,17 @@ def read_map(path: Path | str) -> OccupancyMap:
         raise InputError(f"the map {path} is an image; give the YAML file that names it")
     if not path.is_file():
         raise InputError(f"the map {path} is no file; give the path of a map_server YAML file")
-    fields = _fields(path)
-    resolution, origin = fields["resolution"].number("resolution"), _origin(fields["origin"])
+    fields, notes = _fields(path), list[str]()
+    resolution, origin = fields["resolution"].number("resolution"), _origin(fields["origin"], notes)
     if not resolution > 0:
         raise fields["resolution"].error("resolution is not above 0; give metres per cell")
     by_grey = _cells_by_grey(path, fields)
-    grey, opaque = _read_image(fields["image"], path.parent)
+    grey, opaque = _read_image(fields["image"], _image_path(fields["image"], path.parent, notes))
     cells = by_grey[grey]
     cells[~opaque] = UNKNOWN
     if not (cells == FREE).any():
         raise InputError(f"the map {path} has no free cell; check its mode, negate and free_thresh")
-    return OccupancyMap(cells[::-1], resolution, origin)
+    return OccupancyMap(cells[::-1], resolution, origin, notes=tuple(notes))
 
 
 def _fields(path: Path) -> dict[str, Entry]:
@@ -61,11 +62,24 @@ def _fields(path: Path) -> dict[str, Entry]:
     return fields
 
 
-def _origin(entry: Entry) -> tuple[float, float, float]:
+def _origin(entry: Entry, notes: list[str]) -> tuple[float, float, float]:
     if not isinstance(entry.value, list) or len(entry.value) != 3:
         raise entry.error("origin is no [x, y, yaw]; give one")
-    x, y, yaw = (item.number("origin") for item in entry.value)
-    return x, y, yaw
+    x, y, yaw = entry.value
+    if has_no_yaw := yaw.text("origin").lower().strip("+-.") == "nan":
+        notes.append(f"{entry.where}: the yaw is NaN, as map_saver may write it, and is taken as 0")
+    return x.number("origin"), y.number("origin"), 0.0 if has_no_yaw else yaw.number("origin")
+
+
+def _image_path(entry: Entry, folder: Path, notes: list[str]) -> Path:
+    """Return the image's path. One that was saved on another computer may lie in `folder`."""
+    named = folder / Path(entry.text("image")).expanduser()
+    if os.path.isfile(named):  # Unlike Path's, this takes a folder that is closed to us.
+        return named
+    if not (beside := folder / PureWindowsPath(entry.text("image")).name).is_file():
+        raise entry.error(f"the image {named} does not exist; its path counts from the YAML file")
+    notes.append(f"{entry.where}: the image {named} does not exist, so {beside} is read")
+    return beside
 
 
 def _cells_by_grey(path: Path, fields: dict[str, Entry]) -> NDArray[np.int8]:
@@ -96,13 +110,10 @@ def _cells_by_grey(path: Path, fields: dict[str, Entry]) -> NDArray[np.int8]:
     return cells
 
 
-def _read_image(entry: Entry, folder: Path) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
+def _read_image(entry: Entry, path: Path) -> tuple[NDArray[np.uint8], NDArray[np.bool_]]:
     """Return each pixel's grey level, as the mean of its colours, and whether it is opaque."""
     from PIL import Image
 
-    path = folder / Path(entry.text("image")).expanduser()
-    if not path.is_file():
-        raise entry.error(f"the image {path} does not exist; its path counts from the YAML file")
     try:
         with Image.open(path) as image:
             check_size(image.size[::-1])
