@@ -61,7 +61,8 @@ class ChannelLearner:
             is_new = self._estimator.add(report.time, report.listener, signals, report.positions)
             name = self._names[report.listener]
             stale = f"{name} reports the same signals wherever it goes; restart their publisher"
-            self._log.note(report.listener, report.time, None if is_new else stale)
+            fault = self._reader.warning(report.listener) if is_new else stale
+            self._log.note(report.listener, report.time, fault)
 
     def _refit(self, time: float) -> None:
         self._estimator.set_time(time)

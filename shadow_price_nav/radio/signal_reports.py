@@ -21,6 +21,7 @@ _FLOOR = -100.0
 _LONGEST = 100_000
 """The most characters in a report."""
 _MOST_STRANGERS = 20
+_PATIENCE = 5  # reports
 
 
 def as_mac(text: str) -> str | None:
@@ -51,15 +52,21 @@ class SignalReader:
         self.ever_named = np.zeros(len(names), dtype=bool)
         self.strangers: Counter[str] = Counter()
         """The first few neighbours that are no robot of the fleet, and the reports of each."""
+        self._has_listed = np.zeros(len(names), dtype=bool)
+        self._tells_apart = np.zeros(len(names), dtype=bool)
+        self._is_flat = np.zeros(len(names), dtype=bool)
+        self._reports = np.zeros(len(names), dtype=int)
 
     def read(self, listener: int, text: str) -> Floats:
         """Return the dBm at which the robot in this row hears each robot, or `UNHEARD`, or NaN.
 
-        A robot that is left out is unheard, unless it may be listed under an unknown address.
-        Raises InputError, naming the listener, if the text is no report.
+        A robot that is left out is unheard, unless it may be listed under an unknown address. All
+        is NaN from a radio that has never listed a neighbour, or has only ever given all the same
+        signal. Raises InputError, naming the listener, if the text is no report.
         """
         signals, has_strangers = np.full(len(self._names), UNHEARD), False
-        for key, value in self._entries(listener, text).items():
+        entries = self._entries(listener, text)
+        for key, value in entries.items():
             known = key if key in self._rows else as_mac(key) or key.strip().strip("/")
             row = self._rows.get(known)
             if row is None:
@@ -71,7 +78,27 @@ class SignalReader:
         if has_strangers:
             signals[~self.ever_named] = np.nan
         signals[listener] = np.nan
-        return signals
+        levels = [level for level in map(_decibels, entries.values()) if not math.isnan(level)]
+        self._reports[listener] += 1
+        self._has_listed[listener] |= bool(levels)
+        self._tells_apart[listener] |= len(set(levels)) > 1
+        self._is_flat[listener] |= sum(level > _FLOOR for level in levels) > 1
+        return np.full_like(signals, np.nan) if self._fault(listener) else signals
+
+    def warning(self, listener: int) -> str | None:
+        """Return why a robot's reports are ignored, once that can hardly be chance; else None."""
+        if (fault := self._fault(listener)) and self._reports[listener] >= _PATIENCE:
+            return (
+                f"the radio of {self._names[listener]} {fault}, so its reports are ignored; check "
+                "`iw dev INTERFACE station dump` on it, since some drivers measure no signals"
+            )
+        return None
+
+    def _fault(self, listener: int) -> str | None:
+        if not self._has_listed[listener]:
+            return "has never listed a neighbour"
+        is_flat = self._is_flat[listener] and not self._tells_apart[listener]
+        return "gives every neighbour the same signal" if is_flat else None
 
     def _entries(self, listener: int, text: str) -> dict[str, Any]:
         try:

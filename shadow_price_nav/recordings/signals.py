@@ -81,6 +81,7 @@ def read_signals(recording: Recording, settings: Settings, streams: Mapping[str,
         table = table[np.argsort(table[:, 0], kind="stable")]
         reports[row] = Reports(table[:, 0], table[:, 1:])
     notes = [f"{count} malformed signal report(s) are left out: {first}" for first in malformed]
+    notes += filter(None, map(reader.warning, reports))
     if reader.strangers:
         notes.append(
             f"signal reports name {listed(list(reader.strangers), 4)}, which are not in the fleet; "

@@ -78,3 +78,12 @@ def test_a_report_waits_only_if_it_can_be_placed_and_the_queue_is_bounded():
     for time in np.tile([1.0, 0.0], 500):
         queue.put(0, "{}", time, snapshot)
     assert len(queue.take()) == 30
+
+
+@pytest.mark.parametrize("text", ["{}", json.dumps(dict.fromkeys("bcdr", -90))])
+def test_a_radio_that_measures_nothing_teaches_nothing_and_is_named(text):
+    learner = ChannelLearner(FIVE)
+    for time in range(20):
+        links = learner.update(FIVE, [SignalReport(time, 0, text, PLACES)], time)
+    assert links.capacity(PLACES) == pytest.approx(FIVE.links.capacity(PLACES))
+    assert "the radio of a" in learner.state.warnings[0]

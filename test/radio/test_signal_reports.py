@@ -55,3 +55,17 @@ def test_other_text_is_refused_with_the_robots_name(text):
 def test_a_written_report_reads_back():
     signals = np.array([NAN, -61.5, UNHEARD])
     np.testing.assert_equal(SignalReader(NAMES).read(0, report_text(NAMES, signals)), signals)
+
+
+@pytest.mark.parametrize(
+    ("report", "fault"), [("{}", "never listed"), ('{"b": -60, "c": -60}', "the same signal")]
+)
+def test_a_radio_that_measures_nothing_is_ignored_until_it_does(report, fault):
+    reader = SignalReader(["a", "b", "c", "d"])
+    assert np.isnan(reader.read(0, report)).all()
+    assert reader.warning(0) is None
+    assert np.isnan([reader.read(0, report) for _ in range(4)]).all()
+    assert fault in reader.warning(0)
+    assert reader.read(0, '{"b": -60, "c": -70}')[1:].tolist() == [-60, -70, -np.inf]
+    assert reader.read(0, report)[3] == -np.inf
+    assert reader.warning(0) is None
