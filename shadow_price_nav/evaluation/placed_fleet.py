@@ -1,19 +1,20 @@
 """A fleet at rest, before and after its relays are placed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.contact.placement import moved_into_contact
 from shadow_price_nav.contact.routes import in_contact
 from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
 from shadow_price_nav.errors import listed
 from shadow_price_nav.evaluation.comparison import conditions, settings_notes
 from shadow_price_nav.evaluation.scoring import GAP
 from shadow_price_nav.fleet.exchange import routing_table
-from shadow_price_nav.fleet.planner import place_fleet
+from shadow_price_nav.fleet.planner import place_fleet, relay_workspace
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.navigation.paths import length_of, taut_path
@@ -22,6 +23,7 @@ from shadow_price_nav.settings.fleet_file import FleetFile, to_degrees
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.scenario import random_relays, task_model
 
+_LOSSES = 1.5, 3.0, 6.0  # dB, or one and two of the margins that relays are placed for
 _NO_TRAFFIC = 1e-3  # of what the busiest robot sends
 
 
@@ -36,6 +38,8 @@ class PlacedFleet:
     placement: Placement
     datum: tuple[float, ...] | None = None
     """Where the positions' zero is, if the fleet was given in degrees."""
+    trade: str = ""
+    """What the moves buy, if they lower the utility."""
 
     @property
     def end(self) -> Floats:
@@ -72,7 +76,8 @@ def placed_fleet(settings: Settings, fleet: FleetFile | None, method: str) -> Pl
     """Place the relays at their present altitudes, and in contact with any planner_host.
 
     `fleet` holds the first robots' positions. The other robots start at random from the seed: task
-    robots as in the mobility model, and relays among them. Raises InputError for one off the map.
+    robots as in the mobility model, and relays among them. Relays stay if moving them would lower
+    the utility and buy nothing. Raises InputError for a robot off the map.
     """
     count = len(settings.tasks)
     known = fleet.positions[:, : settings.dimensions] if fleet else task_model(settings).positions
@@ -82,9 +87,51 @@ def placed_fleet(settings: Settings, fleet: FleetFile | None, method: str) -> Pl
     gap = settings.given.get("gap", GAP / 2)
     placement = place_fleet(settings, start[:count], start[count:], method, settings.solver, gap)
     start_flow = solve_network(start, settings.links, settings.demand, settings.solver, gap)
-    return PlacedFleet(
+    placed = PlacedFleet(
         settings, method, start, start_flow, placement, fleet.datum if fleet else None
     )
+    if placement.flow.utility >= start_flow.utility * (1 - 2 * gap):
+        return placed
+    if trade := _what_the_moves_buy(placed, gap):
+        return replace(placed, trade=f"the utility falls, {trade}")
+    stay = replace(placement, relays=start[count:], utility=start_flow.utility, flow=start_flow)
+    return replace(placed, placement=stay)
+
+
+def _what_the_moves_buy(placed: PlacedFleet, gap: float) -> str:
+    """Return the reason for a placement that is worse than its start, or nothing if it has none.
+
+    A margin counts only if it gains a greater share of the utility than it costs.
+    """
+    settings, count = placed.settings, len(placed.settings.tasks)
+    tasks, relays, links = placed.start[:count], placed.start[count:], settings.links
+    workspace = relay_workspace(settings)
+    is_crowded = [
+        not workspace.uncrowded(relays[[row]], np.delete(placed.start, count + row, axis=0))[0]
+        for row in range(len(relays))
+    ]
+    is_outside = ~settings.fence.contains(relays[:, :2]) if settings.fence else False
+    is_walled = settings.map.clearance(relays) < workspace.radii if settings.map else False
+    if (rows := np.flatnonzero(np.array(is_crowded) | is_outside | is_walled)).size:
+        names = listed([settings.relays[row].name for row in rows])
+        return f"since {names} must get inside the fence, or clear of walls and other robots"
+    if not np.array_equal(moved_into_contact(settings, workspace, tasks, relays), relays):
+        return f"so that every relay has a safe route to planner_host {settings.planner_host}"
+    if placed.method != "bundle":
+        return f"and the moves buy nothing: {placed.method} does not keep the best that it has seen"
+    for loss in _LOSSES if settings.has_signals else ():
+        offsets = links.gains(np.arange(len(placed.start))) - loss / 2
+        weaker = replace(links.in_dbm(), offsets=offsets)
+        before, after = (
+            solve_network(fleet, weaker, settings.demand, settings.solver, gap).utility
+            for fleet in (placed.start, placed.end)
+        )
+        if after * placed.placement.flow.utility > before * placed.start_flow.utility:
+            return (
+                f"for a margin: if all links are {loss:g} dB weaker than the model says, it is "
+                f"{after:.4g} with these moves and {before:.4g} without"
+            )
+    return ""
 
 
 def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
@@ -124,6 +171,7 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
 def placement_notes(placed: PlacedFleet) -> list[str]:
     """Return the settings' notes, and whatever is odd about where the robots are on the map."""
     settings, notes = placed.settings, list(settings_notes(placed.settings))
+    notes += [placed.trade] if placed.trade else []
     if settings.host is not None:
         is_cut_off = ~in_contact(settings.links, placed.end, settings.host)
         if names := [settings.names[row] for row in np.flatnonzero(is_cut_off)]:

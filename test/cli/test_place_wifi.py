@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from support.commands import answer, refusal, run
+from support.files import FILES
 from support.floors import saved, two_rooms
 
 import shadow_price_nav as spn
@@ -152,3 +153,19 @@ def test_a_wall_that_splits_the_fleet_is_blamed_and_shows_in_the_coverage(fleet,
     near, far = pixels[height // 4, [width // 4, 2 * width // 3]]
     assert near[1] > near[0] + 30
     assert far[0] > far[1] + 20
+
+
+@pytest.mark.parametrize("wall_loss", [4, 5, 6])
+def test_a_move_that_lowers_the_rate_is_not_made_or_says_what_it_buys(wall_loss):
+    words = FILES / "maps/ring_fleet.csv", "--map", FILES / "maps/ring.yaml", *WIFI
+    result = answer("place", *words, "--set", f"channel.wall_loss={wall_loss}")
+    is_lower = result["utility"] < result["utility_before"]
+    assert is_lower == ("the utility falls, for a margin" in str(result["notes"]))
+
+
+def test_a_margin_and_a_rule_are_named_as_what_a_move_buys(fleet):
+    words = "place", fleet((0, 0), (110, 0), (49.5, 0)), *WIFI
+    assert "dB weaker than the model says" in answer(*words)["notes"][0]
+    fenced = answer(*words, "--set", "fence=0,20,110,20,110,30,0,30")
+    assert fenced["utility"] < fenced["utility_before"]
+    assert "r0 must get inside the fence" in fenced["notes"][0]
