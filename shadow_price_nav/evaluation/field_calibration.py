@@ -69,13 +69,16 @@ def _as_calibration(fit: ChannelFit, settings: Settings, notes: list[str]) -> Ca
             del values[key]
     errors = {key: e for term, e in fit.errors.items() if (key := f"channel.{term}") in values}
     start, before = settings.links.in_dbm().channel, fit.configured[heard]
+    series = Series("signal", lengths[heard], samples.signals[heard], lengths[~heard])
+    if "channel.noise" not in settings.given:
+        notes.append(noise_warning(links.channel, False, series))
     return Calibration(
         settings.channel_model,
         links.channel,
         peak=None,
         spread=None,
         notes=tuple(notes),
-        series=(Series("signal", lengths[heard], samples.signals[heard], lengths[~heard]),),
+        series=(series,),
         fleet=FleetFit(values, errors, offsets, fitted[heard], before, start, fit.independent),
     )
 
@@ -143,6 +146,4 @@ def _doubts(fit: ChannelFit, settings: Settings) -> list[str]:
             "the fit is loose, and leans on the channel that it started from; "
             "record the robots at more distances from each other"
         )
-    if "channel.noise" not in settings.given:
-        doubts.append(noise_warning(fit.links.channel, is_given=False))
     return doubts

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats
+from shadow_price_nav.arrays import Bools, Floats, distances
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
@@ -19,6 +19,8 @@ from shadow_price_nav.settings.settings import Settings, read_settings
 MAX_POSITIONS = 20_000_000
 """The limit on the number of samples times the number of robots."""
 
+_FAR = 1e6  # metres
+_LEAP, _LEAST_LEAP = 5.0, 0.05  # times the robot's usual top speed, and metres
 _SLACK = 1e-6  # seconds; above the rounding of a time since 1970
 
 
@@ -75,7 +77,7 @@ def read_timeline(
         if robot.position is not None:
             fixed[row] = robot.position
             continue
-        track = _track(robot, collected.pop(robot.name), settings)
+        track = _track(robot, collected.pop(robot.name), settings, notes)
         if len(track.times) == 1:
             fixed[row] = track.states[0, :3]
             notes.append(f"{robot.name} has one pose only, and is taken to stay there")
@@ -100,6 +102,7 @@ def read_timeline(
     kept = _worth_keeping(times, np.isnan(positions[:, list(tracks), 0]), settings)
     if complete.size == 1:
         notes.append("all robots report together at one sample only; check that times are seconds")
+    notes += _far_apart(settings, positions[complete[0]])
     since = (ticks[kept] - ticks[kept][0]) * settings.plan_period
     return Timeline(float(times[kept][0]), since, positions[kept], yaws, tuple(notes))
 
@@ -110,7 +113,10 @@ def _collect(
     pose_store: PoseStore,
     settings: Settings,
 ) -> dict[str, "array[float]"]:
-    """Return the time, x, y, z and yaw of each robot's poses that the live planner would use."""
+    """Return each robot's poses that the live planner would use.
+
+    Each is its time, x, y, z and yaw, and whether it was reported with x equal to y.
+    """
     collected = {name: array("d") for name in robots.values()}
     frames: dict[str, str | None] = {}
     count, problem = 0, None
@@ -120,7 +126,7 @@ def _collect(
         name = robots[stream]
         pose_store.put(name, pose, time)
         shared = pose_store.poses[name]
-        collected[name].extend((time, shared.x, shared.y, shared.z, shared.yaw))
+        collected[name].extend((time, shared.x, shared.y, shared.z, shared.yaw, pose.x == pose.y))
         if name not in frames or frames[name] != pose.frame:
             frames[name] = pose.frame
             problem = pose_store.snapshot(time).problem if len(frames) == len(collected) else None
@@ -144,19 +150,54 @@ def _frame_notes(pose_store: PoseStore, settings: Settings) -> list[str]:
     ]
 
 
-def _track(robot: Robot, values: "array[float]", settings: Settings) -> _Track:
-    rows = np.frombuffer(values).reshape(-1, 5) if values else np.zeros((0, 5))
+def _far_apart(settings: Settings, positions: Floats) -> list[str]:
+    lengths = distances(positions, positions)
+    if lengths.max() < max(_FAR, 100 * settings.links.d0):
+        return []
+    first, second = (settings.names[row] for row in divmod(int(lengths.argmax()), len(lengths)))
+    return [
+        f"{first} and {second} are over {lengths.max() // 1e6:.0f},000 km apart; check the signs "
+        "and the order of latitude and longitude, and the units"
+    ]
+
+
+def _are_placeholders(times: Floats, points: Floats, may_be: Bools) -> Bools:
+    """Return which of the poses that `may_be` placeholders are: those with leaps on both sides.
+
+    A tracker that has lost a robot writes one number, such as 0, for every coordinate. A robot may
+    also pass through such a point, but then at its usual speed.
+    """
+    steps = np.hypot(*np.diff(points, axis=0).T)
+    speeds, is_real = steps / np.diff(times), ~(may_be[1:] | may_be[:-1])
+    if is_real.sum() < 2:
+        return np.zeros_like(may_be)
+    is_leap = (speeds > _LEAP * np.percentile(speeds[is_real], 90)) & (steps > _LEAST_LEAP)
+    ends = np.flatnonzero(steps > 0)  # The robot stands still between two of these steps.
+    sides = np.concatenate([[True], is_leap[ends], [True]])
+    stand = np.searchsorted(ends, np.arange(len(times)))
+    return np.asarray(may_be & sides[stand] & sides[stand + 1])
+
+
+def _track(robot: Robot, values: "array[float]", settings: Settings, notes: list[str]) -> _Track:
+    rows = np.frombuffer(values).reshape(-1, 6) if values else np.zeros((0, 6))
     if not len(rows):
         raise InputError(
             f"{robot.name} has no usable pose: each is void, unreadable or not finite; "
             "leave it out, or give another topic"
         )
     times, first = np.unique(rows[:, 0], return_index=True)
+    if (is_void := _are_placeholders(times, rows[first, 1:3], rows[first, 5] > 0)).any():
+        x, y = rows[first[is_void][0], 1:3]
+        notes.append(
+            f"{is_void.sum()} pose(s) of {robot.name} are left out, as it leaps to ({x:g}, {y:g}) "
+            "like a tracker that has lost it"
+        )
+        times, first = times[~is_void], first[~is_void]
     longest = robot.pose_timeout
     chosen = {"pose_timeout", f"robots.{robot.name}.pose_timeout"} & settings.given.keys()
     if len(times) > 1 and not chosen:
         longest = max(longest, 2.5 * float(np.median(np.diff(times))))
-    return _Track(times, rows[first, 1:], longest)
+    return _Track(times, rows[first, 1:5], longest)
 
 
 def _slowness(robot: Robot, track: _Track) -> list[str]:

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -18,20 +18,25 @@ WORKING, AUDIBLE = 0.05, 0.01
 _TINY = 1e-300
 _ERF_AT_D0 = 0.3385233285635363  # erf of this is 1/e
 
-_SHARES = np.array([0.26, 0.335, 0.585, 0.77, 0.86, 1.0])
+_MEASURED_RATES = np.array([0.26, 0.335, 0.585, 0.77, 0.86, 1.0])
 """The throughput of 802.11n at MCS 2 to 7, over that at MCS 7, in packet-level simulation."""
-_THRESHOLDS = np.array([6.0, 9.3, 12.3, 16.8, 18.4, 20.0])
+_MEASURED_SNRS = np.array([6.0, 9.3, 12.3, 16.8, 18.4, 20.0])
 """The SNR in dB from which rate control settles on each of those rates."""
 _BLUR = 0.45
 """The dB over which rate control passes from one rate to the next."""
 _LOWEST_SNR = 7.0
 """The SNR in dB under which no traffic is counted on, which leaves MCS 0 and 1 as a margin."""
+
+_MCS_RATES = np.array([1 / 2, 1, 3 / 2, 2, 3, 4, 9 / 2, 5, 6, 20 / 3, 15 / 2, 25 / 3])
+"""The data bits per subcarrier and symbol at MCS 0 to 11 of IEEE 802.11."""
+_MCS_SNRS = np.array([-82, -79, -77, -74, -70, -66, -65, -64, -59, -57, -54, -52]) + 83.5
+"""The standard's least sensitivities in dBm, shifted to the SNR that an ideal receiver needs."""
+_MCS_BLUR = 1.0
+"""The dB over which those steps are smoothed, since radios differ in where they take them."""
+
 _AUDIBLE_SNR = -8.0
 """The SNR in dB down to which a sender, though not decoded, spoils the faster rates of others."""
-
-_SNRS = np.arange(-20.0, 40.0, 0.02)
-_STEPS = np.diff(_SHARES, prepend=0.0)
-_LOG_SHARES = np.log(1 / (1 + np.exp((_THRESHOLDS - _SNRS[:, None]) / _BLUR)) @ _STEPS)
+_SNRS = np.arange(-20.0, 50.0, 0.02)
 
 
 class Channel(ABC):
@@ -216,6 +221,9 @@ class WifiChannel(PathLossChannel):
     `peak` is the throughput of a short link that has the air to itself, and `noise` the effective
     noise floor in dBm. The defaults are those of 802.11n at 5 GHz, on 20 MHz with one stream.
     `d0` follows from the rest: it is the length at which the rate is 1/e of the peak.
+
+    For other radios, `mcs` gives the slowest and the fastest modulation and coding scheme that
+    carry traffic. The fastest is 7 for 802.11n, 9 for ac and 11 for ax.
     """
 
     tx_power: float = 16.0
@@ -223,11 +231,30 @@ class WifiChannel(PathLossChannel):
     noise: float = -94.0
     exponent: float = 3.0
     peak: float = 60.0
+    mcs: tuple[int, int] | None = None
     unit: ClassVar[str] = "Mbit/s"
 
     def __post_init__(self) -> None:
         as_positive("peak", self.peak)
-        self._set_d0(snr=float(np.interp(-1.0, _LOG_SHARES, _SNRS)))
+        if self.mcs is not None:
+            ends = as_floats("mcs", self.mcs).ravel().tolist()
+            if len(ends) != 2 or not (set(ends) <= set(range(12)) and ends[0] + 4 <= ends[1]):
+                raise InputError(
+                    f"mcs is {self.mcs}; give the slowest and the fastest MCS, from 0 to 11 and at "
+                    "least 4 apart, such as [0, 9]"
+                )
+            object.__setattr__(self, "mcs", tuple(map(int, ends)))
+        self._set_d0(self.snr_at_d0)
+
+    @property
+    def snr_at_d0(self) -> float:
+        """The SNR in dB at which a link carries 1/e of the peak."""
+        return float(np.interp(-1.0, _log_shares(self.mcs), _SNRS))
+
+    @property
+    def lowest_snr(self) -> float:
+        """The SNR in dB under which a link carries nothing."""
+        return float(_MCS_SNRS[self.mcs[0]]) if self.mcs else _LOWEST_SNR
 
     def log_rate_at(self, signal: Floats) -> Floats:
         """Return the log rate, which keeps falling past the range, to lead relays into a gap."""
@@ -235,14 +262,27 @@ class WifiChannel(PathLossChannel):
         # The table is evenly spaced, so no search is needed.
         place = np.clip((snr - _SNRS[0]) / (_SNRS[1] - _SNRS[0]), 0, len(_SNRS) - 1.001)
         below = place.astype(np.intp)
-        share = _LOG_SHARES[below] + (place - below) * (_LOG_SHARES[below + 1] - _LOG_SHARES[below])
+        table = _log_shares(self.mcs)
+        share = table[below] + (place - below) * (table[below + 1] - table[below])
         return np.asarray(math.log(self.peak) + share + np.minimum(snr - _SNRS[0], 0) / _BLUR)
 
     def rate_at(self, signal: Floats) -> Floats:
         return np.exp(self.log_rate_at(signal)) * self.works_at(signal)
 
     def works_at(self, signal: Floats) -> Bools:
-        return np.asarray(signal >= self.noise + _LOWEST_SNR)
+        return np.asarray(signal >= self.noise + self.lowest_snr)
 
     def is_heard_at(self, signal: Floats) -> Bools:
         return np.asarray(signal >= self.noise + _AUDIBLE_SNR)
+
+
+@cache
+def _log_shares(mcs: tuple[int, int] | None) -> Floats:
+    """Return the logarithm of Wi-Fi's share of its peak rate at each of `_SNRS`."""
+    rates, thresholds, blur = _MEASURED_RATES, _MEASURED_SNRS, _BLUR
+    if mcs:
+        used = slice(mcs[0], mcs[1] + 1)
+        rates, thresholds, blur = _MCS_RATES[used], _MCS_SNRS[used].copy(), _MCS_BLUR
+        thresholds[0] -= 2 * blur  # The slowest rate holds up to the edge of the range.
+    reached = 1 / (1 + np.exp((thresholds - _SNRS[:, None]) / blur))
+    return np.asarray(np.log(reached @ np.diff(rates / rates[-1], prepend=0.0)))

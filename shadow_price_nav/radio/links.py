@@ -155,10 +155,12 @@ class LinkModel(ABC):
         return _USABLE_RANGE * self.range
 
     @property
-    def contention_floor(self) -> float | None:
-        """The noise floor in dBm if radios contend for their airtime as in 802.11, or else None."""
+    def contention_edge(self) -> float | None:
+        """The dBm from which a sender is decoded, if radios contend as in 802.11, or else None."""
         channel = self.channel
-        return channel.noise if self.shares_air and isinstance(channel, WifiChannel) else None
+        if self.shares_air and isinstance(channel, WifiChannel):
+            return channel.noise + channel.lowest_snr
+        return None
 
     @property
     def d0(self) -> float:

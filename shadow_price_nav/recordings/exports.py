@@ -8,7 +8,6 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
@@ -22,22 +21,22 @@ from shadow_price_nav.recordings.track_table import (
     ExportLayout,
     TrackSource,
     TrackTable,
-    X,
-    Y,
-    Z,
 )
 from shadow_price_nav.text.columns import (
     LATITUDE,
     LONGITUDE,
     Column,
     Heading,
+    X,
+    Y,
+    Z,
     match_headings,
     split_unit,
 )
 from shadow_price_nav.text.encodings import read_text
 from shadow_price_nav.text.header import Header, split_line
 from shadow_price_nav.text.table import Row, Table
-from shadow_price_nav.text.times import NANOSEC, TIME, clock_seconds
+from shadow_price_nav.text.times import NANOSEC, TIME
 
 TrackFile = TrackTable | GpxFile
 
@@ -191,20 +190,15 @@ _AIRDATA_HEIGHTS = ("altitude_above_sealevel", "height_above_takeoff", "altitude
 
 
 def _airdata_layout(source: TrackSource) -> ExportLayout | None:
-    """Recognise a DJI flight, as Airdata exports it.
-
-    It has two clocks: milliseconds since the log began, and UTC cut to whole seconds. The first
-    gives the times, and the second gives their zero, so that several flights line up.
-    """
+    """Recognise a DJI flight, as Airdata exports it."""
     header = _header_with(source.head.items(), r"time ?\(millisecond\)")
     if header is None or (utc := _index_of(header, "datetime(utc)")) is None:
         return None
     elapsed = _index_of(header, "time(millisecond)") or 0
     fix = [h for h in match_headings(header.cells, [LATITUDE, LONGITUDE]) if not h.label]
-    headings = [_heading_at(header, elapsed, TIME, "ms"), *fix, *_airdata_height(header)]
-    zero = _airdata_time_zero(_plain_table(source, header, headings).sample(), elapsed, utc)
-    about = "an Airdata flight" + (", timed in UTC" if zero else "; its times count from its start")
-    return ExportLayout(header, headings, about, time_zero=zero)
+    dates = replace(_heading_at(header, utc, TIME, ""), rank=1)
+    headings = [_heading_at(header, elapsed, TIME, "ms"), dates, *fix, *_airdata_height(header)]
+    return ExportLayout(header, headings, "an Airdata flight")
 
 
 def _airdata_height(header: Header) -> list[Heading]:
@@ -212,16 +206,6 @@ def _airdata_height(header: Header) -> list[Heading]:
     found = {split_unit(title.lower(), Z)[0]: n for n, title in enumerate(header.cells)}
     indices = [found[name] for name in _AIRDATA_HEIGHTS if name in found][:1]
     return [_heading_at(header, n, Z, split_unit(header.cells[n], Z)[1]) for n in indices]
-
-
-def _airdata_time_zero(sample: list[Row], elapsed: int, utc: int) -> float:
-    """Return UTC at 0 ms, or 0 if unknown. The row just after a full second gives it best."""
-    zeros = []
-    for row in sample:
-        with suppress(InputError, IndexError):
-            zeros.append(clock_seconds(row.cells[utc]) - _value_at(row, elapsed) / 1e3)
-    zeros = sorted(zero for zero in zeros if math.isfinite(zero) and zero > 1e9)
-    return max((zero for zero in zeros if zero < zeros[len(zeros) // 2] + 1), default=0.0)
 
 
 # Motive

@@ -26,7 +26,8 @@ class GpxFile:
     Tracks that follow each other belong to one robot. Overlapping tracks are one robot each.
     """
 
-    has_fixes = True
+    has_fixes = has_utc = True
+    utc_at_zero = 0.0
     frame = ""
 
     def __init__(self, source: TrackSource) -> None:

@@ -16,11 +16,13 @@ from shadow_price_nav.progress import with_progress
 from shadow_price_nav.settings.settings import MAX_ROBOTS
 from shadow_price_nav.text.columns import (
     LATITUDE,
-    LENGTHS,
     LONGITUDE,
     Choices,
     Column,
     Heading,
+    X,
+    Y,
+    Z,
     why_no_place,
 )
 from shadow_price_nav.text.encodings import read_lines
@@ -34,13 +36,11 @@ Point = tuple[float, float, float]
 """A point is x, y and z in metres, or latitude, longitude and altitude."""
 
 _SUGGESTED_COLUMNS = ("time", "x|latitude", "y|longitude")
+_ECHO = re.compile(r"\d+,\d{1,9},([A-Za-z/][^,]*)?,")
+"""A row of `ros2 topic echo --csv` begins with its stamp's two parts and its frame."""
+_ECHO_COLUMNS = ("time=1", "nanosec=2", *_SUGGESTED_COLUMNS[1:])
 _MAX_METRES = 1e9
 
-_OTHER_QUANTITY = (
-    r"quat|orientation|veloc|twist|linear|angular|accel|gyro|magnet|covar|varian|torque"
-    r"|\.vector\.|^vector\."
-    r"|(^|[\W_])(vel|speed|acc|gyr|mag|rot|cov|std|sigma|err|error|force|deg|pixels?)([\W_]|$)"
-)
 _POSITION_LABEL = re.compile(r"(^|[\W_])(p|pos|position)([\W_]|$)", re.IGNORECASE)
 _FIELD_PATH = re.compile(r"([\W_](pose|pos|position))+$", re.IGNORECASE)
 _PAIRS = (("x", "y"), ("latitude", "longitude"))
@@ -57,14 +57,6 @@ def _group_differently(first: list[str], second: list[str]) -> bool:
 
 _NAME_ALIASES = ("robot", "robot name", "robot id", "agent", "agent id", "vehicle", "topic", "id")
 NAME = Column("name", _NAME_ALIASES, required=False, rivals=_group_differently)
-X, Y, Z = (
-    Column(names[0], names[1:], False, LENGTHS, names, _OTHER_QUANTITY)
-    for names in (
-        ("x", "tx", "px", "east", "easting"),
-        ("y", "ty", "py", "north", "northing"),
-        ("z", "tz", "pz", "up", "altitude", "alt"),
-    )
-)
 _COLUMNS = (*TIME_COLUMNS, NAME, X, Y, Z, LATITUDE, LONGITUDE)
 
 
@@ -91,7 +83,9 @@ class TrackSource:
             _COLUMNS,
             MAX_BYTES,
             self.choices,
-            usual=_SUGGESTED_COLUMNS,
+            usual=_ECHO_COLUMNS
+            if _ECHO.match(next(iter(self.head.values()), ""))
+            else _SUGGESTED_COLUMNS,
             header=header,
             headless=_guess_headings,
         )
@@ -127,7 +121,8 @@ class TrackTable:
     """The tracks in one table. A robot is named by its rows, its columns' label or the file.
 
     `counts` holds each robot's number of rows, `has_fixes` says whether positions are in degrees,
-    and `alias` is the name that the file itself gives its only robot, if any.
+    and `alias` is the name that the file itself gives its only robot, if any. `has_utc` says
+    whether its times are in UTC once `utc_at_zero` is added.
     """
 
     def __init__(self, source: TrackSource, layout: ExportLayout | None = None) -> None:
@@ -139,6 +134,7 @@ class TrackTable:
         self._table = source.table(header)
         clock = Clock(self._table)
         self._time_zero = layout.time_zero if layout and "time" not in self._table.chosen else 0.0
+        self.utc_at_zero, self.has_utc = clock.utc_at_zero, clock.is_utc or clock.utc_at_zero > 0
         self._names = _find_name_column(self._table, clock.heading)
         positions = self._robot_positions()
         self.alias = next(iter(positions)) if len(positions) == 1 and not self._names else ""

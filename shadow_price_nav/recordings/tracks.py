@@ -63,12 +63,16 @@ class Tracks:
         reader = PoseReader(settings.datum)
         earlier: dict[str, list[tuple[float, float, Path]]] = {name: [] for name in robots}
         robot_of = self._match_names(robots)
-        for file in (file for file in self._files if robot_of.keys() & file.counts.keys()):
+        files = [file for file in self._files if robot_of.keys() & file.counts.keys()]
+        share_utc = all(file.has_utc or max(file.counts.values()) == 1 for file in files)
+        for file in files:
+            if zero := file.utc_at_zero * share_utc:
+                self._notes.append(f"the times of {file.path} are set to UTC by its other clock")
             # A single robot's log may have its origin where it was switched on, as odometry does.
             is_own_log = len(file.counts.keys() & robot_of.keys()) == 1 and "name" not in file.usage
             frame = file.frame or ("" if len(file.counts) == 1 or is_own_log else "tracks")
             points = file.points(robot_of, settings.use_altitude)
-            items = thinned(((robot_of[name], t, point) for name, t, point in points), settings)
+            items = thinned(((robot_of[n], t + zero, point) for n, t, point in points), settings)
             spans: dict[str, tuple[float, float]] = {}
             for name, time, point in items if file.has_fixes else self._note_degrees(file, items):
                 first, last = spans.get(name, (time, time))

@@ -1,6 +1,7 @@
 """A calibration, from a table or from a recording, as figures, as text and as a plot."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.radio.fitting.calibration import Calibration, FleetFit
 from shadow_price_nav.radio.fitting.measurements import Series
+from shadow_price_nav.radio.links import link_model
 from shadow_price_nav.reports.style import RELAY_COLOUR, TASK_COLOUR
 from shadow_price_nav.reports.terminal import printable, tabulate
 from shadow_price_nav.settings.parameter_file import parameter_text
@@ -29,6 +31,7 @@ def summarise_calibration(fit: Calibration) -> dict[str, Any]:
         "d0": d0,
         "d0_error": None if fit.spread is None else d0 * fit.spread,
         "peak": fit.peak,
+        "range": link_model(fit.channel).range,
         "rms_error": error,
         "r_squared": float(1 - error**2 / (series.values.var() or math.inf)),
         "notes": fit.notes,
@@ -47,8 +50,8 @@ def summarise_calibration(fit: Calibration) -> dict[str, Any]:
     return summary
 
 
-def describe_calibration(fit: Calibration) -> str:
-    """Return the fit in words, and the parameters to paste."""
+def describe_calibration(fit: Calibration, readings: Sequence[str] = ()) -> str:
+    """Return the fit in words, the `readings` of its files, and the parameters to paste."""
     summary, is_in_megabits = summarise_calibration(fit), fit.model == "wifi"
     error = "" if fit.spread is None else f" (standard error {summary['d0_error']:.3g} m)"
     unit = " dB" if fit.peak is None else " Mbit/s" if is_in_megabits else ""
@@ -60,7 +63,10 @@ def describe_calibration(fit: Calibration) -> str:
     ]
     if fit.peak is not None and is_in_megabits:
         noise = fit.parameters["channel.noise"]
-        lines.append(f"peak {fit.peak:.4g} Mbit/s, effective noise floor {noise:.1f} dBm")
+        lines.append(
+            f"peak {fit.peak:.4g} Mbit/s, effective noise floor {noise:.1f} dBm, "
+            f"and a link up to {summary['range']:.3g} m"
+        )
     elif fit.peak is not None:
         lines.append(f"a rate of 1 is a throughput of {fit.peak:.4g}")
     if len(fit.series) > 1:
@@ -73,6 +79,7 @@ def describe_calibration(fit: Calibration) -> str:
             _table_of(fit.fleet),
             *[""] * bool(fit.notes),
         ]
+    lines += [f"read {printable(reading)}" for reading in readings]
     lines += [f"note: {printable(note)}" for note in fit.notes]
     lines += ["", "Paste this into the planner's parameter file:", ""]
     return "\n".join([*lines, parameter_text(fit.parameters).rstrip()])

@@ -256,9 +256,14 @@ def _robot(entry: Entry, name: str) -> _Robot:
         raise entry.error(f"{missing[0]} is missing; give name, role, {axes[0]} and {axes[1]}")
 
     def number(key: str, unset: float = math.nan) -> float:
-        if key in _DEGREES[:2]:
-            return replace(fields[key], value=decimal_degrees(fields[key].text(key))).number(key)
-        return fields[key].number(key) if key in fields else unset
+        if key not in _DEGREES[:2]:
+            return fields[key].number(key) if key in fields else unset
+        text, column = fields[key].text(key), LATITUDE if key == "latitude" else LONGITUDE
+        try:
+            text = decimal_degrees(text, column.hemispheres)
+        except InputError as error:
+            raise fields[key].error(f"{key} is {error}") from None
+        return replace(fields[key], value=text).number(key)
 
     name = fields["name"].text("name") if "name" in fields else name
     role = _role(fields["role"], fields["role"].text("role"))

@@ -55,6 +55,9 @@ class NetworkParameters:
     peak: float | None = parameter(
         None, "Throughput of a short wifi link that has the air to itself; unset, 60",
         name="channel.peak", unit="Mbit/s", above=0)
+    mcs: tuple[float, ...] | None = parameter(
+        None, "Slowest and fastest MCS of a wifi link, which calibrate finds; unset, the rates of "
+        "802.11n", name="channel.mcs", unit="MCS index", least=0, most=11, sizes=(2,))
     wall_loss: float = parameter(
         WALL_LOSS, "Loss for each wall of the map that a link crosses", name="channel.wall_loss",
         unit="dB", least=0)

@@ -118,7 +118,7 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
     @property
     def notes(self) -> list[str]:
         """The things that a user may not expect of these settings, in one line each."""
-        notes = []
+        notes = list(self.map.notes if self.map else ())
         if (self.map_file or self.map_topic) and not self.has_signals:
             notes.append(
                 "the exponential channel knows no walls, so the map only limits motion; "

@@ -26,11 +26,18 @@ NO_CHOICES: Choices = MappingProxyType({})
 _ANGLES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "e7": 1e-7, "dege7": 1e-7}
 _ANGLES |= {"rad": 180 / math.pi, "radians": 180 / math.pi}
 _DECIMAL = r"(\d+(?:[.,]\d+)?)"
+_PLAIN_DEGREES = re.compile(rf"-?{_DECIMAL}")
 _DEGREES_MINUTES_SECONDS = re.compile(
     rf"([NSEW-])? ?{_DECIMAL} ?(?:[\u00b0\u00ba] ?(?:{_DECIMAL} ?['\u2032\u2019] ?"
     rf"(?:{_DECIMAL} ?(?:[\"\u2033\u201d]|'')?)?)?)? ?([NSEW])?",
     re.IGNORECASE,
 )
+_OTHER_QUANTITY = (
+    r"(?<![^\W\d_])(quat(ernion)?|orientation|twist|lin(ear)?|ang(ular)?|vel(ocity|ocities)?|speed"
+    r"|acc(el(eration|erometer)?)?|gyro?(scope)?|mag(netic|netometer)?|rot(ation)?|torque|force"
+    r"|cov(ariance)?|variance|std|sigma|err(or)?|deg|pixels?|vector)+s?(?![^\W\d_])"
+)
+"""These words, whole or run together, mark an x or y as no position."""
 
 
 def _differ(first: list[str], second: list[str]) -> bool:
@@ -56,8 +63,9 @@ class Column:
     rivals: Callable[[list[str], list[str]], bool] = _differ
     """It takes the cells under two matching headings, and says if the second gives another result.
     """
-    spelling: Callable[[str], str] | None = None
-    """It rewrites a cell, such as `48.85 N`, as a plain number before it is parsed."""
+    hemispheres: str = ""
+    """For degrees: the letters that stand for + and for -, in the cell or in a column of their own.
+    """
 
 
 @dataclass(frozen=True)
@@ -107,7 +115,8 @@ def split_unit(title: str, column: Column) -> tuple[str, str]:
 
 
 def _match_cell(index: int, title: str, column: Column) -> Heading | None:
-    if column.unless and re.search(column.unless, title[:_MAX_HEADING_LENGTH], re.IGNORECASE):
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title[:_MAX_HEADING_LENGTH])
+    if column.unless and re.search(column.unless, spaced, re.IGNORECASE):
         return None
     name, unit = split_unit(title, column)
     words = re.sub(f"{_SEPARATOR}+", "", name.lower())
@@ -202,20 +211,32 @@ def _normalised(title: str) -> str:
     return " ".join(title.strip("#%'\" ").casefold().split())
 
 
-def decimal_degrees(text: str) -> str:
-    """Rewrite `48.85 N` or `2°21'7.2"W` as a signed number, and leave other text unchanged."""
-    if text.lstrip("-")[:1].isdigit() and text[-1].isdigit():
+def decimal_degrees(text: str, hemispheres: str) -> str:
+    """Rewrite `48.85 N` or `2°21'7.2"W` as a signed number, and leave other text unchanged.
+
+    `hemispheres` are the letters for + and for -. Raises InputError for any other letter.
+    """
+    if not (found := _DEGREES_MINUTES_SECONDS.fullmatch(text)) or _PLAIN_DEGREES.fullmatch(text):
         return text
-    if not (found := _DEGREES_MINUTES_SECONDS.fullmatch(text)):
-        return text
+    marks = {mark.upper() for mark in found.group(1, 5) if mark}
+    is_negative = bool(marks) and marks <= {"-", hemispheres[1]}
+    if not (is_negative or marks <= {hemispheres[0]}):
+        raise InputError(f"{text!r}; give a sign, or else {' or '.join(hemispheres)}")
     parts = [float(part.replace(",", ".")) for part in found.groups("0")[1:4]]
-    is_negative = (found[1] or found[5] or "N").upper() in "SW-"
     return f"{(parts[0] + parts[1] / 60 + parts[2] / 3600) * (-1 if is_negative else 1):.10f}"
 
 
 LATITUDE, LONGITUDE = (
-    Column(names[0], names[1:], False, _ANGLES, names, any_unit=True, spelling=decimal_degrees)
-    for names in (("latitude", "lat"), ("longitude", "lon", "lng", "long"))
+    Column(names[0], names[1:], False, _ANGLES, names, any_unit=True, hemispheres=letters)
+    for names, letters in ((("latitude", "lat"), "NS"), (("longitude", "lon", "lng", "long"), "EW"))
+)
+X, Y, Z = (
+    Column(names[0], names[1:], False, LENGTHS, names, _OTHER_QUANTITY)
+    for names in (
+        ("x", "tx", "px", "east", "easting"),
+        ("y", "ty", "py", "north", "northing"),
+        ("z", "tz", "pz", "up", "altitude", "alt"),
+    )
 )
 
 

@@ -19,7 +19,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BINARY_FORMATS = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the sheet as CSV",
+    (b"\xa3\x95",): "an ArduPilot log; convert it with pymavlink: "
+    "mavlogdump.py --format csv --types GPS LOG.BIN > LOG.csv",
+    (b"ULog\x01",): "a PX4 log; convert it with pyulog: ulog2csv -m vehicle_gps_position LOG.ulg",
+}
 _CP1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte)
     for byte in range(128, 256)
@@ -78,8 +83,9 @@ def _encoding(path: Path, max_bytes: int) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    if head.startswith(_WORKBOOK_MAGIC):
-        raise InputError(f"{path} is a workbook or an archive; save the sheet as CSV")
+    for marks, what in _BINARY_FORMATS.items():
+        if head.startswith(marks):
+            raise InputError(f"{path} is {what}")
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"

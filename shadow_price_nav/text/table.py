@@ -19,6 +19,7 @@ from shadow_price_nav.text.columns import (
     NoSuchColumnError,
     by_number,
     chosen_heading,
+    decimal_degrees,
     match_headings,
     role_heading,
 )
@@ -44,7 +45,9 @@ _MAX_LISTED_ROLES = 9
 _MAX_USAGE_LINES = 12
 _FEW_BAD_ROWS = 3
 _MAX_BAD_SHARE = 0.1
-_BLANKS = {"", "-", "nan", "-nan", "inf", "-inf", "na", "n/a", "#n/a", "null", "none"}
+_BLANK = re.compile(r"-?(nan|inf)?|#?n/?a|null|none|-9999+([.,](0*|9+))?", re.IGNORECASE)
+_HEMISPHERES = ("NORTH", "SOUTH", "EAST", "WEST")
+_HEMISPHERE_TITLE = re.compile(r"lat|lon|lng|hemi|\b(n\W?s|e\W?w)\b|^[ne]_[sw]$", re.IGNORECASE)
 _UNIT_SPELLINGS = {"db": "dB", "dbm": "dBm", "mbit/s": "Mbit/s", "gbit/s": "Gbit/s"}
 _UNIT_SPELLINGS |= {"mbyte/s": "MB/s", "dege7": "degE7"}
 
@@ -94,6 +97,8 @@ class Table:
         self._check_columns(columns, sample)
         cells = (row.text(heading) for row in sample for heading in self.candidates)
         self.style = NumberStyle.of(cells, self.header.delimiter)
+        self.hemisphere_of = {h: self._letters_of(h, sample) for h in self.candidates}
+        """For a heading of degrees, any column that holds its N or S, or its E or W."""
 
     def fitting(self, name: str) -> list[Heading]:
         """Return the headings that match the column `name`, with any label, the best first."""
@@ -235,6 +240,20 @@ class Table:
                 for h, unit in units.items()
             ]
 
+    def _letters_of(self, degrees: Heading, sample: list["Row"]) -> Heading | None:
+        """Return the nearest column of its hemispheres: the next one, or one that is so titled."""
+        if not (letters := degrees.column.hemispheres):
+            return None
+        words = {word for word in _HEMISPHERES if word[0] in letters} | set(letters)
+        titles = {degrees.index + 1: ""} | dict(enumerate(self.header.cells))
+        for index in sorted(titles, key=lambda index: abs(index - degrees.index - 0.5)):
+            heading = Heading(index, degrees.column)
+            if index == degrees.index + 1 or _HEMISPHERE_TITLE.search(titles[index]):
+                cells = {row.text(heading).upper() for row in sample} - {""}
+                if cells and cells <= words:
+                    return heading
+        return None
+
     def _check_columns(self, columns: Iterable[Column], sample: list["Row"]) -> None:
         width = len(self.header.cells)
         is_spaced = self.header.delimiter == " " and not self._may_overflow
@@ -294,25 +313,27 @@ class Row:
     def number(self, column: str | Heading, blank: float | None = None) -> float:
         """Return the cell as a finite number in its column's default unit.
 
-        An empty or NaN cell gives `blank`, if that is set. Raises RowError, or InputError for an
-        unknown unit or an ambiguous number.
+        A cell that is empty, NaN or -9999 gives `blank`, if that is set. Raises RowError, or
+        InputError for an unknown unit or an ambiguous number.
         """
         if self.fault:
             raise self.error(self.fault)
         heading = self.table.heading(column) if isinstance(column, str) else column
         text = self.text(heading).partition(" #")[0].rstrip() if heading else ""
-        if blank is not None and text.lower() in _BLANKS:
+        if blank is not None and _BLANK.fullmatch(text):
             return blank
         assert heading is not None
         wanted, unit = heading.column, heading.unit
         if unit and wanted.units and unit not in wanted.units and not wanted.any_unit:
             raise self.table.unit_error(heading)
-        if wanted.spelling:
-            text = wanted.spelling(text)
-        if text[-1:].isalpha() and not unit:
-            digits, _, word = re.sub(r"(?<=\d) ?(?=[^\d]+$)", "\n", text).partition("\n")
-            text, unit = (digits, word.lower()) if word.lower() in wanted.units else (text, "")
         try:
+            if wanted.hemispheres:
+                letters = self.table.hemisphere_of.get(heading)
+                text += self.text(letters)[:1] if letters else ""
+                text = decimal_degrees(text, wanted.hemispheres)
+            if text[-1:].isalpha() and not unit:
+                digits, _, word = re.sub(r"(?<=\d) ?(?=[^\d]+$)", "\n", text).partition("\n")
+                text, unit = (digits, word.lower()) if word.lower() in wanted.units else (text, "")
             number = self.table.style.parse(text) * wanted.units.get(unit, 1.0) * heading.factor
         except AmbiguousNumberError as error:  # this concerns the whole file, so it is no RowError
             raise InputError(str(self.error(f"{wanted.name} is {error}"))) from None

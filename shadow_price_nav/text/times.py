@@ -1,5 +1,6 @@
 """Reads the time of a table's row from a number in any unit, a time of day or a date."""
 
+import math
 import re
 import statistics
 from contextlib import suppress
@@ -8,7 +9,7 @@ from itertools import pairwise
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.columns import Column, Heading
-from shadow_price_nav.text.table import Row, Table, Usage, usage_of
+from shadow_price_nav.text.table import Row, RowError, Table, Usage, usage_of
 
 _SECONDS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0}
 _SECONDS |= {"min": 60.0, "h": 3600.0}
@@ -20,6 +21,7 @@ _ALIASES = ("t", "timestamp", "stamp", "datetime", "seconds", "sec", "secs", "da
 
 _DAY = 86_400.0
 _MAX_UNIX_SECONDS = 1e11  # larger times are in a smaller unit: milliseconds passed it in 1973
+_EARLIEST_UTC = 9e8  # 1998; a smaller time counts from a start of its own
 _MAX_STEP = 1000.0  # seconds from row to row; no robot's position is logged so rarely
 _DATE_TIME = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _/-]+|(\d\d?)\.(\d\d?)\.(\d{4}),? +)?"
@@ -35,6 +37,9 @@ class Clock:
 
     A number with no unit is in seconds, unless its size shows otherwise. A time of day takes its
     date from a column of dates if there is one, and otherwise runs on past midnight.
+
+    A log may count from its own start in one column, and give UTC in another. `utc_at_zero` is then
+    the UTC at which the count began. Raises InputError if the two clocks do not run together.
     """
 
     def __init__(self, table: Table) -> None:
@@ -46,12 +51,17 @@ class Clock:
         if not heading.unit:
             _check_seconds(table, sample, heading)
         self._example = sample[0].text(heading) if sample else ""
-        self._nanoseconds = table.heading("nanosec") if self._example.isdigit() else None
+        is_whole = all(re.fullmatch(r"\d{1,11}([.,]0*)?", row.text(heading)) for row in sample)
+        self._nanoseconds = table.heading("nanosec") if is_whole else None
         self._date = table.heading("date")
         day = sample[0].text(self._date) if sample and self._date else ""
         if not (day and _DATE_TIME.fullmatch(_normalised(f"{day} {self._example}", heading.unit))):
             self._date = None
         self._last_time_of_day: float | None = None
+        times = [(row, time) for row in sample if not math.isnan(time := self._try_to_read(row))]
+        self._last_time_of_day = None
+        self.is_utc = any(time > _EARLIEST_UTC for _, time in times)
+        self.utc_at_zero = 0.0 if self.is_utc or "time" in table.chosen else self._zero(times)
 
     def read(self, row: Row) -> float:
         """Return the row's time in seconds. Raises RowError."""
@@ -59,7 +69,7 @@ class Clock:
         if ":" in text:
             return self._clock_time(row, text)
         time = row.number(self.heading)
-        if self._nanoseconds and text.isdigit() and time < _MAX_UNIX_SECONDS:
+        if self._nanoseconds:
             return time + row.number(self._nanoseconds, 0.0) / 1e9
         return time if self.heading.unit else _in_seconds(time)
 
@@ -70,6 +80,29 @@ class Clock:
         elif not self.heading.unit and (whole := re.match(r"\d{12,20}", self._example)):
             usage["time"]["unit"] = ("ms", "us", "ns")[(len(whole[0]) - 12) // 3]
         return usage
+
+    def _try_to_read(self, row: Row) -> float:
+        try:
+            return self.read(row)
+        except RowError:
+            return math.nan
+
+    def _zero(self, times: list[tuple[Row, float]]) -> float:
+        """Return the UTC at time 0 by the first other column that has UTC, or else 0."""
+        for other in self._table.fitting("time"):
+            pairs = [(_seconds(row.text(other), other.unit) or 0.0, time) for row, time in times]
+            stamps = [(utc, time) for utc, time in pairs if utc > _EARLIEST_UTC]
+            if len({utc for utc, _ in stamps}) < 2:  # It is no clock, or the date of the log.
+                continue
+            zeros = [utc - time for utc, time in stamps]
+            middle = statistics.median(zeros)
+            near = [zero for zero in zeros if abs(zero - middle) < 1]
+            if 2 * len(near) <= len(zeros):
+                cause = f"{self.heading.title!r} and {other.title!r} are clocks that drift apart"
+                raise self._table.error(cause, other)
+            # Of times that are cut to whole seconds, the one just after a full second is the best.
+            return max(near) if all(utc.is_integer() for utc, _ in stamps) else middle
+        return 0.0
 
     def _clock_time(self, row: Row, text: str) -> float:
         try:
@@ -125,18 +158,19 @@ def _in_seconds(number: float) -> float:
     return number
 
 
+def _seconds(text: str, unit: str = "") -> float | None:
+    """Return the seconds of a cell, or None if it is no time."""
+    try:
+        if ":" in text:
+            return clock_seconds(text, unit)
+        return _in_seconds(float(text.replace(",", ".")) * _SECONDS.get(unit, 1.0))
+    except ValueError:
+        return None
+
+
 def _clocks_disagree(first: list[str], second: list[str]) -> bool:
     """Return whether the second column holds times that drift from the first's by over a second."""
-
-    def seconds(text: str) -> float | None:
-        try:
-            return (
-                clock_seconds(text) if ":" in text else _in_seconds(float(text.replace(",", ".")))
-            )
-        except ValueError:
-            return None
-
-    pairs = [(seconds(one), seconds(other)) for one, other in zip(first, second, strict=True)]
+    pairs = [(_seconds(one), _seconds(other)) for one, other in zip(first, second, strict=True)]
     offsets = [one - other for one, other in pairs if one is not None and other is not None]
     if not offsets:
         return any(other is not None for _, other in pairs)

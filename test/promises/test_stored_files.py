@@ -62,7 +62,13 @@ def test_measurements_and_the_channel_fitted_to_them(release):
 
 def test_fits_of_wifi_and_of_signals(monkeypatch):
     monkeypatch.chdir(SECOND)
-    assert_holds(answer("calibrate", "iperf.csv", "--model", "wifi"), stored("calibrate_wifi.json"))
+    now, then = answer("calibrate", "iperf.csv", "--model", "wifi"), stored("calibrate_wifi.json")
+    # The release ended the range at 127 m, though the table has 3.5 Mbit/s at 160 m.
+    corrected = {"parameters", "d0_error", "rms_error", "r_squared"}
+    assert_holds(now, {key: value for key, value in then.items() if key not in corrected})
+    assert now["parameters"].keys() >= then["parameters"].keys()
+    assert now["rms_error"] < then["rms_error"]
+    assert now["range"] > 155
     assert_holds(answer("calibrate", "rssi.csv"), stored("calibrate_rssi.json"))
 
 

@@ -68,3 +68,17 @@ def test_robots_on_one_spot_or_very_far_apart(channel):
 def test_bad_input_is_named(make, message):
     with pytest.raises(spn.InputError, match=message):
         make()
+
+
+def test_a_span_of_mcs_reaches_further_at_lower_rates():
+    channel = spn.WifiChannel(peak=400, mcs=[0, 9])
+    rates = channel.rate_at(channel.noise + np.arange(0.0, 40.0, 0.5))
+    assert np.all(np.diff(rates) >= 0)
+    assert rates[rates > 0][[0, -1]] == pytest.approx([400 * 0.075, 400], rel=0.1)
+    assert channel.rate(np.array(channel.d0)) == pytest.approx(400 / np.e, rel=1e-3)
+
+
+@pytest.mark.parametrize("mcs", [(9, 0), (0, 12), (0.5, 9), (9,)])
+def test_a_span_of_mcs_that_no_radio_has_is_refused(mcs):
+    with pytest.raises(spn.InputError, match="slowest and the fastest MCS"):
+        spn.WifiChannel(mcs=mcs)

@@ -39,10 +39,11 @@ def slowdowns_with_candidates(
     links: LinkModel, signals: Floats, demand: Demand, row: int, own: Floats
 ) -> Floats:
     """Return S slowdowns, with each row of (S, N) `own` as the signals of the robot in `row`."""
-    if (noise := links.contention_floor) is None:
+    if (edge := links.contention_edge) is None:
         return np.ones(len(own))
     rates, own_rates = (np.exp(links.log_rates_at(each)) for each in (signals, own))
     network = network_of(rates, np.ones(rates.shape, dtype=bool), demand)
+    noise = edge - _DECODED
     snrs, own_snrs = (np.clip(each - noise, -30, 99, order="C") for each in (signals, own))
     return _slowdowns(network, snrs, row, 1 / np.maximum(own_rates, 1e-200, order="C"), own_snrs)
 

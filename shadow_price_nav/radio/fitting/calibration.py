@@ -20,7 +20,6 @@ from shadow_price_nav.radio.fitting.measurements import Measurements, Series
 from shadow_price_nav.radio.fitting.throughput import (
     EXPONENTS,
     FEWEST_TO_WEIGH,
-    SNR_AT_D0,
     bounds_for,
     check_inside,
     fit_curve,
@@ -37,6 +36,8 @@ _ROUNDS = 50  # of the fit to signals
 _WILD = 3.0  # outlier scales from a robust line, beyond which a signal is left out
 _MOST_FOR_A_LINE = 500  # rows, since the robust line looks at every pair
 _LOOSE = 0.2  # d0's standard error over d0
+_SCATTER, _NOTICEABLE = 1.25, 0.01  # of the range, and of all the throughput that was measured
+_FAR_UNDER = 3.0  # dB under the noise floor, where no signal can be heard
 _FASTEST_WIFI = 20_000.0  # Mbit/s
 
 
@@ -100,7 +101,7 @@ class Calibration:
 def calibrate(measured: Measurements, given: Mapping[str, Any]) -> Calibration:
     """Return the channel that fits best, with notes on what to doubt.
 
-    `given` may hold `channel.model`, `channel.tx_power` and `channel.noise`. Raises InputError if
+    `given` may hold the channel's `model`, `tx_power`, `noise` and `mcs`. Raises InputError if
     the measurements do not fall with distance, or do not settle a channel.
     """
     series = measured.main
@@ -117,34 +118,46 @@ def calibrate(measured: Measurements, given: Mapping[str, Any]) -> Calibration:
         fit = _by_throughput(model, series, base)
     notes = [*measured.notes, *fit.notes, *_doubts(fit, series)]
     if measured.throughput is None:
-        notes.append(noise_warning(base, "channel.noise" in given))
+        notes.append(noise_warning(base, "channel.noise" in given, series))
     both = tuple(filter(None, [measured.throughput, measured.signal]))
     return replace(fit, notes=tuple(notes), series=both)
 
 
 def path_loss_channel(model: str, given: Mapping[str, Any]) -> PathLossChannel:
     """Return the model's usual channel, with any power and noise floor that are given."""
-    names = [name for name in ("tx_power", "noise") if f"channel.{name}" in given]
     kind = WifiChannel if model == "wifi" else LogDistanceChannel
-    return kind(**{name: given[f"channel.{name}"] for name in names})
+    names = [name for name in ("tx_power", "noise", "mcs") if hasattr(kind, name)]
+    return kind(**{name: given[key] for name in names if (key := f"channel.{name}") in given})
 
 
 def channel_parameters(model: str, channel: Any) -> dict[str, Any]:
     """Return a channel's fields as parameters: levels to 0.01 dB, and the rest to four digits."""
-    return {"channel.model": model} | {
+    values = asdict(channel)
+    mcs = values.pop("mcs", None)
+    rounded = {
         f"channel.{name}": float(
             f"{value:.2f}" if name in ("reference_gain", "noise") else f"{value:.4g}"
         )
-        for name, value in asdict(channel).items()
+        for name, value in values.items()
     }
+    return {"channel.model": model} | rounded | ({"channel.mcs": list(mcs)} if mcs else {})
 
 
-def noise_warning(channel: PathLossChannel, is_given: bool) -> str:
+def noise_warning(channel: PathLossChannel, is_given: bool, heard: Series) -> str:
     """Return the warning for a range that rests on signals alone."""
     advice = "" if is_given else ", or give that floor with --noise"
+    weakest = (
+        math.inf if heard.quantity == "snr" else np.percentile(heard.values, 5, method="lower")
+    )
+    doubt = (
+        f"Signals were heard down to {weakest:.0f} dBm, far under that floor, so the range is "
+        "likely too short"
+        if weakest < channel.noise - _FAR_UNDER
+        else "RSSI and a thermal noise floor overstate the range, as real radios give up 10 to "
+        "20 dB sooner"
+    )
     return (
-        f"d0 rests on a noise floor of {channel.noise:g} dBm. RSSI and a thermal noise floor "
-        "overstate the range, as real radios give up 10 to 20 dB sooner; "
+        f"d0 rests on a noise floor of {channel.noise:g} dBm. {doubt}; "
         f"measure throughput to find the effective floor{advice}"
     )
 
@@ -156,7 +169,7 @@ def _check_falls(series: Series) -> None:
         )
 
 
-def _reaching(base: PathLossChannel, d0: float, exponent: float) -> PathLossChannel:
+def _reaching(base: Any, d0: float, exponent: float) -> Any:
     """Return `base` with this exponent, and with the gain that gives it this d0."""
     at_d0 = float(base.signal(np.array(base.d0)))
     gain = at_d0 - base.tx_power + 10 * exponent * math.log10(d0)
@@ -205,7 +218,8 @@ def _by_throughput(model: str, series: Series, base: PathLossChannel) -> Calibra
     def channel(unknowns: Floats) -> Channel:
         if model == "exponential":
             return ExponentialChannel(math.exp(unknowns[0]), unknowns[1])
-        return _reaching(base, math.exp(unknowns[0]), unknowns[1])
+        fitted: Channel = _reaching(base, math.exp(unknowns[0]), unknowns[1])
+        return fitted
 
     def curve(unknowns: Floats, distances: Floats) -> Floats:
         return np.asarray(unknowns[2] * channel(unknowns).rate(distances))
@@ -219,30 +233,35 @@ def _wifi(
 ) -> Calibration:
     """Fit the path loss to the signal, and then the noise floor and the peak to the throughput.
 
-    Throughput alone shows the exponent too, but only the sum of the gain and the noise floor.
+    Throughput alone shows the exponent too, but only the sum of the gain and the noise floor. A
+    signal at under three distances tells those two apart.
     """
     if throughput.values.max() > _FASTEST_WIFI:
         raise InputError(
             f"a throughput of {throughput.values.max():g} Mbit/s is no Wi-Fi's; "
             "give its unit, as in --columns throughput=COLUMN:kbps"
         )
-    path: Any = base
+    by_signal: Any = None
     notes = []
-    if signal:
+    if signal and signal.has_enough_distances:
         try:
             _check_falls(signal)
-            path = _by_signal("wifi", signal, base).channel
+            by_signal = _by_signal("wifi", signal, base).channel
         except InputError as error:
             notes.append(f"the {signal.quantity} is not used: {str(error).partition('; ')[0]}")
-    fit = fit_wifi(throughput, None if path is base else path.exponent)
+            signal = None
+    fit, shape = fit_wifi(throughput, by_signal and by_signal.exponent, base.mcs)
     log_d0, exponent, peak = fit.unknowns.tolist()
-    if path is base and is_noise_given:
-        path = _reaching(base, math.exp(log_d0), exponent)
-    elif is_noise_given:
+    path = replace(by_signal or base, exponent=exponent, peak=peak, mcs=shape.mcs)
+    if signal and not by_signal:
+        levels = signal.values + (base.noise if signal.quantity == "snr" else 0)
+        lacking = float(np.median(levels - path.signal(signal.distances)))
+        path = replace(path, reference_gain=path.reference_gain + lacking)
+    if is_noise_given and signal:
         notes.append("--noise is not used, as signal and throughput show the effective noise floor")
-    path = replace(path, exponent=exponent)
-    noise = float(path.signal(np.exp(log_d0))) - SNR_AT_D0
-    channel = replace(path, noise=noise, peak=peak)
+    elif is_noise_given:
+        path = _reaching(path, math.exp(log_d0), exponent)
+    channel = replace(path, noise=float(path.signal(np.exp(log_d0))) - shape.snr_at_d0)
     return Calibration("wifi", channel, peak, fit.spread, base.noise, tuple(notes))
 
 
@@ -252,6 +271,13 @@ def _doubts(fit: Calibration, series: Series) -> list[str]:
     if not nearest <= d0 <= farthest:
         side = "farther apart" if d0 > farthest else "closer together"
         doubts.append(f"d0 lies outside the measured distances; measure with the radios {side}")
+    if fit.peak is not None and fit.model == "wifi":
+        is_denied = (fit.channel.rate(series.distances / _SCATTER) == 0) & (series.values > 0)
+        if (denied := series.values[is_denied]).sum() > _NOTICEABLE * series.values.sum():
+            doubts.append(
+                f"up to {denied.max():.3g} Mbit/s were measured well beyond the fitted range; "
+                "check that the link was in line of sight at every distance"
+            )
     if fit.spread is None or fit.spread > _LOOSE:
         doubts.append("the fit is loose; measure at more distances, in line of sight")
     return doubts

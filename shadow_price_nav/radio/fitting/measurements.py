@@ -2,14 +2,28 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.text.columns import LENGTHS, NO_CHOICES, Choices, Column, Heading
+from shadow_price_nav.errors import InputError, listed
+from shadow_price_nav.text.columns import (
+    LATITUDE,
+    LENGTHS,
+    LONGITUDE,
+    NO_CHOICES,
+    Choices,
+    Column,
+    Heading,
+    X,
+    Y,
+    Z,
+    why_no_place,
+)
 from shadow_price_nav.text.table import Row, RowError, RowTally, Table, Usage, usage_of
 
 MAX_BYTES = 50_000_000
@@ -22,13 +36,14 @@ _NO_THROUGHPUT = (
     rf"|{_OTHER_RATE}|(packet|pkt|frame|reception)s?[\W_]*rate"
 )
 _RATE_UNITS = ("mbps", "kbps", "bits per second", "gbps", "mbit s")
-_THROUGHPUTS = ("rate", "bitrate", "goodput", "bandwidth", *_RATE_UNITS)
+_THROUGHPUTS = ("rate", "bitrate", "goodput", "bandwidth", "download", "upload", *_RATE_UNITS)
 _SIGNALS = ("rss", "signal", "signal strength", "rx rssi", "rx power", "received power")
 _DECIBELS = {"dbm": 1.0, "db": 1.0}
 _DISTANCE = Column(
     "distance",
     ("d", "dist", "range", "length", "meters", "metres"),
     units=LENGTHS,
+    required=False,
     labelled=("distance", "dist"),
     unless=rf"{_SPREADS}|travel|driven|total|cumul",
 )
@@ -45,6 +60,8 @@ _RATE_UNIT = re.compile(
     r"(?<![A-Za-z])([kKmMgG]?)((?i:bits?|bytes?|b))[ _]?(?i:/s(ec)?|ps|per[ _]sec(ond)?)(?![a-z])"
 )
 _FARTHEST, _LARGEST = 1e9, 1e13
+_NEAREST = 0.3
+"""Within so many metres a signal is saturated, or its distance is only a placeholder."""
 _USUAL_FLOORS = (-99, -100, -110, -120, -127, -128, -130, -140, -150)
 
 
@@ -59,6 +76,11 @@ class Series:
     unheard: Floats = field(default_factory=lambda: np.zeros(0))
     """The distances at which nothing was heard."""
 
+    @property
+    def has_enough_distances(self) -> bool:
+        """Whether a curve can be fitted to it."""
+        return len(np.unique(self.distances)) >= 3
+
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
@@ -66,10 +88,13 @@ class Measurements:
 
     throughput: Series | None
     signal: Series | None
-    usage: Usage
+    usage: dict[str, Usage]
+    """The columns that were read, by file."""
     notes: tuple[str, ...]
     advice: str = ""
     """For a refusal, if the table has other columns: its headings, and how to choose among them."""
+    readings: tuple[str, ...] = ()
+    """What each file said, if the files are a tool's output and have no columns."""
 
     @property
     def main(self) -> Series:
@@ -80,49 +105,114 @@ class Measurements:
 
 
 def read_measurements(
-    path: Path, choices: Choices = NO_CHOICES, wifi: bool = False
+    path: Path, choices: Choices = NO_CHOICES, wifi: bool = False, other_radio: Sequence[float] = ()
 ) -> Measurements:
     """Return the throughput if the table has it, else the signal. With `wifi` both, and in Mbit/s.
 
-    Blank rows and a few impossible ones are left out, with a note. Raises InputError.
+    Given where the `other_radio` stands, the distances come from the table's positions. Blank rows
+    and a few impossible ones are left out, with a note. Raises InputError.
     """
     rate = replace(_THROUGHPUT, units=_MEGABITS) if wifi else _THROUGHPUT
-    columns = (_DISTANCE, rate, _RSSI, _SNR)
-    table = Table(path, columns, MAX_BYTES, choices, usual=("distance", "throughput|rssi|snr"))
-    distance = table.sole_heading("distance")
-    assert distance is not None
+    columns = (_DISTANCE, rate, _RSSI, _SNR, X, Y, Z, LATITUDE, LONGITUDE)
+    usual = (
+        *(("x|latitude", "y|longitude") if other_radio else ["distance"]),
+        "throughput|rssi|snr",
+    )
+    table = Table(path, columns, MAX_BYTES, choices, usual=usual)
+    ruler = _Ruler(table, other_radio)
     wants_signal = not wifi and table.chosen & {"rssi", "snr"} and "throughput" not in table.chosen
-    throughput = None if wants_signal else _throughput_heading(table)
+    throughput = None if wants_signal else _throughput_heading(table, rate)
     signal = _signal_heading(table) if wifi or not throughput else None
     if not (throughput or signal):
         raise table.error("no column throughput or rssi (name a signal rssi or snr)")
     notes: list[str] = []
-    rates = _series(table, distance, throughput, notes) if throughput else None
+    main = _series(table, ruler, cast(Heading, throughput or signal), notes)
+    if not main.has_enough_distances:
+        count = len(np.unique(main.distances))
+        cause = f"{main.quantity} has values at {count} distance(s); measure at three or more"
+        raise table.error(cause, *ruler.headings, cast(Heading, throughput or signal))
+    signals = None if throughput else main
     try:
-        signals = _series(table, distance, signal, notes) if signal else None
+        signals = _series(table, ruler, signal, notes) if throughput and signal else signals
     except InputError as error:
-        if rates is None:
-            raise
         notes.append(f"the signal is not used: {str(error).partition('; ')[0]}")
+    if signals is None or not len(signals.values):
         signal = signals = None
-    usage = usage_of(table, [distance, throughput, signal])
+    usage = usage_of(table, [*ruler.headings, throughput, signal])
     has_others = len(table.header.cells) > len(usage)
-    advice = table.advice(distance, "rssi|snr|throughput") if has_others else ""
-    return Measurements(rates, signals, usage, tuple(notes), advice)
+    advice = table.advice(*ruler.headings, "rssi|snr|throughput") if has_others else ""
+    rates = main if throughput else None
+    return Measurements(rates, signals, {str(path): usage}, tuple(notes), advice)
 
 
-def _throughput_heading(table: Table) -> Heading | None:
+def series_of(quantity: str, pairs: Sequence[tuple[float, float]], notes: list[str]) -> Series:
+    """Make a series of distances and values. What is set aside of a signal gets a note."""
+    distances, values = np.reshape(pairs, (-1, 2)).T
+    if quantity == "throughput":
+        return Series(quantity, distances, values)
+    nearest = min(_NEAREST, distances.max(initial=0) / 10)
+    if (is_near := distances <= nearest).any():
+        notes.append(
+            f"{is_near.sum()} value(s) of {quantity} at {distances[is_near].max():g} m or less are "
+            "left out, since path loss does not hold that close"
+        )
+    distances, values = distances[~is_near], values[~is_near]
+    if (silent := _unheard(distances, values)).any():
+        notes.append(
+            f"{silent.sum()} row(s) with {quantity} {values[silent].max():g} are taken to mean "
+            "that nothing was heard: they count as unheard, and not as values"
+        )
+    return Series(quantity, distances[~silent], values[~silent], distances[silent])
+
+
+class _Ruler:
+    """Gives each row's metres from the other radio. Raises InputError if no columns show them."""
+
+    def __init__(self, table: Table, other_radio: Sequence[float]) -> None:
+        self._other = tuple(other_radio)
+        pairs = ("x", "y"), ("latitude", "longitude")
+        pair = next((p for p in pairs if table.chosen & set(p)), None)
+        pair = pair or next((p for p in pairs if all(map(table.fitting, p))), None)
+        names = [*(pair or pairs[0]), "z"][: len(self._other)] if self._other else ["distance"]
+        if pair and not self._other and not table.fitting("distance"):
+            raise table.error(
+                "no column distance, but there are positions; say where the other radio stands "
+                f"with --other-radio {' '.join(pair).upper()}"
+            )
+        self.headings: list[Heading] = []
+        for name in names:
+            if (heading := table.sole_heading(name)) is None:
+                lack = "no column" if table.header.cells else "no header, so no column is known as"
+                raise table.error(f"{lack} {'the ' * (not table.header.cells)}{name}")
+            self.headings.append(heading)
+
+    def metres(self, row: Row) -> float:
+        """Return the distance, or NaN if the row has none. Raises RowError."""
+        here = [row.number(heading, math.nan) for heading in self.headings]
+        if self.headings[0].column is not LATITUDE:
+            return math.dist(here, self._other) if self._other else here[0]
+        from pymap3d import geodetic2ecef
+
+        if problem := why_no_place(*here[:2]) or why_no_place(*self._other[:2]):
+            raise row.error(problem)
+        ends = (geodetic2ecef(*(*point, 0.0)[:3]) for point in (here, self._other))
+        return math.dist(*ends) if any(here[:2]) else math.nan  # A receiver without a fix logs 0.
+
+
+def _throughput_heading(table: Table, column: Column) -> Heading | None:
     """Return the throughput's heading, unless there is a signal and the column is constant.
 
     A radio's set bandwidth, which is no measurement, looks like that.
     """
-    heading = table.sole_heading("throughput")
+    heading = table.sole_heading("throughput") or _heading_with_rates(table, column)
     if heading is None:
         return None
     cells = {row.text(heading) for row in table.sample()} - {""}
     is_setting = not cells or (len(cells) == 1 and "throughput" not in heading.title.lower())
     if is_setting and "throughput" not in table.chosen and _signal_heading(table):
         return None
+    if not heading.column.units and any(map(_RATE_UNIT.search, cells)):
+        return replace(heading, column=replace(heading.column, units=_MEGABITS))
     unit = _RATE_UNIT.search(heading.title)
     if not unit or not heading.column.units or (heading.unit and "throughput" in table.chosen):
         return heading
@@ -130,45 +220,47 @@ def _throughput_heading(table: Table) -> Heading | None:
     return replace(heading, unit=f"{unit[1].lower()}{'byte' if is_bytes else 'bit'}/s")
 
 
+def _heading_with_rates(table: Table, column: Column) -> Heading | None:
+    """Return the column whose heading or cells have a unit of rate. Raises InputError if many."""
+    rows = [] if "throughput" in table.chosen else table.sample()[:1]
+    found = [
+        Heading(index, column, title=title)
+        for row in rows
+        for index, (title, cell) in enumerate(zip(table.header.cells, row.cells, strict=False))
+        if _RATE_UNIT.search(f"{title} {cell}") and not re.search(column.unless, title.lower())
+    ]
+    if len(found) > 1:
+        titles = listed([repr(heading.title) for heading in found])
+        raise table.error(f"several columns may be the throughput: {titles}", found[0])
+    return found[0] if found else None
+
+
 def _signal_heading(table: Table) -> Heading | None:
     names = ("snr", "rssi") if "snr" in table.chosen else ("rssi", "snr")
     return table.sole_heading(names[0]) or table.sole_heading(names[1])
 
 
-def _series(table: Table, distance: Heading, measured: Heading, notes: list[str]) -> Series:
+def _series(table: Table, ruler: _Ruler, measured: Heading, notes: list[str]) -> Series:
     quantity, tally, pairs = measured.column.name, RowTally(table), []
     for row in table.rows():
         try:
-            pair = _pair(row, distance, measured)
+            pair = _pair(row, ruler, measured)
         except RowError as error:
             tally.reject(error)
             continue
         tally.blank += pair is None
         tally.good += pair is not None
-        if pair and (pair[0] > 0 or quantity == "throughput"):  # no path loss at no distance
-            pairs.append(pair)
+        pairs += [pair] if pair else []
     notes += tally.notes(f"distance or {quantity}")
-    distances, values = np.reshape(pairs, (-1, 2)).T
-    silent = (
-        np.zeros(len(values), bool) if quantity == "throughput" else _unheard(distances, values)
-    )
-    if silent.any():
-        notes.append(
-            f"{silent.sum()} row(s) with {quantity} {values[silent].max():g} are taken to mean "
-            "that nothing was heard: they count as unheard, and not as values"
-        )
-    if (count := len(np.unique(distances[~silent]))) < 3:
-        cause = f"{quantity} has values at {count} distance(s); measure at three or more"
-        raise table.error(cause, distance, measured)
-    return Series(quantity, distances[~silent], values[~silent], distances[silent])
+    return series_of(quantity, pairs, notes)
 
 
-def _pair(row: Row, distance: Heading, measured: Heading) -> tuple[float, float] | None:
+def _pair(row: Row, ruler: _Ruler, measured: Heading) -> tuple[float, float] | None:
     """Return a row's distance and value, or None if blank. An RSSI of 0 is a driver's blank."""
     quantity, value = measured.column.name, row.number(measured, math.nan)
     if math.isnan(value) or (quantity == "rssi" and value == 0):
         return None
-    if math.isnan(length := row.number(distance, math.nan)):
+    if math.isnan(length := ruler.metres(row)):
         return None
     if length < 0 or (quantity == "throughput" and value < 0):
         raise row.error(f"{'distance' if length < 0 else quantity} is negative; give 0 or more")
