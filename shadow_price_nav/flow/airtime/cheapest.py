@@ -1,5 +1,6 @@
 """Find the cheapest flow of utility 1 at given airtime prices, and the airtime that it takes."""
 
+import heapq
 import math
 from typing import NamedTuple
 
@@ -10,11 +11,23 @@ from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.compiled import entry, inner
 from shadow_price_nav.flow.demand import UTILITIES, Demand
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, WEIGHTED_MIN
+from shadow_price_nav.flow.kernel.simd import (
+    LANES,
+    any_less,
+    double,
+    load,
+    smaller,
+    store,
+    where_positive,
+)
 
 Hops = NDArray[np.int16]
 
 _NO_LINK = 1e-280
-_NEIGHBOURS = 12
+_DETOURS = 24
+"""So many of a robot's fastest links are tried as the first hop of a detour."""
+_BATCH = 4 * LANES
+"""The routes of so many commodities are found together, so that their costs fit the cache."""
 
 
 class Network(NamedTuple):
@@ -23,13 +36,28 @@ class Network(NamedTuple):
     times: Floats
     """The (N, N) values of 1 / capacity, which are infinite where there is no link."""
     neighbours: Indices
-    """The (N, M) robots to which each robot has its fastest links."""
+    """Row i of this (N, N) array lists all robots, from the fastest link of robot i on."""
     hearing: Floats
-    """In this (N, N) array, [i, h] is 1 if robot h is robot i or hears it, else 0."""
+    """In this (N, N) array, [h, i] is 1 if robot h is robot i or hears it, else 0."""
+    heard_by: Floats
+    """The transpose of `hearing`, since only sums along the first axis vectorise."""
     weights: Floats
     sources: Bools
     """Whether each of K task robots sends each of C commodities, as (C, K). The rest are sinks."""
     utility: int
+
+
+class Trees(NamedTuple):
+    """A flow of utility 1, as one shortest-path tree per commodity."""
+
+    hops: Hops
+    """The (C, N) next hop of each commodity at each robot, or -1."""
+    rates: Floats
+    """The (C,) rate at which each source of a commodity sends it, if it is among the `senders`."""
+    senders: Bools
+    links: Indices
+    """The links that carry traffic, each as sender * N + receiver."""
+    loads: Floats
 
 
 def network_of(capacity: Floats, hearing: Bools, demand: Demand) -> Network:
@@ -37,122 +65,225 @@ def network_of(capacity: Floats, hearing: Bools, demand: Demand) -> Network:
 
     A user's utility is treated as max_min.
     """
-    times = np.divide(1, capacity, out=np.full(capacity.shape, math.inf), where=capacity > _NO_LINK)
-    neighbours = np.argsort(times, axis=1)[:, :_NEIGHBOURS].copy()
-    heard_by = np.array(hearing.T, dtype=np.float64, order="C")
+    times = np.full(capacity.shape, math.inf)
+    np.divide(1, capacity, out=times, where=capacity > _NO_LINK)
+    neighbours = np.argsort(times, axis=1)
+    hears = np.array(hearing, dtype=np.float64, order="C")
     active = demand.weights > 0
     utility = UTILITIES.index(demand.utility) if isinstance(demand.utility, str) else MAX_MIN
-    return Network(
-        times, neighbours, heard_by, demand.weights[active], demand.sources[active], utility
-    )
+    weights, sources = demand.weights[active], demand.sources[active]
+    return Network(times, neighbours, hears, hears.T.copy(), weights, sources, utility)
 
 
 @entry
-def cheapest_flow(
-    network: Network, prices: Floats, hops: Hops, carried: Floats, sent: Floats, airtime: Floats
-) -> float:
-    """Return the cost of a utility of 1 at these positive prices, or infinity without a route.
+def cheapest_flow(network: Network, prices: Floats) -> tuple[Trees, Floats, float]:
+    """Return the cheapest flow of utility 1 at these positive prices, its airtime and its cost.
 
-    For each commodity and robot, it fills `hops` with the next hop, `carried` with the rate passed
-    on, and `sent` with the robot's own part of that. It fills `airtime` with the share of each
-    robot's airtime that this flow takes.
+    The airtime is the (N,) share of each robot's time that it takes. Without a route, the cost is
+    infinite and the flow is empty.
     """
-    costs = _shortest_routes(_link_lengths(network, prices), network.sources, hops)
-    cost = _choose_rates(network, costs, sent)
-    if not cost < math.inf:
-        return math.inf
-    _accumulate_traffic(hops, sent, carried)
-    _fill_airtime(network, hops, carried, airtime)
-    return cost
+    count, sources = len(prices), network.sources
+    hops, costs = _shortest_routes(_link_lengths(network, prices), sources)
+    rates, senders, cost = _choose_rates(network, costs)
+    loads = np.zeros(count * count)
+    for k in range(len(rates) if cost < math.inf else 0):
+        if rates[k] > 0:
+            add_loads(hops[k], rates[k], sources[k], senders, loads)
+    links, used = np.empty(min(len(loads), hops.size) + 1, np.intp), 0
+    for link in range(len(loads)):
+        if loads[link] > 0:
+            links[used], loads[used] = link, loads[link]
+            used += 1
+    trees = Trees(hops, rates, senders, links[:used].copy(), loads[:used].copy())
+    return trees, airtime_taken(network, trees.links, trees.loads), cost
 
 
 @entry
-def airtime_taken(network: Network, hops: Hops, carried: Floats) -> Floats:
-    """Return the (N,) share of each robot's airtime that a given flow takes in this network."""
-    airtime = np.empty(hops.shape[1])
-    _fill_airtime(network, hops, carried, airtime)
+def airtime_taken(network: Network, links: Indices, loads: Floats) -> Floats:
+    """Return the (N,) share of each robot's airtime that the loads of these links take."""
+    count = len(network.times)
+    sending, airtime = np.zeros(count), np.zeros(count)
+    for index in range(len(links)):
+        robot, hop = divmod(links[index], count)
+        time = loads[index] * network.times[robot, hop]
+        sending[robot] += time
+        airtime[hop] += (1 - network.hearing[hop, robot]) * time
+    for i in range(count):
+        add_multiple(airtime, sending[i], network.heard_by[i])
     return airtime
 
 
+@entry
+def add_loads(hops: Hops, rate: float, sources: Bools, senders: Bools, loads: Floats) -> None:
+    """Add one commodity's traffic to the flat (N * N,) `loads`, from its tree's leaves onwards."""
+    count = len(hops)
+    carried, children = np.zeros(count), np.zeros(count + 1, np.intp)
+    for i in range(len(sources)):
+        carried[i] = rate * (sources[i] & senders[i])
+    for i in range(count):
+        children[hops[i]] += 1
+    ready, found, done = np.empty(count + 1, np.intp), 0, 0
+    for i in range(count):  # Counting in place of a branch makes these loops several times faster.
+        ready[found] = i
+        found += (children[i] == 0) & (hops[i] >= 0)
+    while done < found:
+        robot = ready[done]
+        hop = hops[robot]
+        loads[robot * count + hop] += carried[robot]
+        carried[hop] += carried[robot]
+        children[hop] -= 1
+        ready[found] = hop
+        found += (children[hop] == 0) & (hops[hop] >= 0)
+        done += 1
+
+
+class _Links(NamedTuple):
+    """Links by their receiver. Those to robot j are at firsts[j] : firsts[j + 1]."""
+
+    firsts: Indices
+    senders: Indices
+    lengths: Floats
+
+
 @inner
-def _link_lengths(network: Network, prices: Floats) -> Floats:
-    """Return (N, N) link lengths. Most are set to infinity, since a two-hop route is shorter."""
+def _link_lengths(network: Network, prices: Floats) -> _Links:
+    """Return the links with their lengths, except those to which a shorter detour is found.
+
+    A link's length is the price of all the airtime that a unit of traffic takes on it.
+    """
     count = len(prices)
-    direct, lengths = np.empty((count, count)), np.empty((count, count))
+    heard, direct, shortest = np.zeros(count), np.empty(count), np.empty((count, count))
+    for h in range(count):
+        add_multiple(heard, prices[h], network.hearing[h])
     for i in range(count):
-        heard = 0.0
-        for h in range(count):
-            heard += network.hearing[i, h] * prices[h]
+        price, hearing, times, own = heard[i], network.heard_by[i], network.times[i], shortest[i]
         for j in range(count):
-            direct[i, j] = (heard + (1 - network.hearing[i, j]) * prices[j]) * network.times[i, j]
-            lengths[i, j] = direct[i, j]
+            own[j] = (price + (1 - hearing[j]) * prices[j]) * times[j]
+    kept, lengths, found = np.empty((count * count, 2), np.int16), np.empty(count * count), 0
     for i in range(count):
-        own = lengths[i]
-        for between in network.neighbours[i]:
-            first, onwards = direct[i, between], direct[between]
-            for j in range(count):
-                own[j] = math.inf if first + onwards[j] < own[j] else own[j]
-    return lengths
+        own, tried = shortest[i], 0
+        for j in range(count):
+            direct[j] = own[j]
+        for hop in network.neighbours[i]:
+            if own[hop] == direct[hop] < math.inf and hop != i:
+                kept[found, 0], kept[found, 1], lengths[found] = i, hop, direct[hop]
+                found, tried, first, onwards = found + 1, tried + 1, own[hop], shortest[hop]
+                for j in range(count if tried <= _DETOURS else 0):
+                    own[j] = first + onwards[j] if first + onwards[j] < own[j] else own[j]
+    return _by_receiver(count, kept[:found], lengths)
 
 
 @inner
-def _shortest_routes(lengths: Floats, sources: Bools, hops: Hops) -> Floats:
-    """Fill `hops` and return (N, C) costs to the sinks, for all commodities (Bellman-Ford)."""
-    count, commodities = len(lengths), len(sources)
-    costs, nexts = np.empty((count, commodities)), np.empty((count, commodities))
+def _by_receiver(count: int, links: Hops, lengths: Floats) -> _Links:
+    """Sort (L, 2) links, each a sender and a receiver, by counting."""
+    firsts = np.zeros(count + 2, np.intp)
+    for index in range(len(links)):
+        firsts[links[index, 1] + 2] += 1
+    for j in range(count):
+        firsts[j + 2] += firsts[j + 1]
+    senders, own_lengths = np.empty(len(links), np.intp), np.empty(len(links))
+    for index in range(len(links)):
+        i, j = links[index, 0], links[index, 1]
+        senders[firsts[j + 1]], own_lengths[firsts[j + 1]] = i, lengths[index]
+        firsts[j + 1] += 1
+    return _Links(firsts[:-1], senders, own_lengths)
+
+
+@inner
+def _shortest_routes(links: _Links, sources: Bools) -> tuple[Hops, Floats]:
+    """Return each commodity's (C, N) next hops, and its (C, N) costs to the sinks.
+
+    A batch has commodities whose sinks lie close together, so one order of robots suits them all.
+    """
+    count, (commodities, tasks) = len(links.firsts) - 1, sources.shape
+    hops, costs = np.empty((commodities, count), np.int16), np.empty((commodities, count))
+    sinks, distance = np.zeros(commodities, np.intp), np.zeros(commodities)
+    for k in range(commodities):
+        while sinks[k] < tasks - 1 and sources[k, sinks[k]]:
+            sinks[k] += 1
+    for start in range(0, commodities, _BATCH):
+        batch = np.empty(min(_BATCH, commodities - start), np.intp)
+        shape = count, -(-len(batch) // LANES) * LANES
+        own, nexts = np.full(shape, math.inf), np.full(shape, -1.0)
+        for lane in range(len(batch)):
+            batch[lane] = k = distance.argmin()
+            distance[k] = math.inf
+            for i in range(tasks):
+                own[i, lane] = math.inf if sources[k, i] else 0.0
+        _spread(links, own, nexts)
+        for lane, k in enumerate(batch):
+            for i in range(count):
+                hops[k, i], costs[k, i] = nexts[i, lane], own[i, lane]
+        for k in range(commodities):  # The next batch gathers round this one's last sink.
+            if distance[k] < math.inf:
+                distance[k] = min(own[sinks[k], len(batch) - 1], 1e300)
+    return hops, costs
+
+
+@inner
+def _spread(links: _Links, costs: Floats, nexts: Floats) -> None:
+    """Lower the (N, B) costs from the sinks outwards, until no link shortens any route.
+
+    The robots are swept as by Bellman and Ford, back and forth in the order of their distance from
+    the nearest sink. That takes a few sweeps, where an arbitrary order takes dozens.
+    """
+    firsts, senders, lengths = links
+    count, width = costs.shape
     waiting = np.zeros(count, np.bool_)
     for i in range(count):
-        for k in range(commodities):
-            is_sink = i < sources.shape[1] and not sources[k, i]
-            costs[i, k], nexts[i, k] = 0.0 if is_sink else math.inf, -1.0
-            waiting[i] |= is_sink
-    senders, firsts = np.empty(count * count, np.intp), np.zeros(count + 1, np.intp)
-    for j in range(count):
-        found = firsts[j]
-        for i in range(count):
-            senders[found] = i
-            found += lengths[i, j] < math.inf
-        firsts[j + 1] = found
+        for lane in range(width):
+            waiting[i] |= costs[i, lane] == 0
+    order = _nearest_first(links, waiting)
     while waiting.any():
-        for j in range(count):
-            if waiting[j]:
-                waiting[j] = False
-                for link in range(firsts[j], firsts[j + 1]):
-                    i = senders[link]
-                    waiting[i] |= _relax(costs, nexts, i, j, lengths[i, j])
-    for k in range(commodities):
-        for i in range(count):
-            hops[k, i] = nexts[i, k]
-    return costs
+        for j in order:
+            if not waiting[j]:
+                continue
+            waiting[j] = False
+            for link in range(firsts[j], firsts[j + 1]):
+                i, length = senders[link], double(lengths[link])
+                for lane in range(0, width, LANES):
+                    known, through = load(costs, i, lane), load(costs, j, lane) + length
+                    if any_less(through, known):
+                        hops = load(nexts, i, lane)
+                        hops = hops + where_positive(known - through, double(j) - hops)
+                        store(nexts, i, lane, hops)
+                        store(costs, i, lane, smaller(through, known))
+                        waiting[i] = True
+        order = order[::-1].copy()
 
 
 @inner
-def _relax(costs: Floats, nexts: Floats, sender: int, hop: int, length: float) -> bool:
-    """Use the link where it shortens the sender's routes, and return whether it did.
-
-    The loop has no branch, so that it vectorises.
-    """
-    shortened = 0
-    for k in range(costs.shape[1]):
-        through, known = length + costs[hop, k], costs[sender, k]
-        costs[sender, k] = through if through < known else known
-        nexts[sender, k] = hop if through < known else nexts[sender, k]
-        shortened += through < known
-    return shortened > 0
+def _nearest_first(links: _Links, is_sink: Bools) -> Indices:
+    """Return the robots that have a route to any sink, in the order of its length."""
+    lengths, order, found = np.full(len(is_sink), math.inf), np.empty(len(is_sink), np.intp), 0
+    heap = [(0.0, i) for i in range(len(is_sink)) if is_sink[i]]
+    for _, i in heap:
+        lengths[i] = 0.0
+    while heap:
+        length, j = heapq.heappop(heap)
+        if length == lengths[j]:
+            order[found] = j
+            found += 1
+            for link in range(links.firsts[j], links.firsts[j + 1]):
+                i, through = links.senders[link], length + links.lengths[link]
+                if through < lengths[i]:
+                    lengths[i] = through
+                    heapq.heappush(heap, (through, i))
+    return order[:found]
 
 
 @inner
-def _choose_rates(network: Network, costs: Floats, sent: Floats) -> float:
-    """Fill in the cheapest (C, N) source rates of utility 1, and return their cost."""
+def _choose_rates(network: Network, costs: Floats) -> tuple[Floats, Bools, float]:
+    """Return the cheapest (C,) rates of utility 1, the (K,) robots that send, and the cost."""
     weights, sources, utility = network.weights, network.sources, network.utility
     totals, rates = np.zeros(len(weights)), np.zeros(len(weights))
     least, cheapest, only_source = math.inf, 0, -1
     for k in range(len(weights)):
         for i in range(sources.shape[1]):
             if sources[k, i]:
-                totals[k] += costs[i, k]
-                if utility == THROUGHPUT and costs[i, k] / weights[k] < least:
-                    least, cheapest, only_source = costs[i, k] / weights[k], k, i
+                totals[k] += costs[k, i]
+                if utility == THROUGHPUT and costs[k, i] / weights[k] < least:
+                    least, cheapest, only_source = costs[k, i] / weights[k], k, i
         if utility == WEIGHTED_MIN and totals[k] / weights[k] < least:
             least, cheapest = totals[k] / weights[k], k
     if utility == MAX_MIN:
@@ -167,45 +298,13 @@ def _choose_rates(network: Network, costs: Floats, sent: Floats) -> float:
             rates[k] = least / totals[k] * weights[k] / whole
     else:
         rates[cheapest] = 1 / weights[cheapest]
-    for k in range(len(weights)):
-        for i in range(sent.shape[1]):
-            sends = i < sources.shape[1] and sources[k, i] and (only_source < 0 or i == only_source)
-            sent[k, i] = rates[k] if sends else 0.0
-    return least
+    senders = np.full(sources.shape[1], only_source < 0)
+    senders[only_source] = True
+    return rates, senders, least
 
 
 @inner
-def _accumulate_traffic(hops: Hops, sent: Floats, carried: Floats) -> None:
-    """Fill in what each robot carries of each commodity, from the tree's leaves to the sinks."""
-    count = hops.shape[1]
-    children = np.zeros(count + 1, np.intp)
-    for k in range(len(hops)):
-        for i in range(count):
-            carried[k, i], children[i] = sent[k, i], 0
-        for i in range(count):
-            children[hops[k, i]] += 1
-        for leaf in range(count):
-            robot = leaf
-            while children[robot] == 0 and hops[k, robot] >= 0:
-                hop = hops[k, robot]
-                carried[k, hop] += carried[k, robot] if hops[k, hop] >= 0 else 0.0
-                children[robot] = -1
-                children[hop] -= 1
-                robot = hop
-
-
-@inner
-def _fill_airtime(network: Network, hops: Hops, carried: Floats, airtime: Floats) -> None:
-    commodities, count = hops.shape
-    sending = np.zeros(count)
-    airtime.fill(0.0)
-    for k in range(commodities):
-        for robot in range(count):
-            hop = hops[k, robot]
-            if hop >= 0:
-                time = carried[k, robot] * network.times[robot, hop]
-                sending[robot] += time
-                airtime[hop] += (1 - network.hearing[robot, hop]) * time
-    for i in range(count):
-        for h in range(count):
-            airtime[h] += network.hearing[i, h] * sending[i]
+def add_multiple(total: Floats, factor: float, vector: Floats) -> None:
+    """Add `factor` times the start of `vector` to `total`."""
+    for index in range(len(total)):
+        total[index] += factor * vector[index]

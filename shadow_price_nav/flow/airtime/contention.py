@@ -52,19 +52,11 @@ def slowdowns_with_candidates(
 def _airtime_shares(network: Network) -> Floats:
     """Return each link's share of the airtime on least-airtime routes; all 0 without routes."""
     count = len(network.times)
-    shape, airtime, shares = (
-        (len(network.weights), count),
-        np.empty(count),
-        np.zeros((count, count)),
-    )
-    hops, carried = np.empty(shape, np.int16), np.empty(shape)
-    if cheapest_flow(network, np.ones(count), hops, carried, np.empty(shape), airtime) < math.inf:
-        for k in range(len(hops)):
-            for i in range(count):
-                if hops[k, i] >= 0:
-                    shares[i, hops[k, i]] += (
-                        carried[k, i] * network.times[i, hops[k, i]] / airtime[0]
-                    )
+    trees, airtime, _ = cheapest_flow(network, np.ones(count))
+    shares = np.zeros((count, count))
+    for index in range(len(trees.links)):
+        i, j = divmod(trees.links[index], count)
+        shares[i, j] = trees.loads[index] * network.times[i, j] / airtime[0]
     return shares
 
 

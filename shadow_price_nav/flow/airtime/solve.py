@@ -17,8 +17,10 @@ import numpy as np
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.compiled import entry, inner, warm_up
 from shadow_price_nav.flow.airtime.cheapest import (
-    Hops,
     Network,
+    Trees,
+    add_loads,
+    add_multiple,
     airtime_taken,
     cheapest_flow,
     network_of,
@@ -28,7 +30,8 @@ from shadow_price_nav.flow.result import Airtime, CompactFlows, Flow
 from shadow_price_nav.flow.solution import batches
 
 _SMOOTHING = 0.75
-"""The next prices contain this share of the best ones so far. Without it they oscillate."""
+"""The next prices contain a share of the best ones so far, since they oscillate without it. The
+share starts at this, and adapts to the cost's slope."""
 _MAX_STEPS = 5000
 _SPARE_COLUMNS = 30
 _MAX_AIRTIME_GROWTH = 1e3
@@ -38,29 +41,11 @@ _TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Trees:
-    """A flow of utility 1, as one shortest-path tree per commodity. Arrays are (C, N)."""
-
-    hops: Hops
-    carried: Floats
-    sent: Floats
-    airtime: Floats
-    """The (N,) share of each robot's airtime that the flow takes."""
-    cost: float
-
-    @classmethod
-    def cheapest(cls, network: Network, prices: Floats) -> "Trees":
-        """Return the cheapest flow at these prices. Its cost is infinite if there is no route."""
-        shape = (len(network.weights), len(prices))
-        arrays = np.empty(shape, np.int16), np.empty(shape), np.empty(shape), np.empty(len(prices))
-        return cls(*arrays, cheapest_flow(network, prices, *arrays))
-
-
-@dataclass(frozen=True, eq=False)
 class TreeRouting:
     """A weighted sum of several flows, each of which is a set of shortest-path trees."""
 
     commodities: Indices
+    sources: Bools
     robots: int
     mix: list[tuple[float, Trees]]
 
@@ -69,19 +54,26 @@ class TreeRouting:
 
     def conserved(self, columns: Indices, rates: Floats) -> Floats:
         """Return (len(columns), N, N) flows. Trees are conserved already, so `rates` is unused."""
-        flows = np.zeros((len(columns), self.robots, self.robots))
-        commodity, sender = np.indices(flows.shape[:2])
+        flows = np.zeros((len(columns), self.robots**2))
         for amount, trees in self.mix:
-            flows[commodity, sender, trees.hops[columns]] += amount * trees.carried[columns]
-        return flows
+            for own, k in zip(flows, columns.tolist(), strict=True):
+                rate = amount * trees.rates[k]
+                add_loads(trees.hops[k], rate, self.sources[k], trees.senders, own)
+        return flows.reshape(-1, self.robots, self.robots)
 
     def loads(self) -> Floats:
         """Return the (N, N) total flow on each link."""
-        loads, size = np.zeros(self.robots**2), self.robots
+        loads = np.zeros(self.robots**2)
         for amount, trees in self.mix:
-            links = np.arange(size) * size + np.maximum(trees.hops, 0)
-            loads += amount * np.bincount(links.ravel(), trees.carried.ravel(), size**2)
-        return loads.reshape(size, size)
+            loads[trees.links] += amount * trees.loads
+        return loads.reshape(self.robots, self.robots)
+
+    def sent(self) -> Floats:
+        """Return the (C, K) rate at which each task robot sends each commodity."""
+        shape = len(self.mix), len(self.sources)
+        rates = np.reshape([amount * trees.rates for amount, trees in self.mix], shape)
+        senders = np.reshape([trees.senders for _, trees in self.mix], (-1, self.sources.shape[1]))
+        return np.asarray(rates.T @ senders * self.sources)
 
 
 class Basis(NamedTuple):
@@ -90,6 +82,7 @@ class Basis(NamedTuple):
     members: Indices
     """The (N,) basic column of each row, or -1 - h for the idle time of robot h."""
     inverse: Floats
+    """The transpose of the basis's inverse. Row h is a unit vector while robot h has idle time."""
     amounts: Floats
     prices: Floats
 
@@ -131,10 +124,9 @@ def solve_shared(
     mix, prices, bound, steps = _generate_columns(
         network, gap * (1 - 1e-9), prices, known, deadline
     )
-    routing = TreeRouting(commodities, len(capacity), mix)
+    routing = TreeRouting(commodities, network.sources, len(capacity), mix)
     source_rates = np.zeros(demand.sources.shape)
-    for amount, trees in mix:
-        source_rates[commodities] += amount * trees.sent[:, : len(source_rates)]
+    source_rates[commodities] = routing.sent()
     found = source_rates, routing.loads(), routing
     flow = _as_flow(capacity, hearing, demand, *found, bound * prices, 0.0, steps)
     return replace(flow, _memory=_WarmStart(demand, len(capacity), [trees for _, trees in mix]))
@@ -165,7 +157,7 @@ def _solve_with_cvxpy(capacity: Floats, hearing: Bools, demand: Demand, solver: 
     offset = optimum - prices.sum() if is_custom else 0.0
     if not is_custom:
         prices = np.maximum(prices / prices.sum(), 1e-9)
-        prices /= Trees.cheapest(network_of(capacity, hearing, demand), prices).cost
+        prices /= cheapest_flow(network_of(capacity, hearing, demand), prices)[2]
     return _as_flow(capacity, hearing, demand, source_rates, loads, routing, prices, offset, 0)
 
 
@@ -205,26 +197,26 @@ def _generate_columns(
     count, floor = len(prices), gap / 20
     best = np.maximum(prices, floor / count)  # a free link would be used however slow it is
     best /= best.sum()
-    trees = Trees.cheapest(network, best)
-    if trees.cost == math.inf:
+    trees, airtime, unit = cheapest_flow(network, best)
+    if unit == math.inf:
         return [], best, 0.0, 1
-    bound, unit, smoothing = 1 / trees.cost, trees.cost, _SMOOTHING
+    bound, smoothing, wanted = 1 / unit, _SMOOTHING, _SMOOTHING
     basis, pool = _idle_basis(count), list[Trees]()
-    columns = np.empty((2 * count + _SPARE_COLUMNS, count))
+    columns = np.empty((count, 2 * count + _SPARE_COLUMNS))
     for old in earlier:
-        airtime = airtime_taken(network, old.hops, old.carried)
-        if airtime.max() < _MAX_AIRTIME_GROWTH * unit:
-            columns[len(pool)] = airtime / unit
-            pool.append(replace(old, airtime=airtime))
+        taken = airtime_taken(network, old.links, old.loads)
+        if taken.max() < _MAX_AIRTIME_GROWTH * unit:
+            columns[:, len(pool)] = taken / unit
+            pool.append(old)
     steps = 1
     while True:
-        if len(pool) == len(columns):
+        if len(pool) == columns.shape[1]:
             pool = _pruned(pool, columns, basis.members, basis.prices)
-        columns[len(pool)] = trees.airtime / unit
+        columns[:, len(pool)] = airtime / unit
         pool.append(trees)
         next_prices = np.empty(count)
         worth, fullest = _mix_and_price(
-            basis, columns[: len(pool)], best, smoothing, floor, next_prices
+            basis, columns, len(pool), best, smoothing, floor, next_prices
         )
         is_certified = bound * unit * fullest <= worth * (1 + gap)
         if is_certified or time.monotonic() >= deadline or steps == _MAX_STEPS:
@@ -232,11 +224,13 @@ def _generate_columns(
             mix = [(amount, pool[column]) for column, amount in amounts if column >= 0]
             return mix, best, bound, steps
         steps += 1
-        trees = Trees.cheapest(network, next_prices)
-        if 1 / trees.cost < bound:
-            best, bound = next_prices, 1 / trees.cost
-        is_useful = basis.prices @ trees.airtime < unit * (1 - floor)
-        smoothing = _SMOOTHING if is_useful else max(smoothing - 0.3, 0.0)
+        trees, airtime, cost = cheapest_flow(network, next_prices)
+        was_too_short = airtime @ best < cost  # The cost still rises away from the best prices.
+        wanted = max(wanted - 0.1, 0.0) if was_too_short else min(0.9 * wanted + 0.1, 0.99)
+        if 1 / cost < bound:
+            best, bound = next_prices, 1 / cost
+        is_useful = basis.prices @ airtime < unit * (1 - floor)
+        smoothing = wanted if is_useful else max(smoothing - 0.3, 0.0)
 
 
 def _pruned(pool: list[Trees], columns: Floats, members: Indices, prices: Floats) -> list[Trees]:
@@ -244,10 +238,10 @@ def _pruned(pool: list[Trees], columns: Floats, members: Indices, prices: Floats
 
     `columns` and `members` are renumbered in place.
     """
-    costs, used = columns @ prices, members >= 0
+    costs, used = prices @ columns, members >= 0
     costs[members[used]] = -np.inf
     kept = np.sort(np.argsort(costs)[: len(pool) // 2])
-    columns[: len(kept)] = columns[kept]
+    columns[:, : len(kept)] = columns[:, kept]
     members[used] = np.searchsorted(kept, members[used])
     return [pool[column] for column in kept]
 
@@ -263,14 +257,20 @@ def _idle_basis(robots: int) -> Basis:
 
 @entry
 def _mix_and_price(
-    basis: Basis, columns: Floats, best: Floats, smoothing: float, floor: float, next_prices: Floats
+    basis: Basis,
+    columns: Floats,
+    used: int,
+    best: Floats,
+    smoothing: float,
+    floor: float,
+    next_prices: Floats,
 ) -> tuple[float, float]:
     """Improve the basis, and return its mix's utility and largest share of any robot's airtime.
 
     `next_prices` gets the share `smoothing` of the `best` prices so far, and the rest from the
     basis. They sum to 1, and none is under the share `floor` of their mean.
     """
-    _pivot(basis, columns)
+    _pivot(basis, columns, used)
     count, worth, price_sum = len(best), 0.0, 0.0
     airtime = np.zeros(count)
     for row in range(count):
@@ -278,7 +278,7 @@ def _mix_and_price(
         if basis.members[row] >= 0:
             worth += basis.amounts[row]
             for h in range(count):
-                airtime[h] += basis.amounts[row] * columns[basis.members[row], h]
+                airtime[h] += basis.amounts[row] * columns[h, basis.members[row]]
     for h in range(count):
         own = max(basis.prices[h], 0.0) / price_sum
         next_prices[h] = max(smoothing * best[h] + (1 - smoothing) * own, floor / count)
@@ -289,41 +289,53 @@ def _mix_and_price(
 
 
 @inner
-def _pivot(basis: Basis, columns: Floats) -> None:
-    """Pivot until none of these (M, N) columns is worth more than it costs."""
+def _pivot(basis: Basis, columns: Floats, used: int) -> None:
+    """Pivot until none of the first `used` of these (N, M) columns is worth more than it costs.
+
+    Most robots have idle time and no price, and are skipped.
+    """
     members, inverse, amounts, prices = basis
     count = len(amounts)
-    change = np.empty(count)
+    change, costs, is_idle = np.empty(count), np.empty(used), np.empty(count, np.bool_)
     for _ in range(20 * count):
         gain, entering = _TOLERANCE, 0
+        costs.fill(0.0)
         for h in range(count):
+            if prices[h] != 0:
+                add_multiple(costs, prices[h], columns[h])
             if -prices[h] > gain:
                 gain, entering = -prices[h], -1 - h
-        for column in range(len(columns)):
-            worth = 1.0
-            for h in range(count):
-                worth -= prices[h] * columns[column, h]
-            if worth > gain:
-                gain, entering = worth, column
+        for column in range(used):
+            if 1 - costs[column] > gain:
+                gain, entering = 1 - costs[column], column
         if gain == _TOLERANCE:
             return
+        change.fill(0.0)
+        if entering < 0:
+            add_multiple(change, 1.0, inverse[-1 - entering])
+        else:
+            is_idle.fill(False)
+            for row in range(count):
+                if members[row] < 0:
+                    is_idle[-1 - members[row]] = True
+                    change[row] = columns[-1 - members[row], entering]
+            for h in range(count):
+                if not is_idle[h]:
+                    add_multiple(change, columns[h, entering], inverse[h])
         room, leaving = math.inf, -1
         for row in range(count):
-            change[row] = inverse[row, -1 - entering] if entering < 0 else 0.0
-            for h in range(count if entering >= 0 else 0):
-                change[row] += inverse[row, h] * columns[entering, h]
             if change[row] > _TOLERANCE and amounts[row] < room * change[row]:
                 room, leaving = amounts[row] / change[row], row
         if leaving < 0:
             return
         for h in range(count):
-            inverse[leaving, h] /= change[leaving]
-            prices[h] += gain * inverse[leaving, h]
+            if inverse[h, leaving] != 0:
+                factor = inverse[h, leaving] / change[leaving]
+                add_multiple(inverse[h], -factor, change)
+                inverse[h, leaving] = factor
+                prices[h] += gain * factor
         for row in range(count):
-            if row != leaving and change[row] != 0:
-                amounts[row] = max(amounts[row] - room * change[row], 0.0)
-                for h in range(count):
-                    inverse[row, h] -= change[row] * inverse[leaving, h]
+            amounts[row] = max(amounts[row] - room * change[row], 0.0)
         members[leaving], amounts[leaving] = entering, room
 
 
@@ -333,3 +345,4 @@ def _example() -> None:
     flow = None
     for _ in range(2):
         flow = solve_shared(pair, pair >= 0, Demand.ad_hoc(2), "native", 0.01, flow, math.inf)
+        flow.flows.sum()

@@ -126,6 +126,17 @@ def where_positive(_: Any, test: Any, value: Any) -> Any:
     return test(test, test), emit
 
 
+@intrinsic
+def any_less(_: Any, left: Any, right: Any) -> Any:
+    """Whether `left` is less than `right` in any lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(left, left), emit
+
+
 def _arithmetic(instruction: str) -> Callable[[Any, Any, Any], Any]:
     return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
 
