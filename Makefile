@@ -48,7 +48,7 @@ test-mesh: $(VENV)/.test
 
 test-oldest:
 	mkdir -p .venv-oldest
-	sed -n 's/^ *"\(.*\)>=\([0-9.]*\)",$$/\1==\2/p' setup.py > .venv-oldest/bounds.txt
+	sed -n 's/^ *"\(.*\)>=\([0-9.]*\)[,<0-9.]*",$$/\1==\2/p' setup.py > .venv-oldest/bounds.txt
 	$(MAKE) pytest VENV=.venv-oldest BENCH= PIP_FLAGS="--constraint .venv-oldest/bounds.txt"
 
 $(BIN)/pip:

@@ -85,7 +85,7 @@ setup(
     install_requires=[  # `make test-oldest` runs the tests on exactly these.
         "numpy>=1.26",
         "scipy>=1.13",
-        "numba>=0.60",
+        "numba>=0.60,<0.69",
         "llvmlite>=0.43",
         "cvxpy>=1.7.2",
         "highspy>=1.11",

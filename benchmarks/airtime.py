@@ -3,7 +3,7 @@
     python -m benchmarks.airtime
 
 Fleets are ad hoc, of 30 task robots and 15 relays, at random and at optimised positions. Times are
-the processor's, for a cold `solve_flow` at a certified 1 %.
+the processor's, for a cold `solve_flow` at a certified 1 %. Both sides solve each fleet once.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from benchmarks.fleets import D0, random_fleet
 from benchmarks.peers import processor_time
 from benchmarks.program import highs_model, optimum
 
-TASKS, FLEETS, SLOW_FLEETS = 30, 10, 3
+TASKS, FLEETS = 30, 5
 PAPER = spn.link_model(spn.ExponentialChannel(D0))
 MODELS = {
     "independent": (PAPER, "weighted_min"),
@@ -46,12 +46,10 @@ def main():
         demand = spn.Demand.ad_hoc(TASKS, utility)
         for optimised in (False, True):
             cases = list(problems(links, demand, optimised))
-            own = [
-                min(processor_time(spn.solve_flow, c, demand, hearing=h)[0] for _ in range(3))
-                for c, h in cases
-            ]
-            slow = [highs_seconds(c, demand, h) for c, h in cases[:SLOW_FLEETS]]
-            ratio = np.median(slow) / np.median(own[:SLOW_FLEETS])
+            spn.solve_flow(cases[0][0], demand, hearing=cases[0][1])  # This loads the solver.
+            own = [processor_time(spn.solve_flow, c, demand, hearing=h)[0] for c, h in cases]
+            slow = [highs_seconds(c, demand, h) for c, h in cases]
+            ratio = np.median(slow) / np.median(own)
             kind = "optimised" if optimised else "random"
             print(f"| {name} | {kind} | {1000 * np.median(own):.2f} | {ratio:.0f} |", flush=True)
 

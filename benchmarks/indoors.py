@@ -31,7 +31,7 @@ from shadow_price_nav.simulation.scenario import (
 )
 
 FLEETS = ((5, 3), (10, 5))
-ROAM, LONGEST_REST = 60.0, 40.0
+ROAM, LONGEST_REST = 120.0, 40.0
 SEPARATION = 0.6
 STALL = 15.0
 """Seconds in which a relay that is away from its target must move SEPARATION, or is deadlocked."""
@@ -63,12 +63,10 @@ def limits(settings):
 
 def placed(settings, tasks):
     start = random_relays(settings, tasks, len(settings.relays))
-    effort = {
-        "max_solves": 6,
-        "gap": 0.01,
-        "radius": settings.relays[0].radius,
-    }
-    return place_relays(tasks, start, settings.links, settings.demand, **effort, **limits(settings))
+    radius = settings.relays[0].radius
+    return place_relays(
+        tasks, start, settings.links, settings.demand, radius=radius, **limits(settings)
+    )
 
 
 def baseline_rates(method, settings, track, relays):

@@ -5,14 +5,17 @@ with `@warm_up` a function that calls each entry once, with the types of a real 
 package runs the warm-ups and ships the code. A call with other types works, but must compile.
 """
 
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 
-from shadow_price_nav.compiled.store import Store
-
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+NEWEST_NUMBA = (0, 68)
+"""Storing machine code uses Numba's private classes, which are tested up to this version."""
 
 ENTRIES: list[Any] = []
 WARM_UPS: list[Callable[[], object]] = []
@@ -28,9 +31,24 @@ def entry(function: Function) -> Function:
     """Compile a function that Python calls, to run without the GIL, and store its machine code."""
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT returns the function unchanged.
-        compiled._cache = Store(function)
+        _attach_store(compiled, function)
         ENTRIES.append(compiled)
     return cast(Function, compiled)
+
+
+def _attach_store(compiled: Any, function: Callable[..., Any]) -> None:
+    """Replace Numba's cache by ours. With a Numba that may not suit it, every start compiles."""
+    if numba.version_info.short <= NEWEST_NUMBA:
+        with suppress(ImportError):
+            from shadow_price_nav.compiled.store import Store
+
+            compiled._cache = Store(function)
+            return
+    warnings.warn(
+        f"Numba {numba.__version__} cannot load the stored machine code, so every start compiles "
+        "for a minute or two; install Numba {}.{}".format(*NEWEST_NUMBA),
+        stacklevel=1,
+    )
 
 
 def warm_up(function: Function) -> Function:

@@ -41,6 +41,9 @@ _FAMILIES = {
     "x86-64-v3": _X86_64_V3,
 }
 
+_CHANGED = AttributeError, TypeError
+"""Numba's private classes raise these if they have changed. The function is then compiled."""
+
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -51,6 +54,15 @@ class Store(NullCache):
         self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(*_CHANGED):
+            return self._load(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(*_CHANGED):
+            self._save(signature, result)
+
+    def _load(self, signature: Any, context: Any) -> Any:
         context.refresh()
         triple, processor, features = context.codegen().magic_tuple()
         targets = [(family, "") for family in processor_families()]
@@ -66,7 +78,7 @@ class Store(NullCache):
                     return CompileResult._rebuild(context, *payload)
         return None
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def _save(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             return  # The code holds addresses that are valid only in this process.
         name = self._file_name(signature, result.codegen.magic_tuple())

@@ -12,6 +12,7 @@ _MAX_ROBOTS = 40
 _OUTAGES = {"time_out_of_contact": "out of contact (s)", "longest_outage": "longest outage (s)"}
 
 _MAX_SIGNAL_LINKS = 6
+_MEANINGS = {"paper": " (the paper's method)", "hold": " (relays that stand still)"}
 
 
 def describe(comparison: Comparison) -> str:
@@ -29,6 +30,19 @@ def describe(comparison: Comparison) -> str:
         "\n".join(f"note: {printable(note)}" for note in summary["notes"]),
     ]
     return "\n\n".join(filter(None, parts))
+
+
+def describe_outcome(comparison: Comparison) -> str:
+    """Return sentences on the first run's mean utility, its unit, and how the others compare."""
+    summary = summarise(comparison)
+    label, *others = summary["runs"]
+    mean, unit = summary[label]["mean"], summary["unit"] or "of a short link's rate"
+    lines = [f"With the method {label}, the mean utility was {mean:.3g} {unit}."]
+    for other in others:
+        theirs = summary[other]["mean"]
+        ratio = f"{mean / theirs:.2f} times the {theirs:.3g}" if theirs > 0 else "against nothing"
+        lines.append(f"That is {ratio} with {other}{_MEANINGS.get(other, '')}.")
+    return "\n".join(lines)
 
 
 def describe_signals(signals: Mapping[str, Any]) -> str:

@@ -92,3 +92,28 @@ def test_the_users_cache_keeps_only_the_newest_versions_of_a_function(tmp_path, 
     assert twice(2) == 4
     (new,) = store.IN_USE
     assert set(store.user_folder().iterdir()) == {other, *old[-19:], store.user_folder() / new}
+
+
+@pytest.mark.parametrize(
+    ("change", "warns"),
+    [
+        ("numba.version_info = numba.version_info._replace(short=(9, 0))", True),
+        ("del numba.core.caching.NullCache", True),
+        ("del numba.core.compiler.CompileResult._rebuild", False),
+        ("numba.core.codegen.JITCPUCodegen.magic_tuple = None", False),
+    ],
+)
+@pytest.mark.slow
+def test_a_numba_whose_private_classes_have_changed_compiles_plainly(
+    package, tmp_path, capfd, change, warns
+):
+    output = python(package, tmp_path / "cache", "-c", f"import numba; {change}; {ASK}")
+    assert output.split() == ["21", "1"]
+    assert capfd.readouterr().err.count("every start compiles") == warns
+
+
+@pytest.mark.parametrize("name", ["setup.py", "pyproject.toml"])
+def test_no_numba_is_installed_that_is_newer_than_the_tested_one(name):
+    major, minor = compiled.NEWEST_NUMBA
+    text = (Path(__file__).parents[2] / name).read_text("utf-8")
+    assert f'"numba>=0.60,<{major}.{minor + 1}"' in text

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.poses.store import PoseStore
-from shadow_price_nav.ros.demo.run import ChildProcesses
+from shadow_price_nav.ros.demo.run import BASELINES, ChildProcesses
 from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode
 from shadow_price_nav.ros.nodes.simulated import listen_to_true_poses
@@ -42,13 +42,17 @@ class ObserverNode(FleetNode):
         self.every(0.2, self._watch)
 
     def comparison(self) -> "Comparison":
-        """Return the run as witnessed, scored as a recording is."""
+        """Return the run as witnessed, and the baselines, simulated for the same task robots."""
         from shadow_price_nav.evaluation.comparison import Comparison
         from shadow_price_nav.evaluation.scoring import score
+        from shadow_price_nav.evaluation.simulated_runs import what_if
+        from shadow_price_nav.evaluation.timeline import Timeline
 
-        times, positions = np.array(self._times), np.array(self._positions)
-        run = score(self.settings.method, self.settings, times, positions)
-        return Comparison("Mobility experiment on ROS 2", (run,))
+        settings, times, positions = self.settings, np.array(self._times), np.array(self._positions)
+        timeline = Timeline(0.0, times, positions, np.zeros(len(settings.robots)), ())
+        others = what_if(timeline, settings, [m for m in BASELINES if m != settings.method])
+        run = score(settings.method, settings, times, positions)
+        return Comparison("Mobility experiment on ROS 2", (run, *others))
 
     def close(self) -> None:
         if self._bar:

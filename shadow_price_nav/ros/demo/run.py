@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = ("params_file", "tasks", "relays", "seed", "duration", "v_max", "method", "solver")
 _INTERRUPTED = 130
+BASELINES = ("paper", "hold")
 
 _GRACE = 10.0  # seconds
 
@@ -58,7 +59,7 @@ def _in_one_process(processes: Processes) -> "Comparison":
     from shadow_price_nav.evaluation.simulated_runs import simulate_mobility
     from shadow_price_nav.settings.settings import read_settings
 
-    return simulate_mobility(read_settings(processes.parameters))[0]
+    return simulate_mobility(read_settings(processes.parameters), BASELINES)[0]
 
 
 def _on_ros(processes: Processes) -> int:
@@ -86,11 +87,13 @@ def _on_ros(processes: Processes) -> int:
 def _write_results(comparison: "Comparison") -> None:
     from shadow_price_nav.reports.output import fresh_folder
     from shadow_price_nav.reports.results import write_results
-    from shadow_price_nav.reports.terminal import describe
+    from shadow_price_nav.reports.terminal import describe, describe_outcome
 
     print(describe(comparison), flush=True)
-    for path in write_results(comparison, fresh_folder("demo"), pictures=True):
-        print(f"Wrote {path}")
+    folder = fresh_folder("demo")
+    write_results(comparison, folder, pictures=True)
+    print(f"\n{describe_outcome(comparison)}")
+    print(f"Open {folder / 'animation.gif'} to watch it, or {folder / 'report.html'} for more.")
 
 
 class ChildProcesses:
