@@ -4,7 +4,7 @@
 
 All runs are in real time, so run nothing else meanwhile. *Worst* is the goodput of the robot that
 got least, over the model's promise with no airtime for poses and commands. A run in which ns-3
-aborts or lags is repeated with its next seed, and counted.
+aborts or is far too slow is repeated with its next seed, and counted.
 """
 
 import argparse
@@ -101,20 +101,22 @@ EXPERIMENTS = {
 
 
 def rows_of(experiment, seed, variant):
+    """Each label's first sound measurement."""
+    rows = {}
     for attempt in range(1, ATTEMPTS + 1):
-        rows = []
         try:
             for label, figures in experiment(seed, attempt, variant):
                 print(f"seed {seed}, {label}: {figures}", flush=True)
                 measured = {"worst": figures.worst, "total": figures.goodputs.sum()}
                 measured |= {"promise": figures.promise, "stopped": len(figures.stopped)}
                 measured |= {"heard": figures.heard, "sending": figures.sending}
-                measured |= {"in range": figures.in_range}
-                rows.append(measured | {"label": label, "seed": seed, "repeats": attempt - 1})
-            return rows
+                measured |= {"in range": figures.in_range, "pace": figures.pace}
+                measured |= {"label": label, "seed": seed, "repeats": attempt - 1}
+                rows.setdefault(label, measured)
+            break
         except Unsound as reason:
             print(f"seed {seed} is repeated: {reason}"[:100], flush=True)
-    return []
+    return list(rows.values())
 
 
 def summary(rows):
@@ -122,7 +124,7 @@ def summary(rows):
     for row in rows:
         groups[row["label"]].append(row)
     table = [["", "runs", "repeats", "worst: median", "least", "total Mbit/s"]]
-    table[0] += ["heard: mean", "least", "stopped", "sending", "in range"]
+    table[0] += ["heard: mean", "least", "stopped", "sending", "in range", "least pace"]
     for label, own in sorted(groups.items()):
         worst, total, heard, sending, stopped, repeats = (
             [row[key] for row in own]
@@ -131,6 +133,7 @@ def summary(rows):
         table.append([label, len(own), sum(repeats), np.median(worst), min(worst)])
         table[-1] += [np.median(total), np.mean(heard), min(heard), sum(stopped), np.mean(sending)]
         table[-1] += [np.mean([row["in range"] for row in own])]
+        table[-1] += [min(row["pace"] for row in own)]
     return tabulate(table)
 
 

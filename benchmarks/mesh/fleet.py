@@ -21,10 +21,12 @@ from shadow_price_nav.settings.settings import read_settings
 
 STEP = 0.1  # seconds between two updates of the path losses
 DEAD = 200.0  # dB
+SLOWEST_PACE = 0.7
+"""A stretch of some seconds proves nothing if ns-3 simulates under this share of them."""
 
 
 class Unsound(Exception):
-    """The simulated channel has ended, or has fallen behind the clock."""
+    """The simulated channel has ended, or has run far slower than the clock."""
 
 
 @dataclass
@@ -54,7 +56,7 @@ class Figures:
     """What was measured over some seconds."""
 
     goodputs: np.ndarray
-    """Each stream's Mbit/s."""
+    """Each stream's Mbit/s, by the clock or by the simulated time, whichever has gone further."""
     promise: float
     sources: np.ndarray
     sending: float
@@ -64,6 +66,8 @@ class Figures:
     in_range: float
     """The share of the time for which working links led to the robot that had them least."""
     stopped: list
+    pace: float
+    """The simulated seconds over those of the clock."""
 
     @property
     def worst(self):
@@ -75,9 +79,8 @@ class Figures:
         return (
             f"worst {self.worst:.2f} of {self.promise:.2f} Mbit/s, "
             f"total {self.goodputs.sum():.1f}, "
-            f"sending {self.sending:.0%}, heard {self.heard:.0%}, in range {self.in_range:.0%}"
-            + f", stopped {self.stopped}"
-            * bool(self.stopped)
+            f"sending {self.sending:.0%}, heard {self.heard:.0%}, in range {self.in_range:.0%}, "
+            f"pace {self.pace:.2f}" + f", stopped {self.stopped}" * bool(self.stopped)
         )
 
 
@@ -148,7 +151,7 @@ class Fleet:
         """Let time pass, and return its figures."""
         mesh, traffic, start = self.mesh, self.traffic, time.monotonic()
         received, sending, first = traffic.received.copy(), mesh.sending.sum(), len(self.history)
-        lags, joined = [], []
+        simulated, joined = mesh.clocks[0], []
         for second in range(seconds):
             while (now := time.monotonic()) < start + second + 1:
                 if self._moving_since:
@@ -157,24 +160,25 @@ class Fleet:
                 mesh.loss[:] = self.scene.loss_at(np.array(self.positions)) + self.extra_loss
                 traffic.pump(STEP)
             self.history.append((now, traffic.received.copy(), np.array(self.positions)))
-            lags.append(mesh.clocks[1])
             parts = connected_components(judge.link_rate(mesh.loss) > 0)[1]
             joined.append([parts[self.names.index(name)] == parts[0] for name in self.expected])
         if mesh.air.poll() is not None:
             raise Unsound(f"ns-3 has aborted: {mesh.log('air')[:200]}")
-        if max(lags) > 1 and self.traffic.received.any():
-            raise Unsound(f"ns-3 fell {max(lags):.1f} s behind the clock")
-        rows, span = self.diagnostics(start), now - start
+        rows, simulated = self.diagnostics(start), mesh.clocks[0] - simulated
+        pace, span = simulated / (now - start), max(now - start, simulated)
+        if pace < SLOWEST_PACE and seconds >= 5:
+            raise Unsound(f"ns-3 ran at {pace:.0%} of real time")
         silent = [row["silent_robots"].split(", ") for row in rows] or [self.names]
         states = {(n, row.get(f"state.{n}")) for row in rows for n in self.names}
         return Figures(
             goodputs=(traffic.received - received) * 8e-6 / span,
             promise=np.mean([self.scene.promise(at) for *_, at in self.history[first::3]]),
             sources=np.array(traffic.streams)[:, 0],
-            sending=(mesh.sending.sum() - sending) / span,
+            sending=(mesh.sending.sum() - sending) / max(simulated, 1e-9),
             heard=min(np.mean([name not in each for each in silent]) for name in self.expected),
             in_range=np.mean(joined, axis=0).min(),
             stopped=sorted(name for name, state in states if state == "stopped"),
+            pace=pace,
         )
 
     def _python(self, host, name, module, *words):

@@ -129,7 +129,7 @@ class Mesh(Hosts):
 
     Write the (N, N) `loss` in dB at any time. `signal[listener, sender]` is in dBm, as of the
     simulated second `heard_at`. `sending` is each radio's seconds on the air. `clocks` is the
-    simulated time and how far it lags: a run that lags by a second proves nothing.
+    simulated time and how far it lags behind the clock.
     """
 
     def __init__(self, loss, seed=1, rts=False):

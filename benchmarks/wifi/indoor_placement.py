@@ -2,7 +2,7 @@
 
     python -m benchmarks.wifi.indoor_placement MAPS
 
-MAPS is the folder of the two floor plans that docs/maps.md names. The score is the judge's
+MAPS is the folder of the two floor plans that docs/results.md names. The score is the judge's
 `expected_rate`, which shares no code with the package.
 """
 

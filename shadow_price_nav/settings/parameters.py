@@ -74,7 +74,8 @@ class NetworkParameters:
         "", "An OccupancyGrid topic, for a map that may change; instead of map")
     use_altitude: bool = parameter(False, "Count altitude in link length; motion stays planar")
     weights: tuple[float, ...] | None = parameter(
-        None, "Worth of the traffic to each task robot, in order; unset, all 1", least=0, live=True)
+        None, "Importance of the traffic that each task robot receives, in order; unset, all 1",
+        least=0, live=True)
     access_point: str = parameter(
         "", "Task robot that all others send to; while set, it overrides weights", live=True)
     utility: str = parameter(

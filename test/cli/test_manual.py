@@ -1,11 +1,13 @@
-"""The examples and limits in docs/evaluation.md and docs/files.md."""
+"""The examples and limits in the manual of the command line."""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 from support.commands import run
+from support.files import FILES
 
 from shadow_price_nav.evaluation import recorded_run, timeline
 from shadow_price_nav.radio.fitting import measurements
@@ -46,4 +48,18 @@ def test_the_stated_limits_are_those_of_the_code():
         timeline.MAX_POSITIONS,
     ]
     assert re.findall(r"\| (\d+(?:,\d+)*)", table) == [f"{limit:,}" for limit in limits]
-    assert f"Beyond {recorded_run.QUICK:,} samples" in (DOCS / "evaluation.md").read_text("utf-8")
+    assert f"Beyond {recorded_run.QUICK:,} samples" in (DOCS / "commands.md").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_examples_of_calibrate_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (DOCS / "radios.md").read_text("utf-8")
+    Path("iperf.csv").write_text(re.search(r"```csv\n(.*?)```", text, re.S)[1])
+    shutil.copytree(FILES / "radio" / "iperf", "link")
+    commands = re.findall(r"^shadow-price-nav (calibrate (?:link|iperf).*)", text, re.M)
+    assert len(commands) == 3
+    for command in commands:
+        status, _, errors = run(*shlex.split(command, comments=True))
+        assert status == 0, errors
+    assert Path("radio/calibration.png").is_file()

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 from support.bags import poses, write_bag
 
 from shadow_price_nav.ros.launching.onboard import ONBOARD
@@ -166,3 +167,14 @@ def test_the_nav2_example_sends_its_relay_a_goal(bench, tf_message):
     start_as_launch_would(bench, example("Robots with Nav2", bench.folder))
     bench.until(lambda: goals and abs(goals[-1].pose.position.x - 7) < 0.5)
     assert goals[-1].header.frame_id == "map"
+
+
+def test_the_outdoor_lines_fit_into_the_drone_example(tmp_path):
+    file = example("Drones", tmp_path)
+    whole = yaml.safe_load(file.read_text())
+    lines = re.search(r"```yaml\n(.*?)```", section("fleet.md", "Outdoors"), re.S)[1]
+    whole["/**"]["ros__parameters"] |= yaml.safe_load(lines)
+    file.write_text(yaml.safe_dump(whole))
+    settings = read_settings(FLEET.processes({"params_file": str(file)}).parameters)
+    assert {relay.pose_type for relay in settings.relays} == {"nav_sat_fix"}
+    assert not settings.notes

@@ -117,3 +117,16 @@ def test_earlier_flows_stay_proven_as_links_change_and_break(seed):
         assert_proven(flow, capacity, demand, hearing)
         assert flow.gap <= 0.01
         capacity = capacity * random.choice([0, 0.8, 1, 1.2], capacity.shape, p=[0.1, *[0.3] * 3])
+
+
+@pytest.mark.parametrize("utility", UTILITIES)
+def test_commodities_in_several_batches_are_routed_and_proven(utility):
+    random = np.random.default_rng(5)
+    positions = np.vstack(random_fleet(70, 10, random))
+    capacity = SHARED.capacity(positions) * random.uniform(0.5, 1, (80, 80))
+    hearing = SHARED.is_heard_at(SHARED.strengths_within(positions))
+    demand = spn.Demand(random.uniform(0.5, 2, 70), utility=utility)
+    flow = spn.solve_flow(capacity, demand, hearing=hearing)
+    assert flow.gap <= 0.01
+    assert_feasible(flow, capacity, demand)
+    assert_proven(flow, capacity, demand, hearing)
