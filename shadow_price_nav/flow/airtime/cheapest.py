@@ -206,12 +206,13 @@ def _shortest_routes(links: _Links, sources: Bools) -> tuple[Hops, Floats]:
         shape = count, -(-len(batch) // LANES) * LANES
         own, nexts = np.full(shape, math.inf), np.full(shape, -1.0)
         for lane in range(len(batch)):
-            batch[lane] = k = distance.argmin()
+            batch[lane] = k = int(distance.argmin())
             distance[k] = math.inf
             for i in range(tasks):
                 own[i, lane] = math.inf if sources[k, i] else 0.0
         _spread(links, own, nexts)
-        for lane, k in enumerate(batch):
+        for lane in range(len(batch)):
+            k = batch[lane]
             for i in range(count):
                 hops[k, i], costs[k, i] = nexts[i, lane], own[i, lane]
         for k in range(commodities):  # The next batch gathers round this one's last sink.
