@@ -34,11 +34,16 @@ def likely_speed(timeline: Timeline, settings: Settings) -> tuple[float, str]:
 
 
 def with_added_relays(parameters: Mapping[str, Any], added: int) -> dict[str, Any]:
-    """Return the parameters, with relays named `added_1`, `added_2`, ... after the fleet's own."""
+    """Return the parameters, with relays named `added_1`, `added_2`, ... after the fleet's own.
+
+    In a fleet that reports satellite fixes they do so too, since a mix would need a datum.
+    """
     relays = parameters["relay_robots"]
     taken = {*parameters["task_robots"], *relays}
-    free = (name for n in count(1) if (name := f"added_{n}") not in taken)
-    return {**parameters, "relay_robots": [*relays, *islice(free, added)]}
+    names = list(islice((name for n in count(1) if (name := f"added_{n}") not in taken), added))
+    has_fixes = any(parameters.get(f"robots.{name}.pose_type") == "nav_sat_fix" for name in taken)
+    kinds = {f"robots.{name}.pose_type": "nav_sat_fix" for name in names if has_fixes}
+    return {**parameters, **kinds, "relay_robots": [*relays, *names]}
 
 
 def what_if(timeline: Timeline, settings: Settings, methods: Sequence[str]) -> Iterator[Run]:

@@ -98,7 +98,7 @@ def test_the_users_cache_keeps_only_the_newest_versions_of_a_function(tmp_path, 
     ("change", "warns"),
     [
         ("numba.version_info = numba.version_info._replace(short=(9, 0))", True),
-        ("del numba.core.caching.NullCache", True),
+        ("sys.modules['shadow_price_nav.compiled.store'] = None", True),  # an ImportError
         ("del numba.core.compiler.CompileResult._rebuild", False),
         ("numba.core.codegen.JITCPUCodegen.magic_tuple = None", False),
     ],
@@ -107,7 +107,7 @@ def test_the_users_cache_keeps_only_the_newest_versions_of_a_function(tmp_path, 
 def test_a_numba_whose_private_classes_have_changed_compiles_plainly(
     package, tmp_path, capfd, change, warns
 ):
-    output = python(package, tmp_path / "cache", "-c", f"import numba; {change}; {ASK}")
+    output = python(package, tmp_path / "cache", "-c", f"import numba, sys; {change}; {ASK}")
     assert output.split() == ["21", "1"]
     assert capfd.readouterr().err.count("every start compiles") == warns
 

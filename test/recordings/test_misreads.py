@@ -128,3 +128,10 @@ def test_a_map_as_map_saver_writes_it_is_read_with_a_note(name):
     )
     assert saved["relays"] == plain["relays"]
     assert f"{name}.yaml, line" in saved["notes"][0]
+
+
+def test_a_relay_can_be_added_to_logs_of_fixes_without_a_datum():
+    files = TRACKS / "hemisphere.csv", TRACKS / "mast_sw.csv"
+    words = "--task", "hemisphere", "mast_sw", "--d0", 15, "--add-relays", 1, "--compare", "bundle"
+    result = answer("evaluate", *files, *words)
+    assert result["bundle"]["mean"] > 2 * result["recorded"]["mean"]
