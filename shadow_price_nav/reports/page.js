@@ -96,7 +96,8 @@ function choose(rank) {
     ],
     run.names.map((name) => {
       const robot = robots[name];
-      const rates = [robot.mean_rate, robot.min_rate, robot.time_under, robot.sent, measured?.[name]];
+      const own = measured && Object.hasOwn(measured, name) ? measured[name] : null;
+      const rates = [robot.mean_rate, robot.min_rate, robot.time_under, robot.sent, own];
       const air = [percent(robot.air_busy), percent(robot.air_sending)];
       return [name, robot.role, ...rates, robot.distance, ...outages(robot), ...air];
     }),

@@ -172,3 +172,15 @@ def test_wifi_on_a_map_shows_the_floor_the_unit_and_whose_air_is_full(visit, tmp
     wall = middle[len(middle) // 2 - 5 : len(middle) // 2 + 5]
     assert wall.min() < 150 < 250 < middle[3 * len(middle) // 4]
     assert (tmp_path / "report.html").stat().st_size < 40_000
+
+
+def test_a_robot_without_a_measured_rate_gets_an_empty_cell(visit, tmp_path):
+    values = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 1, "channel.model": "wifi"}
+    positions = np.tile([[0.0, 0], [60, 0], [30, 0]], (2, 1, 1))
+    run = score("recorded", read_settings(values), np.arange(2.0), positions)
+    write_results(Comparison("day", (run,), extras={"measured_rates": {"b": 4.25}}), tmp_path)
+    page = visit(tmp_path)
+    column = page.locator("#robots th").all_text_contents().index("measured (Mbit/s)") + 1
+    cells = page.locator(f"#robots td:nth-child({column})").all_text_contents()
+    assert [cell and float(cell) for cell in cells] == ["", 4.25, ""]
+    assert page.locator("#map .robot").count() == 3
