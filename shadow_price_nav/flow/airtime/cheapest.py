@@ -26,7 +26,7 @@ Hops = NDArray[np.int16]
 _NO_LINK = 1e-280
 _DETOURS = 24
 """So many of a robot's fastest links are tried as the first hop of a detour."""
-_BATCH = 4 * LANES
+BATCH = 4 * LANES
 """The routes of so many commodities are found together, so that their costs fit the cache."""
 
 
@@ -45,22 +45,27 @@ class Network(NamedTuple):
     sources: Bools
     """Whether each of K task robots sends each of C commodities, as (C, K). The rest are sinks."""
     utility: int
+    order: Indices
+    """The commodities, sorted so that each batch of them has sinks that lie close together."""
 
 
 class Trees(NamedTuple):
-    """A flow of utility 1, as one shortest-path tree per commodity."""
+    """One part of a flow of utility 1, as one shortest-path tree per commodity."""
 
+    part: int
     hops: Hops
     """The (C, N) next hop of each commodity at each robot, or -1."""
     rates: Floats
-    """The (C,) rate at which each source of a commodity sends it, if it is among the `senders`."""
+    """The (C,) rate of each source that is among the `senders`. It is 0 in the other parts."""
     senders: Bools
     links: Indices
     """The links that carry traffic, each as sender * N + receiver."""
     loads: Floats
 
 
-def network_of(capacity: Floats, hearing: Bools, demand: Demand) -> Network:
+def network_of(
+    capacity: Floats, hearing: Bools, demand: Demand, order: Indices | None = None
+) -> Network:
     """Build the network. Entry [h, i] of `hearing` says whether robot h hears robot i.
 
     A user's utility is treated as max_min.
@@ -72,30 +77,58 @@ def network_of(capacity: Floats, hearing: Bools, demand: Demand) -> Network:
     active = demand.weights > 0
     utility = UTILITIES.index(demand.utility) if isinstance(demand.utility, str) else MAX_MIN
     weights, sources = demand.weights[active], demand.sources[active]
-    return Network(times, neighbours, hears, hears.T.copy(), weights, sources, utility)
+    order = _by_nearness(times, sources.argmin(axis=1)) if order is None else order
+    return Network(times, neighbours, hears, hears.T.copy(), weights, sources, utility, order)
+
+
+def _by_nearness(times: Floats, sinks: Indices) -> Indices:
+    """Return an order of the sinks in which those with fast links between them are adjacent."""
+    if len(sinks) <= BATCH:
+        return np.arange(len(sinks))
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    first, second = np.triu_indices(len(sinks), 1)
+    lengths = np.log(np.minimum(times[sinks[first], sinks[second]], 1 / _NO_LINK))
+    return np.asarray(leaves_list(linkage(lengths - lengths.min(), "average")), dtype=np.intp)
 
 
 @entry
-def cheapest_flow(network: Network, prices: Floats) -> tuple[Trees, Floats, float]:
+def cheapest_flow(network: Network, prices: Floats, size: int) -> tuple[list[Trees], Floats, float]:
     """Return the cheapest flow of utility 1 at these positive prices, its airtime and its cost.
 
-    The airtime is the (N,) share of each robot's time that it takes. Without a route, the cost is
-    infinite and the flow is empty.
+    The flow comes in P parts of `size` commodities. The airtime is the (P, N) share of each robot's
+    time that each part takes. Without a route, the cost is infinite and the parts are empty.
     """
-    count, sources = len(prices), network.sources
-    hops, costs = _shortest_routes(_link_lengths(network, prices), sources)
+    count, sources, order = len(prices), network.sources, network.order
+    hops, costs = _shortest_routes(_link_lengths(network, prices), sources, order)
     rates, senders, cost = _choose_rates(network, costs)
+    parts, airtime = [], np.zeros((-(-len(order) // size), count))
     loads = np.zeros(count * count)
-    for k in range(len(rates) if cost < math.inf else 0):
-        if rates[k] > 0:
-            add_loads(hops[k], rates[k], sources[k], senders, loads)
-    links, used = np.empty(min(len(loads), hops.size) + 1, np.intp), 0
-    for link in range(len(loads)):
-        if loads[link] > 0:
-            links[used], loads[used] = link, loads[link]
-            used += 1
-    trees = Trees(hops, rates, senders, links[:used].copy(), loads[:used].copy())
-    return trees, airtime_taken(network, trees.links, trees.loads), cost
+    for part in range(len(airtime)):
+        own = np.zeros(len(rates))
+        for k in order[part * size : (part + 1) * size]:
+            if rates[k] > 0 and cost < math.inf:
+                own[k] = rates[k]
+                add_loads(hops[k], own[k], sources[k], senders, loads)
+        links, carried = _take_loads(hops, own, loads)
+        parts.append(Trees(part, hops, own, senders, links, carried))
+        add_multiple(airtime[part], 1.0, airtime_taken(network, links, carried))
+    return parts, airtime, cost
+
+
+@inner
+def _take_loads(hops: Hops, rates: Floats, loads: Floats) -> tuple[Indices, Floats]:
+    """Return the links that these trees have loaded, with their loads, and clear those."""
+    count, used = hops.shape[1], 0
+    links = np.empty(min(len(loads), hops.size), np.intp)
+    carried = np.empty(len(links))
+    for k in range(len(rates)):
+        for i in range(count if rates[k] > 0 else 0):
+            link = i * count + hops[k, i]
+            if hops[k, i] >= 0 and loads[link] > 0:
+                links[used], carried[used], loads[link] = link, loads[link], 0.0
+                used += 1
+    return links[:used].copy(), carried[:used].copy()
 
 
 @entry
@@ -190,34 +223,21 @@ def _by_receiver(count: int, links: Hops, lengths: Floats) -> _Links:
 
 
 @inner
-def _shortest_routes(links: _Links, sources: Bools) -> tuple[Hops, Floats]:
-    """Return each commodity's (C, N) next hops, and its (C, N) costs to the sinks.
-
-    A batch has commodities whose sinks lie close together, so one order of robots suits them all.
-    """
+def _shortest_routes(links: _Links, sources: Bools, order: Indices) -> tuple[Hops, Floats]:
+    """Return each commodity's (C, N) next hops, and its (C, N) costs to the sinks."""
     count, (commodities, tasks) = len(links.firsts) - 1, sources.shape
     hops, costs = np.empty((commodities, count), np.int16), np.empty((commodities, count))
-    sinks, distance = np.zeros(commodities, np.intp), np.zeros(commodities)
-    for k in range(commodities):
-        while sinks[k] < tasks - 1 and sources[k, sinks[k]]:
-            sinks[k] += 1
-    for start in range(0, commodities, _BATCH):
-        batch = np.empty(min(_BATCH, commodities - start), np.intp)
+    for start in range(0, commodities, BATCH):
+        batch = order[start : start + BATCH]
         shape = count, -(-len(batch) // LANES) * LANES
         own, nexts = np.full(shape, math.inf), np.full(shape, -1.0)
-        for lane in range(len(batch)):
-            batch[lane] = k = int(distance.argmin())
-            distance[k] = math.inf
+        for lane, k in enumerate(batch):
             for i in range(tasks):
                 own[i, lane] = math.inf if sources[k, i] else 0.0
         _spread(links, own, nexts)
-        for lane in range(len(batch)):
-            k = batch[lane]
+        for lane, k in enumerate(batch):
             for i in range(count):
                 hops[k, i], costs[k, i] = nexts[i, lane], own[i, lane]
-        for k in range(commodities):  # The next batch gathers round this one's last sink.
-            if distance[k] < math.inf:
-                distance[k] = min(own[sinks[k], len(batch) - 1], 1e300)
     return hops, costs
 
 
@@ -226,7 +246,7 @@ def _spread(links: _Links, costs: Floats, nexts: Floats) -> None:
     """Lower the (N, B) costs from the sinks outwards, until no link shortens any route.
 
     The robots are swept as by Bellman and Ford, back and forth in the order of their distance from
-    the nearest sink. That takes a few sweeps, where an arbitrary order takes dozens.
+    the nearest sink. If the sinks lie close together, that takes a few sweeps instead of dozens.
     """
     firsts, senders, lengths = links
     count, width = costs.shape

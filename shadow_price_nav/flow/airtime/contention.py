@@ -52,11 +52,11 @@ def slowdowns_with_candidates(
 def _airtime_shares(network: Network) -> Floats:
     """Return each link's share of the airtime on least-airtime routes; all 0 without routes."""
     count = len(network.times)
-    trees, airtime, _ = cheapest_flow(network, np.ones(count))
-    shares = np.zeros((count, count))
+    parts, airtime, _ = cheapest_flow(network, np.ones(count), len(network.order))
+    trees, shares = parts[0], np.zeros((count, count))
     for index in range(len(trees.links)):
         i, j = divmod(trees.links[index], count)
-        shares[i, j] = trees.loads[index] * network.times[i, j] / airtime[0]
+        shares[i, j] = trees.loads[index] * network.times[i, j] / airtime[0, 0]
     return shares
 
 

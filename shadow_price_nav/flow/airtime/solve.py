@@ -4,6 +4,10 @@ Airtime prices give a cheapest flow, and the best mix of the flows so far gives 
 maximises sum(x) subject to A x <= 1, where A has a row for each robot's airtime and a column for
 each flow. The simplex method here continues its last solve when a column is added, for a pivot or
 two of some microseconds, whereas a general solver takes a millisecond to start.
+
+Under max_min, the commodities' rates keep fixed ratios. So each batch of commodities gets its own
+columns, and A gets a row per batch, which keeps the batches' amounts equal. The batches can then be
+mixed independently, which takes several times fewer steps in a large fleet.
 """
 
 import math
@@ -17,6 +21,7 @@ import numpy as np
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.compiled import entry, inner, warm_up
 from shadow_price_nav.flow.airtime.cheapest import (
+    BATCH,
     Network,
     Trees,
     add_loads,
@@ -26,6 +31,7 @@ from shadow_price_nav.flow.airtime.cheapest import (
     network_of,
 )
 from shadow_price_nav.flow.demand import ConcaveUtility, Demand, utility_of_rates
+from shadow_price_nav.flow.kernel.problem import MAX_MIN
 from shadow_price_nav.flow.result import Airtime, CompactFlows, Flow
 from shadow_price_nav.flow.solution import batches
 
@@ -38,6 +44,8 @@ _MAX_AIRTIME_GROWTH = 1e3
 """An earlier flow is dropped if it now takes this many times the airtime, as on a broken link."""
 
 _TOLERANCE = 1e-9
+_MAX_AGE = 20
+"""After so many warm starts, several batches are formed anew, since the robots have moved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +65,8 @@ class TreeRouting:
         flows = np.zeros((len(columns), self.robots**2))
         for amount, trees in self.mix:
             for own, k in zip(flows, columns.tolist(), strict=True):
-                rate = amount * trees.rates[k]
-                add_loads(trees.hops[k], rate, self.sources[k], trees.senders, own)
+                if rate := amount * trees.rates[k]:
+                    add_loads(trees.hops[k], rate, self.sources[k], trees.senders, own)
         return flows.reshape(-1, self.robots, self.robots)
 
     def loads(self) -> Floats:
@@ -80,9 +88,10 @@ class Basis(NamedTuple):
     """The state of the revised simplex method."""
 
     members: Indices
-    """The (N,) basic column of each row, or -1 - h for the idle time of robot h."""
+    """The basic column of each row, or -1 - h for the slack of row h, such as a robot's idle time.
+    """
     inverse: Floats
-    """The transpose of the basis's inverse. Row h is a unit vector while robot h has idle time."""
+    """The transpose of the basis's inverse. Its row h is a unit vector while row h has slack."""
     amounts: Floats
     prices: Floats
 
@@ -93,6 +102,9 @@ class _WarmStart(NamedTuple):
     demand: Demand
     robots: int
     flows: list[Trees]
+    order: Indices | None
+    """The order of the commodities by which the flows were cut into parts."""
+    age: int
 
 
 def solve_shared(
@@ -117,19 +129,22 @@ def solve_shared(
     earlier = warm_start.airtime if warm_start else None
     if earlier and earlier.prices.shape == prices.shape and earlier.prices.any():
         prices = earlier.prices / earlier.prices.sum()
-    network, commodities = network_of(capacity, hearing, demand), np.flatnonzero(demand.weights)
     memory = warm_start._memory if warm_start else None
     is_same_problem = isinstance(memory, _WarmStart) and memory[:2] == (demand, len(capacity))
-    known = memory.flows if memory and is_same_problem else []
+    if not (memory and is_same_problem and memory.age < _MAX_AGE):
+        memory = _WarmStart(demand, len(capacity), [], None, 0)
+    network = network_of(capacity, hearing, demand, memory.order)
     mix, prices, bound, steps = _generate_columns(
-        network, gap * (1 - 1e-9), prices, known, deadline
+        network, gap * (1 - 1e-9), prices, memory.flows, deadline
     )
+    commodities = np.flatnonzero(demand.weights)
     routing = TreeRouting(commodities, network.sources, len(capacity), mix)
     source_rates = np.zeros(demand.sources.shape)
     source_rates[commodities] = routing.sent()
     found = source_rates, routing.loads(), routing
     flow = _as_flow(capacity, hearing, demand, *found, bound * prices, 0.0, steps)
-    return replace(flow, _memory=_WarmStart(demand, len(capacity), [trees for _, trees in mix]))
+    flows, age = [trees for _, trees in mix], memory.age + (len(commodities) > BATCH)
+    return replace(flow, _memory=_WarmStart(demand, len(capacity), flows, network.order, age))
 
 
 def _solve_with_cvxpy(capacity: Floats, hearing: Bools, demand: Demand, solver: str) -> Flow:
@@ -157,7 +172,7 @@ def _solve_with_cvxpy(capacity: Floats, hearing: Bools, demand: Demand, solver: 
     offset = optimum - prices.sum() if is_custom else 0.0
     if not is_custom:
         prices = np.maximum(prices / prices.sum(), 1e-9)
-        prices /= cheapest_flow(network_of(capacity, hearing, demand), prices)[2]
+        prices /= cheapest_flow(network_of(capacity, hearing, demand), prices, BATCH)[2]
     return _as_flow(capacity, hearing, demand, source_rates, loads, routing, prices, offset, 0)
 
 
@@ -197,39 +212,43 @@ def _generate_columns(
     count, floor = len(prices), gap / 20
     best = np.maximum(prices, floor / count)  # a free link would be used however slow it is
     best /= best.sum()
-    trees, airtime, unit = cheapest_flow(network, best)
+    size = BATCH if network.utility == MAX_MIN else len(network.order)
+    parts, airtime, unit = cheapest_flow(network, best, size)
     if unit == math.inf:
         return [], best, 0.0, 1
     bound, smoothing, wanted = 1 / unit, _SMOOTHING, _SMOOTHING
-    basis, pool = _idle_basis(count), list[Trees]()
-    columns = np.empty((count, 2 * count + _SPARE_COLUMNS))
+    basis, pool, scale = _idle_basis(count, len(parts)), list[Trees](), len(parts) / unit
+    rows = len(basis.members)
+    columns = np.empty((rows, 2 * rows + len(parts) + _SPARE_COLUMNS))
     for old in earlier:
         taken = airtime_taken(network, old.links, old.loads)
         if taken.max() < _MAX_AIRTIME_GROWTH * unit:
-            columns[:, len(pool)] = taken / unit
+            _set_column(columns, len(pool), old.part, taken, scale)
             pool.append(old)
     steps = 1
     while True:
-        if len(pool) == columns.shape[1]:
+        if len(pool) + len(parts) > columns.shape[1]:
             pool = _pruned(pool, columns, basis.members, basis.prices)
-        columns[:, len(pool)] = airtime / unit
-        pool.append(trees)
+        for trees in parts:
+            _set_column(columns, len(pool), trees.part, airtime[trees.part], scale)
+            pool.append(trees)
         next_prices = np.empty(count)
         worth, fullest = _mix_and_price(
             basis, columns, len(pool), best, smoothing, floor, next_prices
         )
         is_certified = bound * unit * fullest <= worth * (1 + gap)
         if is_certified or time.monotonic() >= deadline or steps == _MAX_STEPS:
-            amounts = zip(basis.members, basis.amounts / (unit * fullest), strict=True)
+            amounts = zip(basis.members, basis.amounts * scale / fullest, strict=True)
             mix = [(amount, pool[column]) for column, amount in amounts if column >= 0]
             return mix, best, bound, steps
         steps += 1
-        trees, airtime, cost = cheapest_flow(network, next_prices)
-        was_too_short = airtime @ best < cost  # The cost still rises away from the best prices.
+        parts, airtime, cost = cheapest_flow(network, next_prices, size)
+        whole = airtime.sum(axis=0)
+        was_too_short = whole @ best < cost  # The cost still rises away from the best prices.
         wanted = max(wanted - 0.1, 0.0) if was_too_short else min(0.9 * wanted + 0.1, 0.99)
         if 1 / cost < bound:
             best, bound = next_prices, 1 / cost
-        is_useful = basis.prices @ airtime < unit * (1 - floor)
+        is_useful = basis.prices[:count] @ whole < unit * (1 - floor)
         smoothing = wanted if is_useful else max(smoothing - 0.3, 0.0)
 
 
@@ -238,7 +257,7 @@ def _pruned(pool: list[Trees], columns: Floats, members: Indices, prices: Floats
 
     `columns` and `members` are renumbered in place.
     """
-    costs, used = prices @ columns, members >= 0
+    costs, used = prices @ columns[:, : len(pool)], members >= 0
     costs[members[used]] = -np.inf
     kept = np.sort(np.argsort(costs)[: len(pool) // 2])
     columns[:, : len(kept)] = columns[:, kept]
@@ -246,13 +265,25 @@ def _pruned(pool: list[Trees], columns: Floats, members: Indices, prices: Floats
     return [pool[column] for column in kept]
 
 
-def _idle_basis(robots: int) -> Basis:
+def _idle_basis(robots: int, parts: int) -> Basis:
     """Return the basis with no flow.
 
-    The robots' limits differ slightly, so that robots that hear the same senders cause no cycling.
+    The rows' limits differ slightly, so that robots that hear the same senders cause no cycling.
     """
-    limits = 1 + 1e-8 * np.sqrt(np.arange(robots))
-    return Basis(-1 - np.arange(robots), np.eye(robots), limits, np.zeros(robots))
+    rows = np.arange(robots + parts)
+    limits = 1 + 1e-8 * np.sqrt(rows)
+    limits[robots:] = 1e-13 * np.sqrt(rows[robots:])
+    return Basis(-1 - rows, np.eye(len(rows)), limits, np.zeros(len(rows)))
+
+
+@entry
+def _set_column(columns: Floats, column: int, part: int, airtime: Floats, scale: float) -> None:
+    """Write a part's column. In the last rows, no part may exceed the one before it in a ring."""
+    count = len(airtime)
+    for row in range(len(columns)):
+        columns[row, column] = scale * airtime[row] if row < count else 0.0
+    columns[count + part, column] += 1.0
+    columns[count + (part + 1) % (len(columns) - count), column] -= 1.0
 
 
 @entry
@@ -271,26 +302,29 @@ def _mix_and_price(
     basis. They sum to 1, and none is under the share `floor` of their mean.
     """
     _pivot(basis, columns, used)
-    count, worth, price_sum = len(best), 0.0, 0.0
-    airtime = np.zeros(count)
-    for row in range(count):
-        price_sum += max(basis.prices[row], 0.0)
+    count, rows, worth, price_sum = len(best), len(columns), 0.0, 0.0
+    taken = np.zeros(rows)
+    for row in range(rows):
         if basis.members[row] >= 0:
             worth += basis.amounts[row]
-            for h in range(count):
-                airtime[h] += basis.amounts[row] * columns[h, basis.members[row]]
+            for h in range(rows):
+                taken[h] += basis.amounts[row] * columns[h, basis.members[row]]
+    for row in range(count, rows):  # If rounding leaves the parts unequal, the least one counts.
+        worth -= (rows - count) * max(taken[row], 0.0)
+    for h in range(count):
+        price_sum += max(basis.prices[h], 0.0)
     for h in range(count):
         own = max(basis.prices[h], 0.0) / price_sum
         next_prices[h] = max(smoothing * best[h] + (1 - smoothing) * own, floor / count)
     total = next_prices.sum()
     for h in range(count):
         next_prices[h] /= total
-    return worth, airtime.max()
+    return worth, taken[:count].max()
 
 
 @inner
 def _pivot(basis: Basis, columns: Floats, used: int) -> None:
-    """Pivot until none of the first `used` of these (N, M) columns is worth more than it costs.
+    """Pivot until none of the first `used` of these columns is worth more than it costs.
 
     Most robots have idle time and no price, and are skipped.
     """

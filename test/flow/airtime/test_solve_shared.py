@@ -130,3 +130,16 @@ def test_commodities_in_several_batches_are_routed_and_proven(utility):
     assert flow.gap <= 0.01
     assert_feasible(flow, capacity, demand)
     assert_proven(flow, capacity, demand, hearing)
+
+
+def test_batches_stay_proven_while_the_robots_move_and_the_batches_are_formed_anew():
+    random, demand, flow = np.random.default_rng(6), spn.Demand.ad_hoc(70, "max_min"), None
+    positions = np.vstack(random_fleet(70, 10, random))
+    for step in range(24):
+        positions += random.normal(0, 50, positions.shape)
+        limit, gap = (0, 0.01) if step == 5 else (None, 1e-5 if step == 9 else 0.01)
+        flow = spn.solve_network(positions, SHARED, demand, "native", gap, flow, limit)
+        hearing = SHARED.is_heard_at(SHARED.strengths_within(positions))
+        assert_proven(flow, SHARED.capacity(positions), demand, hearing)
+        assert 0 < flow.utility
+        assert flow.gap <= gap or limit == 0
