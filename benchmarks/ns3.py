@@ -3,11 +3,11 @@
 import os
 import subprocess
 import sys
-import tempfile
 import zlib
 from pathlib import Path
 
-FOLDER = Path(tempfile.gettempdir()) / "spn-ns3"
+FOLDER = Path.home() / ".cache" / "shadow_price_nav_ns3"
+"""The mesh runs these programs as root, so they are not kept where other users may write."""
 
 
 def built(source):

@@ -6,16 +6,17 @@ g++ and libns3-dev. Runs scatter by about 13 %, so compare means over many fleet
 
 import os
 import subprocess
-import tempfile
 import zlib
 from pathlib import Path
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from benchmarks import ns3
+
 HERE = Path(__file__).parent
 SOURCE = HERE / "wifi.cc"
-BINARY = Path(tempfile.gettempdir()) / f"spn-judge-{zlib.crc32(SOURCE.read_bytes()):08x}"
+BINARY = ns3.FOLDER / f"judge-{zlib.crc32(SOURCE.read_bytes()):08x}"
 TX, NOISE = 16.0206, -93.97  # dBm
 LOSS, RATE = np.loadtxt(HERE / "link.txt", unpack=True)
 
@@ -25,6 +26,7 @@ def build():
         libraries = [
             f"-lns3-{name}" for name in ("wifi", "core", "network", "mobility", "propagation")
         ]
+        BINARY.parent.mkdir(parents=True, exist_ok=True)
         fresh = BINARY.with_suffix(f".{os.getpid()}")
         subprocess.run(["g++", "-O1", "-std=c++17", SOURCE, "-o", fresh, *libraries], check=True)
         fresh.replace(BINARY)
