@@ -115,7 +115,7 @@ def rows_of(experiment, seed, variant):
                 rows.setdefault(label, measured)
             break
         except Unsound as reason:
-            print(f"seed {seed} is repeated: {reason}"[:100], flush=True)
+            print(f"seed {seed} is repeated: {reason}", flush=True)
     return list(rows.values())
 
 

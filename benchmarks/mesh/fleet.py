@@ -26,7 +26,7 @@ SLOWEST_PACE = 0.7
 
 
 class Unsound(Exception):
-    """The simulated channel has ended, or has run far slower than the clock."""
+    """The simulated channel or a simulated robot has ended, or the channel is far too slow."""
 
 
 @dataclass
@@ -142,6 +142,7 @@ class Fleet:
             lacking = [r["silent_robots"] or r.get("without_network_node") for r in rows]
             if len(rows) == 3 and not any(lacking) and "utility" in rows[-1]:
                 return True
+        print(f"The fleet is not ready: {rows[-1]['message'] if rows else 'no diagnostics came'}")
         return False
 
     def set_off(self):
@@ -151,7 +152,7 @@ class Fleet:
         """Let time pass, and return its figures."""
         mesh, traffic, start = self.mesh, self.traffic, time.monotonic()
         received, sending, first = traffic.received.copy(), mesh.sending.sum(), len(self.history)
-        simulated, joined = mesh.clocks[0], []
+        simulated, joined = mesh.now[0], []
         for second in range(seconds):
             while (now := time.monotonic()) < start + second + 1:
                 if self._moving_since:
@@ -164,7 +165,10 @@ class Fleet:
             joined.append([parts[self.names.index(name)] == parts[0] for name in self.expected])
         if mesh.air.poll() is not None:
             raise Unsound(f"ns-3 has aborted: {mesh.log('air')[:200]}")
-        rows, simulated = self.diagnostics(start), mesh.clocks[0] - simulated
+        for name in self.names:
+            if mesh.processes[name].poll() is not None:
+                raise Unsound(f"the driver of {name} has ended: {mesh.log(name)[-200:]}")
+        rows, simulated = self.diagnostics(start), mesh.now[0] - simulated
         pace, span = simulated / (now - start), max(now - start, simulated)
         if pace < SLOWEST_PACE and seconds >= 5:
             raise Unsound(f"ns-3 ran at {pace:.0%} of real time")

@@ -128,16 +128,16 @@ class Mesh(Hosts):
     """Hosts whose only way out is wlan0: ad hoc, 20 MHz, with Minstrel-HT and a queue per class.
 
     Write the (N, N) `loss` in dB at any time. `signal[listener, sender]` is in dBm, as of the
-    simulated second `heard_at`. `sending` is each radio's seconds on the air. `clocks` is the
-    simulated time and how far it lags behind the clock.
+    simulated second `heard_at`. `sending` is each radio's seconds on the air. `now[0]` is the
+    simulated time.
     """
 
     def __init__(self, loss, seed=1, rts=False):
         binary = ns3.built(SOURCE)
         super().__init__(count := len(loss))
-        state = np.memmap(self.folder / "state", float, "w+", shape=3 * count**2 + count + 2)
+        state = np.memmap(self.folder / "state", float, "w+", shape=3 * count**2 + count + 1)
         self.loss, self.signal, self.heard_at = state[: 3 * count**2].reshape(3, count, count)
-        self.sending, self.clocks = state[-2 - count : -2], state[-2:]
+        self.sending, self.now = state[-1 - count : -1], state[-1:]
         self.loss[:] = loss
         taps = [self.inside(host, _tap) for host in range(count)]
         for host in range(count):
