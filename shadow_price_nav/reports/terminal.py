@@ -39,9 +39,11 @@ def describe_outcome(comparison: Comparison) -> str:
     mean, unit = summary[label]["mean"], summary["unit"] or "of a short link's rate"
     lines = [f"With the method {label}, the mean utility was {mean:.3g} {unit}."]
     for other in others:
-        theirs = summary[other]["mean"]
-        ratio = f"{mean / theirs:.2f} times the {theirs:.3g}" if theirs > 0 else "against nothing"
-        lines.append(f"That is {ratio} with {other}{_MEANINGS.get(other, '')}.")
+        theirs, name = summary[other]["mean"], f"{other}{_MEANINGS.get(other, '')}"
+        if theirs > 0:
+            lines.append(f"That is {mean / theirs:.2f} times the {theirs:.3g} with {name}.")
+        else:
+            lines.append(f"With {name}, nothing arrived.")
     return "\n".join(lines)
 
 

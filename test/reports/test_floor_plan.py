@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from scipy import ndimage
-from support.floors import two_rooms
+from support.floors import two_halls
 
 from shadow_price_nav.maps.grid import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 from shadow_price_nav.reports.floor_plan import View, floor_image
@@ -14,7 +14,7 @@ def is_free(image):
 
 
 def test_a_turned_map_is_drawn_where_it_lies():
-    plan = OccupancyMap(two_rooms().cells, 0.2, (100.0, 50.0, math.pi / 2))
+    plan = OccupancyMap(two_halls().cells, 0.2, (100.0, 50.0, math.pi / 2))
     view = View(np.array([70.0, 40.0]), np.array([110.0, 100.0]))
     free = is_free(floor_image(plan, view, 400))
 
@@ -39,6 +39,6 @@ def test_a_wall_of_one_cell_still_parts_the_rooms_of_a_large_map(yaw, kind):
 
 def test_the_view_is_the_building_or_the_fleets_part_of_a_vast_one():
     fleet = np.array([[5.0, 5.0], [35.0, 15.0]])
-    assert View.of(fleet, two_rooms()).extent == pytest.approx((0, 40, 0, 20), abs=1)
+    assert View.of(fleet, two_halls()).extent == pytest.approx((0, 40, 0, 20), abs=1)
     vast = OccupancyMap(np.zeros((500, 500)), 2.0, (-500.0, -500.0, 0.0))
     assert View.of(fleet, vast).size.max() < 70

@@ -1,10 +1,14 @@
 import csv
 
+import numpy as np
 import pytest
+from support.fleets import trio
 
+from shadow_price_nav.evaluation.comparison import Comparison
+from shadow_price_nav.evaluation.scoring import score
 from shadow_price_nav.reports.output import write_csv
 from shadow_price_nav.reports.style import short_labels
-from shadow_price_nav.reports.terminal import tabulate
+from shadow_price_nav.reports.terminal import describe_outcome, tabulate
 
 
 def saved(tmp_path, *cells):
@@ -33,3 +37,16 @@ def test_a_table_aligns_numbers_and_spells_out_control_characters():
 def test_labels_drop_what_all_topics_share():
     assert short_labels(["/lab/a/odom", "/lab/b/gps/odom"]) == ["a", "b/gps"]
     assert short_labels(["/a/odom", "a/odom"]) == ["/a/odom", "a/odom"]
+
+
+def test_the_outcome_gives_the_unit_and_compares_with_each_baseline():
+    settings = trio(channel__model="wifi", channel__d0=None)
+    relay_at = {"bundle": 50, "paper": 35, "hold": 0}
+    runs = [
+        score(label, settings, np.zeros(1), np.array([[(0.0, 0), (100, 0), (x, 0)]]))
+        for label, x in relay_at.items()
+    ]
+    ours, paper, hold = describe_outcome(Comparison("A", tuple(runs))).splitlines()
+    assert ours.endswith(f"{runs[0].utility[0]:.3g} Mbit/s.")
+    assert paper.startswith(f"That is {runs[0].utility[0] / runs[1].utility[0]:.2f} times")
+    assert hold == "With hold (relays that stand still), nothing arrived."

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 from support.bags import line_fleet, line_utility, write_bag
 from support.commands import answer
-from support.floors import saved, two_rooms
+from support.floors import saved, two_halls
 
 from shadow_price_nav.evaluation.comparison import Comparison
 from shadow_price_nav.evaluation.scoring import score
@@ -155,7 +155,7 @@ def test_a_network_with_no_utility_still_draws(visit, tmp_path):
 
 
 def test_wifi_on_a_map_shows_the_floor_the_unit_and_whose_air_is_full(visit, tmp_path):
-    radio = {"channel.model": "wifi", "map": str(saved(two_rooms(), tmp_path))}
+    radio = {"channel.model": "wifi", "map": str(saved(two_halls(), tmp_path))}
     fleet = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 1, "access_point": "a"}
     settings = read_settings(fleet | radio | {"fence": [1, 1, 39, 1, 39, 19, 1, 19]})
     positions = np.array([[(2.0, 2.0), (12, 2), (30, 18.5)]] * 2)
