@@ -13,6 +13,7 @@ from pathlib import Path
 
 from shadow_price_nav.cli import options
 from shadow_price_nav.cli.answer import Answer, Output, add_output_options
+from shadow_price_nav.planning.methods import BASELINES
 
 EXAMPLE = """\
 shadow-price-nav mobility --seed 3
@@ -20,13 +21,12 @@ shadow-price-nav mobility --tasks 12 --relays 6 --duration 60 --compare paper fi
 shadow-price-nav mobility --params config/office.yaml
 shadow-price-nav mobility --record --out trial"""
 
-_USUAL_METHODS = ("paper", "hold")
 _RECORDS = ("bag", "parameters.yaml")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_size_options(parser)
-    options.add_comparison_options(parser, " ".join(_USUAL_METHODS))
+    options.add_comparison_options(parser, " ".join(BASELINES))
     parser.add_argument(
         "--record", action="store_true", help="also write a ROS 2 bag and its parameter file"
     )
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> Answer:
     settings = read_settings(given | experiment_parameters(own, arguments.tasks, arguments.relays))
     names = FILES + PICTURES + (_RECORDS if arguments.record else ())
     output = Output(arguments, "mobility", names, always=arguments.record)
-    others = _USUAL_METHODS if arguments.compare is None else arguments.compare
+    others = BASELINES if arguments.compare is None else arguments.compare
     comparison, positions = simulate_mobility(settings, others, arguments.required_rate)
 
     def write(folder: Path) -> Iterator[Path]:

@@ -9,11 +9,12 @@ from shadow_price_nav.evaluation.measured_links import RecordedSignals
 from shadow_price_nav.evaluation.scoring import Run, score
 from shadow_price_nav.evaluation.simulated_runs import likely_speed, what_if, with_added_relays
 from shadow_price_nav.evaluation.timeline import RecordedFleet, find_fleet
+from shadow_price_nav.planning.methods import BASELINES
 from shadow_price_nav.recordings.recording import Recording
 from shadow_price_nav.recordings.signals import read_signals, signal_topics
 from shadow_price_nav.recordings.traffic import measured_rates
 
-_USUAL_METHODS = ("bundle", "paper", "hold")
+_USUAL_METHODS = ("bundle", *BASELINES)
 QUICK = 40_000  # samples times robots that simulate in about a minute
 
 

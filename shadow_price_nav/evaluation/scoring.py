@@ -27,7 +27,7 @@ _MOST_MARKS = 20_000  # robots in all the scenes of one run
 _STILL_LEADS = 0.8  # a bottleneck lasts while it has this much of the leader's share
 
 
-class AirtimeUse:
+class AirtimeHistory:
     """The use of airtime by N robots at T moments.
 
     At each moment, the *leader* is the robot whose airtime has the highest price.
@@ -107,7 +107,7 @@ class Run:
     """The (T,) share of <prices, capacity> that the bottleneck has."""
     scenes: dict[int, Scene]
     """The scenes at evenly spaced moments and at the worst one, by their index."""
-    airtime: AirtimeUse | None
+    airtime: AirtimeHistory | None
     """It is None where every link has its own airtime."""
     off_map: Bools
     """Whether each robot has a pose that is off the map, as (T, N)."""
@@ -139,7 +139,7 @@ def score(
     sent = np.zeros(tasks)
     bottlenecks = np.full((count, 2), -1, dtype=np.intp)
     shares = np.full(count, np.nan)
-    airtime = AirtimeUse(count, robots) if settings.links.shares_air else None
+    airtime = AirtimeHistory(count, robots) if settings.links.shares_air else None
     stride = -(-count // min(_MOST_SCENES, _MOST_MARKS // robots))
     scenes, worst = {}, None
     truth = true_links(settings)

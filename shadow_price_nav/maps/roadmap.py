@@ -26,8 +26,7 @@ _WITHIN_A_BLOCK[:, 1] = [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
 
 
 class Roadmap:
-    """A graph whose nodes, at (M, 2) `points`, are `radius` metres or more from all that is
-    blocked.
+    """A graph whose nodes, at (M, 2) `points`, keep `radius` metres from all that is blocked.
 
     Raises InputError if the robot fits nowhere.
     """

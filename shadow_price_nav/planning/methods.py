@@ -18,6 +18,8 @@ METHODS = {
 }
 TRACKING_METHODS = tuple(METHODS)
 PLACEMENT_METHODS = tuple(name for name in METHODS if name != "hold")
+BASELINES = ("paper", "hold")
+"""A simulated or recorded run is compared with these methods by default."""
 
 _FOR_SHARED_AIRTIME = "shadow_price_nav.planning.candidates.tracking:CandidateMethod"
 _AMONG_OBSTACLES = "shadow_price_nav.planning.refined:RefinedCandidateMethod"

@@ -8,9 +8,8 @@ from shadow_price_nav.errors import listed
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.settings.settings import Settings
 
-_SAME_POSITION = (
-    0.05  # metres: closer than two robots can stand, farther than odometry at rest drifts
-)
+_SAME_POSITION = 0.05
+"""These metres are less than any two robots stand apart, and more than odometry drifts at rest."""
 _GIVE_ORIGINS = "give each its robots.<name>.origin: [x, y, yaw]"
 
 

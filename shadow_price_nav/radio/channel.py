@@ -64,10 +64,10 @@ class Channel(ABC):
         return (self.log_rate(far) - self.log_rate(near)) / (far - near)
 
     def capacity(self, positions: ArrayLike) -> Floats:
-        """Return the (N, N) link capacities, zero on the diagonal, for (N, 2) or (N, 3) positions
-        in metres.
+        """Return the (N, N) link capacities for (N, 2) or (N, 3) positions in metres.
 
-        Raises InputError if the positions have another shape or are not finite.
+        The diagonal is zero. Raises InputError if the positions have another shape or are not
+        finite.
         """
         points = as_positions("positions", positions)
         capacity = np.array(self.rate(distances(points, points)), dtype=np.float64)

@@ -52,9 +52,7 @@ def stations(text: str) -> Iterator[tuple[str, list[int]]]:
 
 
 def _field(block: str, label: str, unit: str) -> int | None:
-    """Return the number in a line such as `signal: -63 [-66, -66] dBm`, where antennas are in
-    brackets.
-    """
+    """Return the number in a line such as `signal: -63 [-66, -66] dBm`, not the antennas' own."""
     line = rf"^[ \t]*{label}:[ \t]*(-?\d{{1,10}})[ \t]*(\[.*\])?[ \t]*{unit}"
     found = re.search(line, block, re.MULTILINE)
     return int(found[1]) if found else None

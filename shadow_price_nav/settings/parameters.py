@@ -65,8 +65,8 @@ class NetworkParameters:
         DEPTH_LOSS, "Loss for each metre of a link that is not free space",
         name="channel.depth_loss", unit="dB/m", least=0)
     airtime: str = parameter(
-        None, "Whether each link has its own air, or radios take turns; unset, shared for wifi "
-        "only", choices=AIRTIMES)
+        None, "Whether each link has its own airtime, or radios take turns; unset, shared for "
+        "wifi only", choices=AIRTIMES)
     learn_channel: bool = parameter(
         False, "Correct a path-loss channel from the signals on {robot}/signal")
     map_file: PathText = parameter("", "A map_server YAML file of the building", name="map")

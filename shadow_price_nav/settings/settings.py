@@ -128,7 +128,7 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
         has_rivals = self.utility == "throughput" or not self.access_point
         if self.airtime == "shared" and is_sum and has_rivals:
             notes.append(
-                f"with shared airtime, {self.utility} gives all the air to the cheapest traffic "
+                f"with shared airtime, {self.utility} gives all of it to the cheapest traffic "
                 "and starves the rest; max_min and proportional are fair"
             )
         lacking = [robot.name for robot in self.robots if not robot.address]

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image, ImageColor, ImageSequence
 from rosbags.highlevel import AnyReader
 from support.commands import answer, recorded, refusal
-from support.floors import saved, two_rooms
+from support.floors import saved, two_halls
 
 from shadow_price_nav.reports.style import WALL_COLOUR
 
@@ -77,7 +77,7 @@ def test_sizes_beyond_the_limits_are_refused():
 
 def test_on_a_map_it_goes_at_walking_pace_and_its_recording_finds_the_map(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    words = (*SMALL, "--duration", 1, "--model", "wifi", "--map", saved(two_rooms(), tmp_path).name)
+    words = (*SMALL, "--duration", 1, "--model", "wifi", "--map", saved(two_halls(), tmp_path).name)
     result = answer(*words, "--method", "hold", "--compare", "--record", "--out", "out")
     assert result["unit"] == "Mbit/s"
     assert 0 < result["hold"]["robots"]["task_1"]["distance"] <= 0.51

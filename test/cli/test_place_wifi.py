@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from support.commands import answer, refusal, run
 from support.files import FILES
-from support.floors import saved, two_rooms
+from support.floors import saved, two_halls
 
 import shadow_price_nav as spn
 
@@ -107,7 +107,7 @@ def test_the_required_rate_holds_for_every_robot_whatever_the_utility():
 
 
 def test_a_relay_drives_round_the_wall_and_the_map_only_limits_motion(fleet, tmp_path):
-    file, floor = fleet((22, 2), (38, 2), (18, 2)), saved(two_rooms(), tmp_path)
+    file, floor = fleet((22, 2), (38, 2), (18, 2)), saved(two_halls(), tmp_path)
     result = answer("place", file, "--d0", 8, "--map", floor)
     assert result["relays"]["r0"] == pytest.approx([30, 2], abs=0.6)
     through_the_door = math.dist((18, 2), (20, 17.3)) + math.dist((20, 17.3), (30, 2))
@@ -116,7 +116,7 @@ def test_a_relay_drives_round_the_wall_and_the_map_only_limits_motion(fleet, tmp
 
 
 def test_added_relays_start_on_the_fleets_own_floor(fleet, tmp_path):
-    plan = two_rooms(door=False)
+    plan = two_halls(door=False)
     words = ("place", fleet((2, 2), (18, 18)), *WIFI, "--map", saved(plan, tmp_path))
     starts = np.array(list(answer(*words, "--add-relays", 4)["relays_before"].values()))
     assert (starts[:, 0] < 20).all()
@@ -124,13 +124,13 @@ def test_added_relays_start_on_the_fleets_own_floor(fleet, tmp_path):
 
 
 def test_a_robot_off_the_map_is_named(fleet, tmp_path):
-    words = ("place", fleet((2, 2), (55, 2)), *WIFI, "--map", saved(two_rooms(), tmp_path))
+    words = ("place", fleet((2, 2), (55, 2)), *WIFI, "--map", saved(two_halls(), tmp_path))
     assert "scout at (55, 2) is off the map" in refusal(*words)
 
 
 def test_relays_in_a_wall_or_shut_in_get_notes(fleet, tmp_path):
     file = fleet((2, 2), (18, 18), (19.9, 5), (30, 5))
-    notes = answer("place", file, *WIFI, "--map", saved(two_rooms(door=False), tmp_path))["notes"]
+    notes = answer("place", file, *WIFI, "--map", saved(two_halls(door=False), tmp_path))["notes"]
     assert any(note.startswith("r0 starts inside a wall") for note in notes)
     assert any(note.startswith("r1 is shut in") for note in notes)
 
@@ -139,11 +139,11 @@ def test_a_map_file_replaces_the_topic_which_is_otherwise_noted(fleet, tmp_path)
     (tmp_path / "p.yaml").write_text("map_topic: /map\n")
     words = ("place", fleet((2, 2), (18, 18)), *WIFI, "--params", tmp_path / "p.yaml")
     assert "--map" in answer(*words)["notes"][0]
-    assert answer(*words, "--map", saved(two_rooms(), tmp_path))["notes"] == []
+    assert answer(*words, "--map", saved(two_halls(), tmp_path))["notes"] == []
 
 
 def test_a_wall_that_splits_the_fleet_is_blamed_and_shows_in_the_coverage(fleet, tmp_path):
-    floor = saved(two_rooms(door=False), tmp_path)
+    floor = saved(two_halls(door=False), tmp_path)
     words = ("place", fleet((10, 10), (30, 10)), *WIFI, "--map", floor, "--out", tmp_path / "out")
     result = answer(*words, "--set", "channel.wall_loss=60")
     assert "with 60 dB lost in walls" in result["warning"]

@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 import pytest
-from support.floors import saved, two_rooms
+from support.floors import saved, two_halls
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.evaluation.comparison import Comparison, summarise
@@ -59,7 +59,7 @@ def test_the_text_and_the_tables_give_the_unit_and_the_full_air(tmp_path):
 
 
 def test_a_robot_that_leaves_the_map_is_noted_and_one_never_on_it_is_refused(tmp_path):
-    floor = str(saved(two_rooms(), tmp_path))
+    floor = str(saved(two_halls(), tmp_path))
     inside, outside = [(2, 2), (30, 2), (9, 9)], [(2, 2), (45, 2), (9, 9)]
     (note,) = summarise(recorded([inside, outside], map=floor))["notes"]
     assert note.startswith("scout is off the map at 1 of 2 moments")

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.floors import two_rooms
+from support.floors import two_halls
 
 from shadow_price_nav.maps.space import Space
 from shadow_price_nav.planning.workspace import Workspace
@@ -10,7 +10,7 @@ ACROSS_THE_WALL = np.array([[21.0, 2.0], [19.0, 15.0]])
 
 
 def shared(gains=(0, 0), radii=(0.25,), door=True):
-    workspace = Workspace(10.0, space=Space(map=two_rooms(door)), radii=radii).leaving_from(STARTS)
+    workspace = Workspace(10.0, space=Space(map=two_halls(door)), radii=radii).leaving_from(STARTS)
     return workspace.exchanged(STARTS, ACROSS_THE_WALL, np.array(gains))
 
 

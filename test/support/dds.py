@@ -225,9 +225,8 @@ class Robot:
     def tick(self):
         self._move()
         if not self.silent:
-            message = (
-                self.kind()
-            )  # without a `clock` its stamp stays zero: freshness must not depend on it
+            # Without a `clock` its stamp stays zero, since freshness must not depend on it.
+            message = self.kind()
             if hasattr(message, "header"):
                 message.header.frame_id = self.frame
             if self.clock is not None:

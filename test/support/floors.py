@@ -6,7 +6,7 @@ from PIL import Image
 from shadow_price_nav.maps.grid import FREE, OCCUPIED, OccupancyMap
 
 
-def two_rooms(door=True):
+def two_halls(door=True):
     """40 x 20 m in 0.2 m cells, with a wall at x = 20 that leaves a door above y = 17."""
     cells = np.full((100, 200), OCCUPIED)
     cells[1:-1, 1:-1] = FREE

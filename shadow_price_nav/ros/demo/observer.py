@@ -10,8 +10,9 @@ from tqdm import tqdm
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.planning.methods import BASELINES
 from shadow_price_nav.poses.store import PoseStore
-from shadow_price_nav.ros.demo.run import BASELINES, ChildProcesses
+from shadow_price_nav.ros.demo.run import ChildProcesses
 from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode
 from shadow_price_nav.ros.nodes.simulated import listen_to_true_poses

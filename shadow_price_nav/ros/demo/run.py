@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.planning.methods import BASELINES
 from shadow_price_nav.ros.demo.isolation import isolate, missing_middleware
 from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.ros.launching.processes import ARGUMENTS, MOBILITY
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 
 _OPTIONS = ("params_file", "tasks", "relays", "seed", "duration", "v_max", "method", "solver")
 _INTERRUPTED = 130
-BASELINES = ("paper", "hold")
 
 _GRACE = 10.0  # seconds
 

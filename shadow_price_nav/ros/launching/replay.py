@@ -36,9 +36,7 @@ class Replay:
         return absolute("replay", self.home)
 
     def parameters(self) -> dict[str, Any]:
-        """Return the fleet's parameters, with topics in the sandbox and relays that can be
-        simulated.
-        """
+        """Return the fleet's parameters, with sandboxed topics and relays that can be simulated."""
         values = dict(self.real.given)
         for robot in self._recorded_robots():
             if robot.pose_type != "tf":
@@ -65,10 +63,10 @@ class Replay:
         return {topic: self.sandbox + topic for topic in topics if topic.startswith("/")}
 
     def player(self, bag: Path, rate: float) -> tuple[list[str], bool]:
-        """Return the command that plays the task robots' poses and the map, and whether it was
-        checked.
+        """Return the command that plays the task robots' poses and the map.
 
-        Raises InputError if it would not play them all.
+        The second result says whether the bag could be checked. Raises InputError if the command
+        would not play them all.
         """
         robots = self._recorded_robots()
         if not robots:

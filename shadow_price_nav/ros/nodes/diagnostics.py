@@ -63,10 +63,9 @@ class Diagnostics:
 
 
 class GraphCheck:
-    """Finds faults that DDS passes over in silence: wrong types, rival publishers and latched
-    poses.
+    """Finds faults that DDS does not report.
 
-    It also fetches those latched poses.
+    These are wrong types, rival publishers and latched poses. It also fetches those poses.
     """
 
     def __init__(self, node: FleetNode, supervisor: Supervisor) -> None:

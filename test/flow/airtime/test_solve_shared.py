@@ -141,5 +141,5 @@ def test_batches_stay_proven_while_the_robots_move_and_the_batches_are_formed_an
         flow = spn.solve_network(positions, SHARED, demand, "native", gap, flow, limit)
         hearing = SHARED.is_heard_at(SHARED.strengths_within(positions))
         assert_proven(flow, SHARED.capacity(positions), demand, hearing)
-        assert 0 < flow.utility
+        assert flow.utility > 0
         assert flow.gap <= gap or limit == 0

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.floors import saved, two_rooms
+from support.floors import saved, two_halls
 
 from shadow_price_nav.fleet.exchange import WantedDetails, summarise
 from shadow_price_nav.maps.grid import OccupancyMap
@@ -16,7 +16,7 @@ def test_walls_full_air_and_rates_are_shown(tmp_path):
 
     from shadow_price_nav.ros.nodes.markers import network_markers
 
-    plan = OccupancyMap(two_rooms().cells, 0.2, (0.0, 0.0, np.pi / 2))
+    plan = OccupancyMap(two_halls().cells, 0.2, (0.0, 0.0, np.pi / 2))
     fleet = {"task_robots": ["base", "scout"], "relay_robots": ["r"], "access_point": "base"}
     radio = {"channel.model": "wifi", "map": str(saved(plan, tmp_path))}
     settings = read_settings(fleet | radio | {"v_max": 1, "method": "hold"})
