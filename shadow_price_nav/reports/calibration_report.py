@@ -81,7 +81,11 @@ def describe_calibration(fit: Calibration, readings: Sequence[str] = ()) -> str:
         ]
     lines += [f"read {printable(reading)}" for reading in readings]
     lines += [f"note: {printable(note)}" for note in fit.notes]
-    lines += ["", "Paste this into the planner's parameter file:", ""]
+    lines += [
+        "",
+        "In your parameter file, replace the channel by the lines under ros__parameters:",
+        "",
+    ]
     return "\n".join([*lines, parameter_text(fit.parameters).rstrip()])
 
 

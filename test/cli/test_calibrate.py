@@ -237,3 +237,12 @@ def test_dropouts_and_a_wild_row_leave_the_fit_to_signals_alone(tmp_path, rows, 
     signals[list(spoilt)] = list(spoilt.values())
     fitted = range_from_signals(tmp_path / "spoilt.csv", lengths, signals)
     assert fitted == pytest.approx(clean, rel=0.15)
+
+
+def test_a_range_far_beyond_the_measurements_is_called_a_guess(data):
+    channel = WifiChannel(exponent=1.3, noise=-60)
+    for reach, is_guess in ((1.1, True), (2.5, False)):
+        distances = channel.d0 * np.linspace(0.05, reach, 30)
+        path = data("distance,throughput", distances, channel.rate(distances))
+        notes = answer("calibrate", path, "--model", "wifi")["notes"]
+        assert ("the range is a guess" in str(notes)) == is_guess

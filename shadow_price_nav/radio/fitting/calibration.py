@@ -278,6 +278,11 @@ def _doubts(fit: Calibration, series: Series) -> list[str]:
                 f"up to {denied.max():.3g} Mbit/s were measured well beyond the fitted range; "
                 "check that the link was in line of sight at every distance"
             )
+        if d0 <= farthest and fit.channel.rate(np.array(_SCATTER * farthest)) > 0:
+            doubts.append(
+                f"the range is a guess, since nothing was measured beyond {farthest:.3g} m; "
+                "measure out to where the link fails"
+            )
     if fit.spread is None or fit.spread > _LOOSE:
         doubts.append("the fit is loose; measure at more distances, in line of sight")
     return doubts
