@@ -218,6 +218,8 @@ class MotionCheck:
             self._confirm(reading)
         elif overdue + self._turned + self._held > most or self.unconfirmed > 0.95 * self._cruising:
             reason = "it does not move as commanded; is it blocked, or its pose frozen?"
+            if self.relay.drive == "holonomic" and self.relay.command_frame == "body":
+                reason += " If it cannot move sideways, set drive to differential"
             is_steady = reading.time > max(self._idle_at + _SLOWEST_ANSWER, anchor.time + _AT_REST)
             is_held = is_steady and self.relay.drive == "holonomic"
             self._begin_pause(reading, reason).held_against = -self._command * is_held

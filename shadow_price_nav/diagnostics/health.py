@@ -116,7 +116,8 @@ def _searches(supervisor: "Supervisor") -> tuple[list[str], dict[str, str]]:
     rows = report.searchers if report and sought and not supervisor.holding else ()
     searchers, notes = [settings.names[row] for row in rows], []
     if sought:
-        means = f"with {listed(searchers)}" if searchers else "but no relay can be sent"
+        waiting = "but no relay is free, or it cannot have left the network's range yet"
+        means = f"with {listed(searchers)}" if searchers else waiting
         notes.append(f"searching for {listed(sought)}, {means}")
     if given_up:
         notes.append(

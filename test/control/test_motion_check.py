@@ -375,3 +375,9 @@ def test_a_noisy_relay_does_not_rest_while_the_planner_leads_it_on():
 @pytest.mark.slow
 def test_a_slice_of_the_benchmark():
     assert not [each.case.kind for each in trust.run(range(34)) if each.has_failed]
+
+
+def test_a_base_that_ignores_sideways_commands_is_told_about_drive():
+    robot = FieldRobot(0j, hand=lambda _: (0, 0, 0))
+    loop = loop_of(robot, DRONE | {"command_frame": "body"}).run(5)
+    assert "set drive to differential" in message_of(loop)

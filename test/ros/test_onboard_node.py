@@ -165,3 +165,15 @@ def test_it_needs_nothing_beyond_rclpy_and_its_messages(ros):
         "shadow_price_nav"
     }
     assert "numpy" not in loaded("shadow_price_nav.control.onboard, shadow_price_nav.mesh.agent")
+
+
+def test_the_planner_does_not_advise_to_bypass_or_to_end_it(bench):
+    from geometry_msgs.msg import TwistStamped
+
+    bench.trio(command=TwistStamped)
+    start(bench, "r", timeout=1)
+    start(bench, "s", stamped=True)
+    topics = {"robots__r__command_topic": "r/cmd_vel_in"}
+    bench.planner(relay_robots=["r", "s"], stamped=True, **topics)
+    bench.diagnosis("stamped for both this planner and onboard_node")
+    bench.diagnosis("/s/onboard_node, also publishes", "set command_topic to {robot}/cmd_vel_in")

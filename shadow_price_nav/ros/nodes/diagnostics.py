@@ -106,7 +106,12 @@ class GraphCheck:
             for topic, relay in self._commanded.items()
         ]
         return [
-            f"the other end of {topic} uses {kind}, so set robots.{parameter} to {values[kind]}"
+            f"the other end of {topic} uses {kind}, so set "
+            + (
+                "stamped for both this planner and onboard_node to what the robot takes"
+                if topic.endswith("/cmd_vel_in")
+                else f"robots.{parameter} to {values[kind]}"
+            )
             for topic, parameter, value, values in uses
             for kind in types.get(topic, ())
             if values.get(kind, value) != value
@@ -120,9 +125,12 @@ class GraphCheck:
             if (own := self._node.get_fully_qualified_name()) in names:
                 names.remove(own)
             if rivals := [name for name in names if "rviz" not in name]:
+                fix = "end that rival, or use a multiplexer"
+                if all(name.endswith("/onboard_node") for name in rivals):
+                    fix = "set command_topic to {robot}/cmd_vel_in, so that commands pass through"
                 warnings.append(
                     f"another node, {listed(rivals)}, also publishes on {topic} and may move the "
-                    "relay whatever this planner says; end that rival, or use a multiplexer"
+                    f"relay whatever this planner says; {fix}"
                 )
         return warnings
 
