@@ -109,7 +109,7 @@ def _listing(recording: "Recording", arguments: argparse.Namespace, d0: float | 
         *(["The bag has TF, so --task and --relay take its frames too."] if has_tf else []),
         "",
         "Start from this, with the roles put right"
-        + (":" if has_signals else " and your radios' range in metres as d0:"),
+        + (":" if has_signals else ", and as d0 the metres at which a link has 37 % of its peak:"),
         f"  {printable(command)}",
     ]
     data = {"topics": topics, "command": command, "notes": recording.notes}

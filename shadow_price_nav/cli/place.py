@@ -66,6 +66,9 @@ def run(arguments: argparse.Namespace) -> Answer:
         count = count_relays(placed, arguments.required_rate)
         summary |= summarise_count(count)
         text += f"\n\n{placement_report.describe_count(count)}"
+        if (more := (count.needed or 0) - len(settings.relays)) > 0:
+            flag = f"--add-relays {more + (arguments.add_relays or 0)}"
+            text += f"\n\nThe positions and pictures lack {more} of them; {flag} places them all."
     answer = Answer(summary, text)
     if fleet and fleet.usage:
         answer = with_columns(answer, {str(arguments.fleet): fleet.usage})

@@ -121,7 +121,7 @@ def write_coverage(placed: PlacedFleet, path: Path) -> None:
     label = heading("best link, with the air to itself", links.unit or "share of a short link's")
     figure.colorbar(shading, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
     sink = settings.names[settings.demand.weights.argmax()]
-    axes.set_title(f"Coverage: where a robot can reach {sink} through the fleet", parse_math=False)
+    axes.set_title(f"Coverage: the rate of a robot's first link towards {sink}", parse_math=False)
     none = Line2D(
         [], [], color=_NO_COVERAGE, linestyle="", marker="s", markersize=10, label="no working link"
     )

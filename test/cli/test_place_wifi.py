@@ -169,3 +169,8 @@ def test_a_margin_and_a_rule_are_named_as_what_a_move_buys(fleet):
     fenced = answer(*words, "--set", "fence=0,20,110,20,110,30,0,30")
     assert fenced["utility"] < fenced["utility_before"]
     assert "r0 must get inside the fence" in fenced["notes"][0]
+
+
+def test_too_few_relays_are_told_how_to_get_the_positions_of_enough(fleet, tmp_path):
+    words = "place", fleet((0, 0), (200, 0)), *WIFI, "--required-rate", 1, "--add-relays", 1
+    assert "lack 1 of them; --add-relays 2 places" in run(*words, "--out", tmp_path / "out")[1]
