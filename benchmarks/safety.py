@@ -7,6 +7,7 @@ acceleration limit. Every command period is checked, on the true positions.
 
 import argparse
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -122,13 +123,17 @@ def run(seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
-    outcomes = [run(seed) for seed in tqdm(range(parser.parse_args().runs), disable=None)]
+    parser.add_argument("--seed", type=int, default=0, help="of the first run; give an even one")
+    arguments = parser.parse_args()
+    seeds = range(arguments.seed, arguments.seed + arguments.runs)
+    with ProcessPoolExecutor() as pool:
+        outcomes = list(tqdm(pool.map(run, seeds), total=len(seeds), disable=None))
     print(f"{'runs in which':40}" + "".join(f"{drive:>14}" for drive in DRIVES))
     for name, words in COLUMNS.items():
         counts = (sum(bool(getattr(o, name)) for o in outcomes[n::2]) for n in range(2))
         print(f"{words:40}" + "".join(f"{count:14}" for count in counts))
     closest = min(outcome.closest for outcome in outcomes) / SEPARATION
-    failed = [seed for seed, o in enumerate(outcomes) if o.caused or o.outside or o.stuck]
+    failed = [s for s, o in zip(seeds, outcomes, strict=True) if o.caused or o.outside or o.stuck]
     print(f"{len(outcomes)} runs; closest approach {closest:.2f} of min_separation")
     print(f"failed seeds: {failed or 'none'}")
     return bool(failed)

@@ -9,6 +9,9 @@ from shadow_price_nav.maps.space import STOPPING_SPACING
 
 _PASSES = (1.07, 12), (STOPPING_SPACING, 24)
 """Each attempt has polygons of this multiple of min_separation, with so many corners."""
+_IN_A_GAP = 1.3
+"""A relay within this multiple of min_separation of two robots makes only the narrower attempt.
+Otherwise a gap that just fits the wider one would open and close with each small move."""
 _MOST_OBSTACLES = 16
 _REACHED = 0.05  # share of a radius within which a corner counts as passed
 
@@ -23,7 +26,8 @@ def next_waypoint(
     the right, so that two relays pass each other, and squeezes through a gap only if it must.
     """
     ends = np.array([start, goal])
-    for spacing, corners in _PASSES:
+    is_in_a_gap = np.count_nonzero(distances(start[None], centres) < _IN_A_GAP * radii) >= 2
+    for spacing, corners in _PASSES[int(is_in_a_gap) :]:
         wide = spacing * radii
         path: Floats | None = ends
         met = np.zeros(len(radii), dtype=bool)

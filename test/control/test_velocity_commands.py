@@ -141,3 +141,9 @@ def test_a_detour_takes_the_side_that_the_fence_leaves_open():
     assert next_waypoint(start, goal, centre, radius, fence)[1] > 0
     corridor = Fence([[-5, -0.5], [5, -0.5], [5, 0.5], [-5, 0.5]])
     assert next_waypoint(start, goal, centre, radius, corridor) is None
+
+
+@pytest.mark.parametrize("aside", [-0.03, 0.0, 0.03])
+def test_a_relay_that_has_entered_a_gap_which_just_fits_does_not_turn_back(aside):
+    centres, goal = np.array([[0, 1.071], [0, -1.071]]), np.array([0.6, 0.0])
+    assert next_waypoint(np.array([-0.2, aside]), goal, centres, np.ones(2), None)[0] > 0
