@@ -156,6 +156,17 @@ def frozen(start, stamp_too=False):
     return distort
 
 
+def late_commands(robot, start, silence, hold):
+    """No command arrives for a while. Then the first that was held up arrives, and holds."""
+
+    def hand(time):
+        if start <= time < start + silence + hold:
+            return (0, 0, 0) if time < start + silence else robot.commands[round(start / TICK) + 3]
+        return None
+
+    return hand
+
+
 def shifted(start, offset, end=math.inf):
     """Poses that are off by a complex `offset` between two times."""
     return lambda time, pose: (

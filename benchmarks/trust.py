@@ -26,6 +26,7 @@ from benchmarks.field_robots import (
     FieldLoop,
     FieldRobot,
     frozen,
+    late_commands,
     north_east,
     shifted,
     turned,
@@ -36,7 +37,8 @@ BATCH, SECONDS, LEG = 25, 90.0, 10.0
 OVER = 45.0  # seconds by which every passing trouble has ended
 LIMIT, ARRIVED = 1.5, 0.6  # metres
 HEALTHY = ("plain", "correction", "loop closure", "outlier", "silence", "bursts", "lost commands")
-HEALTHY += ("blocked for 30 s", "joystick", "joystick in taps", "steady push", "gusts")
+HEALTHY += ("late commands", "blocked for 30 s", "joystick", "joystick in taps")
+HEALTHY += ("steady push", "gusts")
 STOPPED = ("wrong axes", "axes that turn", "reboot")
 FAULTS = ("frozen", "frozen from the start", *STOPPED)
 KINDS = HEALTHY + FAULTS
@@ -93,6 +95,9 @@ def draw(seed):
     elif kind == "lost commands":
         edges = onset + np.cumsum(rng.uniform(0.5, 5, 6))
         robot.hand = lambda time: (0, 0, 0) if edges.searchsorted(time) % 2 else None
+    elif kind == "late commands":
+        start = LEG * rng.integers(2) + rng.uniform(0, 2)  # as the relay sets off
+        robot.hand = late_commands(robot, start, rng.uniform(0.8, 3), rng.uniform(0.2, 1))
     elif kind == "joystick in taps":
         edges = onset + np.cumsum(rng.uniform(0.3, 2.5, 12))
         taps = rng.uniform(-1, 1, (13, 3)) * [limits["v_max"], limits["v_max"], 1.0]

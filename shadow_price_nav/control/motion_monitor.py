@@ -131,8 +131,8 @@ class MotionMonitor:
         rows = np.array(new)
         moves = np.array([self._move_of(snapshot, row, axes[row]) for row in new])
         steps, spans = moves[:, :3], moves[:, 3]
-        found = model.compare(rows, received[rows], snapshot.delays[first + rows], steps, spans)
-        noises = np.fmax(snapshot.noise[first + rows], 0)
+        delays, noises = snapshot.delays[first + rows], np.fmax(snapshot.noise[first + rows], 0)
+        found = model.compare(rows, received[rows], delays, steps, spans, noises)
         pushes = np.zeros(len(rows), dtype=complex)
         if np.any(fitted := np.array([self._may_show_a_push(row) for row in new]) & (spans > 0)):
             pushes[fitted] = model.pushes(*(each[fitted] for each in (rows, steps, spans, noises)))

@@ -31,6 +31,8 @@ _GOOD_LENGTH = 0.3  # likewise
 _WINDOW_TIME = 20.0  # seconds
 _MEMORY = 30.0  # seconds of driving
 _PLAUSIBLE = 0.02  # of the best candidate's weight
+_LATELY = 0.5  # seconds
+_CLEAR_LEAD = 0.03  # times `scale`
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class ResponseModel:
         self._due = np.zeros(self._candidates, dtype=complex)  # in the plane, at the latest pose
         self._push_fit = PushFit(self._scales, self._candidates[1])
         self._seen = np.zeros((count, 3))  # within the window
+        self._lately = np.zeros((count, 3, 3))  # as seen, as most likely, and at the quickest
         self._sums = np.zeros((3, *self._candidates))  # of seen^2, seen * expected, expected^2
         self._evidence = np.zeros(count)  # seconds
         self._weights = np.zeros(self._candidates)
@@ -118,7 +121,13 @@ class ResponseModel:
         self._history[-1] = self.commanded[:, None] - behind
 
     def compare(
-        self, rows: Indices, received: Floats, delays: Floats, steps: Floats, spans: Floats
+        self,
+        rows: Indices,
+        received: Floats,
+        delays: Floats,
+        steps: Floats,
+        spans: Floats,
+        noises: Floats,
     ) -> Floats:
         """Take the `steps` that these relays have made in the `spans` since their last poses.
 
@@ -129,6 +138,7 @@ class ResponseModel:
         shown = self._shown_at(rows, received, delays)
         due = shown - self._shown[rows]
         self._due[rows] = due[..., :2] @ [1, 1j]
+        self._drop_refuted_fits(rows, due[..., :3], steps, spans, noises)
         length = np.minimum(_lengths(steps), (self._weights[rows] * due[..., 3]).sum(axis=1))
         fading = np.exp(-length / (_WINDOW_LENGTH * self._scales[rows]) - spans / _WINDOW_TIME)
         expected = (self._expected[rows] + due[..., :3]) * fading[:, None, None]
@@ -176,6 +186,22 @@ class ResponseModel:
         """Forget how this relay has moved so far, but not what its base is like."""
         self._seen[row] = self._expected[row] = 0.0
         self._push_fit.forget(row)
+
+    def _drop_refuted_fits(
+        self, rows: Indices, due: Floats, steps: Floats, spans: Floats, noises: Floats
+    ) -> None:
+        """Learn anew what a base is like, if it answers a command sooner than its fit allows.
+
+        Commands that are late or lost make a base look slower than it is, but never quicker.
+        """
+        new = np.stack([steps, (self._weights[rows, None] @ due)[:, 0], due[:, 0]], axis=1)
+        self._lately[rows] = self._lately[rows] * np.exp(-spans / _LATELY)[:, None, None] + new
+        seen, likely, quickest = _lengths(self._lately[rows]).T
+        lead = np.minimum(seen, quickest) - _MOST_GAIN * likely
+        for row in rows[lead > _CLEAR_LEAD * self._scales[rows] + 4 * noises].tolist():
+            self._sums[:, row] = self._evidence[row] = self._weights[row] = self._lately[row] = 0.0
+            self._weights[row, 0], self._plausible[row] = 1.0, True
+            self.restart_window(row)
 
     def _shown_at(self, rows: Indices, received: Floats, delays: Floats) -> Floats:
         """Return each lag's history at the receive time less each delay, as (n, candidates, 4)."""

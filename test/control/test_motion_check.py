@@ -15,6 +15,7 @@ from benchmarks.field_robots import (
     FieldLoop,
     FieldRobot,
     frozen,
+    late_commands,
     north_east,
     shifted,
     turned,
@@ -98,6 +99,16 @@ def test_a_base_that_was_held_or_lost_its_commands_goes_on_by_itself(limits, sec
     held_at = robot.point
     assert not loop.run(12).stops
     assert robot.point.imag > min(held_at.imag + 0.5, 2.6)
+
+
+@pytest.mark.parametrize("start", [0, 0.1])
+@pytest.mark.parametrize(("silence", "hold"), [(1.2, 0.3), (2, 0.25), (2.4, 0.75), (3, 0.5)])
+def test_commands_that_came_late_do_not_slow_a_later_drive(start, silence, hold):
+    robot = FieldRobot(0j, clock=None)
+    robot.hand = late_commands(robot, start, silence, hold)
+    loop = FieldLoop(trio(**FIXED), {"r": robot}, lambda time: [(0, 2 if time < 15 else -3)])
+    assert not loop.run(21).stops
+    assert abs(robot.point + 3j) < 0.15
 
 
 @pytest.mark.parametrize("limits", [DRONE, ROVER])
@@ -374,7 +385,7 @@ def test_a_noisy_relay_does_not_rest_while_the_planner_leads_it_on():
 
 @pytest.mark.slow
 def test_a_slice_of_the_benchmark():
-    assert not [each.case.kind for each in trust.run(range(34)) if each.has_failed]
+    assert not [each.case.kind for each in trust.run(range(36)) if each.has_failed]
 
 
 def test_a_base_that_ignores_sideways_commands_is_told_about_drive():
