@@ -1,6 +1,6 @@
 """What arrives on a simulated Wi-Fi mesh of real Linux hosts, with network_node and without.
 
-    sudo python -m benchmarks.mesh.delivery rest|moving|faults|overhead [--runs N] [--log FILE]
+    sudo python -m benchmarks.mesh.delivery rest|moving|faults|stall|overhead [--runs N]
 
 All runs are in real time, so run nothing else meanwhile. *Worst* is the goodput of the robot that
 got least, over the model's promise with no airtime for poses and commands. A run in which ns-3
@@ -9,6 +9,7 @@ aborts or is far too slow is repeated with its next seed, and counted.
 
 import argparse
 import json
+import shutil
 import sys
 from collections import defaultdict
 from dataclasses import replace
@@ -19,7 +20,7 @@ import numpy as np
 
 from benchmarks.mesh import scenes
 from benchmarks.mesh.fleet import DEAD, Unsound, running
-from benchmarks.mesh.hosts import lacking
+from benchmarks.mesh.hosts import address, lacking
 from shadow_price_nav.reports.terminal import tabulate
 
 OFFICE = Path(__file__).parents[2] / "config" / "office_map.yaml"
@@ -84,6 +85,21 @@ def faults(seed, attempt, arm):
         yield after(25, "6. The busiest relay dies")
 
 
+def stall(seed, attempt, arm):
+    """Drop a quarter of one scout's TCP packets while the scouts drive out, and then no more."""
+    with running(scenes.driving_out(seed), arm == OURS, seed=attempt) as fleet:
+        rule = f"ip saddr {address(3)} ip protocol tcp numgen random mod 4 0 drop"
+        chain = f"chain c {{ type filter hook input priority 0; {rule}; }};"
+        fleet.mesh.sh(0, f"nft 'table ip stall {{ {chain} }}'")
+        fleet.traffic.start()
+        fleet.set_off()
+        yield f"1. The first 30 s of the stall, {arm}", fleet.run(30)
+        yield f"2. The next 30 s, {arm}", fleet.run(30)
+        fleet.mesh.sh(0, "nft delete table ip stall")
+        fleet.run(25)
+        yield f"3. It has been over for 25 s, {arm}", fleet.run(10)
+
+
 def overhead(seed, attempt, arm):
     """Let nine robots stand, with no traffic but that of ROS, babeld and our nodes."""
     scene = scenes.at_rest(2 * seed + 1, tasks=6)
@@ -96,6 +112,7 @@ EXPERIMENTS = {
     "rest": (at_rest, (True, False), 12),
     "moving": (moving, (OURS, ALONE, "hold", NO_RTS), 10),
     "faults": (faults, (OURS, ALONE), 2),
+    "stall": (stall, (OURS, ALONE), 3),
     "overhead": (overhead, (OURS, ALONE), 3),
 }
 
@@ -147,6 +164,8 @@ def main():
     arguments = parser.parse_args()
     if lack := lacking():
         return lack
+    if arguments.experiment == "stall" and not shutil.which("nft"):
+        return "this experiment drops packets with nft; run apt install nftables"
     experiment, variants, runs = EXPERIMENTS[arguments.experiment]
     variants = variants if arguments.only is None else [variants[arguments.only]]
     log = arguments.log

@@ -6,6 +6,7 @@ network_node on every robot. It takes about three minutes.
 """
 
 import argparse
+import json
 import sys
 
 import numpy as np
@@ -23,7 +24,7 @@ SMOOTHING = 3  # seconds
 
 
 def run(scene, arm, seconds):
-    """The figures, and each second's time, bytes received and positions."""
+    """The figures; each second's time, bytes received and positions; and the diagnostics."""
     for attempt in range(1, ATTEMPTS + 1):
         try:
             with running(scene, arm == OURS, seed=attempt) as fleet:
@@ -31,7 +32,7 @@ def run(scene, arm, seconds):
                 fleet.run(SMOOTHING)
                 fleet.set_off()
                 figures = fleet.run(seconds)
-                return figures, fleet.history[-seconds - SMOOTHING :]
+                return figures, fleet.history[-seconds - SMOOTHING :], fleet.diagnostics()
         except Unsound as reason:
             print(f"Starting again, as {str(reason).partition(':')[0]}.", flush=True)
     raise SystemExit("demo: error: ns-3 cannot keep up; end other programs, and try again")
@@ -39,7 +40,7 @@ def run(scene, arm, seconds):
 
 def draw(scene, runs, path):
     figure = Figure((11, 4.2), layout="constrained")
-    for axes, (arm, (figures, history)) in zip(
+    for axes, (arm, (figures, history, _)) in zip(
         figure.subplots(1, 2, sharey=True), runs.items(), strict=True
     ):
         times, received, positions = map(np.array, zip(*history, strict=True))
@@ -74,12 +75,14 @@ def main():
     scene, runs = scenes.driving_out(arguments.seed), {}
     for arm in ALONE, OURS:
         print(f"Running with {arm}, for about {arguments.duration + 20} s.", flush=True)
-        figures, _ = runs[arm] = run(scene, arm, arguments.duration)
+        figures, *_ = runs[arm] = run(scene, arm, arguments.duration)
         print(
             f"The worst scout got {figures.goodputs.min():.1f} Mbit/s of {figures.promise:.1f} "
             f"promised, and every robot was heard {figures.heard:.0%} of the time."
         )
     draw(scene, runs, path := fresh_folder("mesh") / "uploads.png")
+    rows = "".join(f"{json.dumps(row)}\n" for row in runs[OURS][2])
+    path.with_name("diagnostics.jsonl").write_text(rows)
     print(f"Open {path}")
     return 0
 

@@ -21,6 +21,11 @@ def mesh_health(
         f"the state from {names[row]}'s network_node is ignored, as {complaint}"
         for row, complaint in sorted(mesh.complaints.items())[:1]
     ]
+    if faulty := [name for name, flag in zip(names, mesh.rates.is_faulty, strict=True) if flag]:
+        warnings.append(
+            f"the traffic of {listed(faulty)} stalls even at the lowest limits, so only that "
+            "traffic is kept low; look for a faulty radio or interference"
+        )
     values = {
         "without_network_node": ", ".join(absent),
         "airtime_budget": f"{mesh.rates.budget:.2f}",

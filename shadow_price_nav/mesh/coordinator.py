@@ -190,8 +190,9 @@ class MeshCoordinator:
             listeners = np.maximum(np.count_nonzero(self.table("heard", is_heard), axis=0), 1)
             delays = self.table("delays", is_heard).sum(axis=0) / listeners
             self.delay = float(delays.max())
-            is_losing = self._flags("is_losing")
-            self.rates.correct(sent, self.table("waiting", is_heard) > 0, is_losing, self.delay)
+            has_route = use.sent_by(np.ones_like(is_heard))
+            waiting = (self.table("waiting", is_heard) > 0) & has_route
+            self.rates.correct(sent, waiting, self._flags("is_losing"), delays)
         weights, expected = np.ones_like(sent), ~np.eye(len(sent), dtype=bool)
         if planned is not None and planned.any():
             expected = planned > 0

@@ -21,11 +21,16 @@ _TARGET_SHORTFALL = 0.12
 """The share of its limit by which the TCP of the robot that loses most should fall short."""
 _STALLED = 0.85
 """A TCP that lacks this much of its limit may be waiting out a broken route, and counts little."""
+_BURST = 0.25
+"""The Mbit that TCP may hand to the kernel's queue as one packet. So much may just be late."""
 _SMOOTHING = 0.5
-_RISE, _FALL, _STEEPEST_FALL = 0.1, 0.03, 0.82
+_RISE, _FALL, _FAST_FALL = 0.1, 0.03, 0.18
 _NEAR = 0.85  # of the budget at which the mesh was last too full
 _CAUTION = 10
 """After the mesh was too full, the budget takes so many steps to rise at its full pace again."""
+_PATIENCE, _TRIAL = 8, 3
+"""After so many steps of trouble at one robot, the budget falls fast. If so many more at the least
+budget do not end that trouble, the traffic is not its cause."""
 _BUSY = 0.8  # the share of its limit from which a stream counts as wanting more
 
 
@@ -57,6 +62,10 @@ class AirtimeUse:
         """Return the same for streams that take these shares of the time on each of their hops."""
         return np.asarray(self._hearing @ (self._seconds.sign() @ shares.ravel()))
 
+    def sent_by(self, robots: Bools) -> Bools:
+        """Return the (N, N) streams that any of these robots sends or passes on."""
+        return np.asarray(robots @ self._seconds > 0).reshape(len(robots), -1)
+
     def level(self, weights: Floats, wishes: Floats, budget: float) -> float:
         """Return the highest t at which the rates min(wishes, t * weights) fit the budget."""
         low, high = 1e-3, 1e4
@@ -74,28 +83,50 @@ class RateControl:
         self.budget = _FIRST_BUDGET
         """The share of the model's airtime that the streams may take."""
         self.limits = np.full((robots, robots), np.inf)
+        self.is_faulty = np.zeros(robots, dtype=bool)
+        """Whether each robot has a long queue or a stalled TCP that no budget has cured."""
         self._busy = np.zeros((robots, robots), dtype=bool)
-        self._shortfalls = np.zeros(robots)
+        self._unsent, self._shortfalls = np.zeros((2, robots))
+        self._spells, self._tried = np.zeros(robots), 0  # steps of trouble, and at the least budget
         self._calm, self._knee = _CAUTION, 0.0
 
-    def correct(self, sent: Floats, waiting: Bools, is_losing: Bools, delay: float) -> None:
+    def correct(self, sent: Floats, waiting: Bools, is_losing: Bools, delays: Floats) -> None:
         """Move the budget towards that at which the mesh is just full.
 
-        Too much traffic shows in two ways. Queues grow, up to `delay` seconds. Or frames collide,
-        so that a robot's TCP `is_losing` packets, and stays under its limit with data `waiting`.
+        Too much traffic shows in two ways. A robot's queue grows, to `delays` seconds. Or frames
+        collide, so that its TCP `is_losing` packets, and stays under its limit with data `waiting`.
         """
         waiting = waiting & np.isfinite(self.limits)
         self._busy = (sent >= _BUSY * self.limits) | waiting
         allowed = np.sum(self.limits, axis=1, where=waiting)
-        lacking = (allowed - np.sum(sent, axis=1, where=waiting)) / np.maximum(allowed, 1e-9)
+        unsent = self._unsent + allowed - np.sum(sent, axis=1, where=waiting)
+        self._unsent = np.clip(unsent, 0, _BURST)
+        lacking = (unsent - self._unsent) / np.maximum(allowed, 1e-9)
         lacking[lacking > _STALLED] = 2 * _TARGET_SHORTFALL
         self._shortfalls += _SMOOTHING * (lacking * is_losing - self._shortfalls)
-        excess = max(delay / _TARGET_DELAY, self._shortfalls.max() / _TARGET_SHORTFALL)
+        excesses = np.maximum(delays / _TARGET_DELAY, self._shortfalls / _TARGET_SHORTFALL)
+        is_lasting = self._find_faulty(excesses)
         if self._busy.any():
-            factor = 1 + self._gain(excess > 1) * (1 - excess)
-            # If halving the budget has not helped, the cause is more likely a broken route.
-            factor = max(factor, _STEEPEST_FALL if self.budget > self._knee / 2 else 1 - _FALL)
+            excess = np.max(excesses, where=~self.is_faulty, initial=0.0)
+            factor = 1 + (_FAST_FALL if is_lasting else self._gain(excess > 1)) * (1 - excess)
+            # If halving the budget has not helped, the cause may well be a route that soon mends.
+            is_steep = is_lasting or self.budget > self._knee / 2
+            factor = max(factor, 1 - (_FAST_FALL if is_steep else _FALL))
             self.budget = min(max(self.budget * factor, _LEAST_BUDGET), _MOST_BUDGET)
+
+    def _find_faulty(self, excesses: Floats) -> bool:
+        """Stop heeding the robots that the least budget does not help, and start the budget afresh.
+
+        Returns whether the trouble of any other robot has lasted long. Mild trouble counts less.
+        """
+        self._spells = np.clip(self._spells + np.minimum(excesses - 1, 1), 0, _PATIENCE)
+        self.is_faulty &= self._spells > 0
+        is_lasting = (self._spells == _PATIENCE) & ~self.is_faulty
+        self._tried = self._tried + 1 if is_lasting.any() and self.budget == _LEAST_BUDGET else 0
+        if self._tried > _TRIAL:
+            self.is_faulty |= is_lasting
+            self.budget, self._tried = _FIRST_BUDGET, 0
+        return bool((is_lasting & ~self.is_faulty).any())
 
     def _gain(self, is_too_full: bool) -> float:
         """Return how fast the budget changes: slowly near where the mesh was last too full."""
@@ -110,9 +141,14 @@ class RateControl:
         """Set the limits in proportion to `weights`. The demand has the `expected` streams.
 
         What idle streams leave goes to the busy ones. An idle stream may still start at once, at
-        the rate that it would have if all the expected streams were busy.
+        the rate that it would have if all the expected streams were busy. What a faulty robot sends
+        or passes on stays as at the least budget.
         """
-        level = use.level(weights, np.where(self._busy, np.inf, sent), self.budget)
-        assured = use.level(weights, np.where(self._busy | expected, np.inf, sent), self.budget)
-        wanted = np.where(self._busy, np.inf, np.maximum(2 * sent, assured * weights))
+        busy = np.where(self._busy, np.inf, sent)
+        all_busy = np.where(expected, np.inf, busy)
+        least = use.level(weights, all_busy, _LEAST_BUDGET) if self.is_faulty.any() else np.inf
+        most = np.where(use.sent_by(self.is_faulty), least * weights, np.inf)
+        level = use.level(weights, np.minimum(busy, most), self.budget)
+        assured = use.level(weights, np.minimum(all_busy, most), self.budget)
+        wanted = np.minimum(np.maximum(2 * busy, assured * weights), most)
         self.limits = np.maximum(np.minimum(wanted, level * weights), LEAST_LIMIT)

@@ -136,3 +136,20 @@ def test_addresses_for_only_some_robots_switch_nothing_on_and_say_so():
     settings = read_settings(VALUES | {"robots.scout.address": None})
     assert not settings.has_addresses
     assert "scout has no address" in settings.notes[0]
+
+
+def test_a_robot_whose_upload_stalls_at_any_limit_is_named():
+    mesh = Mesh()
+    mesh.run(25, 30, waiting={BASE: 500}, is_losing=True)
+    [warning] = mesh_health(mesh.settings, mesh.coordinator, PLANNED)[0]
+    assert "stalls even at the lowest limits" in warning
+    assert "scout" in warning
+    mesh.run(10, 30)
+    assert not mesh_health(mesh.settings, mesh.coordinator, PLANNED)[0]
+
+
+def test_an_upload_to_a_robot_that_no_route_reaches_lowers_no_limit():
+    mesh = Mesh()
+    before = mesh.coordinator.rates.budget
+    mesh.run(25, 300, nodes=(0, 2), deaf=[{0, 1}, {1, 2}], waiting={SCOUT: 500}, is_losing=True)
+    assert mesh.coordinator.rates.budget == before

@@ -7,21 +7,25 @@ HOPS = np.array([[-1, 1, 1], [0, -1, 2], [1, 1, -1]])
 """A chain, in which robots 1 and 2 upload to robot 0."""
 USE = AirtimeUse(HOPS, np.full((3, 3), 1 / 30), np.ones((3, 3), dtype=bool))
 UPLOADS = np.array([[0, 0, 0], [1, 0, 0], [1, 0, 0]], dtype=bool)
-NO_LOSS = np.zeros(3, dtype=bool)
+NO_LOSS, NO_DELAY = np.zeros(3, dtype=bool), np.zeros(3)
 
 
-def settled(usable, wishes, shows="delay", control=None, seconds=60):
-    """Run against a mesh that is full once `usable` of the model's airtime is taken."""
+def settled(usable, wishes, shows="delay", control=None, seconds=60, fault=None):
+    """Run against a mesh that is full once `usable` of the model's airtime is taken.
+
+    Whatever the load, a `fault` leaves the far robot's TCP some Mbit/s, and delays its packets.
+    """
     control, sent, history = control or RateControl(3), np.zeros((3, 3)), []
     for _ in range(seconds):
         control.share(USE, sent, np.ones((3, 3)), UPLOADS)
         sent = np.minimum(control.limits, np.outer([0, *wishes], [1, 0, 0]))
         excess = max(USE.of_rates(sent).max() / usable - 1, 0)
-        if shows == "delay":
-            control.correct(sent, UPLOADS & False, NO_LOSS, min(2 * excess, 0.5))
-        else:  # The far robot's TCP gives way.
-            sent[2, 0] *= max(1 - 3 * excess, 0)
-            control.correct(sent, UPLOADS, np.array([False, False, excess > 0]), 0.0)
+        most, delay = fault or (np.inf, 0)
+        is_losing = np.array([False, False, sent[2, 0] > most or (shows == "loss" and excess > 0)])
+        if is_losing[2]:  # The far robot's TCP gives way.
+            sent[2, 0] = min(sent[2, 0] * max(1 - 3 * excess, 0), most)
+        delays = np.array([0, min(2 * excess, 0.5) * (shows == "delay"), delay])
+        control.correct(sent, UPLOADS & is_losing.any(), is_losing, delays)
         history.append(sent[1:, 0])
     return control, np.mean(history[-seconds // 3 :], axis=0)
 
@@ -52,7 +56,7 @@ def test_a_slow_receiver_holds_nobody_else_back():
     control = RateControl(3)
     for _ in range(10):
         control.share(USE, 0.1 * UPLOADS, np.ones((3, 3)), UPLOADS)
-        control.correct(0.1 * UPLOADS, UPLOADS, NO_LOSS, 0.0)
+        control.correct(0.1 * UPLOADS, UPLOADS, NO_LOSS, NO_DELAY)
     assert control.budget >= RateControl(3).budget
 
 
@@ -72,5 +76,42 @@ def test_a_tcp_that_waits_out_a_broken_route_costs_the_others_little():
     before = control.budget
     for _ in range(8):
         sent = np.where(UPLOADS, control.limits, 0) * [[1], [1], [0]]
-        control.correct(sent, UPLOADS, np.array([False, False, True]), 0.0)
+        control.correct(sent, UPLOADS, np.array([False, False, True]), NO_DELAY)
     assert 0.75 * before < control.budget < before
+
+
+@pytest.mark.parametrize("fault", [(0, 0), (0.6, 0), (0.1, 0.5), (np.inf, 0.15)])
+def test_a_robot_that_no_budget_helps_stops_holding_the_other_back_until_it_mends(fault):
+    control, _ = settled(0.6, (99, 99))
+    rates = settled(0.6, (99, 99), control=control, seconds=39, fault=fault)[1]
+    assert control.is_faulty.tolist() == [False, False, True]
+    assert rates[0] > 13
+    assert control.limits[2, 0] == pytest.approx(1.2, rel=0.02)
+    rates = settled(0.6, (99, 99), control=control, seconds=21)[1]
+    assert not control.is_faulty.any()
+    assert rates == pytest.approx([6, 6], rel=0.2)
+
+
+@pytest.mark.parametrize("shows", ["delay", "loss"])
+def test_a_channel_that_turns_far_worse_is_no_robots_fault(shows):
+    control, _ = settled(1.2, (99, 99), shows)
+    for _ in range(20):
+        rates = settled(0.15, (99, 99), shows, control, seconds=3)[1]
+        assert not control.is_faulty.any()
+    assert rates == pytest.approx([1.5, 1.5], rel=0.25)
+
+
+def test_a_faulty_robot_keeps_low_what_it_passes_on():
+    assert USE.sent_by(np.array([False, True, False]))[:, 0].tolist() == [False, True, True]
+
+
+def test_a_low_limit_rises_again_though_tcp_sends_in_large_packets():
+    control, credit, sent = RateControl(3), 0.0, np.zeros((3, 3))
+    control.budget = 0.12
+    for _ in range(15):
+        control.share(USE, sent, np.ones((3, 3)), UPLOADS)
+        control.limits /= 3  # as in a larger fleet
+        packets, credit = divmod(credit + control.limits[1, 0], 0.22)
+        sent = 0.22 * packets * UPLOADS
+        control.correct(sent, UPLOADS, ~NO_LOSS, NO_DELAY)
+    assert control.budget > 0.4
