@@ -96,8 +96,8 @@ def stall(seed, attempt, arm):
         yield f"1. The first 30 s of the stall, {arm}", fleet.run(30)
         yield f"2. The next 30 s, {arm}", fleet.run(30)
         fleet.mesh.sh(0, "nft delete table ip stall")
-        fleet.run(25)
-        yield f"3. It has been over for 25 s, {arm}", fleet.run(10)
+        fleet.run(35)
+        yield f"3. It has been over for 35 s, {arm}", fleet.run(10)
 
 
 def overhead(seed, attempt, arm):

@@ -46,7 +46,7 @@ def _attach_store(compiled: Any, function: Callable[..., Any]) -> None:
             return
     warnings.warn(
         f"Numba {numba.__version__} cannot load the stored machine code, so every start compiles "
-        "for a minute or two; install Numba {}.{}".format(*NEWEST_NUMBA),
+        "for up to two minutes; install Numba {}.{}".format(*NEWEST_NUMBA),
         stacklevel=1,
     )
 

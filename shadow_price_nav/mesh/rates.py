@@ -24,13 +24,14 @@ _STALLED = 0.85
 _BURST = 0.25
 """The Mbit that TCP may hand to the kernel's queue as one packet. So much may just be late."""
 _SMOOTHING = 0.5
-_RISE, _FALL, _FAST_FALL = 0.1, 0.03, 0.18
+_RISE, _FALL, _STEEPEST_FALL = 0.1, 0.03, 0.82
 _NEAR = 0.85  # of the budget at which the mesh was last too full
 _CAUTION = 10
 """After the mesh was too full, the budget takes so many steps to rise at its full pace again."""
-_PATIENCE, _TRIAL = 8, 3
-"""After so many steps of trouble at one robot, the budget falls fast. If so many more at the least
-budget do not end that trouble, the traffic is not its cause."""
+_PATIENCE, _RELEASE = 10, 4
+"""The steps of trouble at one robot that begin a trial, and the steps without that end a fault."""
+_TRIAL, _RETRIAL = 5, 30
+"""The steps that a trial takes, and those after which a faulty robot gets another."""
 _BUSY = 0.8  # the share of its limit from which a stream counts as wanting more
 
 
@@ -87,7 +88,8 @@ class RateControl:
         """Whether each robot has a long queue or a stalled TCP that no budget has cured."""
         self._busy = np.zeros((robots, robots), dtype=bool)
         self._unsent, self._shortfalls = np.zeros((2, robots))
-        self._spells, self._tried = np.zeros(robots), 0  # steps of trouble, and at the least budget
+        self._spells = np.zeros(robots)  # steps of trouble, of which mild ones count less
+        self._trial_left = 0  # steps; negative once it is over
         self._calm, self._knee = _CAUTION, 0.0
 
     def correct(self, sent: Floats, waiting: Bools, is_losing: Bools, delays: Floats) -> None:
@@ -105,28 +107,35 @@ class RateControl:
         lacking[lacking > _STALLED] = 2 * _TARGET_SHORTFALL
         self._shortfalls += _SMOOTHING * (lacking * is_losing - self._shortfalls)
         excesses = np.maximum(delays / _TARGET_DELAY, self._shortfalls / _TARGET_SHORTFALL)
-        is_lasting = self._find_faulty(excesses)
-        if self._busy.any():
+        self._find_faulty(excesses)
+        if self._busy.any() and self._trial_left <= 0:
             excess = np.max(excesses, where=~self.is_faulty, initial=0.0)
-            factor = 1 + (_FAST_FALL if is_lasting else self._gain(excess > 1)) * (1 - excess)
-            # If halving the budget has not helped, the cause may well be a route that soon mends.
-            is_steep = is_lasting or self.budget > self._knee / 2
-            factor = max(factor, 1 - (_FAST_FALL if is_steep else _FALL))
+            factor = 1 + self._gain(excess > 1) * (1 - excess)
+            # If halving the budget has not helped, the cause is more likely a broken route.
+            factor = max(factor, _STEEPEST_FALL if self.budget > self._knee / 2 else 1 - _FALL)
             self.budget = min(max(self.budget * factor, _LEAST_BUDGET), _MOST_BUDGET)
 
-    def _find_faulty(self, excesses: Floats) -> bool:
-        """Stop heeding the robots that the least budget does not help, and start the budget afresh.
+    def _find_faulty(self, excesses: Floats) -> None:
+        """Put trouble that lasts on *trial*: for some steps, all limits are as at the least budget.
 
-        Returns whether the trouble of any other robot has lasted long. Mild trouble counts less.
+        A robot whose trouble outlasts that is faulty, and the others get their budget back. Their
+        traffic may then keep it in trouble after its fault has ended, so the trial is repeated.
         """
-        self._spells = np.clip(self._spells + np.minimum(excesses - 1, 1), 0, _PATIENCE)
+        longest = np.where(self.is_faulty, _RELEASE, _PATIENCE)
+        self._spells = np.clip(self._spells + np.minimum(excesses - 1, 1), 0, longest)
         self.is_faulty &= self._spells > 0
-        is_lasting = (self._spells == _PATIENCE) & ~self.is_faulty
-        self._tried = self._tried + 1 if is_lasting.any() and self.budget == _LEAST_BUDGET else 0
-        if self._tried > _TRIAL:
-            self.is_faulty |= is_lasting
-            self.budget, self._tried = _FIRST_BUDGET, 0
-        return bool((is_lasting & ~self.is_faulty).any())
+        self._trial_left -= 1
+        if self._trial_left == 0:
+            self.is_faulty = self._spells == longest
+            self._spells *= self.is_faulty
+            if self.is_faulty.any():
+                self.budget = max(self.budget, _FIRST_BUDGET)
+            else:
+                self.budget = min(max(self.budget * _STEEPEST_FALL, _LEAST_BUDGET), _FIRST_BUDGET)
+        elif self._trial_left < 0:
+            is_repeated = self.is_faulty.any() and self._trial_left <= -_RETRIAL
+            if is_repeated or self._spells.max() == _PATIENCE:
+                self._trial_left = _TRIAL
 
     def _gain(self, is_too_full: bool) -> float:
         """Return how fast the budget changes: slowly near where the mesh was last too full."""
@@ -146,8 +155,9 @@ class RateControl:
         """
         busy = np.where(self._busy, np.inf, sent)
         all_busy = np.where(expected, np.inf, busy)
-        least = use.level(weights, all_busy, _LEAST_BUDGET) if self.is_faulty.any() else np.inf
-        most = np.where(use.sent_by(self.is_faulty), least * weights, np.inf)
+        is_held = use.sent_by(self.is_faulty) | (self._trial_left > 0)
+        least = use.level(weights, all_busy, _LEAST_BUDGET) if is_held.any() else np.inf
+        most = np.where(is_held, least * weights, np.inf)
         level = use.level(weights, np.minimum(busy, most), self.budget)
         assured = use.level(weights, np.minimum(all_busy, most), self.budget)
         wanted = np.minimum(np.maximum(2 * busy, assured * weights), most)

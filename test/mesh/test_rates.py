@@ -83,7 +83,7 @@ def test_a_tcp_that_waits_out_a_broken_route_costs_the_others_little():
 @pytest.mark.parametrize("fault", [(0, 0), (0.6, 0), (0.1, 0.5), (np.inf, 0.15)])
 def test_a_robot_that_no_budget_helps_stops_holding_the_other_back_until_it_mends(fault):
     control, _ = settled(0.6, (99, 99))
-    rates = settled(0.6, (99, 99), control=control, seconds=39, fault=fault)[1]
+    rates = settled(0.6, (99, 99), control=control, seconds=42, fault=fault)[1]
     assert control.is_faulty.tolist() == [False, False, True]
     assert rates[0] > 13
     assert control.limits[2, 0] == pytest.approx(1.2, rel=0.02)
@@ -94,7 +94,7 @@ def test_a_robot_that_no_budget_helps_stops_holding_the_other_back_until_it_mend
 
 @pytest.mark.parametrize("shows", ["delay", "loss"])
 def test_a_channel_that_turns_far_worse_is_no_robots_fault(shows):
-    control, _ = settled(1.2, (99, 99), shows)
+    control, _ = settled(0.6, (99, 99), shows)
     for _ in range(20):
         rates = settled(0.15, (99, 99), shows, control, seconds=3)[1]
         assert not control.is_faulty.any()
@@ -115,3 +115,12 @@ def test_a_low_limit_rises_again_though_tcp_sends_in_large_packets():
         sent = 0.22 * packets * UPLOADS
         control.correct(sent, UPLOADS, ~NO_LOSS, NO_DELAY)
     assert control.budget > 0.4
+
+
+def test_a_robot_is_released_even_if_the_others_traffic_has_taken_the_place_of_its_fault():
+    control, _ = settled(0.6, (99, 99), "loss")
+    settled(0.6, (99, 99), "loss", control, seconds=20, fault=(0, 0))
+    assert control.is_faulty[2]
+    rates = settled(0.25, (99, 99), "loss", control, seconds=90)[1]
+    assert not control.is_faulty.any()
+    assert rates == pytest.approx([2.5, 2.5], rel=0.2)
