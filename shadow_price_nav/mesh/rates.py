@@ -101,10 +101,10 @@ class RateControl:
         waiting = waiting & np.isfinite(self.limits)
         self._busy = (sent >= _BUSY * self.limits) | waiting
         allowed = np.sum(self.limits, axis=1, where=waiting)
-        unsent = self._unsent + allowed - np.sum(sent, axis=1, where=waiting)
-        self._unsent = np.clip(unsent, 0, _BURST)
-        lacking = (unsent - self._unsent) / np.maximum(allowed, 1e-9)
-        lacking[lacking > _STALLED] = 2 * _TARGET_SHORTFALL
+        lack = allowed - np.sum(sent, axis=1, where=waiting)
+        earlier, self._unsent = self._unsent, np.clip(self._unsent + lack, 0, _BURST)
+        lacking = (lack + earlier - self._unsent) / np.maximum(allowed, 1e-9)
+        lacking = np.minimum(lacking, np.where(lack > _STALLED * allowed, 2 * _TARGET_SHORTFALL, 1))
         self._shortfalls += _SMOOTHING * (lacking * is_losing - self._shortfalls)
         excesses = np.maximum(delays / _TARGET_DELAY, self._shortfalls / _TARGET_SHORTFALL)
         self._find_faulty(excesses)
