@@ -99,7 +99,8 @@ class RateControl:
         collide, so that its TCP `is_losing` packets, and stays under its limit with data `waiting`.
         """
         waiting = waiting & np.isfinite(self.limits)
-        self._busy = (sent >= _BUSY * self.limits) | waiting
+        was_busy, self._busy = self._busy, (sent >= _BUSY * self.limits) | waiting
+        waiting &= was_busy  # An upload that has just begun has sent for only part of the step.
         allowed = np.sum(self.limits, axis=1, where=waiting)
         lack = allowed - np.sum(sent, axis=1, where=waiting)
         earlier, self._unsent = self._unsent, np.clip(self._unsent + lack, 0, _BURST)

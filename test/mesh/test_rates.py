@@ -126,9 +126,11 @@ def test_a_robot_is_released_even_if_the_others_traffic_has_taken_the_place_of_i
     assert rates == pytest.approx([2.5, 2.5], rel=0.2)
 
 
-@pytest.mark.parametrize("limit", [0.5, 1.5, 5])
-def test_an_upload_that_has_only_just_begun_does_not_lower_the_budget(limit):
+@pytest.mark.parametrize("shares", [[0.5], [1, 0.1]], ids=["just begun", "just stalled"])
+def test_one_short_second_of_an_upload_does_not_lower_the_budget(shares):
     control = RateControl(3)
-    control.limits[:] = limit
-    control.correct(0.1 * limit * UPLOADS, UPLOADS, ~NO_LOSS, NO_DELAY)
-    assert control.budget >= RateControl(3).budget
+    control.limits[:] = 1.5
+    for share in shares:
+        before = control.budget
+        control.correct(share * 1.5 * UPLOADS, UPLOADS, ~NO_LOSS, NO_DELAY)
+    assert control.budget >= before
