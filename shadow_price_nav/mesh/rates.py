@@ -121,6 +121,7 @@ class RateControl:
 
         A robot whose trouble outlasts that is faulty, and the others get their budget back. Their
         traffic may then keep it in trouble after its fault has ended, so the trial is repeated.
+        If no trouble outlasts it, the budget was too high.
         """
         longest = np.where(self.is_faulty, _RELEASE, _PATIENCE)
         self._spells = np.clip(self._spells + np.minimum(excesses - 1, 1), 0, longest)

@@ -25,7 +25,7 @@ def settled(usable, wishes, shows="delay", control=None, seconds=60, fault=None)
         if is_losing[2]:  # The far robot's TCP gives way.
             sent[2, 0] = min(sent[2, 0] * max(1 - 3 * excess, 0), most)
         delays = np.array([0, min(2 * excess, 0.5) * (shows == "delay"), delay])
-        control.correct(sent, UPLOADS & is_losing.any(), is_losing, delays)
+        control.correct(sent, UPLOADS & (shows == "loss" or is_losing.any()), is_losing, delays)
         history.append(sent[1:, 0])
     return control, np.mean(history[-seconds // 3 :], axis=0)
 
