@@ -85,20 +85,19 @@ def faults(seed, attempt, arm):
         yield after(25, "6. The busiest relay dies")
 
 
-def stall(seed, attempt, variant):
-    """Drop a share of one scout's TCP packets while the scouts drive out, and then no more."""
-    percent, arm = variant
+def stall(seed, attempt, arm):
+    """Drop a quarter of one scout's TCP packets while the scouts drive out, and then no more."""
     with running(scenes.driving_out(seed), arm == OURS, seed=attempt) as fleet:
-        rule = f"ip saddr {address(3)} ip protocol tcp numgen random mod 100 lt {percent} drop"
+        rule = f"ip saddr {address(3)} ip protocol tcp numgen random mod 4 0 drop"
         chain = f"chain c {{ type filter hook input priority 0; {rule}; }};"
         fleet.mesh.sh(0, f"nft 'table ip stall {{ {chain} }}'")
         fleet.traffic.start()
         fleet.set_off()
-        yield f"{percent} %, 1. The first 30 s, {arm}", fleet.run(30)
-        yield f"{percent} %, 2. The next 30 s, {arm}", fleet.run(30)
+        yield f"1. The first 30 s of the stall, {arm}", fleet.run(30)
+        yield f"2. The next 30 s, {arm}", fleet.run(30)
         fleet.mesh.sh(0, "nft delete table ip stall")
         fleet.run(35)
-        yield f"{percent} %, 3. It has been over for 35 s, {arm}", fleet.run(10)
+        yield f"3. It has been over for 35 s, {arm}", fleet.run(10)
 
 
 def overhead(seed, attempt, arm):
@@ -113,7 +112,7 @@ EXPERIMENTS = {
     "rest": (at_rest, (True, False), 12),
     "moving": (moving, (OURS, ALONE, "hold", NO_RTS), 10),
     "faults": (faults, (OURS, ALONE), 2),
-    "stall": (stall, tuple(product((25, 50), (OURS, ALONE))), 2),
+    "stall": (stall, (OURS, ALONE), 3),
     "overhead": (overhead, (OURS, ALONE), 3),
 }
 

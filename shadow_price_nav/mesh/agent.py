@@ -162,8 +162,7 @@ class NetworkAgent:
                         "this robot passes no packets on, so it gets no routes; "
                         "run sysctl -w net.ipv4.ip_forward=1"
                     )
-                is_limited = self._settings.apply_rates and bool(plan.limits)
-                self._kernel.set_routes(plan.routes, is_limited=is_limited)
+                self._kernel.set_routes(plan.routes)
         if self._settings.apply_rates:
             with self._noting("rates"):
                 limits = {

@@ -8,7 +8,6 @@ been checked go into a command, and no shell is used.
 import json
 import os
 import shutil
-import socket
 import subprocess
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -21,8 +20,6 @@ from shadow_price_nav.errors import InputError, ShadowPriceError
 _FIRST_TABLE = 21_000  # The interface's index is added.
 _RULE = ("priority", "21000")
 _PROTOCOL = "177"
-_CONGESTION_CONTROL = "bbr"
-"""CUBIC, the default, takes the radio's losses for congestion, and then stays under its limit."""
 _ROOT = "5370:"
 _PATIENCE = 3.0  # seconds
 _QUEUE, _FRAGMENT_QUEUE = 30, 200  # packets; one datagram of DDS may have 45 fragments
@@ -50,7 +47,6 @@ class Kernel:
         self._routed: set[str] = set()
         self._limited: list[str] = []  # the destinations, in the order of their classes
         self._gateway = ""
-        self._congestion_control = _route_option_for(_CONGESTION_CONTROL)
 
     @property
     def forwards(self) -> bool:
@@ -59,15 +55,11 @@ class Kernel:
             return Path(f"/proc/sys/net/ipv4/conf/{self.interface}/forwarding").read_text() != "0\n"
         return False
 
-    def set_routes(self, routes: Mapping[str, str], *, is_limited: bool = False) -> None:
-        """Make these our routes. All are set anew, since an interface that goes down loses them.
-
-        If their traffic `is_limited`, new TCP connections on them use BBR, where the kernel has it.
-        """
+    def set_routes(self, routes: Mapping[str, str]) -> None:
+        """Make these our routes. All are set anew, since an interface that goes down loses them."""
         ours, device = f"table {self._table} proto {_PROTOCOL}", f"dev {self.interface}"
-        options = f"{ours} {self._congestion_control}" if is_limited else ours
         lines = [
-            f"route replace {to} {device if hop == to else f'via {hop} {device} onlink'} {options}"
+            f"route replace {to} {device if hop == to else f'via {hop} {device} onlink'} {ours}"
             for to, hop in routes.items()
         ]
         lines += [f"route flush {to} {ours}" for to in self._routed - routes.keys()]
@@ -171,14 +163,6 @@ def find_interface(name: str) -> tuple[int, IPv4Interface]:
         f"{name} has no IPv4 address in a subnet; add one as in `ip address add 192.0.2.1/24 "
         f"dev {name}`"
     )
-
-
-def _route_option_for(congestion_control: str) -> str:
-    """Return the words that make a route choose this congestion control, if the kernel has it."""
-    with suppress(OSError), socket.socket() as probe:  # The attempt also loads the kernel's module.
-        probe.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, congestion_control.encode())
-        return f"congctl {congestion_control}"
-    return ""
 
 
 def _classes(number: int) -> list[str]:

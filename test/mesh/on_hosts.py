@@ -11,7 +11,6 @@ import sys
 import time
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,7 +20,6 @@ from benchmarks.mesh import scenes
 from benchmarks.mesh.fleet import Fleet, Scene, Unsound, running
 from benchmarks.mesh.hosts import Hosts, address, lacking
 from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.mesh import kernel
 from shadow_price_nav.mesh.agent import NetworkAgent
 from shadow_price_nav.mesh.messages import LEASE, NetworkPlan, encode
 from shadow_price_nav.ros.demo.isolation import isolate
@@ -132,39 +130,6 @@ def test_uploads_are_limited_and_poses_and_discovery_pass_them_by(wired, agent):
         assert len(meta.recv(2000)) == 1304
     sent = json.loads(wired.sh(1, "tc -s -json qdisc show dev wlan0"))
     assert sum(each["packets"] for each in sent if each["kind"] == "pfifo") == 25
-
-
-def congestion_control_to_base(hosts):
-    """That of a new connection from the scout which has asked for Reno."""
-    option = socket.IPPROTO_TCP, socket.TCP_CONGESTION
-    server = hosts.inside(0, partial(socket.create_server, (BASE, 0)))
-    with server, hosts.inside(1, socket.socket) as client:
-        client.settimeout(10)
-        client.setsockopt(*option, b"reno")
-        client.connect(server.getsockname())
-        return client.getsockopt(*option, 16).rstrip(b"\0").decode()
-
-
-def test_tcp_uses_bbr_only_while_it_is_limited(wired, agent):
-    scout, direct = agent(), {BASE: BASE}
-    if "bbr" not in Path("/proc/sys/net/ipv4/tcp_available_congestion_control").read_text():
-        pytest.skip("this kernel has no BBR")
-    scout.receive(scout.plan(routes=direct))
-    assert congestion_control_to_base(wired) == "bbr"
-    scout.receive(scout.plan(sequence=2, routes=direct, limits={}))
-    assert congestion_control_to_base(wired) == "reno"
-    scout.close()
-    scout = agent(apply_rates=False)
-    scout.receive(scout.plan(routes=direct))
-    assert congestion_control_to_base(wired) == "reno"
-
-
-def test_a_kernel_without_that_congestion_control_still_gets_its_routes(wired, agent, monkeypatch):
-    monkeypatch.setattr(kernel, "_CONGESTION_CONTROL", "unknown")
-    scout = agent()
-    scout.receive(scout.plan())
-    assert hop_to_base(wired) == RELAY
-    assert not scout.agent.troubles
 
 
 def test_someone_elses_queue_stays(wired, agent):
