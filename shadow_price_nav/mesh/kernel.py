@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.mesh.messages import BURST_TIME
 
 _FIRST_TABLE = 21_000  # The interface's index is added.
 _RULE = ("priority", "21000")
@@ -24,6 +25,7 @@ _ROOT = "5370:"
 _PATIENCE = 3.0  # seconds
 _QUEUE, _FRAGMENT_QUEUE = 30, 200  # packets; one datagram of DDS may have 45 fragments
 _FIRST_CLASS = 0x10
+_FRAME = 1514  # bytes
 
 _RTPS = "match ip protocol 17 0xff match u32 0x52545053 0xffffffff at 28"
 _WHOLE = "match u16 0 0x3fff at 6"
@@ -96,7 +98,8 @@ class Kernel:
             ):
                 lines.append(
                     f"class replace {device} parent {_ROOT}{parent} classid {_ROOT}{own} "
-                    f"htb rate {least} ceil {rate} quantum 1514"
+                    f"htb rate {least} burst {_burst(least)} ceil {rate} cburst {_burst(rate)} "
+                    f"quantum {_FRAME}"
                 )
         self._limited = []  # If a command fails, all is built anew.
         _batch("tc", lines if is_built else lines + self._filters(address, sorted(limits), gateway))
@@ -168,6 +171,11 @@ def find_interface(name: str) -> tuple[int, IPv4Interface]:
 def _classes(number: int) -> list[str]:
     """Return the class of a destination, and those of its two queues."""
     return [f"{_FIRST_CLASS + 3 * number + offset:x}" for offset in range(3)]
+
+
+def _burst(rate: int) -> int:
+    """Return the bytes that a class of so many bit/s may send at once."""
+    return max(round(BURST_TIME * rate / 8), _FRAME)
 
 
 def _batch(program: str, lines: Iterable[str]) -> None:

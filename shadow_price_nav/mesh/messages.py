@@ -27,6 +27,12 @@ ZERO_PERIOD = 0.2
 """The seconds between the commands of a relay that has been told to stand for some time."""
 LEAST_LIMIT, LEAST_TO_GATEWAY = 0.04, 0.15
 """No limit is under so many Mbit/s. They carry commands and odometry at 20 Hz, even unexempted."""
+BURST_TIME = 0.25
+"""A stream may save so many seconds of its limit, and send them at once.
+
+TCP then makes up for the pause after a lost packet. The burst waits in the radio's queue, so this
+is also about the most by which it can delay a pose.
+"""
 
 _LONGEST = 100_000  # characters
 _MOST_ENTRIES = 1000

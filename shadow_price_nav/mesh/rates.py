@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
-from shadow_price_nav.mesh.messages import LEAST_LIMIT
+from shadow_price_nav.mesh.messages import BURST_TIME, LEAST_LIMIT
 from shadow_price_nav.mesh.routing import NO_HOP
 
 _FIRST_BUDGET, _LEAST_BUDGET, _MOST_BUDGET = 0.42, 0.12, 2.0
@@ -21,7 +21,7 @@ _TARGET_SHORTFALL = 0.12
 """The share of its limit by which the TCP of the robot that loses most should fall short."""
 _STALLED = 0.85
 """A TCP that lacks this much of its limit may be waiting out a broken route, and counts little."""
-_BURST = 0.25
+_LARGEST_PACKET = 0.25
 """The Mbit that TCP may hand to the kernel's queue as one packet. So much may just be late."""
 _SMOOTHING = 0.5
 _RISE, _FALL, _STEEPEST_FALL = 0.1, 0.03, 0.82
@@ -103,7 +103,9 @@ class RateControl:
         waiting &= was_busy  # An upload that has just begun has sent for only part of the step.
         allowed = np.sum(self.limits, axis=1, where=waiting)
         lack = allowed - np.sum(sent, axis=1, where=waiting)
-        earlier, self._unsent = self._unsent, np.clip(self._unsent + lack, 0, _BURST)
+        may_be_late = np.maximum(BURST_TIME * allowed, _LARGEST_PACKET)
+        earlier = np.minimum(self._unsent, may_be_late)
+        self._unsent = np.clip(earlier + lack, 0, may_be_late)
         lacking = (lack + earlier - self._unsent) / np.maximum(allowed, 1e-9)
         lacking = np.minimum(lacking, np.where(lack > _STALLED * allowed, 2 * _TARGET_SHORTFALL, 1))
         self._shortfalls += _SMOOTHING * (lacking * is_losing - self._shortfalls)

@@ -132,6 +132,19 @@ def test_uploads_are_limited_and_poses_and_discovery_pass_them_by(wired, agent):
     assert sum(each["packets"] for each in sent if each["kind"] == "pfifo") == 25
 
 
+def test_a_stream_may_send_at_once_what_it_has_saved(wired, agent):
+    scout = agent()
+    scout.receive(scout.plan(routes={}, limits={BASE: 1.0}))
+    make = partial(socket.socket, type=socket.SOCK_DGRAM)
+    with wired.inside(1, make) as out, wired.inside(0, make) as data:
+        data.bind(("", 7411))
+        data.settimeout(10)
+        sizes = [1300] * 20 + [10]  # The last is exempt, so it would pass any that had to wait.
+        for size in sizes:
+            out.sendto(bytes(size), (BASE, 7411))
+        assert [len(data.recv(2000)) for _ in sizes] == sizes
+
+
 def test_someone_elses_queue_stays(wired, agent):
     wired.sh(1, "tc qdisc add dev wlan0 root handle 1: tbf rate 5mbit burst 9k latency 50ms")
     before, scout = kernel_of(wired), agent()

@@ -134,3 +134,22 @@ def test_one_short_second_of_an_upload_does_not_lower_the_budget(shares):
         before = control.budget
         control.correct(share * 1.5 * UPLOADS, UPLOADS, ~NO_LOSS, NO_DELAY)
     assert control.budget >= before
+
+
+def budget_after(shares, is_losing):
+    """The robots send these shares of their limits in turn. At None, their uploads have ended."""
+    control = RateControl(3)
+    control.limits[:] = 8.0
+    for share in shares:
+        waiting = UPLOADS & (share is not None)
+        control.correct((share or 0) * 8.0 * UPLOADS, waiting, is_losing, NO_DELAY)
+    return control.budget
+
+
+@pytest.mark.parametrize("shares", [[1, 0.76, 1.24, 0.76, 1.24], [1, 0.76, None, 1, 1]])
+def test_what_a_stream_saves_for_a_burst_is_no_shortfall(shares):
+    assert budget_after(shares, ~NO_LOSS) == pytest.approx(budget_after(shares, NO_LOSS))
+
+
+def test_a_lasting_shortfall_is_not_taken_for_savings():
+    assert budget_after([1] + [0.76] * 8, ~NO_LOSS) < budget_after([1] + [0.76] * 3, ~NO_LOSS)
