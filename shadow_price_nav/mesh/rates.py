@@ -87,6 +87,7 @@ class RateControl:
         self.is_faulty = np.zeros(robots, dtype=bool)
         """Whether each robot has a long queue or a stalled TCP that no budget has cured."""
         self._busy = np.zeros((robots, robots), dtype=bool)
+        self._was_queued = np.zeros(robots, dtype=bool)
         self._unsent, self._shortfalls = np.zeros((2, robots))
         self._spells = np.zeros(robots)  # steps of trouble, of which mild ones count less
         self._trial_left = 0  # steps; negative once it is over
@@ -109,8 +110,13 @@ class RateControl:
         lacking = (lack + earlier - self._unsent) / np.maximum(allowed, 1e-9)
         lacking = np.minimum(lacking, np.where(lack > _STALLED * allowed, 2 * _TARGET_SHORTFALL, 1))
         self._shortfalls += _SMOOTHING * (lacking * is_losing - self._shortfalls)
-        excesses = np.maximum(delays / _TARGET_DELAY, self._shortfalls / _TARGET_SHORTFALL)
-        self._find_faulty(excesses)
+        # A burst fills a queue for one step. That only pauses the budget's rise.
+        standing = np.where(self._was_queued, delays, np.minimum(delays, _TARGET_DELAY))
+        self._was_queued = delays > _TARGET_DELAY
+        excesses = np.maximum(standing / _TARGET_DELAY, self._shortfalls / _TARGET_SHORTFALL)
+        # Discovery fills the queues of an idle mesh too, and a trial would then lower no traffic.
+        is_loaded = self._busy | (sent * self.budget > _LEAST_BUDGET * self.limits)
+        self._find_faulty(excesses * is_loaded.any())
         if self._busy.any() and self._trial_left <= 0:
             excess = np.max(excesses, where=~self.is_faulty, initial=0.0)
             factor = 1 + self._gain(excess > 1) * (1 - excess)

@@ -153,3 +153,27 @@ def test_what_a_stream_saves_for_a_burst_is_no_shortfall(shares):
 
 def test_a_lasting_shortfall_is_not_taken_for_savings():
     assert budget_after([1] + [0.76] * 8, ~NO_LOSS) < budget_after([1] + [0.76] * 3, ~NO_LOSS)
+
+
+def limits_after(delays, share):
+    """The uploads use this share of their limits, while the queue of robot 1 has these delays."""
+    control, sent, history = RateControl(3), np.zeros((3, 3)), []
+    for delay in delays:
+        control.share(USE, sent, np.ones((3, 3)), UPLOADS)
+        history.append(control.limits[2, 0])
+        sent = share * control.limits * UPLOADS
+        control.correct(sent, np.zeros_like(UPLOADS), NO_LOSS, np.array([0, delay, 0]))
+    return np.array(history)
+
+
+def test_long_queues_in_an_idle_mesh_lower_no_limit():
+    assert limits_after([0.4] * 30, share=0.01) == pytest.approx(4.2, rel=0.02)
+
+
+def test_long_queues_lower_the_limits_of_streams_that_use_half_of_them():
+    assert limits_after([0.4] * 14, share=0.5)[-1] == pytest.approx(1.2, rel=0.02)
+
+
+def test_a_queue_lowers_the_limits_only_if_it_lasts():
+    steps = np.diff(limits_after([0, 0.2, 0, 0.2, 0.2, 0], share=1))
+    assert np.sign(steps).tolist() == [1, 0, 1, 0, -1]
