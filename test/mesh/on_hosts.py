@@ -5,6 +5,7 @@ They need root and are run on their own, since the last ones are in real time: m
 
 import json
 import os
+import re
 import signal
 import socket
 import sys
@@ -44,7 +45,9 @@ def wired():
 
 
 def kernel_of(hosts, host=1):
-    return hosts.sh(host, "ip rule; ip -4 route show table all; tc qdisc")
+    """The rules, routes and queues, without the counter that the kernel's own packets raise."""
+    listing = hosts.sh(host, "ip rule; ip -4 route show table all; tc qdisc")
+    return re.sub(r"direct_packets_stat \d+", "", listing)
 
 
 def hop_to_base(hosts):
