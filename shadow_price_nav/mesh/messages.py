@@ -30,8 +30,8 @@ LEAST_LIMIT, LEAST_TO_GATEWAY = 0.04, 0.15
 BURST_TIME = 0.25
 """A stream may save so many seconds of its limit, and send them at once.
 
-TCP then makes up for the pause after a lost packet. The burst waits in the radio's queue, so this
-is also about the most by which it can delay a pose.
+TCP then makes up for the pause after a lost packet. The burst waits in the radio's queue, so a
+longer one would delay poses more.
 """
 
 _LONGEST = 100_000  # characters
