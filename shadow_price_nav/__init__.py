@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # Type checkers take `X as X` for an export, and cannot read 
     from shadow_price_nav.flow.result import Flow as Flow
     from shadow_price_nav.flow.solve import prepare_solver as prepare_solver
     from shadow_price_nav.flow.solve import solve_flow as solve_flow
+    from shadow_price_nav.interrupts import safe_interrupts as safe_interrupts
     from shadow_price_nav.maps.fence import Fence as Fence
     from shadow_price_nav.maps.grid import OccupancyMap as OccupancyMap
     from shadow_price_nav.maps.map_file import read_map as read_map
@@ -39,6 +40,7 @@ else:
         "flow.network": ("solve_network",),
         "flow.result": ("Airtime", "Flow"),
         "flow.solve": ("prepare_solver", "solve_flow"),
+        "interrupts": ("safe_interrupts",),
         "maps.fence": ("Fence",),
         "maps.grid": ("OccupancyMap",),
         "maps.map_file": ("read_map",),

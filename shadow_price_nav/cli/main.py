@@ -15,6 +15,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.interrupts import safe_interrupts
 from shadow_price_nav.reports.output import as_json
 
 PROGRAM = "shadow-price-nav"
@@ -74,7 +75,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format=f"{PROGRAM}: warning: %(message)s")
     try:
         arguments = build_parser().parse_args(words)
-        with redirect_stdout(sys.stderr):  # whatever a library prints stays out of the answer
+        # Whatever a library prints stays out of the answer.
+        with redirect_stdout(sys.stderr), safe_interrupts():
             answer = arguments.run(arguments)
         _print(as_json(answer.data) if arguments.json else answer.text)
         return 0

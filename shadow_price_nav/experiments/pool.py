@@ -10,7 +10,7 @@ from threading import Thread
 from typing import Any
 
 from shadow_price_nav.errors import SolverError
-from shadow_price_nav.fleet.solver_process import interrupts_held_back
+from shadow_price_nav.interrupts import interrupts_held_back
 from shadow_price_nav.progress import with_progress
 
 Job = Callable[[], Any]

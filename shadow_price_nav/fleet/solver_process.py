@@ -2,13 +2,13 @@
 
 import os
 import pickle
-import signal
 import subprocess
 import sys
-from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
+
+from shadow_price_nav.interrupts import interrupts_held_back
 
 
 class SolverDied(Exception):
@@ -69,23 +69,3 @@ class SolverProcess:
         except (OSError, EOFError, pickle.UnpicklingError):
             process.kill()
             raise SolverDied(f"the solver process ended with status {process.wait()}") from None
-
-
-@contextmanager
-def interrupts_held_back() -> Iterator[None]:
-    """Block Ctrl-C, so that processes which start meanwhile never see the terminal's.
-
-    Another thread of this process may still be given the signal, so its handler waits as well.
-    """
-    interrupts: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: interrupts.append(number))
-    mask = getattr(signal, "pthread_sigmask", None)
-    before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else ()
-    try:
-        yield
-    finally:
-        if mask:
-            mask(signal.SIG_SETMASK, before)
-        signal.signal(signal.SIGINT, handler)
-        if interrupts:
-            signal.raise_signal(signal.SIGINT)

@@ -14,6 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.interrupts import safe_interrupts
 from shadow_price_nav.planning.methods import BASELINES
 from shadow_price_nav.ros.demo.isolation import isolate, missing_middleware
 from shadow_price_nav.ros.launching.launch_file import Processes
@@ -45,7 +46,8 @@ def main() -> int:
             raise InputError("duration is 0, so the demo would never end; give --duration")
         if missing := missing_ros() or missing_middleware():
             print(f"{missing}.\nRunning the same closed loop in one process instead.", flush=True)
-            _write_results(_in_one_process(processes))
+            with safe_interrupts():
+                _write_results(_in_one_process(processes))
             return 0
         return _on_ros(processes)
     except KeyboardInterrupt:
@@ -80,7 +82,8 @@ def _on_ros(processes: Processes) -> int:
         return status or _INTERRUPTED
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    _write_results(observers[0].comparison())
+    with safe_interrupts():
+        _write_results(observers[0].comparison())
     return 0
 
 

@@ -13,6 +13,7 @@ from types import FrameType
 from typing import Any
 
 from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.interrupts import interrupt
 
 _MESSAGES = ("nav_msgs", "sensor_msgs", "std_srvs", "visualization_msgs", "diagnostic_msgs")
 
@@ -35,11 +36,11 @@ class _Signals:
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
             signal.signal(signal.SIGHUP, self._note)
 
-    def _note(self, _number: int, _frame: FrameType | None) -> None:
+    def _note(self, _number: int, frame: FrameType | None) -> None:
         self.received = True
         if self.interrupt:
             self.interrupt = False
-            raise KeyboardInterrupt
+            interrupt(frame)
 
 
 def missing_ros(needs: Sequence[str] = _MESSAGES) -> str | None:
