@@ -28,6 +28,7 @@ OFFERED = 1.5  # of the promise, by each UDP stream
 SETTLING, MEASURING, MOVING = 10, 12, 60  # seconds
 ATTEMPTS = 4
 OURS, ALONE, NO_RTS = "network_node", "babeld alone", "network_node, no RTS/CTS"
+PROFILE = "network_node, DDS profile"
 
 
 def at_rest(seed, attempt, rts):
@@ -103,7 +104,7 @@ def stall(seed, attempt, arm):
 def overhead(seed, attempt, arm):
     """Let nine robots stand, with no traffic but that of ROS, babeld and our nodes."""
     scene = scenes.at_rest(2 * seed + 1, tasks=6)
-    with running(scene, arm == OURS, rts=False, seed=attempt) as fleet:
+    with running(scene, arm != ALONE, False, attempt, dds_profile=arm == PROFILE) as fleet:
         fleet.run(3)
         yield arm, fleet.run(9)
 
@@ -113,7 +114,7 @@ EXPERIMENTS = {
     "moving": (moving, (OURS, ALONE, "hold", NO_RTS), 10),
     "faults": (faults, (OURS, ALONE), 2),
     "stall": (stall, (OURS, ALONE), 3),
-    "overhead": (overhead, (OURS, ALONE), 3),
+    "overhead": (overhead, (OURS, ALONE, PROFILE), 3),
 }
 
 

@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -19,6 +20,7 @@ from shadow_price_nav.ros.demo.isolation import isolate
 from shadow_price_nav.settings.parameter_file import parameter_text
 from shadow_price_nav.settings.settings import read_settings
 
+DDS_PROFILE = Path(__file__).parents[2] / "config" / "fastdds_mesh.xml"
 STEP = 0.1  # seconds between two updates of the path losses
 DEAD = 200.0  # dB
 SLOWEST_PACE = 0.7
@@ -194,10 +196,12 @@ class Fleet:
 
 
 @contextmanager
-def running(scene, with_network_nodes=True, rts=True, seed=1, extra_loss=0.0):
+def running(scene, with_network_nodes=True, rts=True, seed=1, extra_loss=0.0, dds_profile=False):
     """Yield the fleet once its planner has heard everyone, or has had time to."""
     isolate(domain=0)
     os.environ.pop("ROS_LOCALHOST_ONLY", None)
+    if dds_profile:
+        os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(DDS_PROFILE)
     scene.promise(scene.starts)  # Load the solver before the clock runs.
     with Mesh(scene.loss_at(scene.starts) + extra_loss, seed, rts) as mesh:
         fleet = Fleet(scene, mesh, Traffic(mesh, scene.streams))

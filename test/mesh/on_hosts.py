@@ -18,7 +18,7 @@ import pytest
 from support.dds import wait_for
 
 from benchmarks.mesh import scenes
-from benchmarks.mesh.fleet import Fleet, Scene, Unsound, running
+from benchmarks.mesh.fleet import DDS_PROFILE, Fleet, Scene, Unsound, running
 from benchmarks.mesh.hosts import Hosts, address, lacking
 from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.mesh.agent import NetworkAgent
@@ -232,6 +232,31 @@ def test_the_real_nodes_give_way_whenever_one_of_them_dies_or_hangs(ros, wired):
     wired.processes["network1"].terminate()
     assert wired.processes["network1"].wait(60) == 0
     assert kernel_of(wired) == before
+
+
+LIST_NODES = """
+import rclpy, sys, time
+rclpy.init()
+node = rclpy.create_node(sys.argv[1])
+while True:
+    print(*sorted(node.get_node_names()), flush=True)
+    time.sleep(0.2)
+"""
+
+
+def test_the_dds_profile_finds_the_own_host_and_static_peers_but_no_neighbour(ros, wired):
+    isolate(domain=0)
+    os.environ.pop("ROS_LOCALHOST_ONLY", None)
+    for host, name in ((2, "relay"), (1, "driver"), (1, "scout"), (0, "base")):
+        variables = {
+            "FASTRTPS_DEFAULT_PROFILES_FILE": str(DDS_PROFILE),
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+            "ROS_STATIC_PEERS": BASE if host else f"{SCOUT};{RELAY}",
+        }
+        wired.start(host, name, sys.executable, "-c", LIST_NODES, name, **variables)
+    wait_for(lambda: "base driver relay scout\n" in wired.log("base"))
+    wait_for(lambda: "base driver scout\n" in wired.log("scout"), lambda: wired.log("scout"))
+    assert "relay" not in wired.log("scout")
 
 
 def test_on_simulated_wifi_the_far_robot_is_found_and_is_not_starved(ros):
