@@ -127,6 +127,7 @@ setup(
             f"network_node = {PACKAGE}.ros.network_node:main",
             f"task_agents_node = {PACKAGE}.ros.task_agents_node:main",
             f"relay_agents_node = {PACKAGE}.ros.relay_agents_node:main",
+            f"replay_node = {PACKAGE}.ros.replay_node:main",
         ]
     },
 )

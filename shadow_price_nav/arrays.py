@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from shadow_price_nav.errors import InputError
+from shadow_price_nav.errors import FARTHEST, InputError
 
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
@@ -35,6 +35,8 @@ def as_positions(name: str, values: ArrayLike, dimensions: int | None = None) ->
     if array.ndim != 2 or array.shape[1] not in allowed:
         shapes = " or ".join(f"(N, {size})" for size in allowed)
         raise InputError(f"{name} has shape {array.shape}; give {shapes}, one row per robot")
+    if np.any(np.abs(array) > FARTHEST):
+        raise InputError(f"{name} has a coordinate over {FARTHEST:g} m; check its unit")
     return array
 
 

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
+FARTHEST = 1e12
+"""The most metres that are accepted as a length or a coordinate. Squares of far more overflow."""
+
 
 class ShadowPriceError(Exception):
     """Root of every expected error. The message is one line: the cause, then the fix."""

@@ -25,6 +25,9 @@ def add_parameter_options(parser: argparse.ArgumentParser, names: Sequence[str])
     """Add `--params`, `--set`, and a flag for each of these parameters."""
     group = parser.add_argument_group("parameters (flags override the file)")
     group.add_argument("--params", type=Path, metavar="FILE", help="the planner's parameter file")
+    group.add_argument(
+        "--namespace", metavar="NAME", help="the planner's namespace, if the file has several"
+    )
     for name in names:
         add_parameter_flag(group, name)
     group.add_argument(
@@ -104,9 +107,12 @@ def checked(parameter: Parameter) -> Callable[[str], Any]:
 def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the parameters of `--params`, then `--set`, then the flags, each one checked."""
     from shadow_price_nav.settings.parameter_file import read_parameter_file
-    from shadow_price_nav.settings.settings import declaration_of
+    from shadow_price_nav.settings.settings import declaration_of, overridden
 
-    values = read_parameter_file(arguments.params) if arguments.params else {}
+    values = read_parameter_file(arguments.params, arguments.namespace) if arguments.params else {}
+    if arguments.namespace and not arguments.params:
+        raise InputError("--namespace chooses a section of a parameter file; give --params too")
+    changes = {}
     if getattr(arguments, "map", None):
         values.pop("map_topic", None)
     for assignment in arguments.set:
@@ -116,8 +122,8 @@ def given_parameters(arguments: argparse.Namespace) -> dict[str, Any]:
         parameter = declaration_of(name := name.removesuffix(":"))
         is_list = parameter.kind in ("reals", "names")
         value = re.findall(r"[^\s,\[\]\"']+", text) if is_list else text
-        values[name] = parameter.parse(value, name)
-    return values | flag_values(arguments)
+        changes[name] = parameter.parse(value, name)
+    return overridden(values, changes | flag_values(arguments))
 
 
 def flag_values(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -61,6 +61,11 @@ def permission_topic(command_topic: str) -> str:
     return f"{command_topic}/may_retrace"
 
 
+def timeout_topic(command_topic: str) -> str:
+    """Return the topic on which a relay says how long it keeps its last command."""
+    return f"{command_topic}/timeout"
+
+
 def is_parked(angular_x: float) -> bool:
     """Whether this is -0.0, with which planners of version 0.2 give that permission."""
     return angular_x == 0 and math.copysign(1, angular_x) < 0

@@ -14,7 +14,7 @@ from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
 BASE_TIMEOUT = 0.5
-"""The seconds for which a base may keep its last command, as simulated relays do."""
+"""The seconds for which a base keeps its last command, unless its onboard_node says more."""
 
 _DODGING = 1.4  # multiple of the separation that a dodge aims for
 _INTRUSION_COST = 40  # against a change of velocity by v_max, which costs 1
@@ -38,19 +38,26 @@ class SafetyFilter:
     """What every relay must respect at one moment.
 
     `kept` is `separations`. `unseen` (R,) bounds how far each relay would end up from its pose
-    if it were stopped now. For each relay, the hard rule is `towards @ velocity <= allowed`, with
-    a row for each robot and each of its `barriers`.
+    if it were stopped now, and `timeouts` (R,) how long it keeps its last command. For each relay,
+    the hard rule is `towards @ velocity <= allowed`, with a row for each robot and each of its
+    `barriers`.
     """
 
     def __init__(
-        self, settings: Settings, kept: Floats, snapshot: Snapshot, unseen: Floats, headings: Floats
+        self,
+        settings: Settings,
+        kept: Floats,
+        snapshot: Snapshot,
+        unseen: Floats,
+        headings: Floats,
+        timeouts: Floats,
     ) -> None:
         relays = settings.relays
         self._headings = np.nan_to_num(headings)
         self._v_max = np.array([relay.v_max for relay in relays])
         self._a_max = np.array([relay.a_max or np.inf for relay in relays])
         self._turn_time = np.array([(r.drive == "differential") / r.w_max for r in relays])
-        self._reaction = BASE_TIMEOUT + 2 * settings.command_period
+        self._reaction = timeouts + 2 * settings.command_period
 
         steered = np.array([False] * len(settings.tasks) + [r.drive != "external" for r in relays])
         self._velocities = snapshot.velocities * ~steered[:, None]
@@ -80,13 +87,15 @@ class SafetyFilter:
         gap = spare - unseen motion of both - oncoming speed * (reaction time + its pose's delay).
         Of the gap between two steered relays, each may use up half.
         """
-        oncoming = np.maximum(-_dot(towards, self._velocities), 0) * (self._reaction + delays)
+        oncoming = np.maximum(-_dot(towards, self._velocities), 0) * (
+            self._reaction[:, None] + delays
+        )
         theirs = np.append(np.zeros(len(steered) - len(unseen)), unseen) * steered
         return np.maximum(spare - (unseen[:, None] + theirs) - oncoming, 0) / (1 + steered)
 
     def _stopping_speeds(self, gaps: Floats) -> Floats:
         """Return the speeds s at which s * reaction time + s^2 / (2 a_max) uses up the `gaps`."""
-        reaction, gaps = self._reaction, np.minimum(gaps, 1e12)
+        reaction, gaps = self._reaction[:, None], np.minimum(gaps, 1e12)
         return 2 * gaps / (reaction + np.sqrt(reaction**2 + 2 * gaps / self._a_max[:, None]))
 
     def _choose_whom_to_dodge(self, kept: Floats, lengths: Floats) -> None:

@@ -8,7 +8,12 @@ import numpy as np
 from shadow_price_nav.arrays import Bools, Floats, clip_norms
 from shadow_price_nav.control.motion_monitor import MotionMonitor, command_axes
 from shadow_price_nav.control.plan import Plan, obstacles
-from shadow_price_nav.control.safety_filter import SafetyFilter, load_barriers, separations
+from shadow_price_nav.control.safety_filter import (
+    BASE_TIMEOUT,
+    SafetyFilter,
+    load_barriers,
+    separations,
+)
 from shadow_price_nav.poses.pose import rotated
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import Settings
@@ -34,6 +39,8 @@ class VelocityController:
         self.monitor = MotionMonitor(settings, pose_store)
         self.connected = np.ones(len(settings.relays), dtype=bool)
         """Whether commands can reach each relay. The others get zeros."""
+        self.timeouts = np.full(len(settings.relays), BASE_TIMEOUT)
+        """The seconds for which each relay may keep its last command."""
         self._takes_commands = np.array([r.drive != "external" for r in settings.relays], bool)
         self._kept = separations(settings)
         self._time = -math.inf
@@ -52,6 +59,11 @@ class VelocityController:
         """Take settings that differ in live values."""
         self.settings = settings
         self.monitor.change(settings)
+
+    def note_timeout(self, row: int, seconds: float) -> None:
+        """Take the `timeout` of a relay's onboard_node."""
+        if math.isfinite(seconds):
+            self.timeouts[row] = max(seconds, BASE_TIMEOUT)
 
     def commands(self, snapshot: Snapshot, plan: Plan | None, may_move: bool = False) -> Floats:
         """Return (R, 3) rows of linear x, linear y and angular z, each in its relay's frame.
@@ -103,7 +115,7 @@ class VelocityController:
         if settings.fence or settings.map or self._kept.any():
             unseen = self.monitor.unseen(snapshot)
             kept = self._kept * np.isfinite(obstacles(snapshot, plan.vacated if plan else ())[:, 0])
-            safety = SafetyFilter(settings, kept, snapshot, unseen, headings)
+            safety = SafetyFilter(settings, kept, snapshot, unseen, headings, self.timeouts)
             aims = safety.best_velocities(aims)
             aims += _HOLDING_GAIN * safety.retreats(margins) * (margins > 0)[:, None]
         commands = np.zeros((len(aims), 3))

@@ -43,7 +43,7 @@ class Activity:
                 since = self._wanted_since[row] = min(earlier.get(row, time), time)
                 patience = _STUCK_NAVIGATING if relay.drive == "external" else _STUCK
                 state = "stuck" if time - max(since, check.moved_at) > patience else "moving"
-            elif 0 <= time - check.moved_at < _PAUSE:
+            elif plan and 0 <= time - check.moved_at < _PAUSE:
                 state = "moving"
             else:
                 state = "parked" if plan else "held"

@@ -63,6 +63,7 @@ def _values(supervisor: "Supervisor") -> dict[str, str]:
     names, present = supervisor.settings.names, supervisor.snapshot.present
     absent = [name for name, there in zip(names, present, strict=True) if not there]
     values = {"out_of_plan": ", ".join(absent), "enabled": str(supervisor.enabled).lower()}
+    values["loaded"] = str(supervisor.loaded).lower()
     values["unit"] = supervisor.settings.links.unit
     if report := supervisor.report:
         if airtime := report.full_airtime:

@@ -19,6 +19,7 @@ from shadow_price_nav.fleet.live_map import PreparedMaps, prepare_map
 from shadow_price_nav.fleet.planner import Planner
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import prepare_solver
+from shadow_price_nav.planning.methods import method_for
 from shadow_price_nav.settings.settings import Settings
 
 _NICENESS = 5
@@ -51,6 +52,7 @@ class Solver:
         if isinstance(request, Settings):
             prepare_solver(request.solver)
             prepare_map(request)
+            method_for(request.method, request.links, request.space)
             self.learner = learner_for(request)
             return None
         settings, snapshot = (

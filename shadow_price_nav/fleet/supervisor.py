@@ -25,7 +25,13 @@ from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.mesh.handover import Handover
 from shadow_price_nav.mesh.messages import NetworkPlan
 from shadow_price_nav.poses.store import PoseStore, Snapshot
-from shadow_price_nav.settings.settings import Settings, declaration_of, with_defaults
+from shadow_price_nav.settings.settings import (
+    Settings,
+    declaration_of,
+    overridden,
+    own_speed_limits,
+    with_defaults,
+)
 
 if TYPE_CHECKING:
     from shadow_price_nav.fleet.solver import Solver
@@ -80,6 +86,7 @@ class Supervisor:
         """The node offers it each message from `map_topic`."""
         self.mesh: MeshCoordinator | None = None
         """The node sets this if the robots have addresses, and gives it their states."""
+        self._own_limits = own_speed_limits(settings.given)
         self._handover = Handover(len(settings.relays))
         self._heard: list[tuple[int, str, float]] = []
         self._signals = SignalQueue(len(settings.robots))
@@ -101,6 +108,11 @@ class Supervisor:
                 raise InputError(f"{name} cannot change while the planner runs; restart it")
         settings = self.settings.changed(changes)
         check_utility(settings)
+        set_now = own_speed_limits({name: settings.given.get(name) for name in changes})
+        self._own_limits = {n: v for n, v in (self._own_limits | set_now).items() if v}
+        if "v_max" in changes:  # It caps each relay's own limit, which returns when the cap lifts.
+            caps = overridden(self._own_limits, {"v_max": settings.v_max})
+            settings = settings.changed(caps | set_now)
         self.settings = settings
         self.controller.change(settings)
 

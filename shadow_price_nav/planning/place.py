@@ -38,7 +38,7 @@ class Placement:
     history: tuple[float, ...] = field(repr=False)
     """The utility of the method's current answer after each solve."""
     warning: str | None
-    """A line that says so if the relays do not bridge the fleet."""
+    """A line that says so if the relays do not bridge the fleet, or find no room in it."""
 
 
 def place_relays(
@@ -107,6 +107,12 @@ def place_within(
             found = sampler(fixed, found.relays, gap)
             history += [found.flow.utility] * (sampler.solves - len(history))
     warning = _unbridged(links, workspace.space, *weakest_hop(links, fixed, found.relays, demand))
+    if len(workspace.crowded(fixed, found.relays)):
+        crowding = (
+            f"the relays found no room to keep min_separation {workspace.min_separation:g} m; "
+            "lower it, widen the fence, or use fewer relays"
+        )
+        warning = f"{crowding}; also, {warning}" if warning else crowding
     flow = found.flow
     return Placement(found.relays, flow.utility, sampler.solves, flow, tuple(history), warning)
 

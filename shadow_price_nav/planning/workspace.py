@@ -19,7 +19,7 @@ from shadow_price_nav.arrays import (
     distances,
     nearest,
 )
-from shadow_price_nav.errors import InputError
+from shadow_price_nav.errors import FARTHEST, InputError
 from shadow_price_nav.maps.roadmap import Roadmap
 from shadow_price_nav.maps.space import RADIUS, Space
 from shadow_price_nav.navigation.assignment import assign
@@ -35,7 +35,9 @@ _STIFFNESS = 300.0
 _LOYALTY = 0.95
 """Relays exchange goals only if that cuts their driving times to this share."""
 _LEVEL, _SAME_GAIN = 0.01, 1.0  # d0 and dB by which relays that are alike may differ
-_NEAREST_NODES = 400
+_NEAREST_POINTS = 400
+_PUSHES = 30  # after which relays that are still wedged between robots are lifted out
+_RING = np.exp(2j * np.pi * np.arange(120) / 120).view(np.float64).reshape(-1, 2)
 _SAMPLED = 40  # nodes, between which typical links are measured
 
 
@@ -94,7 +96,7 @@ class Workspace:
     """It knows which stretches of the roadmap are closed by robots that stand there."""
 
     def __post_init__(self) -> None:
-        if not 0 <= self.min_separation < np.inf:
+        if not 0 <= self.min_separation <= FARTHEST:
             raise InputError(f"min_separation is {self.min_separation}; give metres, 0 or more")
         if not all(0 <= radius < np.inf for radius in self.radii):
             raise InputError(f"radius is {list(self.radii)}; give metres, 0 or more")
@@ -217,22 +219,24 @@ class Workspace:
         Among obstacles they are nodes that the relays can drive to.
         """
         if self.space.has_obstacles:
-            return self._on_roadmaps(tasks, relays)
-        for _ in range(200):
+            return self._on_free_points(tasks, relays)
+        for _ in range(_PUSHES):
             relays = self._fenced(relays)
             if self.min_separation == 0:
-                break
+                return relays
             overlap, away = self._overlaps(tasks, relays)
             overlap[list(self.pinned)] = 0.0
             if not overlap.any():
                 return relays
             push = np.where(overlap > 0, overlap + 1e-3 * self.min_separation, 0.0)
             push[:, len(tasks) :] /= 2
-            # A push that is slightly askew frees a relay that is wedged between two robots.
-            askew = away.copy()
-            askew[:, :, :2] += 0.1 * away[:, :, 1::-1] * [-1, 1]
-            relays = relays + np.einsum("rn,rnd->rd", push, askew)
-        return self._fenced(relays)
+            relays = relays + np.einsum("rn,rnd->rd", push, away)
+        return self._on_free_points(tasks, self._fenced(relays))
+
+    def crowded(self, tasks: Floats, relays: Floats) -> Indices:
+        """Return the relays that are nearer than min_separation to another robot."""
+        overlap = self._overlaps(tasks, relays)[0]
+        return np.flatnonzero(np.any(overlap > 1e-9 * self.min_separation, axis=1))
 
     def within_limits(self, tasks: Floats, relays: Floats, wanted: Floats) -> Floats:
         """Return allowed targets close to those `wanted` for relays that make short moves."""
@@ -251,19 +255,33 @@ class Workspace:
             lengths[rows] = self.paths(rows[0]).lengths(roots[rows], points) if len(rows) else 0
         return lengths
 
-    def _on_roadmaps(self, tasks: Floats, relays: Floats) -> Floats:
+    def _on_free_points(self, tasks: Floats, relays: Floats) -> Floats:
+        """Give each relay in turn the nearest of its points that is clear, or else the roomiest."""
         relays = relays.copy()
         placed = list(self.pinned)
         for row in sorted(set(range(len(relays))) - set(placed)):
-            near = nearest(
-                self.roadmap(row).points[self.reachable(row)], relays[row], _NEAREST_NODES
-            )
-            positions = np.hstack([near, np.tile(relays[row, 2:], (len(near), 1))])
-            relays[row] = positions[
-                self.uncrowded(positions, np.vstack([tasks, relays[placed]])).argmax()
-            ]
+            others = np.vstack([tasks, relays[placed]])
+            points = self._points_for(row, relays[row], others)
+            for count in (_NEAREST_POINTS, len(points)):
+                near = nearest(points, relays[row], count)
+                positions = np.hstack([near, np.tile(relays[row, 2:], (len(near), 1))])
+                if (is_clear := self.uncrowded(positions, others)).any():
+                    relays[row] = positions[is_clear.argmax()]
+                    break
+            else:
+                relays[row] = positions[distances(positions, others).min(axis=1).argmax()]
             placed.append(row)
         return relays
+
+    def _points_for(self, relay: int, position: Floats, others: Floats) -> Floats:
+        """Return the nodes that a relay can reach; in the open, points just clear of each robot."""
+        if self.space.has_obstacles:
+            return self.roadmap(relay).points[self.reachable(relay)]
+        rings = others[:, None, :2] + 1.001 * self.min_separation * _RING
+        points = np.vstack([position[:2], *rings])
+        if (fence := self.space.fence) is None:
+            return points
+        return fence.nearest_inside(np.vstack([points, fence.corners]))
 
     def _fenced(self, relays: Floats) -> Floats:
         if self.space.fence is None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shadow_price_nav.arrays import Bools, Floats, as_floats, as_positions, as_positive, distances
-from shadow_price_nav.errors import InputError
+from shadow_price_nav.errors import FARTHEST, InputError
 
 WORKING, AUDIBLE = 0.05, 0.01
 """The shares of the peak rate down to which a link passes poses, and a sender takes airtime."""
@@ -92,7 +92,12 @@ def length_scale(channel: object) -> float:
     if not isinstance(channel, Channel):
         kind = type(channel).__name__
         raise InputError(f"channel is a {kind}; give a Channel, such as ExponentialChannel(d0)")
-    return as_positive("channel.d0", getattr(channel, "d0", math.nan))
+    d0 = as_positive("channel.d0", getattr(channel, "d0", math.nan))
+    if not 1e3 / FARTHEST <= d0 <= FARTHEST / 1e3:
+        raise InputError(
+            f"channel.d0 is {d0:g}; give the metres at which a link has 37 % of its peak"
+        )
+    return d0
 
 
 @dataclass(frozen=True)
@@ -110,11 +115,16 @@ class ExponentialChannel(Channel):
         return np.exp(self.log_rate(distance))
 
     def log_rate(self, distance: Floats) -> Floats:
-        return -((np.asarray(distance) / self.d0) ** self.exponent)
+        return -(np.minimum(np.asarray(distance) / self.d0, self._farthest) ** self.exponent)
 
     def log_slope(self, distance: Floats) -> Floats:
-        relative = np.maximum(np.asarray(distance) / self.d0, 1e-12)
+        relative = np.clip(np.asarray(distance) / self.d0, 1e-12, self._farthest)
         return -self.exponent / self.d0 * relative ** (self.exponent - 1)
+
+    @property
+    def _farthest(self) -> float:
+        """The length in d0 beyond which the logarithm of the rate is held, lest it overflow."""
+        return float(1e100 ** min(1 / self.exponent, 1))
 
 
 @dataclass(frozen=True)
@@ -172,7 +182,7 @@ class PathLossChannel(Channel):
         decades = (power + gain - noise) / 10 / exponent
         if abs(decades) > 12:
             raise InputError(
-                f"this path loss gives a range of 1e{decades:.0f} m; "
+                f"this path loss gives a range of 1e{round(decades, 0):g} m; check exponent, and "
                 "give tx_power and noise in dBm and reference_gain in dB"
             )
         object.__setattr__(self, "d0", float(10 ** (decades - snr / 10 / exponent)))

@@ -6,14 +6,14 @@ from typing import Any
 from shadow_price_nav.ros.nodes.program import run_node
 
 
-def _build() -> Any:
+def _build(given: Any) -> Any:
     from shadow_price_nav.ros.nodes.network import NetworkNode
 
-    return NetworkNode()
+    return NetworkNode(given)
 
 
 def main() -> int:
-    return run_node("network_node", _build, needs=("nav_msgs",), reads_fleet=False)
+    return run_node("network_node", _build, needs=("nav_msgs",))
 
 
 if __name__ == "__main__":

@@ -11,10 +11,10 @@ from shadow_price_nav.ros.nodes.program import run_node
 def main() -> int:
     with closing(SolverProcess()) as solver:
 
-        def build() -> Any:
+        def build(given: Any) -> Any:
             from shadow_price_nav.ros.nodes.planner import PlannerNode
 
-            return PlannerNode(solver)
+            return PlannerNode(given, solver)
 
         return run_node("planner_node", build)
 

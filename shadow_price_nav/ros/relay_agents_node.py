@@ -6,10 +6,10 @@ from typing import Any
 from shadow_price_nav.ros.nodes.program import run_node
 
 
-def _build() -> Any:
+def _build(given: Any) -> Any:
     from shadow_price_nav.ros.nodes.simulated import RelayAgentsNode
 
-    return RelayAgentsNode()
+    return RelayAgentsNode(given)
 
 
 def main() -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from types import UnionType
 from typing import Any, Literal, NewType
 
-from shadow_price_nav.errors import ChoiceError, InputError
+from shadow_price_nav.errors import FARTHEST, ChoiceError, InputError
 
 PathText = NewType("PathText", str)
 """The path of a file. In a parameter file, a relative path counts from that file's folder."""
@@ -105,7 +105,16 @@ class Parameter:
             unit = f" ({self.unit})" if self.unit else ""
             verb = "holds" if self.kind == "reals" else "is"
             raise InputError(f"{label} {verb} {value!r}; give {wanted}{unit}")
+        if self.unit.partition(",")[0] == "m" and abs(number) > FARTHEST:
+            raise InputError(f"{label} has {number:g} m; give metres, at most {FARTHEST:g}")
         return int(number) if whole else number
+
+
+USE_SIM_TIME = Parameter("use_sim_time", "flag", False, "Follow /clock, from your simulator")
+OWNED_BY_ROS = {
+    each.name: each for each in (USE_SIM_TIME, Parameter("start_type_description_service", "flag"))
+}
+"""The parameters that rclpy itself declares on every node."""
 
 
 def parameter(default: Any, description: str, **details: Any) -> Any:

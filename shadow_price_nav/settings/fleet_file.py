@@ -11,7 +11,8 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.settings.parameter_file import parameters_in
+from shadow_price_nav.settings.parameter_file import fleet_values
+from shadow_price_nav.settings.sections import flat_entries
 from shadow_price_nav.settings.settings import MAX_ROBOTS
 from shadow_price_nav.text.columns import (
     LATITUDE,
@@ -217,7 +218,7 @@ def _from_yaml(path: Path) -> tuple[dict[str, Any], Iterator[_Robot]]:
         if "robots" not in others:
             raise root.error("no `robots:`; list each there as {name: a, role: task, x: 0, y: 0}")
         listing = others.pop("robots")
-        parameters = parameters_in(Entry(others, root.where, root.style), path.parent)
+        parameters = fleet_values(flat_entries(Entry(others, root.where, root.style)))
     if isinstance(listing.value, dict):
         return parameters, (_robot(entry, name) for name, entry in listing.value.items())
     entries = listing.value if isinstance(listing.value, list) else [listing]

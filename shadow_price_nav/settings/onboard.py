@@ -1,13 +1,16 @@
-"""The parameters of the nodes on a robot. Nothing here needs more than the standard library."""
+"""The parameters of the nodes on a robot. Nothing here needs more than ROS brings."""
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.settings.declaration import Parameter, declared_in, parameter
+from shadow_price_nav.errors import InputError, listed
+from shadow_price_nav.settings.declaration import OWNED_BY_ROS, Parameter, declared_in, parameter
+from shadow_price_nav.settings.sections import value_of
+from shadow_price_nav.text.yaml_file import Entry
 
 
 @dataclass(frozen=True)
@@ -50,8 +53,22 @@ ONBOARD_PARAMETERS = declared_in(OnboardSettings)
 NETWORK_PARAMETERS = declared_in(NetworkNodeSettings)
 
 
+def robot_values(entries: Mapping[str, Entry]) -> dict[str, Any]:
+    """Return the checked values of both nodes' parameters. Raises InputError for a misspelt name.
+
+    Names that resemble none of ours get a warning, since a robot's nodes often share a file.
+    """
+    known = ONBOARD_PARAMETERS | NETWORK_PARAMETERS | OWNED_BY_ROS
+    if foreign := [name for name in entries if name not in known]:
+        for name in foreign:
+            if near := get_close_matches(name, known, n=1, cutoff=0.85):
+                raise entries[name].error(f"{name} is no parameter; did you mean {near[0]}?")
+        logging.getLogger(__name__).warning("this node has no use for %s", listed(foreign))
+    return {name: value_of(name, entries[name], known[name]) for name in entries if name in known}
+
+
 def read_onboard_settings(given: Mapping[str, Any]) -> OnboardSettings:
-    """Return the given values over the defaults. Raises InputError for a bad or misspelt one."""
+    """Return the given values over the defaults. Raises InputError for a bad one."""
     values = _values(given, ONBOARD_PARAMETERS)
     if values["drive"] == "differential":
         values["command_frame"] = "body"
@@ -67,16 +84,11 @@ def read_network_settings(given: Mapping[str, Any]) -> NetworkNodeSettings:
 
 
 def _values(given: Mapping[str, Any], parameters: Mapping[str, Parameter]) -> dict[str, Any]:
-    """Check the given values, and fill in the defaults.
-
-    Names that resemble none of ours are passed over, since a robot's nodes often share a file.
-    """
-    values = {name: parameter.default for name, parameter in parameters.items()}
-    for name, value in given.items():
-        if name in values:
-            values[name] = parameters[name].parse(value)
-        elif near := get_close_matches(name.lower(), values, n=1, cutoff=0.85):
-            raise InputError(f"{name} is no parameter; did you mean {near[0]}?")
+    """Check the given values, and fill in the defaults."""
+    values = {
+        name: parameter.parse(given[name]) if name in given else parameter.default
+        for name, parameter in parameters.items()
+    }
     if not re.fullmatch(r"([^\s/-][^\s/]{0,14})?", values["interface"] or ""):
         raise InputError(f"interface is {values['interface']!r}; give a name that `iw dev` lists")
     return values

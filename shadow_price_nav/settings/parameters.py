@@ -43,7 +43,7 @@ class NetworkParameters:
         "channel", name="channel.d0", unit="m", above=0)
     exponent: float | None = parameter(
         None, "Shape of the decay; unset, 2 (exponential), 2.52 (log_distance) or 3 (wifi)",
-        name="channel.exponent", above=0)
+        name="channel.exponent", above=0, most=100)
     tx_power: float = parameter(
         0.0, "Transmit power; for wifi the default is 16", name="channel.tx_power", unit="dBm")
     reference_gain: float = parameter(

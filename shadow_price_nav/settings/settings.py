@@ -1,5 +1,6 @@
 """Validated, frozen settings from a flat mapping of parameter names."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -22,7 +23,7 @@ from shadow_price_nav.maps.space import Space, space_of
 from shadow_price_nav.radio.channel import Channel
 from shadow_price_nav.radio.links import LinkModel, link_model
 from shadow_price_nav.radio.signal_reports import as_mac
-from shadow_price_nav.settings.declaration import Parameter
+from shadow_price_nav.settings.declaration import OWNED_BY_ROS, Parameter
 from shadow_price_nav.settings.parameters import (
     CHANNELS,
     FORMAT_VERSION,
@@ -33,9 +34,9 @@ from shadow_price_nav.settings.parameters import (
     Robot,
     SimulationParameters,
 )
+from shadow_price_nav.settings.unused import unused_parameters
 
 MAX_ROBOTS = 1000
-_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -118,7 +119,7 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
     @property
     def notes(self) -> list[str]:
         """The things that a user may not expect of these settings, in one line each."""
-        notes = list(self.map.notes if self.map else ())
+        notes = [*(self.map.notes if self.map else ()), *unused_parameters(self)]
         if (self.map_file or self.map_topic) and not self.has_signals:
             notes.append(
                 "the exponential channel knows no walls, so the map only limits motion; "
@@ -215,6 +216,18 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     return values | dict(given)
 
 
+def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay checked `changes` over the values. A new v_max caps the relays' own limits too."""
+    limit = changes.get("v_max") or math.inf
+    capped = {name: min(values[name], limit) for name in own_speed_limits(values)}
+    return {**values, **capped, **changes}
+
+
+def own_speed_limits(values: Mapping[str, Any]) -> dict[str, float]:
+    """Return those of the values that are named `robots.<name>.v_max`."""
+    return {name: value for name, value in values.items() if name.endswith(".v_max")}
+
+
 def needs_d0(values: Mapping[str, Any]) -> bool:
     """Whether the channel of these parameters takes its range from channel.d0."""
     return bool(values.get("channel.model", "exponential") == "exponential")
@@ -231,7 +244,7 @@ def parse_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
     return {
         name: declaration_of(name).parse(value, name)
         for name, value in values.items()
-        if value is not None and name.partition(".")[0] not in _OWNED_BY_ROS
+        if value is not None and name.partition(".")[0] not in (*OWNED_BY_ROS, "qos_overrides")
     }
 
 

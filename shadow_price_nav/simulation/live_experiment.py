@@ -9,6 +9,28 @@ from shadow_price_nav.simulation.scenario import task_model
 _SETTLING_PLANS = 2  # the first plan after the last relay appears may not yet include it
 
 
+class Score:
+    """The utilities of a live planner's plans."""
+
+    def __init__(self) -> None:
+        self.plans, self.latest = 0, math.nan
+        self._total, self._worst = 0.0, math.inf
+
+    def add(self, utility: float) -> None:
+        self.plans, self._total = self.plans + 1, self._total + utility
+        self._worst, self.latest = min(self._worst, utility), utility
+
+    def summary(self, settings: Settings, seconds: float) -> str:
+        fleet = f"{len(settings.tasks)} task robots and {len(settings.relays)} relays"
+        head = f"Summary of {seconds:g} s with {fleet}, seed {settings.seed}"
+        if not self.plans:
+            return f"{head}: no planner was heard"
+        return (
+            f"{head}, method {settings.method}: mean utility {self._total / self.plans:.4g}, "
+            f"worst {self._worst:.4g}, over {self.plans} plans"
+        )
+
+
 class LiveExperiment:
     """The tracks of `task_tracks` at any moment, and the score.
 
@@ -22,7 +44,7 @@ class LiveExperiment:
         self._before, self._steps = self._model.positions, 0
         self._time = math.inf
         self._plans_to_go = _SETTLING_PLANS if settings.wait_for_planner else 0
-        self._plans, self._total, self._worst, self._latest = 0, 0.0, math.inf, math.nan
+        self._score = Score()
 
     @property
     def running(self) -> bool:
@@ -35,8 +57,7 @@ class LiveExperiment:
     def note(self, utility: float, relays_report: bool) -> None:
         """Take the utility of one of the planner's plans."""
         if self.running:
-            self._plans, self._total = self._plans + 1, self._total + utility
-            self._worst, self._latest = min(self._worst, utility), utility
+            self._score.add(utility)
         elif relays_report:
             self._plans_to_go -= 1
 
@@ -56,16 +77,8 @@ class LiveExperiment:
     def progress(self) -> str:
         if not self.running:
             return "waiting for the planner and the relays; the clock has not started"
-        utility = f", utility {self._latest:.4g}" if self._plans else ""
+        utility = f", utility {self._score.latest:.4g}" if self._score.plans else ""
         return f"{self.elapsed:.0f} s{utility}"
 
     def summary(self) -> str:
-        settings = self._settings
-        fleet = f"{len(settings.tasks)} task robots and {len(settings.relays)} relays"
-        head = f"Summary of {self.elapsed:g} s with {fleet}, seed {settings.seed}"
-        if not self._plans:
-            return f"{head}: no planner was heard"
-        return (
-            f"{head}, method {settings.method}: mean utility {self._total / self._plans:.4g}, "
-            f"worst {self._worst:.4g}, over {self._plans} plans"
-        )
+        return self._score.summary(self._settings, self.elapsed)

@@ -54,6 +54,8 @@ class ClosedLoop:
         self.solver = Solver()
         self.supervisor = Supervisor(settings, self.solver)
         self.supervisor.enable(True)
+        for row in range(len(settings.relays)):
+            self.supervisor.controller.note_timeout(row, (onboard or {}).get("timeout", 0.0))
         self._settings = settings
         self._moves_unplanned = onboard is not None or settings.host is not None
         self._positions = np.full((len(settings.robots), settings.dimensions), np.nan)

@@ -1,9 +1,10 @@
 """Reads YAML files. Every scalar stays text, so `no` can be a name and `010` is ten."""
 
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, dropwhile
+from itertools import count, takewhile
 from pathlib import Path
 
 import yaml
@@ -16,6 +17,9 @@ MAX_BYTES = 1_000_000
 _MAX_ENTRIES = 200_000  # aliases can multiply a small file
 _MAX_DEPTH = 30
 _STRUCTURE = re.compile(r"\s*([-\[{%]|[^#]*:(\s|$))")
+_SETTING = re.compile(r"\s*[\w.-]+\s*[:=\uff1a]")
+_NAME = re.compile(r"\s*[a-z]\w*[_.][a-z]\w*\s+\S+\s*(#|$)")
+_MISTYPED = "is no `name: value` line; put a colon and a space after the name, or # before the line"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -26,6 +30,8 @@ class Entry:
     value: "str | list[Entry] | dict[str, Entry] | None"
     where: str
     style: NumberStyle
+    file: Path | None = None
+    """None for a value that was typed on a command line."""
 
     def text(self, name: str) -> str:
         """Return the value as text. Raises InputError, which calls the value `name`."""
@@ -47,11 +53,11 @@ class Entry:
 
 
 def read_yaml(path: Path) -> Entry:
-    """Read the file's one document. Tabs count as spaces, and a title above it is skipped.
+    """Read the file's one document. Tabs count as spaces, and a title gets a warning.
 
     Raises InputError, with the line, for broken syntax and for a key that is given twice.
     """
-    lines = [text for _, text in read_lines(path, MAX_BYTES)]
+    lines = _without_title(path, [text for _, text in read_lines(path, MAX_BYTES)])
     tabbed = [number for number, line in enumerate(lines, 1) if re.match(r" *\t\s*[^#\s]", line)]
     readings, errors = [], []
     for width in (4, 8, 2) if tabbed else (4,):
@@ -68,9 +74,34 @@ def read_yaml(path: Path) -> Entry:
     return readings[0]
 
 
+def parse_yaml(text: str, where: str) -> Entry:
+    """Read one value or one flat list, as it is typed on a command line."""
+    try:
+        value = yaml.load(text, yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(f"{where}: {text!r} is no YAML; check its quotes and brackets") from None
+    if isinstance(value, dict):
+        raise InputError(f"{where}: {text!r} is a mapping in YAML; put it in quotes")
+    if isinstance(value, list):
+        value = [Entry(item, where, NumberStyle()) for item in value]
+    return Entry(value, where, NumberStyle())
+
+
+def _without_title(path: Path, lines: list[str]) -> list[str]:
+    """Blank the lines above the YAML. Raises InputError for one that may be a mistyped setting."""
+    above = list(takewhile(lambda line: not _STRUCTURE.match(line), lines))
+    for number, line in enumerate(above, 1):
+        if _SETTING.match(line) or _NAME.match(line):
+            raise InputError(f"{path}, line {number}: {line.strip()!r} {_MISTYPED}")
+        if re.match(r"[^#]*\w", line) and len(above) < len(lines):
+            logging.getLogger(__name__).warning(
+                "%s, line %d: %r is taken for a title; put # before it", path, number, line.strip()
+            )
+    return [""] * len(above) + lines[len(above) :]
+
+
 def _parse(path: Path, lines: list[str]) -> Entry:
-    body = list(dropwhile(lambda line: not _STRUCTURE.match(line), lines))
-    text = "\n" * (len(lines) - len(body)) + "\n".join(body)
+    text = "\n".join(lines)
     try:
         _check_depth(path, text)
         nodes = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
@@ -114,20 +145,26 @@ def _entry(
     if next(counter) > _MAX_ENTRIES or depth > _MAX_DEPTH:
         raise InputError(f"{where}: over {_MAX_ENTRIES} values, or an alias of itself; trim it")
     if isinstance(node, yaml.ScalarNode):
-        return Entry(None if node.tag.endswith(":null") else node.value.strip(), where, style)
+        # YAML joins a line that is indented too far to the value above it.
+        is_joined = not node.style and node.end_mark.line > node.start_mark.line
+        if is_joined and (line := re.search(r"(?<= )[\w.-]+\s*[:=].*", node.value)):
+            raise InputError(f"{path}, line {node.end_mark.line + 1}: {line[0]!r} {_MISTYPED}")
+        return Entry(None if node.tag.endswith(":null") else node.value.strip(), where, style, path)
     if isinstance(node, yaml.SequenceNode):
         items = [_entry(item, path, style, counter, depth + 1) for item in node.value]
-        return Entry(items, where, style)
+        return Entry(items, where, style, path)
     assert isinstance(node, yaml.MappingNode)
     merged: dict[str, Entry] = {}
     own: dict[str, Entry] = {}
     for key, value in node.value:
         entry = _entry(value, path, style, counter, depth + 1)
-        entry = Entry(entry.value, f"{path}, line {key.start_mark.line + 1}", style)
+        entry = Entry(entry.value, f"{path}, line {key.start_mark.line + 1}", style, path)
         if not isinstance(key, yaml.ScalarNode):
             raise entry.error("a list or mapping stands where a name should; check the brackets")
         if node.flow_style and entry.value is None and key.value[:1].isdigit():
             raise entry.error(f"the comma before {key.value} splits a number; write a point")
+        if entry.value is None and _SETTING.match(key.value):
+            raise entry.error(f"{key.value!r} {_MISTYPED}")
         if key.tag.endswith(":merge"):
             for base in entry.value if isinstance(entry.value, list) else [entry]:
                 if not isinstance(base.value, dict):
@@ -135,4 +172,4 @@ def _entry(
                 merged = base.value | merged
         elif own.setdefault(key.value.strip(), entry) is not entry:
             raise entry.error(f"{key.value} is given twice; keep one")
-    return Entry(merged | own, where, style)
+    return Entry(merged | own, where, style, path)

@@ -58,8 +58,46 @@ def test_a_stale_pose_is_never_a_goal():
 
 
 def test_a_relay_is_stopped_ahead_of_where_it_is_so_that_it_does_not_drive_back():
-    goals = sent(lambda time: 9 if time < 5 else None, 8, relay=lambda time: 0.3 * time)
-    assert goals == [(0, 9), (5, pytest.approx(0.3 * 6)), (5, None)]
+    goals = sent(lambda time: 9 if time < 5 else None, 30, relay=lambda time: 0.3 * min(time, 6))
+    assert goals[:3] == [(0, 9), (5, pytest.approx(0.3 * 6)), (5, None)]
+    assert {x for _, x in goals[1:]} == {goals[1][1], None}
+    assert goals[-1][0] <= 7
+
+
+def driven(target, outage, seconds=60):
+    """The x at each second of a stack that drives at 0.5 m/s, and hears no goal in the outage."""
+    settings, track = trio(drive="external", v_max=0.5), []
+    sender, store = GoalSender(settings), PoseStore(settings, steering=True)
+    x = goal = 0.0
+    for time in np.arange(0, seconds, 0.25):
+        x += np.clip(goal - x, -0.125, 0.125)
+        store.put("r", Pose(x, 3.0, 0.0, 0.0), time)
+        snapshot, wanted = store.snapshot(time), target(time)
+        plan = wanted and Plan(snapshot, np.arange(3), np.zeros((1, 2)), np.array([[wanted, 3.0]]))
+        for _, pose in sender.due(snapshot, store.poses, plan):
+            goal = pose.x if pose and not outage[0] <= time < outage[1] else goal
+        track.append(x)
+    return track[::4]
+
+
+@pytest.mark.parametrize("length", [1.5, 5])
+@pytest.mark.parametrize(("first", "second"), [(2, 6), (2, -2), (6, 9), (20, 2), (20, 7)])
+def test_a_goal_that_is_lost_in_an_outage_is_soon_sent_again(first, second, length):
+    def target(time):
+        return first if time < 10 else second
+
+    arrivals = [
+        np.flatnonzero(np.abs(np.subtract(driven(target, outage), second)) > 0.5)[-1]
+        for outage in ((0, 0), (10, 10 + length))
+    ]
+    assert arrivals[1] - arrivals[0] <= 2 * (2 * length + 2)  # It may have to drive back.
+
+
+@pytest.mark.parametrize("length", [0.3, 5])
+def test_a_stop_that_is_lost_in_an_outage_is_sent_again_until_the_relay_stands(length):
+    track = driven(lambda time: 30 if time < 10 else None, (10, 10 + length))
+    assert max(track) <= 0.5 * (10 + length + 2)
+    assert track[20] == track[-1]
 
 
 def test_a_target_that_is_only_for_show_is_sent_each_second():

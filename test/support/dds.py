@@ -252,14 +252,23 @@ def stamp_of(message):
 
 
 class NavigatingRobot(Robot):
-    """Drives itself to each goal, and stops short of it by Nav2's default tolerance."""
+    """Drives itself to each goal, and stops short of it by Nav2's default tolerance.
+
+    It subscribes best-effort, as Nav2 does, and loses the goals that come while it is `deaf`.
+    """
 
     TOLERANCE = 0.25
 
     def __init__(self, bench, name, x, y, speed):
         super().__init__(bench, name, x, y, 0.0)
         self.speed, self.waits_until = speed, -math.inf
-        self.goals = bench.listen(PoseStamped, f"/{name}/goal_pose")
+        self.goals, self.lost, self.deaf = [], [], False
+        bench.node.create_subscription(
+            PoseStamped,
+            f"/{name}/goal_pose",
+            lambda goal: (self.lost if self.deaf else self.goals).append(goal),
+            qos_profile_sensor_data,
+        )
         bench.robots.append(self)
 
     def _move(self):

@@ -4,7 +4,6 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
-from rclpy.parameter import Parameter
 from std_msgs.msg import Float64
 from tqdm import tqdm
 
@@ -30,8 +29,7 @@ class ObserverNode(FleetNode):
     """
 
     def __init__(self, processes: Processes, children: ChildProcesses) -> None:
-        given = [Parameter(name, value=value) for name, value in processes.parameters.items()]
-        super().__init__("demo", namespace=processes.namespace, parameter_overrides=given)
+        super().__init__("demo", processes.parameters, namespace=processes.namespace)
         self._times: list[float] = []
         self._positions: list[Floats] = []
         self._children, self._pose_store = children, PoseStore(self.settings)

@@ -69,7 +69,7 @@ def _on_ros(processes: Processes) -> int:
     observers = []
     with ExitStack() as stack:
 
-        def build() -> Any:
+        def build(_: Any) -> Any:
             from shadow_price_nav.ros.demo.observer import PLANNER, ObserverNode
 
             print(f"Starting {', '.join(processes.executables)}.", flush=True)

@@ -9,7 +9,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.launch_description import LaunchDescription
 from launch.logging import get_logger
 from launch.substitutions import SubstitutionFailure
@@ -25,8 +25,6 @@ from shadow_price_nav.ros.launching.launch_file import (
 )
 from shadow_price_nav.ros.nodes.program import OWNER
 from shadow_price_nav.settings.declaration import Parameter
-
-_SMALLEST_SOLVE = ("place", "--tasks", "2", "--relays", "0", "--json")
 
 
 def describe(launch: Launch, launch_file: str, params_file: str = "") -> LaunchDescription:
@@ -47,9 +45,7 @@ def describe(launch: Launch, launch_file: str, params_file: str = "") -> LaunchD
         given = context.launch_configurations
         for name in defaulted:
             del given[name]
-        warnings = check_typed_arguments(
-            sys.argv, Path(launch_file), launch.arguments, launch.file_parameters
-        )
+        warnings = check_typed_arguments(sys.argv, Path(launch_file), launch)
         values = files | given
         if files and not Path(values["params_file"]).exists():
             shipped = config / values["params_file"]
@@ -58,8 +54,7 @@ def describe(launch: Launch, launch_file: str, params_file: str = "") -> LaunchD
         for warning in (*warnings, *processes.warnings):
             get_logger("launch.user").warning(warning)
         _check_installed(processes, context)
-        actions = _actions(processes, config / "network.rviz")
-        return _once_loaded(actions) if processes.player else actions
+        return _actions(processes, config / "network.rviz")
 
     declared = [
         _declaration(argument, files.get(name, argument.default), launch.file_parameters)
@@ -110,9 +105,8 @@ def _actions(plan: Processes, layout: Path) -> list[Any]:
     for executable in plan.executables:
         delay = plan.respawn.get(executable)
         at_end = {"respawn": True, "respawn_delay": delay} if delay else {"on_exit": _end_all}
-        actions.append(Node(executable=executable, **at_end, **own, **shared))
-    if plan.player:
-        actions.append(ExecuteProcess(cmd=plan.player, output="screen", on_exit=_end_all))
+        words = plan.player if executable == "replay_node" else None
+        actions.append(Node(executable=executable, arguments=words, **at_end, **own, **shared))
     if plan.rviz:
         clock = [{name: value} for name, value in plan.parameters.items() if name == "use_sim_time"]
         view = {"arguments": ["-d", str(layout)], "parameters": clock}
@@ -120,23 +114,9 @@ def _actions(plan: Processes, layout: Path) -> list[Any]:
     return actions
 
 
-def _once_loaded(actions: list[Any]) -> list[Any]:
-    """Delay the actions until after one solve, or a bag would play on while the solver compiles."""
-    solve = ExecuteProcess(
-        cmd=[ExecutableInPackage("shadow-price-nav", PACKAGE), *_SMALLEST_SOLVE],
-        name="solver_check",
-        on_exit=lambda event, context: _unless_failed(event, context, actions),
-    )
-    return [solve]
-
-
 def _end_all(event: Any, context: Any) -> list[Any]:
-    return _unless_failed(event, context, [Shutdown(reason=f"{event.process_name} has ended")])
-
-
-def _unless_failed(event: Any, context: Any, actions: list[Any]) -> list[Any]:
     if context.is_shutdown:
         return []
     if event.returncode:  # only an exception makes ros2 launch exit with a failure
         raise ShadowPriceError(f"{event.process_name} failed; see its message above")
-    return actions
+    return [Shutdown(reason=f"{event.process_name} has ended")]

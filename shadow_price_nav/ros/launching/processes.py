@@ -3,18 +3,20 @@
 from dataclasses import replace
 from typing import Any
 
+from shadow_price_nav.errors import listed
+from shadow_price_nav.mesh.messages import PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC
 from shadow_price_nav.ros.launching.launch_file import (
     NAMESPACE,
-    USE_SIM_TIME,
     Launch,
     Processes,
+    checked_remaps,
     existing_path,
 )
 from shadow_price_nav.ros.launching.replay import Replay
-from shadow_price_nav.settings.declaration import Parameter
+from shadow_price_nav.settings.declaration import OWNED_BY_ROS, USE_SIM_TIME, Parameter
 from shadow_price_nav.settings.parameter_file import read_parameter_file
-from shadow_price_nav.settings.parameters import PARAMETERS
-from shadow_price_nav.settings.settings import read_settings
+from shadow_price_nav.settings.parameters import GROUPS, PARAMETERS
+from shadow_price_nav.settings.settings import Settings, overridden, read_settings
 from shadow_price_nav.simulation.scenario import experiment_parameters
 
 # fmt: off
@@ -35,28 +37,34 @@ ARGUMENTS = {argument.name: argument for argument in _OWN} | {
 }
 _SHARED = ("params_file", "namespace", "rviz", "v_max", "method", "solver")
 _IN_FILE = (*PARAMETERS, "use_sim_time")
+_OWN_TOPICS = ("~/utility", "~/rates", "~/routing", "~/markers", "~/enable", "~/save_channel")
 
 
-def _mobility(arguments: dict[str, Any]) -> Processes:
+def _mobility(arguments: dict[str, Any], remaps: dict[str, str]) -> Processes:
     given = _from_file(arguments) if "params_file" in arguments else {}
     values = experiment_parameters(given, arguments.get("tasks"), arguments.get("relays"))
     values["wait_for_planner"] = True
-    return _processes(("planner_node", "task_agents_node", "relay_agents_node"), values, arguments)
+    executables = "planner_node", "task_agents_node", "relay_agents_node"
+    return _processes(executables, values, arguments, remaps)
 
 
-def _fleet(arguments: dict[str, Any]) -> Processes:
-    return _processes(("planner_node",), _from_file(arguments), arguments)
+def _fleet(arguments: dict[str, Any], remaps: dict[str, str]) -> Processes:
+    processes = _processes(("planner_node",), _from_file(arguments), arguments, remaps)
+    if unused := [name for name in processes.parameters if name in GROUPS["Simulation"]]:
+        warning = f"{listed(unused)} has no effect, as only simulated robots read it"
+        return replace(processes, warnings=(warning,))
+    return processes
 
 
-def _replay(arguments: dict[str, Any]) -> Processes:
-    real = read_settings(_overridden(_from_file(arguments), arguments))
-    replay = Replay(real, arguments.get("namespace", ""))
+def _replay(arguments: dict[str, Any], remaps: dict[str, str]) -> Processes:
+    real = _processes((), _from_file(arguments), arguments, remaps)
+    replay = Replay(read_settings(real.parameters), real.namespace.rstrip("/"), real.remappings)
     bag = existing_path(arguments, "bag")
     player, checked = replay.player(bag, arguments.get("rate", 1.0))
     unchecked = f"this Python cannot check {bag} for the robots' poses; give its folder instead"
     arguments = arguments | {"namespace": replay.sandbox, "use_sim_time": True}
     return replace(
-        _processes(("planner_node", "relay_agents_node"), replay.parameters(), arguments),
+        _processes(("planner_node", "replay_node"), replay.parameters(), arguments, {}),
         player=player,
         remappings=replay.remappings(),
         warnings=() if checked else (unchecked,),
@@ -64,29 +72,36 @@ def _replay(arguments: dict[str, Any]) -> Processes:
 
 
 def _processes(
-    executables: tuple[str, ...], values: dict[str, Any], arguments: dict[str, Any]
+    executables: tuple[str, ...],
+    values: dict[str, Any],
+    arguments: dict[str, Any],
+    remaps: dict[str, str],
 ) -> Processes:
-    settings = read_settings(_overridden(values, arguments))
+    known = PARAMETERS | OWNED_BY_ROS
+    values = overridden(values, {name: arguments[name] for name in arguments if name in known})
+    settings, namespace = read_settings(values), arguments.get("namespace", "/")
     parameters = {n: list(v) if isinstance(v, tuple) else v for n, v in settings.given.items()}
     parameters = {name: value for name, value in parameters.items() if value != []}
-    simulated = arguments.get("use_sim_time", values.get("use_sim_time"))
-    if simulated is not None:
-        parameters["use_sim_time"] = USE_SIM_TIME.parse(simulated)
-    namespace = arguments.get("namespace", "/")
-    return Processes(executables, parameters, namespace, arguments.get("rviz", False))
+    parameters |= {name: values[name] for name in OWNED_BY_ROS if name in values}
+    remappings = checked_remaps(remaps, _topics(settings), namespace, "planner_node")
+    return Processes(
+        executables, parameters, namespace, arguments.get("rviz", False), remappings=remappings
+    )
 
 
-def _overridden(values: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:
-    """Lay the arguments over the values. `v_max` may lower a robot's own limit, not raise it."""
-    values = values | {name: value for name, value in arguments.items() if name in PARAMETERS}
-    if limit := arguments.get("v_max"):
-        own = [name for name in values if name.startswith("robots.") and name.endswith(".v_max")]
-        values |= {name: min(values[name], limit) for name in own}
-    return values
+def _topics(settings: Settings) -> list[str]:
+    """Return the names of the planner's topics and services."""
+    topics = [*_OWN_TOPICS, "/diagnostics", "/clock", *filter(None, [settings.map_topic])]
+    for robot in settings.robots:
+        topics += robot.pose_topics
+        topics += [f"{robot.name}/{end}" for end in ("signal", PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC)]
+    return topics + [t for r in settings.relays for t in (r.command_topic, r.target_topic)]
 
 
 def _from_file(arguments: dict[str, Any]) -> dict[str, Any]:
-    return read_parameter_file(existing_path(arguments, "params_file"), arguments.get("namespace"))
+    return read_parameter_file(
+        existing_path(arguments, "params_file"), arguments.get("namespace", "")
+    )
 
 
 def _declared(*names: str, **defaults: Any) -> dict[str, Parameter]:

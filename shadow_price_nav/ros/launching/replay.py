@@ -4,7 +4,7 @@ The bag is checked first, because `ros2 bag play` plays nothing and exits with 0
 topic. It goes by a folder's metadata.yaml, so that is what is read here, with PyYAML alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,17 +19,21 @@ from shadow_price_nav.settings.parameters import POSE_TYPES, Robot
 from shadow_price_nav.settings.settings import Settings
 
 _TOPICS = {"pose_topic": "{}/odom", "command_topic": "{}/cmd_vel", "target_topic": "~/{}/target"}
-_PLAYER_DELAY = "3"  # seconds for the nodes to start before the bag does
+_CONNECTING = "2"  # seconds for DDS to connect the player's topics to the nodes, which are ready
 
 _METADATA = "metadata.yaml"
 
 
 @dataclass(frozen=True)
 class Replay:
-    """The fleet of the namespace `home`, with every topic moved under the namespace `sandbox`."""
+    """The fleet of the namespace `home`, with every topic moved under the namespace `sandbox`.
+
+    `remaps` are those that the real planner ran with, and so say what the bag calls each topic.
+    """
 
     real: Settings
     home: str
+    remaps: Mapping[str, str]
 
     @property
     def sandbox(self) -> str:
@@ -63,9 +67,9 @@ class Replay:
         return {topic: self.sandbox + topic for topic in topics if topic.startswith("/")}
 
     def player(self, bag: Path, rate: float) -> tuple[list[str], bool]:
-        """Return the command that plays the task robots' poses and the map.
+        """Return the arguments with which `ros2 bag play` plays the task robots' poses and the map.
 
-        The second result says whether the bag could be checked. Raises InputError if the command
+        The second result says whether the bag could be checked. Raises InputError if they
         would not play them all.
         """
         robots = self._recorded_robots()
@@ -80,12 +84,13 @@ class Replay:
                 own = {name: own[topic] for topic, name in found.items()}
             moves |= own
         if map_topic := self.real.given.get("map_topic"):
-            map_topic = absolute(map_topic, self.home)
+            map_topic = self._recorded(map_topic)
             if recorded is not None and not (map_topic in recorded and recorded[map_topic].count):
                 raise InputError(f"the bag has no map on {map_topic}; set map instead of map_topic")
             moves[map_topic] = absolute("map", self.sandbox)
-        command = ["ros2", "bag", "play", str(bag), "--clock", "100", "--disable-keyboard-controls"]
-        command += ["--delay", _PLAYER_DELAY, "--rate", str(rate), "--topics", *moves]
+        ticks = max(100, round(2 * rate / self.real.command_period))
+        command = [str(bag), "--clock", str(min(ticks, 1000)), "--disable-keyboard-controls"]
+        command += ["--delay", _CONNECTING, "--rate", str(rate), "--topics", *moves]
         command += ["--remap", *(f"{old}:={new}" for old, new in moves.items())]
         return command, recorded is not None
 
@@ -98,9 +103,10 @@ class Replay:
             places = {topic: topic.lstrip("/") for topic in robot.pose_topics}
         else:
             places = {robot.pose_topic: _own_topic(robot, "pose_topic")}
-        return {
-            absolute(old, self.home): absolute(new, self.sandbox) for old, new in places.items()
-        }
+        return {self._recorded(old): absolute(new, self.sandbox) for old, new in places.items()}
+
+    def _recorded(self, topic: str) -> str:
+        return self.remaps.get(name := absolute(topic, self.home), name)
 
 
 def _own_topic(robot: Robot, key: str) -> str:

@@ -7,12 +7,14 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.qos import DurabilityPolicy
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from shadow_price_nav.diagnostics.health import health_of
 from shadow_price_nav.errors import listed
 from shadow_price_nav.fleet.supervisor import Supervisor
-from shadow_price_nav.ros.nodes.fleet_node import LATCHED, FleetNode
+from shadow_price_nav.ros.nodes.fleet_node import FleetNode
 from shadow_price_nav.ros.nodes.messages import pose_message_type
+from shadow_price_nav.ros.nodes.robot_node import LATCHED
 from shadow_price_nav.settings.parameters import POSE_TYPES, Robot
 
 _LEVELS = {
@@ -152,9 +154,17 @@ class GraphCheck:
         ]
 
     def _undiscovered(self) -> list[str]:
-        """Point to discovery if DDS knows nothing of some robots, and they may be on a mesh."""
+        """Point to discovery if DDS knows nothing of some robots, and they may be on a mesh.
+
+        Simulated robots are on none, and Zenoh does not discover by multicast.
+        """
         settings, heard = self._supervisor.settings, self._supervisor.pose_store.poses
-        namespaces = {space for _, space in self._node.get_node_names_and_namespaces()}
+        nodes = self._node.get_node_names_and_namespaces()
+        is_simulated = settings.wait_for_planner or self._node.get_parameter("use_sim_time").value
+        is_simulated |= any(name.endswith("_agents_node") for name, _ in nodes)
+        if is_simulated or "zenoh" in get_rmw_implementation_identifier():
+            return []
+        namespaces = {space for _, space in nodes}
         unknown = [
             robot.name
             for robot in self._listened

@@ -1,9 +1,8 @@
 """What all of the fleet's nodes share: their settings, a clock, and the robots' topics."""
 
 import math
-import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -18,6 +17,7 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.poses.tf import TfPoses
+from shadow_price_nav.ros.nodes.arguments import ros_overrides
 from shadow_price_nav.ros.nodes.messages import pose_message_type
 from shadow_price_nav.ros.nodes.robot_node import LATEST
 from shadow_price_nav.settings.parameters import Robot
@@ -25,8 +25,6 @@ from shadow_price_nav.settings.settings import declaration_of, read_settings, wi
 
 LATEST_RELIABLE = QoSProfile(depth=1, reliability=ReliabilityPolicy.RELIABLE)
 """For sending, this matches every subscriber and leaves no backlog after a partition."""
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-"""This fetches a message sent before we started, from publishers that keep theirs."""
 _TF = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)  # publishers share a topic
 _TF_STATIC = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -37,21 +35,15 @@ Receiver = Callable[[Any, float], None]
 class FleetNode(Node):
     """A node that reads the fleet's parameters. Raises InputError if they cannot be used."""
 
-    def __init__(self, name: str, **options: Any) -> None:
+    def __init__(self, name: str, values: Mapping[str, Any], **options: Any) -> None:
         self._inbox = Inbox()
         self._tf_sources: list[TfPoses] = []
-        super().__init__(name, allow_undeclared_parameters=True, **options)
+        self.settings = read_settings(values)
+        options |= {"allow_undeclared_parameters": True}
+        super().__init__(name, parameter_overrides=ros_overrides(values), **options)
         self.finished = False
         self.failure: ShadowPriceError | None = None
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        # rclpy's public way to see all given names declares them, and fails on an empty list.
-        given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
-        if "--params-file" in sys.argv and given.keys() <= {"use_sim_time"}:
-            raise InputError(
-                f"the parameter file has no section for {self.get_fully_qualified_name()}, so "
-                "task_robots, relay_robots, v_max and channel.d0 are unset; name its section /**"
-            )
-        self.settings = read_settings(given)
         self._declare()
         self._check_topics()
 
@@ -68,14 +60,23 @@ class FleetNode(Node):
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """Start a timer on the steady clock, which runs on when simulated time stops or jumps."""
+        self.create_timer(period, partial(self._call, callback), clock=self._steady_clock)
 
-        def tick() -> None:
-            try:
+    def every_round(self, callback: Callable[[], None]) -> None:
+        """Call back every command_period: of simulated time too, if that runs faster."""
+        period, last = self.settings.command_period, [-math.inf, -math.inf]
+
+        def tick(clock: int) -> None:
+            times = [monotonic(), self.now()]
+            if abs(times[clock] - last[clock]) > 0.6 * period:
+                last[:] = times
                 callback()
-            except ShadowPriceError as error:  # the executor would log a traceback
-                self.finished, self.failure = True, error
 
-        self.create_timer(period, tick, clock=self._steady_clock)
+        if self.get_parameter("use_sim_time").value:
+            self.every(period, partial(tick, 0))
+            self.create_timer(period, partial(self._call, partial(tick, 1)))
+        else:
+            self.every(period, callback)
 
     def listen(self, kind: Any, topic: str, receive: Receiver, qos: QoSProfile = LATEST) -> Any:
         """Have `read_inbox` pass on this topic's latest message and its receive time."""
@@ -117,6 +118,12 @@ class FleetNode(Node):
     def subscriptions(self) -> Iterator[Any]:
         """The subscriptions that an executor serves, which are all but those of the inbox."""
         return (each for each in super().subscriptions if each not in self._inbox.receivers)
+
+    def _call(self, callback: Callable[[], None]) -> None:
+        try:
+            callback()
+        except ShadowPriceError as error:  # the executor would log a traceback
+            self.finished, self.failure = True, error
 
     def _declare(self) -> None:
         values = with_defaults(

@@ -14,6 +14,7 @@ from shadow_price_nav.mesh.beacons import BEACON_PERIOD
 from shadow_price_nav.mesh.messages import PERIOD, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC, encode
 from shadow_price_nav.ros.nodes.robot_node import LATEST, RobotNode
 from shadow_price_nav.settings.onboard import read_network_settings
+from shadow_price_nav.text.yaml_file import Entry
 
 _JITTER = 0.2  # the share of its period by which a pose may be early
 _AT_REST = 2.0  # periods between the poses of a robot that stands
@@ -23,8 +24,8 @@ _STILL = 0.002  # metres, or half as many radians
 class NetworkNode(RobotNode):
     """Raises ShadowPriceError if its parameters or its interface cannot be used."""
 
-    def __init__(self) -> None:
-        super().__init__("network_node")
+    def __init__(self, given: dict[str, Entry]) -> None:
+        super().__init__("network_node", given)
         self._settings = self.read_parameters(read_network_settings)
         self._states = self.create_publisher(String, STATE_TOPIC, LATEST)
         self._poses = self.create_publisher(TransformStamped, POSE_TOPIC, LATEST)

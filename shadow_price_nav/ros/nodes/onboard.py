@@ -8,13 +8,20 @@ from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from nav_msgs.msg import Odometry as OdometryMessage
-from std_msgs.msg import Bool, String
+from std_msgs.msg import Bool, Float64, String
 
-from shadow_price_nav.control.onboard import Odometry, OnboardFailsafe, is_parked, permission_topic
+from shadow_price_nav.control.onboard import (
+    Odometry,
+    OnboardFailsafe,
+    is_parked,
+    permission_topic,
+    timeout_topic,
+)
 from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.radio.station_dump import read_signals
-from shadow_price_nav.ros.nodes.robot_node import LATEST, RobotNode
-from shadow_price_nav.settings.onboard import read_onboard_settings
+from shadow_price_nav.ros.nodes.robot_node import LATCHED, LATEST, RobotNode
+from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS, read_onboard_settings
+from shadow_price_nav.text.yaml_file import Entry
 
 _PERIOD = 0.05  # s between commands of its own
 _SIGNAL_PERIOD = 1.0  # s
@@ -25,9 +32,13 @@ _LAST_STOPS = 5
 class OnboardNode(RobotNode):
     """Raises InputError if its parameters or topics cannot be used."""
 
-    def __init__(self) -> None:
-        super().__init__("onboard_node")
+    def __init__(self, given: dict[str, Entry]) -> None:
+        super().__init__("onboard_node", given)
         self._settings = self.read_parameters(read_onboard_settings)
+        for name in ("retrace_distance", "retrace_speed", "drive", "command_frame"):
+            is_given = getattr(self._settings, name) != ONBOARD_PARAMETERS[name].default
+            if is_given and not self._settings.retrace:
+                self.warn(name, f"{name} has no effect unless retrace is true")
         topic_in, topic_out = map(self.resolve_topic_name, ("cmd_vel_in", "cmd_vel"))
         if topic_in == topic_out:
             raise InputError(f"cmd_vel_in and cmd_vel are both {topic_in}; give each its own")
@@ -36,6 +47,9 @@ class OnboardNode(RobotNode):
         self._command_frame = ""
         self._odometry_stamp = 0.0
         self._kind = TwistStamped if self._settings.stamped else Twist
+        # The planner's safety filter leaves room for the distance that is driven in this time.
+        timeout = Float64(data=self._settings.timeout)
+        self.create_publisher(Float64, timeout_topic(topic_in), LATCHED).publish(timeout)
         self._base = self.create_publisher(self._kind, "cmd_vel", 1)
         self.create_subscription(self._kind, "cmd_vel_in", self._pass_on, LATEST)
         if self._settings.retrace:

@@ -18,18 +18,20 @@ from visualization_msgs.msg import MarkerArray
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.navigation_goals import GoalSender
-from shadow_price_nav.control.onboard import PERMISSION_PERIOD, permission_topic
+from shadow_price_nav.control.onboard import PERMISSION_PERIOD, permission_topic, timeout_topic
 from shadow_price_nav.control.plan import Plan
-from shadow_price_nav.errors import InputError
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.fleet.exchange import PlanSummary, WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.mesh.messages import ZERO_PERIOD
 from shadow_price_nav.ros.nodes.diagnostics import Diagnostics
-from shadow_price_nav.ros.nodes.fleet_node import LATCHED, LATEST_RELIABLE, FleetNode, robot_topic
+from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode, robot_topic
 from shadow_price_nav.ros.nodes.markers import network_markers
 from shadow_price_nav.ros.nodes.messages import command_message, command_type, pose_message
-from shadow_price_nav.settings.parameter_file import save_channel
+from shadow_price_nav.ros.nodes.robot_node import LATCHED
+from shadow_price_nav.settings.parameter_file import fleet_values, save_channel
+from shadow_price_nav.text.yaml_file import Entry
 
 _LAST_STOPS = 5  # sent 20 ms apart, since a lost one cannot be resent after the exit
 _CLOCKS_AGREE = 0.1  # seconds
@@ -38,8 +40,8 @@ _CANCEL = "navigate_to_pose/_action/cancel_goal"
 
 
 class PlannerNode(FleetNode):
-    def __init__(self, solver: SolverProcess) -> None:
-        super().__init__("planner_node")
+    def __init__(self, given: dict[str, Entry], solver: SolverProcess) -> None:
+        super().__init__("planner_node", fleet_values(given))
         settings = self.settings
         _ = settings.map  # a file that cannot be read must end the node, not each solve
         for relay in settings.relays:
@@ -61,6 +63,9 @@ class PlannerNode(FleetNode):
             row: RetracePermission(self, settings.relays[row].command_topic)
             for row in self._command_publishers
         }
+        for row, publisher in self._command_publishers.items():
+            topic = timeout_topic(publisher.topic_name)
+            self.create_subscription(Float64, topic, partial(self._note_timeout, row), LATCHED)
         self._target_publishers = [
             self.create_publisher(PoseStamped, relay.target_topic, LATEST_RELIABLE)
             for relay in settings.relays
@@ -91,7 +96,7 @@ class PlannerNode(FleetNode):
             listen_to_signals(self, self._supervisor)
         self.create_service(SetBool, "~/enable", self._enable)
         self.add_on_set_parameters_callback(self._change)
-        self.every(settings.command_period, self._step)
+        self.every_round(self._step)
         Diagnostics(self, self._supervisor)
 
     def close(self) -> None:
@@ -172,6 +177,14 @@ class PlannerNode(FleetNode):
             frame = self._supervisor.pose_store.frame
             self._markers.publish(network_markers(self.settings, report, frame, self.stamp()))
 
+    def _note_timeout(self, row: int, message: Float64) -> None:
+        self._supervisor.controller.note_timeout(row, message.data)
+        if message.data < 2 * self.settings.command_period:
+            self.get_logger().warning(
+                f"{self.settings.relays[row].name} stops {message.data:g} s after a command, so "
+                "it will stutter; raise its onboard_node's timeout, or lower command_period"
+            )
+
     def _enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         self._supervisor.enable(request.data)
         self._step()
@@ -185,9 +198,13 @@ class PlannerNode(FleetNode):
             self._supervisor.change(changes)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        self.settings = self._supervisor.settings
-        if "weights" in changes and self.settings.access_point:
-            self.get_logger().warning("weights have no effect until access_point is set to ''")
+        known, self.settings = self.settings.notes, self._supervisor.settings
+        notes = [note for note in self.settings.notes if note not in known or "weights" in changes]
+        navigating = [relay.name for relay in self.settings.relays if relay.drive == "external"]
+        if navigating and any(name.endswith("v_max") for name in changes):
+            notes.append(f"v_max does not slow {listed(navigating)}; set its own stack's limit")
+        for note in notes:
+            self.get_logger().warning(note)
         return SetParametersResult(successful=True)
 
 

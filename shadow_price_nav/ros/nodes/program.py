@@ -1,5 +1,6 @@
 """Run a node as a program: signals, expected errors, exit statuses, and ending with its owner."""
 
+import logging
 import os
 import signal
 import sys
@@ -55,23 +56,23 @@ def missing_ros(needs: Sequence[str] = _MESSAGES) -> str | None:
 
 def run_node(
     program: str,
-    build: Callable[[], Any],
+    build: Callable[[Any], Any],
     arguments: Sequence[str] | None = None,
     needs: Sequence[str] = _MESSAGES,
-    reads_fleet: bool = True,
 ) -> int:
     """Spin the node that `build` makes until it finishes or a signal comes; return the status.
 
-    `build` does the importing, so that a lack of ROS, or of the packages that it `needs`, is
-    reported in one line. The node has `finished`, `failure` and `close`, as a `FleetNode` does.
-    `reads_fleet` says whether it takes the fleet's parameters, whose declarations need NumPy.
+    `build` gets the parameters of the command line, as `start_ros` returns them. It does the
+    importing, so that a lack of ROS, or of the packages that it `needs`, is reported in one line.
+    The node is named `program`, and has `finished`, `failure` and `close`, as a `FleetNode` does.
     """
+    logging.basicConfig(format=f"{program}: warning: %(message)s")
     signals = _Signals()
     try:
         end_with_owner()
         if missing := missing_ros(needs):
             raise ShadowPriceError(missing)
-        _spin(build, sys.argv if arguments is None else arguments, signals, reads_fleet)
+        _spin(program, build, sys.argv if arguments is None else arguments, signals)
     except KeyboardInterrupt:
         pass
     except ShadowPriceError as error:
@@ -88,20 +89,14 @@ def run_node(
 
 
 def _spin(
-    build: Callable[[], Any], arguments: Sequence[str], signals: _Signals, reads_fleet: bool
+    name: str, build: Callable[[Any], Any], arguments: Sequence[str], signals: _Signals
 ) -> None:
     import rclpy
 
     from shadow_price_nav.ros.nodes.arguments import start_ros
 
-    paths: tuple[str, ...] = ()
-    if reads_fleet:
-        from shadow_price_nav.settings.parameters import PATHS
-
-        paths = PATHS
-    start_ros(arguments, paths)
     try:
-        node = build()
+        node = build(start_ros(arguments, name))
         signals.interrupt = False
         try:
             executor = _executor()

@@ -6,13 +6,18 @@ from typing import Any, TypeVar
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.ros.nodes.arguments import ros_overrides
 from shadow_price_nav.settings.declaration import declared_in
+from shadow_price_nav.settings.onboard import robot_values
+from shadow_price_nav.text.yaml_file import Entry
 
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """It matches every publisher, and no old message is sent again after a partition."""
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+"""With this, a publisher keeps its last message for subscribers that start later."""
 
 Values = TypeVar("Values")
 
@@ -20,8 +25,9 @@ Values = TypeVar("Values")
 class RobotNode(Node):
     """A node with a few fixed parameters, timers on the steady clock, and a log without repeats."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, given: dict[str, Entry]) -> None:
+        self._values = robot_values(given)
+        super().__init__(name, parameter_overrides=ros_overrides(self._values))
         self.finished = False
         self.failure: ShadowPriceError | None = None
         self._said: dict[str, str] = {}
@@ -29,7 +35,7 @@ class RobotNode(Node):
 
     def read_parameters(self, read: Callable[[dict[str, Any]], Values]) -> Values:
         """Return the settings that `read` makes of the given parameters, and declare them."""
-        settings = read({name: each.value for name, each in self._parameter_overrides.items()})
+        settings = read(self._values)
         for name, parameter in declared_in(settings).items():
             descriptor = ParameterDescriptor(description=parameter.description, read_only=True)
             self.declare_parameter(name, getattr(settings, name), descriptor, ignore_override=True)

@@ -26,11 +26,13 @@ from shadow_price_nav.ros.nodes.messages import (
     read_command,
     tf_message,
 )
+from shadow_price_nav.settings.parameter_file import fleet_values
 from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.simulation.live_experiment import LiveExperiment
 from shadow_price_nav.simulation.radios import REPORT_PERIOD, SimulatedRadios
 from shadow_price_nav.simulation.relays import SimulatedNetwork, SimulatedRelays
 from shadow_price_nav.simulation.scenario import relay_starts
+from shadow_price_nav.text.yaml_file import Entry
 
 _PATIENCE = 5.0  # seconds between lines in the log
 
@@ -40,8 +42,8 @@ _STRAGGLERS = 2.0  # seconds to wait for the rest of the task robots, once enoug
 class TaskAgentsNode(FleetNode):
     """Moves task robots by the mobility model, and keeps the clock of the experiment."""
 
-    def __init__(self) -> None:
-        super().__init__("task_agents_node")
+    def __init__(self, given: dict[str, Entry]) -> None:
+        super().__init__("task_agents_node", fleet_values(given))
         settings = self.settings
         self._experiment = LiveExperiment(settings)
         self._relays = PoseStore(settings)
@@ -55,7 +57,7 @@ class TaskAgentsNode(FleetNode):
         awaited = settings.relays if settings.wait_for_planner else ()
         self._relay_topics = listen_to_true_poses(self, awaited, self._relays.receive)
         self._contact = SimulatedContact(self, range(len(settings.tasks)))
-        self.every(settings.command_period, self._step)
+        self.every_round(self._step)
         self.every(_PATIENCE, lambda: self.get_logger().info(self._experiment.progress()))
 
     def _note_utility(self, message: Float64) -> None:
@@ -82,23 +84,17 @@ class TaskAgentsNode(FleetNode):
 class RelayAgentsNode(FleetNode):
     """Simulates relays. They appear, well placed, once the task robots have been heard."""
 
-    def __init__(self) -> None:
-        super().__init__("relay_agents_node")
+    def __init__(self, given: dict[str, Entry]) -> None:
+        super().__init__("relay_agents_node", fleet_values(given))
         settings = self.settings
         if any(relay.drive == "external" for relay in settings.relays):
             raise InputError("drive is external, which cannot be simulated; choose another drive")
-        self._tasks = PoseStore(settings)
+        self.tasks = PoseStore(settings)
         self._mobile_tasks = sum(robot.position is None for robot in settings.tasks)
-        self._relays: SimulatedRelays | None = None
+        self.relays: SimulatedRelays | None = None
         self._deadline = math.inf
-        if all(relay.start for relay in settings.relays):
-            self._appear()
-        else:
-            from shadow_price_nav.flow.solve import prepare_solver
-
-            prepare_solver()
-            self.get_logger().info("the relays will appear once the task robots report their poses")
-        self._task_topics = listen_to_true_poses(self, settings.tasks, self._tasks.receive)
+        self.prepare()
+        self._task_topics = listen_to_true_poses(self, settings.tasks, self.tasks.receive)
         self._contact = SimulatedContact(self, range(len(settings.tasks), len(settings.robots)))
         self._reached = np.ones(len(settings.relays), dtype=bool)
         self._pose_publishers = [PosePublisher(self, relay) for relay in settings.relays]
@@ -106,30 +102,41 @@ class RelayAgentsNode(FleetNode):
             self.listen(command_type(relay), relay.command_topic, partial(self._obey, row))
         if settings.learn_channel:
             simulate_signals(self)
-        self.every(settings.command_period, self._step)
+        self.every_round(self.step)
+
+    def prepare(self) -> None:
+        """Let the relays appear if their starts are given, or else get ready to place them."""
+        if all(relay.start for relay in self.settings.relays):
+            self.appear()
+        else:
+            from shadow_price_nav.flow.solve import prepare_solver
+
+            prepare_solver()
+            self.get_logger().info("the relays will appear once the task robots report their poses")
 
     def _obey(self, row: int, message: Any, time: float) -> None:
-        if self._relays and self._reached[row]:
-            self._relays.command(row, read_command(message), time)
+        if self.relays and self._reached[row]:
+            self.relays.command(row, read_command(message), time)
 
-    def _appear(self) -> None:
-        tasks = self._tasks.snapshot(self.now()).positions[: len(self.settings.tasks)]
-        self._relays = SimulatedRelays(self.settings.relays, relay_starts(self.settings, tasks))
+    def appear(self) -> SimulatedRelays:
+        tasks = self.tasks.snapshot(self.now()).positions[: len(self.settings.tasks)]
+        self.relays = SimulatedRelays(self.settings.relays, relay_starts(self.settings, tasks))
+        return self.relays
 
-    def _step(self) -> None:
+    def step(self) -> None:
         self.read_inbox(time := self.now())
-        if self._relays:
-            if len(self._tasks.poses) == self._mobile_tasks:  # the frame's name is known
+        if self.relays:
+            if len(self.tasks.poses) == self._mobile_tasks:  # the frame's name is known
                 self.stop_listening(self._task_topics)
-            self._relays.advance(time)
-            self._reached = self._contact.update(self._relays.positions, time)
+            self.relays.advance(time)
+            self._reached = self._contact.update(self.relays.positions, time)
             for row in np.flatnonzero(self._reached).tolist():
-                pose, publisher = self._relays.pose(row), self._pose_publishers[row]
-                publisher.publish(pose, time, self._tasks.frame, self._tasks.reader.datum)
-        elif not reason_not_to_plan(self.settings, snapshot := self._tasks.snapshot(time)):
+                pose, publisher = self.relays.pose(row), self._pose_publishers[row]
+                publisher.publish(pose, time, self.tasks.frame, self.tasks.reader.datum)
+        elif not reason_not_to_plan(self.settings, snapshot := self.tasks.snapshot(time)):
             self._deadline = min(self._deadline, time + _STRAGGLERS)
             if time >= self._deadline or np.all(snapshot.present[: len(self.settings.tasks)]):
-                self._appear()
+                self.appear()
 
 
 def simulate_signals(node: FleetNode) -> None:

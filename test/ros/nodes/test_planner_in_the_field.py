@@ -178,3 +178,22 @@ def test_a_stack_gets_the_goal_that_it_dropped_and_a_cancellation_when_its_pose_
     relay.silent = True
     bench.until(lambda: cancelled)
     assert all(goal.pose.position.y < 3 for goal in relay.goals)
+
+
+def test_a_stack_that_missed_a_goal_and_then_a_stop_gets_each_again(bench):
+    from std_srvs.srv import SetBool
+    from support.dds import NavigatingRobot
+
+    bench.robot("a", 1, 1)
+    b, relay = bench.robot("b", 7, 1), NavigatingRobot(bench, "r", 3, 2, speed=0.3)
+    bench.planner(drive="external", target_topic="{robot}/goal_pose", v_max=0.3)
+    bench.until(lambda: relay.is_near(*MIDPOINT, 0.3))
+    relay.deaf, b.y = True, 9
+    bench.until(lambda: any(goal.pose.position.y > 4.8 for goal in relay.lost))
+    relay.deaf = False
+    bench.until(lambda: relay.y > 1.8)
+    relay.deaf, relay.lost = True, []
+    bench.call(SetBool, "/planner_node/enable", data=False)
+    bench.until(lambda: relay.lost)
+    relay.deaf = False
+    bench.until(lambda: relay.goals[-1].pose.position.y < 4)
