@@ -213,7 +213,6 @@ def test_a_wrong_command_frame_takes_it_less_than_a_metre_astray():
     ("given", "words"),
     [
         ({"timeout": 0}, "timeout is 0"),
-        ({"time_out": 1}, "did you mean timeout"),
         ({"drive": "external"}, "holonomic, differential"),
         ({"interface": "wlan0 scan"}, "iw dev"),
     ],

@@ -100,3 +100,16 @@ def test_slow_simulated_time_is_not_time_standing_still():
         holds.append(supervisor.holding)
     assert not any(holds[:104])
     assert "simulated time stands still" in holds[-1]
+
+
+def test_a_live_v_max_caps_every_relay_until_it_is_raised():
+    fleet = trio(relay_robots=["r", "s"], robots__r__v_max=0.2)
+    supervisor = Supervisor(fleet, Solver())
+    for change, limits in [
+        ({"v_max": 0.05}, [0.05, 0.05]),
+        ({"v_max": 0.5}, [0.2, 0.5]),
+        ({"robots.r.v_max": 0.8}, [0.8, 0.5]),
+        ({"v_max": 0.6}, [0.6, 0.6]),
+    ]:
+        supervisor.change(change)
+        assert [relay.v_max for relay in supervisor.controller.settings.relays] == limits

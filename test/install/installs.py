@@ -16,7 +16,8 @@ from shadow_price_nav.compiled.store import processor_families
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = "shadow_price_nav"
-NODES = ("planner_node", "onboard_node", "network_node", "task_agents_node", "relay_agents_node")
+NODES = ("planner_node", "onboard_node", "network_node", "replay_node")
+NODES += ("task_agents_node", "relay_agents_node")
 SHARED = ("package.xml", "launch/mobility.launch.py", "config/mobility.yaml", "config/network.rviz")
 DEMO = "python -m shadow_price_nav.ros.demo --tasks 3 --relays 1 --duration 1"
 FLEET = "name,role,x,y\na,task,0,0\nb,task,20,0\nr,relay,3,4\n"

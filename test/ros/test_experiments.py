@@ -6,12 +6,11 @@ import os
 import re
 import signal
 import sys
-import time
 from pathlib import Path
 
 import pytest
 
-from shadow_price_nav.ros.launching.processes import MOBILITY, REPLAY
+from shadow_price_nav.ros.launching.processes import MOBILITY
 
 DEMO = [sys.executable, "-m", "shadow_price_nav.ros.demo", "--tasks", 3, "--relays", 1]
 
@@ -87,58 +86,3 @@ def test_the_demo_stays_off_zenoh_and_ctrl_c_leaves_no_process_of_it(bench):
         }
     assert demo.finish(signal.SIGINT) == 130
     assert not any(map(is_running, family))
-
-
-def test_a_replayed_bag_steers_simulated_relays_and_no_real_one(bench):
-    from geometry_msgs.msg import PoseStamped, Twist
-    from nav_msgs.msg import Odometry
-    from rclpy.serialization import deserialize_message, serialize_message
-    from rclpy.time import Time
-    from rosbags.rosbag2 import Reader, Writer
-    from rosbags.typesys import Stores, get_typestore
-    from rosgraph_msgs.msg import Clock
-
-    bag, start = bench.folder / "bag", 1_700_000_000 * 10**9
-    with Writer(bag, version=8) as writer:
-        store, kind = get_typestore(Stores.ROS2_JAZZY), "geometry_msgs/msg/PoseStamped"
-        topics = [writer.add_connection(f"/mocap/{n}", kind, typestore=store) for n in "ab"]
-        for tick in range(80):  # four seconds, in which both move 2 m north and stay there
-            for topic, x in zip(topics, (1.0, 7.0), strict=True):
-                pose = PoseStamped()
-                pose.header.frame_id = "world"
-                pose.pose.position.x, pose.pose.position.y = x, min(max(tick / 10 - 2, 0.0), 2.0)
-                writer.write(topic, start + tick * 50_000_000, serialize_message(pose))
-    file = bench.folder / "fleet.yaml"
-    file.write_text(
-        "/**: {ros__parameters: {task_robots: [a, b], relay_robots: [r], v_max: 2, channel.d0: 3,"
-        " command_topic: '/{robot}/cmd_vel', robots: {"
-        " a: {pose_type: pose, pose_topic: /mocap/a}, b: {pose_type: pose, pose_topic: /mocap/b}}}}"
-    )
-    processes = REPLAY.processes({"params_file": str(file), "bag": str(bag)})
-    remaps = dict(word.split(":=") for word in processes.player if ":=" in word)
-    players = {
-        old: bench.node.create_publisher(PoseStamped, new, 10) for old, new in remaps.items()
-    }
-    clock = bench.node.create_publisher(Clock, "/clock", 1)
-    real, relay = bench.listen(Twist, "/r/cmd_vel"), bench.listen(Odometry, "/replay/r/odom")
-    for name in processes.executables:
-        bench.start(name, processes.parameters, "-r", f"__ns:={processes.namespace}")
-    bench.until(lambda: all(player.get_subscription_count() == 2 for player in players.values()))
-
-    def arrived():
-        return relay and math.dist(place_of(relay[-1]), (4, 2)) < 0.4
-
-    def play():
-        """Once through the bag; another round makes the clock jump back, as --loop does."""
-        with Reader(bag) as reader:
-            for connection, nanoseconds, data in reader.messages():
-                clock.publish(Clock(clock=Time(nanoseconds=nanoseconds).to_msg()))
-                players[connection.topic].publish(deserialize_message(bytes(data), PoseStamped))
-                time.sleep(0.025)
-        return arrived()
-
-    bench.until(play)
-    assert relay[-1].header.frame_id == "world"
-    assert relay[-1].header.stamp.sec - 1_700_000_000 in range(4)
-    assert not real
-    assert bench.node.count_publishers("/r/cmd_vel") == 0

@@ -81,11 +81,12 @@ def test_the_manuals_launch_commands_are_accepted(tmp_path, monkeypatch):
     write_bag(tmp_path / "field_day", poses("/scout/odom", (0, 0), end=0.1))
     launches = LAUNCHES | {"onboard": ONBOARD}
     text = "".join((DOCS / page).read_text("utf-8") for page in ("fleet.md", "parameters.md"))
+    text = text.replace("\\\n", "")
     commands = re.findall(r"^ros2 launch shadow_price_nav (\w+)\.launch\.py(.*)", text, re.M)
     assert {name for name, _ in commands} == launches.keys()
     for name, words in commands:
         given = dict(word.split(":=") for word in words.split())
-        assert given.keys() <= set(launches[name].arguments)
+        assert all(key in launches[name].arguments or launches[name].is_remap(key) for key in given)
         assert launches[name].processes(given).executables
 
 
@@ -124,7 +125,7 @@ def test_the_differential_drive_example_steers_its_relay(bench):
 
     bench.robot("scout", 0, 0, frame="odom")
     relay = bench.robot("relay", 0, 0, frame="odom", command=TwistStamped)
-    bench.start("onboard_node", {"drive": "differential", "stamped": True}, "-r", "__ns:=/relay")
+    bench.start("onboard_node", {"stamped": True}, "-r", "__ns:=/relay")
     start_as_launch_would(bench, example("Differential-drive robots", bench.folder))
     bench.until(lambda: relay.x > 0.25 and abs(relay.y) < 0.1)  # it starts out facing its goal
     assert max(forward for forward, _, _ in relay.twists) == pytest.approx(0.22)
@@ -149,7 +150,7 @@ def test_the_nav2_example_sends_its_relay_a_goal(bench, tf_message):
     from geometry_msgs.msg import PoseStamped, TransformStamped
     from nav_msgs.msg import OccupancyGrid
 
-    from shadow_price_nav.ros.nodes.fleet_node import LATCHED
+    from shadow_price_nav.ros.nodes.robot_node import LATCHED
 
     def fill(robot, message):
         edge = TransformStamped(child_frame_id="base_link")

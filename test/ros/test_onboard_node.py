@@ -177,3 +177,21 @@ def test_the_planner_does_not_advise_to_bypass_or_to_end_it(bench):
     bench.planner(relay_robots=["r", "s"], stamped=True, **topics)
     bench.diagnosis("stamped for both this planner and onboard_node")
     bench.diagnosis("/s/onboard_node, also publishes", "set command_topic to {robot}/cmd_vel_in")
+
+
+def test_a_misspelt_parameter_is_refused_and_a_foreign_or_idle_one_is_named(bench):
+    misspelt = bench.start("onboard_node", {"time_out": 1})
+    assert misspelt.finish() == 2
+    assert "did you mean timeout" in misspelt.output
+    node = bench.start("onboard_node", {"wheel_radius": 1, "retrace_speed": 1})
+    bench.until(lambda: "retrace_speed has no effect unless retrace" in node.output)
+    assert "no use for wheel_radius" in node.output
+
+
+def test_the_planner_leaves_room_for_the_timeout_that_the_node_has(bench):
+    """The fence is 1 m away, and a relay that keeps its command for 4 s must stop within that."""
+    bench.robot("a", 1, 5), bench.robot("b", 7, 5)
+    relay = bench.robot("r", 4, 1, held=True)
+    bench.start("onboard_node", {"timeout": 4}, "-r", "__ns:=/r")
+    bench.planner(command_topic="{robot}/cmd_vel_in", fence=[0, 0, 9, 0, 9, 2, 0, 2])
+    bench.until(lambda: relay.is_moving() and all(0 < y < 0.25 for _, y, _ in relay.twists[-20:]))

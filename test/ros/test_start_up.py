@@ -58,8 +58,10 @@ def test_a_broken_parameter_file_is_named(bench):
     file = bench.folder / "fleet.yaml"
     assert f"{file} does not exist" in only_line(bench.run(*PLANNER, "--params-file", file))
     file.write_text("other_node: {ros__parameters: {v_max: 1}}", "utf-16")
-    assert "no section for /planner_node" in only_line(bench.run(*PLANNER, "--params-file", file))
-    file.write_text("v_max: 1\n")
+    planner = bench.run(*PLANNER, "--params-file", file)
+    assert planner.finish() == 2
+    assert "/other_node is not for /planner_node" in planner.output
+    file.write_text("v_max = 1\n")
     planner = bench.run(*PLANNER, "--params-file", file)
     assert planner.finish() == 2
     assert str(file) in planner.output.splitlines()[-1]

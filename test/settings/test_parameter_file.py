@@ -56,17 +56,17 @@ def test_a_file_saved_another_way_gives_the_clean_result(tmp_path, content):
     assert read(tmp_path, content) == VALUES
 
 
-def test_the_planners_section_wins_and_other_nodes_do_not_count(tmp_path):
+def test_a_later_section_wins_and_other_nodes_do_not_count(tmp_path):
     own = "/**/planner_node:\n  ros__parameters: {v_max: 2, use_sim_time: True}\n"
     other = "amcl:\n  ros__parameters: {max_particles: 9}\n"
-    assert read(tmp_path, own + CLEAN + other) == VALUES | {"v_max": 2, "use_sim_time": True}
+    assert read(tmp_path, CLEAN + own + other) == VALUES | {"v_max": 2, "use_sim_time": True}
 
 
 def test_a_namespace_chooses_among_planners(tmp_path):
     text = "/a/planner_node:\n  ros__parameters: {v_max: 1}\n"
     text += "b:\n  planner_node:\n    ros__parameters: {v_max: 2}\n"
     assert read(tmp_path, text, "/b") == {"v_max": 2}
-    with pytest.raises(InputError, match="line 5: a/planner_node has a section too"):
+    with pytest.raises(InputError, match="line 5: /a has a section too"):
         read(tmp_path, text)
 
 

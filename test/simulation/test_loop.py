@@ -78,3 +78,14 @@ def test_a_simulated_relay_stops_on_silence_and_on_nan():
 def test_a_slice_of_the_safety_benchmark(seed):
     outcome = safety.run(seed)
     assert (outcome.caused, outcome.outside, outcome.stuck) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("timeout", [0.5, 3.0])
+@pytest.mark.parametrize("cut_at", [2, 3, 4, 5])
+def test_a_relay_whose_commands_cease_stays_inside_the_fence_whatever_its_timeout(timeout, cut_at):
+    settings = trio(fence=[0, 0, 9, 0, 9, 5, 0, 5])
+    loop = ClosedLoop(settings, np.array([[4.0, 0.5]]), onboard={"timeout": timeout})
+    for time in np.arange(0, 10, 0.05):
+        loop.network.contact[2] = time < cut_at
+        loop.round(time, np.array([[1.0, 7.0], [7.0, 7.0]]))
+    assert 1.5 < loop.relays.positions[0, 1] <= 5

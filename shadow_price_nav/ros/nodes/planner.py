@@ -43,6 +43,8 @@ class PlannerNode(FleetNode):
     def __init__(self, given: dict[str, Entry], solver: SolverProcess) -> None:
         super().__init__("planner_node", fleet_values(given))
         settings = self.settings
+        if not settings.relays:
+            raise InputError("relay_robots must be set; list at least one")
         _ = settings.map  # a file that cannot be read must end the node, not each solve
         for relay in settings.relays:
             if relay.pose_type == "nav_sat_fix" and relay.needs_heading:

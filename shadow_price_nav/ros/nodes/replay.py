@@ -34,7 +34,8 @@ class ReplayNode(RelayAgentsNode):
         self._playback = parser.parse_known_args(playing)[0]
         self._command = ["ros2", "bag", "play", *playing]
         self._player: subprocess.Popen[bytes] | None = None
-        self._score, self._time, self._state = Score(), 0.0, "it was not heard"
+        self._score, self._plans = Score(), 0
+        self._time, self._state = 0.0, "it was not heard"
         super().__init__(given)
         self._planner = absolute("planner_node", self.get_namespace().rstrip("/"))
         self.create_subscription(Float64, "planner_node/utility", self._note_plan, 100)
@@ -65,12 +66,16 @@ class ReplayNode(RelayAgentsNode):
     def step(self) -> None:
         """Start afresh if the clock goes back, as the player's does when its delay is over."""
         if self.now() < self._time:
-            self.relays, self._score = SimulatedRelays(self.settings.relays, self._starts), Score()
+            self.relays = SimulatedRelays(self.settings.relays, self._starts)
+            self._score, self._plans = Score(), 0
         self._time = self.now()
         super().step()
 
     def _note_plan(self, message: Float64) -> None:
-        self._score.add(message.data)
+        """Score each plan but the first, which may be made before all poses have come."""
+        if self._plans:
+            self._score.add(message.data)
+        self._plans += 1
 
     def _note_state(self, message: DiagnosticArray) -> None:
         for status in message.status:
@@ -100,5 +105,5 @@ class ReplayNode(RelayAgentsNode):
             )
         self.finished = True
         print(self._score.summary(self.settings, self._preview.seconds), flush=True)
-        if warning := self._preview.shortfall(self._score.plans, self._playback.rate):
+        if warning := self._preview.shortfall(self._plans, self._playback.rate):
             self.get_logger().warning(warning)

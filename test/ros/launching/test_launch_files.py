@@ -87,6 +87,7 @@ def test_no_planner_outlives_its_launch_even_under_nohup(bench, launch, ours, nu
     [
         ("fleet", ["rviz:=true"], "rviz2 is not installed"),
         ("fleet", ["vmax:=0.05"], "did you mean v_max"),
+        ("fleet", ["a/odm:=/r1/odom"], "try a/odom"),
         ("replay", ["bag:=bag"], "/b/odom is not in the recording"),
     ],
 )
@@ -141,6 +142,16 @@ def test_a_replay_steers_simulated_relays(bench, launch):
     run = launch("replay", "params_file:=fleet.yaml", "bag:=bag")
     assert run.finish() == 0, run.output
     assert any(any(twist_of(command)) for command in commands)
+    assert "Summary of 9 s" in run.output
+
+
+def test_remapped_topics_reach_robots_of_other_names(bench, launch):
+    (bench.folder / "xy.yaml").write_text(FLEET.replace("[a, b]", '["x", "y"]'))
+    bench.robot("r1", 1, 1), bench.robot("y", 7, 1)
+    relay = bench.robot("r", 2.5, 2.5, topics=("r/odom", "/wheels"))
+    launch("onboard", "namespace:=r", "cmd_vel:=/wheels")
+    launch("fleet", "params_file:=xy.yaml", "x/odom:=/r1/odom", "r/cmd_vel:=r/cmd_vel_in")
+    bench.until(relay.is_moving)
 
 
 def test_the_onboard_node_is_started_again_if_it_dies(bench, launch):

@@ -122,10 +122,11 @@ def test_a_typed_argument_is_never_ignored_in_silence():
     def check(*words):
         words = ["ros2", "launch", *words]
         file = Path("/share/fleet.launch.py")
-        return check_typed_arguments(words, file, FLEET.arguments, FLEET.file_parameters)
+        return check_typed_arguments(words, file, FLEET)
 
     ours = ("shadow_price_nav", "fleet.launch.py", "v_max:=1")
     assert check(*ours) == check("my_robot", "fleet.launch.py", "w_max:=1") == []
+    assert check(*ours, "a/odom:=/r1/odom") == []
     assert "colour is no argument" in check(*ours, "colour:=red")[0]
     with pytest.raises(InputError, match="did you mean v_max"):
         check("/share/fleet.launch.py", "vmax:=1")
@@ -149,6 +150,31 @@ def test_a_typed_argument_is_never_ignored_in_silence():
 def test_a_bad_argument_is_named(launch, given, words):
     with pytest.raises(InputError, match=words):
         launch.processes(given)
+
+
+def test_arguments_remap_the_nodes_topics(lab):
+    remaps = {"/mocap/scout": "/r1/odom", "planner_node/utility": "rate"}
+    assert FLEET.processes({"params_file": lab, "namespace": "lab"} | remaps).remappings == {
+        "/mocap/scout": "/r1/odom",
+        "/lab/planner_node/utility": "/lab/rate",
+    }
+    onboard = ONBOARD.processes({"namespace": "r", "cmd_vel": "/wheels", "map": "a parent's.yaml"})
+    assert onboard.remappings == {"/r/cmd_vel": "/wheels"}
+
+
+@pytest.mark.parametrize(
+    ("remap", "words"),
+    [({"/mocap/scuot": "/x"}, "try /mocap/scout"), ({"/mocap/scout": "a b"}, "use letters")],
+)
+def test_a_remap_that_would_do_nothing_is_refused(lab, remap, words):
+    with pytest.raises(InputError, match=words):
+        FLEET.processes({"params_file": lab} | remap)
+
+
+def test_an_argument_or_parameter_that_no_process_reads_gets_a_warning(lab):
+    Path(lab).write_text(LAB + "    duration: 9\n")
+    assert "duration has no effect" in FLEET.processes({"params_file": lab}).warnings[0]
+    assert "without network:=true" in ONBOARD.processes({"apply_rates": "false"}).warnings[0]
 
 
 def test_the_rviz_layout_shows_the_planners_markers():

@@ -67,6 +67,14 @@ def test_the_tf_topics_that_the_bag_has_move_into_the_sandbox(replay, bag):
     assert {relay.pose_type for relay in read_settings(processes.parameters).relays} == {"odometry"}
 
 
+def test_the_fleets_remaps_say_what_the_bag_calls_a_topic(bag, tmp_path):
+    (file := tmp_path / "own.yaml").write_text(
+        yaml.safe_dump(FLEET | {"pose_topic": "{robot}/odom"})
+    )
+    given = {"params_file": str(file), "bag": str(bag), "scout/odom": "/mocap/scout"}
+    assert REPLAY.processes(given).player[-1] == "/mocap/scout:=/replay/scout/odom"
+
+
 def test_a_map_topic_is_played_too(replay, bag):
     with pytest.raises(InputError, match="no map on /map; set map"):
         replay(bag, map_topic="map")
