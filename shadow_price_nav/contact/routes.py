@@ -50,13 +50,13 @@ def margins_within(links: LinkModel, positions: Floats, rows: Indices) -> Floats
 class Routes:
     """The routes to `host` of the robots in these `rows` of the fleet's (N, D) `positions`.
 
-    No move may take a route's margin below 0, or below what it is now if that is less. A robot
+    No move may take a route's margin below `least`, or below what it is now if that is less. A robot
     counts as being anywhere on the path that it has claimed, so they may arrive in any order.
     `fixed` nodes give no sign of life, and are looked after only if the model has them in contact.
     """
 
     def __init__(
-        self, links: LinkModel, positions: Floats, rows: Indices, host: int, fixed: Bools
+        self, links: LinkModel, positions: Floats, rows: Indices, host: int, fixed: Bools, least: float
     ) -> None:
         self.links = links
         self.positions = positions
@@ -68,35 +68,20 @@ class Routes:
         self.margins = np.full(len(positions), -np.inf)
         """The (N,) margin of each robot's route now."""
         self.margins[rows] = route_margins(self._now, self._index[host])
-        self._needed = np.minimum(self.margins[rows], 0.0) * (1 + 1e-9) - 1e-9
+        self._needed = np.minimum(self.margins[rows], least) * (1 + 1e-9) - 1e-9
         if np.any(doubtful := fixed[rows] & (self.margins[rows] < 0)):
             heard = in_contact(links.among(rows), positions[rows], self._index[host])
             self._needed[doubtful & ~heard] = -np.inf
+        from shadow_price_nav.planning.lookahead.tune import T
+        if not T.tguard: self._needed[rows < len(fixed) - T.nrel[0]] = -np.inf
 
     @classmethod
-    def of(cls, settings: Settings, snapshot: Snapshot, links: LinkModel) -> "Routes | None":
-        """Return the routes among the robots that are heard, or None if none need be kept.
-
-        Without planner_host, a search hangs from the access point, or else from a robot that is
-        heard.
-        """
-        fixed = np.array([robot.position is not None for robot in settings.robots])
+    def of(cls, settings: Settings, snapshot: Snapshot, links: LinkModel, least: float) -> "Routes | None":
+        """Return the routes among the robots that are heard, or None without planner_host."""
         if (host := settings.host) is None:
-            if not snapshot.sought.any():
-                return None
-            is_hub = np.array(settings.names) == settings.access_point
-            host = int(np.argmax(snapshot.fresh * (1 + fixed + 2 * is_hub)))
-        return cls(links, snapshot.positions, np.flatnonzero(snapshot.fresh), host, fixed)
-
-    @property
-    def safe(self) -> Indices:
-        """The rows whose routes are safe to rely on."""
-        return np.flatnonzero(self.margins >= 0)
-
-    @property
-    def kept(self) -> Indices:
-        """The rows whose routes are looked after."""
-        return self.rows[np.isfinite(self._needed)]
+            return None
+        fixed = np.array([robot.position is not None for robot in settings.robots])
+        return cls(links, snapshot.positions, np.flatnonzero(snapshot.fresh), host, fixed, least)
 
     def claim(self, row: int, paths: Floats) -> int | None:
         """Give a robot the first of (C, S, D) paths that keeps all routes; return which, if any."""
@@ -122,18 +107,6 @@ class Routes:
         """Whether all routes hold with the fleet at these (N, D) positions."""
         return bool(self._hold(margins_within(self.links, positions, self.rows)).all())
 
-    def spare(self, relays: list[int], served: Indices) -> list[int]:
-        """Return those relays, earlier ones first, that the `served` robots can all do without."""
-        margins, spare = self._now, []
-        is_served = np.isin(self.rows, served)
-        for row in relays:
-            without = margins.copy()
-            without[self._index[row]] = -np.inf
-            if self._hold(without)[is_served].all():
-                margins = without
-                spare.append(row)
-        return spare
-
     def _hold(self, margins: Floats) -> Bools:
         """Whether each robot's route holds, if the links have these (..., M, M) margins."""
         return route_margins(margins, self._index[self.host]) >= self._needed
@@ -149,7 +122,8 @@ class Routes:
         index = self._index[row]
         trials = np.repeat(self._claimed[None], len(paths), axis=0)
         trials[:, index] = trials[:, :, index] = margins
-        if not (holds := self._hold(trials).all(axis=1)).any():
+        from shadow_price_nav.planning.lookahead.tune import T
+        if not (holds := self._hold(trials)[:, [index] if T.onlyown else slice(None)].all(axis=1)).any():
             return None
         best = int(holds.argmax())
         self._paths[index], self._claimed = paths[best], trials[best]

@@ -50,6 +50,8 @@ class PlanRequest:
     new_map: OccupancyMap | None
     """The latest map from `map_topic`, unless the solver has been sent that one before."""
     signals: "list[SignalReport]"
+    paths: dict[int, Floats]
+    """The (L, 2) paths that task robots mean to drive, by row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +73,6 @@ class PlanSummary:
     full_airtime: AirtimeBottleneck | None = None
     """The bottleneck, where airtime is shared."""
     learning: LearningState | None = None
-    searchers: tuple[int, ...] = ()
-    """The rows of the relays that look for lost robots."""
     streams: Floats | None = None
     """The (N, N) rates by source and destination, if the robots have addresses."""
     corrections: Floats | float = 0.0

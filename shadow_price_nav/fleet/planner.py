@@ -1,6 +1,7 @@
 """From a snapshot of the fleet to a plan: goals, the paths there, and what keeps all in contact."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from shadow_price_nav.arrays import Floats, clip_norms
 from shadow_price_nav.contact.guard import keep_in_contact
 from shadow_price_nav.contact.placement import moved_into_contact
 from shadow_price_nav.contact.routes import OutOfRangeRobots, Routes
-from shadow_price_nav.contact.search import Search
 from shadow_price_nav.control.plan import Plan, obstacles
 from shadow_price_nav.control.safety_filter import separations
 from shadow_price_nav.errors import InputError
@@ -35,18 +35,17 @@ class Planner:
 
     def __init__(self, settings: Settings, time_limit: float | None = None) -> None:
         self.settings = settings
-        self.search = Search()
         self._time_limit = time_limit
         self._separations = separations(settings)
         self._out_of_range = OutOfRangeRobots()
         self._time = math.inf
         self._members = np.zeros(0, dtype=np.intp)
 
-    def plan(self, snapshot: Snapshot, links: LinkModel | None = None) -> tuple[Plan, Flow | None]:
+    def plan(self, snapshot: Snapshot, links: LinkModel | None = None, paths: Mapping[int, Floats] = {}) -> tuple[Plan, Flow | None]:
         """Return the plan, and the flow among its members. `reason_not_to_plan` must be None.
 
-        Searching relays and the robots that they look for are no members, and without traffic
-        there is no flow. `links`, if any have been learnt, replace those of the settings.
+        Robots that are searched for are planned for, but are no members. Without traffic there is
+        no flow. `links`, if any have been learnt, replace those of the settings.
         """
         settings, first = self.settings, len(self.settings.tasks)
         links = links or settings.links
@@ -54,35 +53,38 @@ class Planner:
             self._navigator, self._members = Navigator(), self._members[:0]
         self._time = snapshot.time
         workspace = replace(relay_workspace(settings), d0=links.d0, navigator=self._navigator)
-        routes = Routes.of(settings, snapshot, links)
 
-        # Each relay gets a goal: from the search if that needs it, or else from the method.
-        errands = self.search.goals(settings, snapshot, routes, workspace)
         relays = snapshot.positions[first:]
         goals = Goals(relays.copy(), np.zeros_like(relays), np.zeros(len(relays)))
-        flow = self._serve(snapshot, links, workspace, goals)
-        for row, goal in errands.items():
-            self._send(goals, row - first, relays[row - first], goal)
+        flow = self._serve(snapshot, links, workspace, paths, goals)
+        members = np.flatnonzero(snapshot.present & ~snapshot.sought)
+        if snapshot.sought.any():
+            demand = settings.demand_among(np.isin(np.arange(first), members))
+            heard = snapshot.positions[members], links.among(members)
+            flow = demand and solve_network(*heard, demand, settings.solver, settings.gap)
 
         # The navigator finds the paths, and the guard cuts back whatever would break a route.
+        from shadow_price_nav.planning.lookahead.tune import T
+        T.nrel[0] = len(relays)
+        least = 1 - links.range / links.safe_range * 10 ** (-T.guard / 30) if self._goal_planner.weighs_risk else 0.0
+        routes = Routes.of(settings, snapshot, links, least)
         vacated = self._out_of_range.vacated(snapshot, routes)
         rows = first + np.arange(len(relays))
         crowd = Crowd(obstacles(snapshot, vacated), self._separations, rows)
         targets, velocities = workspace.drive(
             snapshot.time, self._goal_planner.period, relays, goals, crowd
         )
-        plan = Plan(snapshot, self._members, velocities[:, :2], targets, vacated)
+        plan = Plan(snapshot, members, velocities[:, :2], targets, vacated)
         if routes is not None:
             keep_in_contact(settings, plan, routes, self._separations)
         return plan, flow
 
     def _serve(
-        self, snapshot: Snapshot, links: LinkModel, workspace: Workspace, goals: Goals
+        self, snapshot: Snapshot, links: LinkModel, workspace: Workspace, paths: Mapping[int, Floats], goals: Goals
     ) -> Flow | None:
         """Fill in the method's goals for the relays that serve traffic, and return the flow."""
         settings, first = self.settings, len(self.settings.tasks)
-        is_member = snapshot.present & ~(snapshot.sought & bool(self.search.searchers))
-        is_member[self.search.searchers] = False
+        is_member = snapshot.present | snapshot.sought
         members = np.flatnonzero(is_member)
         if not np.array_equal(members, self._members) or not len(members):
             solving = settings.solver, settings.gap, self._time_limit
@@ -92,25 +94,23 @@ class Planner:
             return None
         tasks, serving = members[members < first], members[members >= first] - first
         noise = np.nan_to_num(snapshot.noise[members])
+        silences = np.where(snapshot.sought, snapshot.time - snapshot.received, 0.0)[members]
+        velocities = np.where(snapshot.sought[:, None], snapshot.last_velocities, snapshot.velocities)
+        rows = {row: index for index, row in enumerate(members.tolist())}
+        told = {rows[row]: path for row, path in paths.items() if row in rows}
+        host = None if settings.host is None else rows.get(settings.host)
         flow, chosen = self._goal_planner.choose(
             snapshot.time,
             links.among(members),
             demand,
             replace(workspace, radii=as_radii([workspace.radii[r] for r in serving], len(serving))),
             snapshot.positions[members],
-            Motion(snapshot.velocities[tasks], snapshot.means[tasks], noise),
+            Motion(velocities[tasks], snapshot.means[tasks], noise, silences, told, host),
             np.array([settings.relays[relay].v_max for relay in serving]),
         )
         goals.targets[serving], goals.velocities[serving] = chosen.targets, chosen.velocities
         goals.speeds[serving] = chosen.speeds
         return flow
-
-    def _send(self, goals: Goals, relay: int, here: Floats, goal: Floats) -> None:
-        """Send a relay to a goal at the altitude that it has. It brakes late, as time counts."""
-        goals.speeds[relay] = speed = self.settings.relays[relay].v_max
-        goals.targets[relay] = np.append(goal[:2], here[2:])
-        velocity = (goals.targets[relay] - here) / (2 * self.settings.plan_period)
-        goals.velocities[relay] = clip_norms(velocity[None], speed)[0]
 
 
 def relay_workspace(settings: Settings) -> Workspace:

@@ -64,14 +64,13 @@ class Solver:
         planner.settings, start = settings, time.perf_counter()
         learner = self.learner = self.learner or learner_for(settings)
         links = learner.update(settings, request.signals, snapshot.time) if learner else None
-        plan, self.flow = planner.plan(snapshot, links)
+        plan, self.flow = planner.plan(snapshot, links, request.paths)
         summary = summarise(settings, plan, self.flow, time.perf_counter() - start, request.details)
         if links and settings.has_addresses:
             at = np.nan_to_num(snapshot.positions)
             learnt = links.strengths_within(at) - settings.links.strengths_within(at)
             summary = replace(summary, corrections=learnt)
-        learning, searchers = learner.state if learner else None, tuple(planner.search.searchers)
-        return replace(summary, learning=learning, searchers=searchers)
+        return replace(summary, learning=learner.state if learner else None)
 
 
 def serve() -> None:

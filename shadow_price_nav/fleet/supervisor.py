@@ -86,6 +86,8 @@ class Supervisor:
         """The node offers it each message from `map_topic`."""
         self.mesh: MeshCoordinator | None = None
         """The node sets this if the robots have addresses, and gives it their states."""
+        self.paths: dict[int, Floats] = {}
+        """The (L, 2) path that each task robot last said it would drive, in the shared frame."""
         self._own_limits = own_speed_limits(settings.given)
         self._handover = Handover(len(settings.relays))
         self._heard: list[tuple[int, str, float]] = []
@@ -213,7 +215,7 @@ class Supervisor:
             self.report = None
             return
         new_map = None if settings.live_map is self._sent_map else settings.live_map
-        request = PlanRequest(settings, self.snapshot, details, new_map, self._signals.take())
+        request = PlanRequest(settings, self.snapshot, details, new_map, self._signals.take(), dict(self.paths))
         self._answer, self._sent_map = self._solver.ask(request), settings.live_map
         self._asked_at, self._jumped = self._wall, False
         on_time = time - self._due < settings.plan_period

@@ -1,6 +1,6 @@
 """What every steering method is given, and the two things that it does: place, and track."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from shadow_price_nav.arrays import Floats
@@ -37,6 +37,12 @@ class Motion:
     """The (K, D) positions of the task robots, averaged while they stand still."""
     noise: Floats
     """The (N,) standard deviations of all robots' positions, in metres."""
+    silences: Floats
+    """The (N,) seconds since each lost robot's last pose, which is the one given; else 0."""
+    paths: Mapping[int, Floats]
+    """The (L, 2) paths that task robots have said they will drive, by row."""
+    host: int | None = None
+    """The row of the robot to which all need a route, if there is one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +70,9 @@ class Method:
     An instance tracks one fleet, from its `first` step on. The sampler of a later step is another
     object if the demand has changed, and its links and the workspace may change at any step.
     """
+
+    weighs_risk = False
+    """Whether it decides by itself how much margin the routes to the host keep."""
 
     def __init__(self, first: Step) -> None:
         pass

@@ -13,7 +13,7 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.planning.bundle.model import Bundle
 from shadow_price_nav.planning.bundle.placement import Ascent
 from shadow_price_nav.planning.candidates.positions import CandidateSource
-from shadow_price_nav.planning.candidates.tracking import CandidateMethod
+from shadow_price_nav.planning.lookahead.tracking import LookaheadMethod
 from shadow_price_nav.planning.interface import SOLVES, Problem, Step
 from shadow_price_nav.planning.sampler import Sample
 
@@ -21,14 +21,14 @@ _WORTH_A_SOLVE = 0.005
 """The gain that the prices must promise for a relay's move."""
 
 
-class RefinedCandidateMethod(CandidateMethod):
-    """Tracks as the candidate method does, and refines each placement with link prices."""
+class RefinedMethod(LookaheadMethod):
+    """Tracks by looking ahead, and refines each placement with link prices."""
 
     @staticmethod
     def search(problem: Problem, solves: int) -> Iterator[Sample | None]:
         sampler, workspace, tasks = problem.sampler, problem.workspace, problem.tasks
         last = sampler.solves + solves - 1
-        for best in CandidateMethod.search(problem, solves - solves // 2):
+        for best in LookaheadMethod.search(problem, solves - solves // 2):
             yield best
         assert best
         # First, all relays climb their slopes together.

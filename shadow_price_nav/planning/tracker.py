@@ -86,10 +86,16 @@ class GoalPlanner:
             return sample.flow, step.towards(relays)
         return sample.flow, replace(goals, velocities=clip_norms(velocities, speeds))
 
+    @property
+    def weighs_risk(self) -> bool:
+        """Whether the latest goals came from a method that weighs the risk of losing contact."""
+        return self._method is not None and self._method.weighs_risk
+
     def _method_at(self, step: Step) -> Method:
         """Return the method. It starts afresh if another class suits, or other relays can move."""
         links, workspace = step.sampler.links, step.workspace
-        kind = method_for(self._name if step.speeds.any() else "hold", links, workspace.space)
+        name = self._name if step.speeds.any() else "hold"
+        kind = method_for(name, links, workspace.space, bool(step.motion.silences.any()))
         situation = kind, workspace.pinned
         if self._method is None or situation != self._made_for:
             self._method, self._made_for = kind(step), situation
@@ -140,6 +146,8 @@ class Tracker:
         self.radius = radius
         self.crowd: Crowd | None = None
         """The robots that relays steer round; by default all of them, at `min_separation`."""
+        self.paths: dict[int, ArrayLike] = {}
+        """The (L, 2) paths that task robots mean to drive, by row. Each counts until it is left."""
         self._speeds(np.size(v_max))
         limit = None if time_limit is None else as_positive("time_limit", time_limit)
         self._new_planner = partial(GoalPlanner, method, solver, as_positive("gap", gap), limit)
@@ -212,7 +220,9 @@ class Tracker:
         velocities, means = (np.column_stack([each.real, each.imag]) for each in planar.T)
         noise = np.array([each.likely_noise for each in self._estimates[: len(positions)]])
         velocities = np.hstack([velocities, climbs])
-        return Motion(velocities, np.hstack([means, positions[:tasks, 2:]]), noise)
+        paths = {row: as_positions("paths", path)[:, :2] for row, path in self.paths.items()}
+        means = np.hstack([means, positions[:tasks, 2:]])
+        return Motion(velocities, means, noise, np.zeros(len(positions)), paths)
 
     def _speeds(self, relays: int) -> Floats:
         speeds = as_floats("v_max", self.v_max)

@@ -145,12 +145,16 @@ class Workspace:
         first, second = np.random.default_rng(0).choice(self.roadmap(0).points, (2, _SAMPLED))
         return float(np.quantile(distances(first, second), are_good(first, second).mean()))
 
+    @property
+    def room(self) -> float:
+        """The metres that a goal keeps from robots: min_separation, and on a map a relay's width."""
+        return max(self.min_separation, 0.0 if self.space.map is None else 2 * max(self.radii))
+
     def uncrowded(self, positions: Floats, others: Floats) -> Bools:
-        """Return which positions keep min_separation, and on a map a relay's width, from others."""
+        """Return which positions have room beside the others."""
         axes = 2 if self.planar else None
         lengths = distances(positions[:, :axes], others[:, :axes])
-        width = 0.0 if self.space.map is None else 2 * max(self.radii)
-        return np.asarray(np.all(lengths >= max(self.min_separation, width), axis=1))
+        return np.asarray(np.all(lengths >= self.room, axis=1))
 
     def movable(self, relays: Floats) -> Floats:
         """Return 1 for each coordinate that may change, and 0 for the others."""

@@ -111,10 +111,11 @@ class PlanningParameters:
         "", "Robot that the planner runs on, so that poses and commands need a route to it; "
         "unset, they travel by another network")
     on_loss: str = parameter(
-        "drop", "Whether relays go and look for a robot that has fallen silent",
+        "drop", "Whether a robot that has fallen silent is planned for wherever it may be; with "
+        "planner_host and method bundle the default is search",
         choices=("drop", "search"))
     search_timeout: float = parameter(
-        120.0, "How long a silent robot is looked for", unit="s", above=0)
+        120.0, "How long a silent robot is searched for", unit="s", above=0)
     same_frame: bool = parameter(
         False, "Vouch that all poses share a frame, whatever their frame names say")
     datum: tuple[float, ...] | None = parameter(

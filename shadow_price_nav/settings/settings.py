@@ -205,12 +205,14 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
 def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the given parameters, and the default of every other fleet-wide one, by name.
 
-    Some defaults depend on the channel, and on whether airtime is shared.
+    Some defaults depend on the channel, on whether airtime is shared, and on planner_host.
     """
     values = {name: p.default for name, p in PARAMETERS.items() if p.scope != "robot"}
     model = given.get("channel.model", values["channel.model"])
     values |= {f"channel.{f.name}": f.default for f in fields(CHANNELS[model]) if f.name != "d0"}
     values["airtime"] = "shared" if link_model(CHANNELS[model]()).shares_air else "independent"
+    seeks = given.get("planner_host") and given.get("method", values["method"]) == "bundle"
+    values["on_loss"] = "search" if seeks else "drop"
     if given.get("airtime", values["airtime"]) == "shared":
         values["utility"] = "max_min"
     return values | dict(given)

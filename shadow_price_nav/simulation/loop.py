@@ -1,7 +1,7 @@
 """The closed loop without ROS: the planner node's own code, on a simulated clock."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +37,7 @@ class ClosedLoop:
 
     With planner_host, poses and commands pass only where the true channel has a route. With
     `onboard`, such as {"retrace": True}, every relay runs onboard_node with those parameters.
+    `paths` gives, for a time, the paths that task robots send then.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class ClosedLoop:
         starts: Floats,
         yaws: Floats | None = None,
         onboard: Mapping[str, Any] | None = None,
+        paths: Callable[[float], Mapping[int, Floats]] | None = None,
     ) -> None:
         if settings.map_topic:  # no one publishes a map here
             settings = settings.changed({"map_topic": None})
@@ -56,7 +58,7 @@ class ClosedLoop:
         self.supervisor.enable(True)
         for row in range(len(settings.relays)):
             self.supervisor.controller.note_timeout(row, (onboard or {}).get("timeout", 0.0))
-        self._settings = settings
+        self._settings, self._paths = settings, paths
         self._moves_unplanned = onboard is not None or settings.host is not None
         self._positions = np.full((len(settings.robots), settings.dimensions), np.nan)
 
@@ -89,6 +91,9 @@ class ClosedLoop:
         for row in np.flatnonzero(self.network.update(positions) & is_there).tolist():
             pose = Pose(*positions[row].tolist()) if row < first else self.relays.pose(row - first)
             supervisor.pose_store.put(settings.robots[row].name, pose, time)
+        for row, path in self._paths(time).items() if self._paths else ():
+            if self.network.contact[row]:
+                supervisor.paths[row] = path
         for row, text in self.radios.reports(time, positions).items() if self.radios else ():
             supervisor.hear_signals(row, text, time)
         commands = supervisor.step(WantedDetails())

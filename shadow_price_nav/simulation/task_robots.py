@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 _LONGEST_WAIT = 10.0  # seconds
 _APART = 1.5  # metres between robots at the start
 _TRIES = 20
+_STOP, _STANDING = 1.0, 0.1
+"""A robot has stopped if it moves, in so many seconds, this share of what it does at full speed."""
 
 
 class RandomAcceleration:
@@ -115,3 +117,22 @@ def _floor_round(roadmap: "Roadmap", robots: Floats) -> Indices:
     homes = roadmap.regions[roadmap.entries(robots)] if len(robots) else np.zeros(0, dtype=np.intp)
     votes = np.bincount(homes, minlength=len(sizes)) * (sizes >= 0.05 * sizes.max())
     return np.flatnonzero(roadmap.regions == np.argmax(votes + sizes))
+
+
+class KnownPaths:
+    """What task robots on (T, K, D) `tracks` would send as their paths: all up to the next stop."""
+
+    def __init__(self, times: Floats, tracks: Floats) -> None:
+        self._times, self._tracks = times, tracks[..., :2]
+        span = max(round(_STOP / max(np.median(np.diff(times)), 1e-9)), 1) if len(times) > 1 else 1
+        later = self._tracks[np.minimum(np.arange(len(times)) + span, len(times) - 1)]
+        moves = np.nan_to_num(np.linalg.norm(later - self._tracks, axis=2))
+        stands = moves <= _STANDING * np.percentile(moves, 95, axis=0)
+        stops = np.where(stands, np.arange(len(times))[:, None], len(times) - 1)
+        self._stops = np.minimum.accumulate(stops[::-1])[::-1]
+
+    def __call__(self, time: float) -> dict[int, Floats]:
+        now = max(int(np.searchsorted(self._times, time + 1e-9)) - 1, 0)
+        ends = enumerate(self._stops[now].tolist())
+        paths = {row: self._tracks[now : stop + 1, row] for row, stop in ends}
+        return {row: path[np.isfinite(path[:, 0])] for row, path in paths.items()}

@@ -10,7 +10,7 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.navigation.navigator import Goals
 from shadow_price_nav.planning.bundle.model import Bundle, BundleModel
 from shadow_price_nav.planning.bundle.placement import MultiStartSearch
-from shadow_price_nav.planning.forecast import Forecast, Parking, horizons
+from shadow_price_nav.planning.rest import Parking, Rest, horizons
 from shadow_price_nav.planning.geometry import along_spanning_tree, involved
 from shadow_price_nav.planning.interface import SOLVES, Method, Problem, Step
 from shadow_price_nav.planning.sampler import Sample, Sampler
@@ -45,7 +45,7 @@ class BundleMethod(Method):
         return MultiStartSearch(problem).run((max_solves or SOLVES) - 1)
 
     def __init__(self, first: Step) -> None:
-        self._forecast = Forecast(first.tasks, first.workspace.d0)
+        self._rest = Rest(first.tasks, first.workspace.d0)
         self._horizon = RecedingHorizon(first.relays)
         self._parking = Parking(len(first.relays))
         self._goals = first.relays
@@ -56,12 +56,12 @@ class BundleMethod(Method):
         if step.sampler is not self._bundle.sampler or self._has_new_radio(step):
             self._start_afresh(step.sampler)
         self._bundle.add(step.now)
-        if self._forecast.update(step):
+        if self._rest.update(step):
             self._search = None
-        if self._forecast.at_rest:
+        if self._rest.at_rest:
             return step.towards(self._settle(step))
         times = horizons(_HORIZONS, step.workspace.d0, step)
-        scenes = self._forecast.scenes(step, times)
+        scenes = self._rest.scenes(step, times)
         self._goals = self._horizon.plan(self._bundle, step, scenes, times)[0]
         self._parking = Parking(len(step.relays))
         targets = step.workspace.allowed(scenes[0], self._goals)
@@ -86,7 +86,7 @@ class BundleMethod(Method):
         movable = workspace.movable(relays) > 0
         goals = before = np.where(movable, self._goals, relays)
         if self._search is None:
-            problem = Problem(step.sampler, workspace, self._forecast.anchors, before, step.gap / 3)
+            problem = Problem(step.sampler, workspace, self._rest.anchors, before, step.gap / 3)
             self._search = MultiStartSearch(problem, _INERTIA).run(SOLVES)
         work = 1 if count + len(relays) >= _VAST else _WORK_PER_STEP
         for sample in itertools.islice(self._search, work):

@@ -28,28 +28,14 @@ _LEAST_RATE = 1e-200
 _PRICE_MEMORY = 4
 _MOST_CONTENDERS = 30
 
-_SHARE = 0.8
-"""The share of a congested value that comes from the currents."""
-_LEAK = 1e-9
-"""The least conductance, relative to a short link's. It keeps a split fleet's values finite."""
-
 
 class CandidateModel:
     """Values a fleet of so many `robots`, as the logarithm of its utility.
 
-    Where each link has its own airtime, airtime is only a stand-in. Unless `by_airtime` is set, the
-    model then counts parallel routes too.
+    Where each link has its own airtime, airtime is only a stand-in.
     """
 
-    def __init__(
-        self,
-        links: LinkModel,
-        demand: Demand,
-        robots: int,
-        draws: int = _MOST_DRAWS,
-        by_airtime: bool = True,
-    ) -> None:
-        self._by_airtime = by_airtime or links.shares_air
+    def __init__(self, links: LinkModel, demand: Demand, robots: int) -> None:
         self.links, self.demand = links, demand
         active = demand.weights > 0
         self._weights, self._sources = demand.weights[active], demand.sources[active]
@@ -63,7 +49,7 @@ class CandidateModel:
                 stacklevel=1,
             )
         self.prices = np.full(robots, 1 / robots)
-        self.errors = _standard_errors(robots, int(min(draws, _WORK / robots**3)) // 2 * 2)
+        self.errors = _standard_errors(robots, int(min(_MOST_DRAWS, _WORK / robots**3)) // 2 * 2)
         """The (W, N, N) draws of each link's error, in standard deviations. The first is 0."""
 
     def learn(self, flow: Flow) -> None:
@@ -74,7 +60,7 @@ class CandidateModel:
 
     def insertion(self, positions: Floats, row: int) -> "Insertion":
         """Return the fleet at (N, D) positions, with the robot in this row yet to be placed."""
-        return (Insertion if self._by_airtime else CongestedInsertion)(self, positions, row)
+        return Insertion(self, positions, row)
 
     def values_at(self, positions: Floats, row: int, points: Floats) -> Floats:
         """Return the value of the fleet, with the robot in `row` at each of (S, D) points."""
@@ -172,55 +158,3 @@ def _standard_errors(robots: int, draws: int) -> Floats:
     upper = np.triu(np.moveaxis(errors, 2, 0), 1)
     errors = np.concatenate([np.zeros((1, robots, robots)), upper + upper.transpose(0, 2, 1)])
     return np.ascontiguousarray(errors)
-
-
-class CongestedInsertion(Insertion):
-    """An insertion that also counts parallel routes, as currents in a network of resistors.
-
-    With independent links, the utility is about 1 / (the greatest load over capacity). The best
-    route alone misses that. So its value is blended with 1 / sqrt(heat), where heat is the sum of
-    the squares of load over capacity, and each link conducts as the square of its rate.
-    """
-
-    def __init__(self, model: CandidateModel, positions: Floats, row: int) -> None:
-        super().__init__(model, positions, row)
-        conductances = self._conductances(self._strengths - self._spreads)
-        conductances[row] = conductances[:, row] = 0.0
-        self._laplacian = np.diag(conductances.sum(axis=1)) - conductances
-        self._laplacian[row, row] = 1.0
-
-    def rough_values(self, strengths: Floats, spreads: Floats | float) -> Floats:
-        return self._blended(super().rough_values(strengths, spreads), strengths - spreads)
-
-    def values(self, strengths: Floats, spreads: Floats | float) -> tuple[Floats, Floats]:
-        values, nominal = super().values(strengths, spreads)
-        return self._blended(values, strengths - spreads), nominal
-
-    def _blended(self, values: Floats, strengths: Floats) -> Floats:
-        """Blend the values with the heat that the demand's currents would give off.
-
-        A robot at a candidate joins each two others by c_i c_j / sum(c), as a star of resistors
-        does.
-        """
-        star = self._conductances(strengths + self._gains)
-        star[:, self._row] = 0.0
-        mesh = star[:, :, None] * (
-            np.eye(star.shape[1]) - star[:, None] / star.sum(axis=1)[:, None, None]
-        )
-        resistances = np.linalg.inv((self._laplacian + mesh)[:, 1:, 1:])
-        heat = np.einsum("sij,ij->s", resistances, _currents(self._model)[1:, 1:])
-        return np.asarray((1 - _SHARE) * values - _SHARE * np.log(heat) / 2)
-
-    def _conductances(self, strengths: Floats) -> Floats:
-        links = self._model.links
-        return np.exp(2 * (links.log_rates_at(strengths) - links.log_peak)) + _LEAK
-
-
-def _currents(model: CandidateModel) -> Floats:
-    """Return the (N, N) sum over commodities of b b^T, where b is what each robot feeds in."""
-    demand = model.demand
-    sources, weights = demand.sources[demand.weights > 0], demand.weights[demand.weights > 0]
-    fed = np.zeros((len(sources), len(model.prices)))
-    drained = sources.sum(axis=1) / (~sources).sum(axis=1)
-    fed[:, : sources.shape[1]] = np.where(sources, 1.0, -drained[:, None])
-    return np.asarray((weights[:, None] * fed).T @ fed)

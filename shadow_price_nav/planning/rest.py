@@ -1,8 +1,4 @@
-"""Predict where the task robots will be, and tell when they are at rest.
-
-They keep their speed. In the open they stay within the box that they have kept to, and in a
-building they follow the corridors.
-"""
+"""Tell when the task robots are at rest and park the relays, or guess a few seconds ahead."""
 
 import numpy as np
 
@@ -22,11 +18,6 @@ _MARGIN = 0.25
 """How far a robot is expected to go beyond where any has been, as a share of the reach."""
 _PACE_MEMORY = 20  # steps
 
-_TURNS = np.radians([0, *(sign * turn for turn in range(10, 131, 10) for sign in (1, -1))])
-_APPEAL = np.cos(_TURNS / 1.6)
-_LEGS = 3  # between two times
-_SIGHT, _WIDTH = 8.0, 0.15  # metres: how far a robot looks, and the clearance that it needs
-
 
 def horizons(shares: Floats, reach: float, step: Step) -> Floats:
     """Return the seconds in which a relay drives these shares of `reach`, a few steps apart."""
@@ -42,7 +33,7 @@ def straight_on(step: Step, seconds: Floats) -> Floats:
     return positions
 
 
-class Forecast:
+class Rest:
     """Follows task robots that are first seen at `tasks`. `reach` is a typical link's length."""
 
     def __init__(self, tasks: Floats, reach: float) -> None:
@@ -79,10 +70,12 @@ class Forecast:
         return True
 
     def scenes(self, step: Step, seconds: Floats) -> Floats:
-        """Return the (H, K, D) positions of the task robots at H rising times from now."""
+        """Return (H, K, D) positions at H times: straight on, up to a wall or the usual bounds."""
+        ahead = straight_on(step, seconds)
         if (floor := step.workspace.space.map) is None:
-            return self._territory.confined(straight_on(step, seconds), seconds)
-        return along_corridors(floor, step.tasks, step.motion.velocities, seconds)
+            return self._territory.confined(ahead, seconds)
+        shares = 0.9 * floor.free_run(step.tasks, ahead, 0.0)
+        return np.asarray(step.tasks + shares[..., None] * (ahead - step.tasks))
 
 
 class Parking:
@@ -127,28 +120,3 @@ class Territory:
 def _extent(positions: Floats) -> Floats:
     """Return how far the positions reach against and along each axis, as (2, D)."""
     return np.array([-positions.min(axis=0), positions.max(axis=0)])
-
-
-def along_corridors(
-    floor: OccupancyMap, positions: Floats, velocities: Floats, times: Floats
-) -> Floats:
-    """Return (H, K, D) positions at H rising times. A robot that meets a dead end stays there."""
-    points, predicted = positions.copy(), []
-    speeds = np.hypot(velocities[:, 0], velocities[:, 1])
-    headings = np.arctan2(velocities[:, 1], velocities[:, 0])
-    rows = np.arange(len(points))
-    for seconds in np.diff(times, prepend=0.0):
-        legs = speeds * seconds / _LEGS
-        sight = np.maximum(legs, _SIGHT)[:, None]
-        for _ in range(_LEGS):
-            angles = headings[:, None] + _TURNS
-            directions = np.stack([np.cos(angles), np.sin(angles)], axis=2)
-            starts = points[:, None, :2]
-            runs = sight * floor.free_run(starts, starts + sight[..., None] * directions, _WIDTH)
-            best = np.argmax(runs * _APPEAL, axis=1)
-            headings = angles[rows, best]
-            points[:, :2] += (
-                directions[rows, best] * np.minimum(legs, 0.8 * runs[rows, best])[:, None]
-            )
-        predicted.append(points.copy())
-    return np.array(predicted)

@@ -1,0 +1,125 @@
+"""Track by planning the relays' paths against the task robots' futures, and park when all is still.
+
+A fleet too large for that plans for one scene a few seconds ahead. At rest, the placement search
+finds the positions between the sites.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.navigation.navigator import Goals
+from shadow_price_nav.planning.candidates.large_fleet import LargeFleetGoals
+from shadow_price_nav.planning.candidates.model import CandidateModel
+from shadow_price_nav.planning.candidates.placement import CandidateSearch
+from shadow_price_nav.planning.interface import SOLVES, Method, Problem, Step
+from shadow_price_nav.planning.lookahead.paths import RelayPaths
+from shadow_price_nav.planning.lookahead.tune import T
+from shadow_price_nav.planning.rest import Parking, Rest
+from shadow_price_nav.planning.sampler import Sample
+from shadow_price_nav.planning.workspace import Workspace
+from shadow_price_nav.radio.links import LinkModel
+
+_LARGE = 48  # robots
+_WORTH_MOVING = 0.015  # log utility, at rest
+_MOVES_PER_STEP = 3  # of the placement search
+
+
+class LookaheadMethod(Method):
+    """Gives each relay the next position on its path as its goal."""
+
+    @staticmethod
+    def search(problem: Problem, solves: int) -> Iterator[Sample | None]:
+        """Search for a placement. It yields None after each move, and at times the best so far."""
+        return CandidateSearch(problem).moves(solves)
+
+    @classmethod
+    def place(cls, problem: Problem, max_solves: int | None) -> Iterator[Sample]:
+        found = None
+        for sample in cls.search(problem, (max_solves or SOLVES) - 1):
+            if sample is not None:
+                yield (found := sample)
+        assert found
+        gains = problem.sampler.links.gains(len(problem.tasks) + np.arange(len(problem.relays)))
+        relays = problem.workspace.exchanged(problem.relays, found.relays, gains)
+        if not np.array_equal(relays, found.relays):
+            yield problem.sampler(problem.tasks, relays, problem.gap)
+
+    def __init__(self, first: Step) -> None:
+        self._reach = typical_reach(first.sampler.links, first.workspace)
+        self._rest, self._parking = Rest(first.tasks, self._reach), Parking(len(first.relays))
+        is_large = len(first.tasks) + len(first.relays) >= _LARGE
+        self._paths = None if is_large else RelayPaths(first)
+        self._large = LargeFleetGoals(first, self._reach) if is_large else None
+        self.weighs_risk = not is_large
+        self._goals = first.relays.copy()
+        self._world: tuple[object, ...] = ()
+        self._links = first.sampler.links
+        self._still = 0.0
+        self._search: Iterator[Sample | None] | None = None
+
+    def track(self, step: Step) -> Goals:
+        workspace, before = step.workspace, self._goals
+        if self._has_news(step):
+            self._search = None
+        if self._large:
+            self._goals = self._large.goals(step, before, self._rest)
+        elif self._paths:
+            self._paths.hear(step)
+            self._goals = self._paths.targets(step) if self._still < min(T.rest, self._reach / step.speeds.max()) else self._settled(step)
+        if self._large or self._search:
+            gains = step.sampler.links.gains(len(step.tasks) + np.arange(len(before)))
+            self._goals = workspace.exchanged(step.relays, self._goals, gains, step.speeds)
+        return step.towards(self._parking.targets(step, self._goals, before, self._reach))
+
+    def _has_news(self, step: Step) -> bool:
+        """Count the time at rest, and return whether the placement for that is out of date."""
+        has_moved, links = self._rest.update(step), step.sampler.links
+        is_still = self._rest.at_rest and not step.motion.silences.any()
+        self._still = (self._still + step.elapsed) * is_still
+        world, self._world = self._world, (step.sampler, step.workspace.space, step.workspace.radii)
+        if world != self._world:
+            self._still = 0.0
+        if links is not self._links:
+            fleet = np.vstack([step.tasks, step.relays])
+            old, new = self._links.capacity(fleet), links.capacity(fleet)
+            if np.abs(new - old).sum() > 0.05 * old.sum():
+                self._links, has_moved = links, True
+        return has_moved or not self._still
+
+    def _settled(self, step: Step) -> Floats:
+        """Run the placement search a little further, and return the best goals so far."""
+        workspace, tasks, goals = step.workspace, self._rest.anchors, self._goals
+        if self._search is None:
+            reachable = workspace.leaving_from(step.relays)
+            problem = Problem(step.sampler, reachable, tasks, goals.copy(), step.gap)
+            self._search = self.search(problem, SOLVES)
+        found = itertools.islice(self._search, _MOVES_PER_STEP)
+        for sample in list(filter(None, found))[-1:]:  # Each is the best so far.
+            ends = enumerate(zip(step.relays, sample.relays, strict=True))
+            paths = (workspace.paths(relay).path(*pair) for relay, pair in ends)
+            is_better = self.gain(step, sample, tasks, goals) > _WORTH_MOVING
+            if is_better and all(path is not None for path in paths):
+                return sample.relays.copy()
+        return goals
+
+    def gain(self, step: Step, found: Sample, tasks: Floats, goals: Floats) -> float:
+        """Return the log utility that a placement which was `found` gains over these goals."""
+        model = CandidateModel(step.sampler.links, step.sampler.demand, len(tasks) + len(goals))
+        fleets = (np.vstack([tasks, relays]) for relays in (found.relays, goals))
+        new, old = (model.values_at(each, len(each) - 1, each[-1:])[0] for each in fleets)
+        return float(new - old)
+
+
+def typical_reach(links: LinkModel, workspace: Workspace) -> float:
+    """Return the length of a typical link with 1/e of the peak rate: d0, or less among walls."""
+    if not workspace.space.has_obstacles:
+        return links.d0
+    typical = workspace.typical_length(
+        lambda *ends: links.log_rates_at(links.strengths(*ends)) > links.log_peak - 1
+    )
+    roadmap = workspace.roadmap(0)
+    least = min(links.d0 / 8, np.ptp(roadmap.points, axis=0).max() + roadmap.spacing)
+    return float(np.clip(typical, least, links.d0))
