@@ -49,7 +49,9 @@ def planner(mission, method, seconds, faults):
     history = np.array(loop.history)
     clearance = least_clearance(settings.map, history[:, tasks.shape[1] :].reshape(-1, 2))
     faults += ["wall"] * (clearance < settings.relays[0].radius)
-    faults += ["separation"] * (breaches(history, tasks.shape[1])[0] and settings.relays[0].min_separation > 0)
+    faults += ["separation"] * (
+        breaches(history, tasks.shape[1])[0] and settings.relays[0].min_separation > 0
+    )
     faults += ["stopped"] * any(c.fault for c in loop.supervisor.controller.monitor.checks)
     return track
 
@@ -96,7 +98,9 @@ def run(mission, method):
         relays = breadcrumbs(mission, links, -float(method.removeprefix("crumbs")))
     else:
         relays = planner(mission, method, seconds, faults)
-    rates = np.array([scout_rates(links, *both) for both in zip(mission.tasks, relays, strict=True)])
+    rates = np.array(
+        [scout_rates(links, *both) for both in zip(mission.tasks, relays, strict=True)]
+    )
     figures = {
         "served": float((rates >= NEED).all(axis=1).mean()),
         "outage": max(longest(own == 0) for own in rates.T),

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, distances
+from shadow_price_nav.arrays import Floats, clip_norms, distances
 from shadow_price_nav.contact.routes import Routes
 from shadow_price_nav.control.plan import Plan, obstacles
 from shadow_price_nav.navigation.paths import length_of, points_along, taut_path
@@ -17,6 +17,20 @@ _WORTHWHILE = 0.05  # progress per metre
 _AMONG_WALLS, _IN_THE_OPEN = 0.25, 0.02
 """The spacing at which a path is checked: in metres, and as a share of the radios' range."""
 _MOST_POINTS = 64
+_RECALL = -0.03  # the margin under which a relay is called in
+
+
+def recalls(settings: Settings, routes: Routes) -> dict[int, Floats]:
+    """Return a goal near a robot with a safe route for each relay that has lost its margin."""
+    rows = routes.rows[
+        (routes.rows >= len(settings.tasks)) & (routes.margins[routes.rows] < _RECALL)
+    ]
+    safe, here = routes.positions[routes.margins >= 0], routes.positions[rows]
+    goals = safe[routes.links.margins(here, safe).argmax(axis=1)]
+    if not settings.space.has_obstacles:  # well inside its range, and not on top of it
+        goals = goals + clip_norms((here - goals) / 2, routes.links.range / 2)
+    goals = settings.fence.nearest_inside(goals) if settings.fence else goals
+    return dict(zip(rows.tolist(), np.hstack([goals[:, :2], here[:, 2:]]), strict=True))
 
 
 def keep_in_contact(settings: Settings, plan: Plan, routes: Routes, separations: Floats) -> None:

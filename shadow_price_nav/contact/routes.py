@@ -12,6 +12,7 @@ from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.settings import Settings
 
 _ONWARDS = 0.5  # seconds after its last pose, by which a robot may have passed behind a wall
+_LENIENCE = 0.9  # the share of its spare range that a link may then use
 
 
 def in_contact(links: LinkModel, positions: Floats, host: int) -> Bools:
@@ -50,13 +51,22 @@ def margins_within(links: LinkModel, positions: Floats, rows: Indices) -> Floats
 class Routes:
     """The routes to `host` of the robots in these `rows` of the fleet's (N, D) `positions`.
 
-    No move may take a route's margin below `least`, or below what it is now if that is less. A robot
+    No move may take a route's margin below 0, or below what it is now if that is less. A robot
     counts as being anywhere on the path that it has claimed, so they may arrive in any order.
     `fixed` nodes give no sign of life, and are looked after only if the model has them in contact.
+
+    If it `is_lenient`, a move must only keep the mover's own route working. A robot that can still
+    be steered can then fetch the others back.
     """
 
     def __init__(
-        self, links: LinkModel, positions: Floats, rows: Indices, host: int, fixed: Bools, least: float
+        self,
+        links: LinkModel,
+        positions: Floats,
+        rows: Indices,
+        host: int,
+        fixed: Bools,
+        is_lenient: bool,
     ) -> None:
         self.links = links
         self.positions = positions
@@ -68,20 +78,23 @@ class Routes:
         self.margins = np.full(len(positions), -np.inf)
         """The (N,) margin of each robot's route now."""
         self.margins[rows] = route_margins(self._now, self._index[host])
+        self._is_lenient, least = is_lenient, _LENIENCE * links.margin_at_range * is_lenient
         self._needed = np.minimum(self.margins[rows], least) * (1 + 1e-9) - 1e-9
         if np.any(doubtful := fixed[rows] & (self.margins[rows] < 0)):
             heard = in_contact(links.among(rows), positions[rows], self._index[host])
             self._needed[doubtful & ~heard] = -np.inf
-        from shadow_price_nav.planning.lookahead.tune import T
-        if not T.tguard: self._needed[rows < len(fixed) - T.nrel[0]] = -np.inf
 
     @classmethod
-    def of(cls, settings: Settings, snapshot: Snapshot, links: LinkModel, least: float) -> "Routes | None":
+    def of(
+        cls, settings: Settings, snapshot: Snapshot, links: LinkModel, is_lenient: bool
+    ) -> "Routes | None":
         """Return the routes among the robots that are heard, or None without planner_host."""
         if (host := settings.host) is None:
             return None
         fixed = np.array([robot.position is not None for robot in settings.robots])
-        return cls(links, snapshot.positions, np.flatnonzero(snapshot.fresh), host, fixed, least)
+        return cls(
+            links, snapshot.positions, np.flatnonzero(snapshot.fresh), host, fixed, is_lenient
+        )
 
     def claim(self, row: int, paths: Floats) -> int | None:
         """Give a robot the first of (C, S, D) paths that keeps all routes; return which, if any."""
@@ -122,8 +135,8 @@ class Routes:
         index = self._index[row]
         trials = np.repeat(self._claimed[None], len(paths), axis=0)
         trials[:, index] = trials[:, :, index] = margins
-        from shadow_price_nav.planning.lookahead.tune import T
-        if not (holds := self._hold(trials)[:, [index] if T.onlyown else slice(None)].all(axis=1)).any():
+        guarded = [index] if self._is_lenient else list(self._index.values())
+        if not (holds := self._hold(trials)[:, guarded].all(axis=1)).any():
             return None
         best = int(holds.argmax())
         self._paths[index], self._claimed = paths[best], trials[best]
@@ -141,14 +154,18 @@ class OutOfRangeRobots:
         self._last_heard: dict[int, tuple[float, Routes]] = {}
         """For each row: when its last pose came, and the routes of that moment."""
 
-    def vacated(self, snapshot: Snapshot, routes: Routes | None) -> tuple[int, ...]:
-        """Return the rows of the silent robots whose silence began at the edge of the network."""
+    def vacated(
+        self, settings: Settings, snapshot: Snapshot, routes: Routes | None
+    ) -> tuple[int, ...]:
+        """Return the silent robots that drive on, and fell silent at the edge of the network."""
         if routes is None:
             return ()
         for row, received in enumerate(snapshot.received.tolist()):
             if row not in self._last_heard or self._last_heard[row][0] != received:
                 self._last_heard[row] = received, routes
-        return tuple(r for r in np.flatnonzero(snapshot.lost).tolist() if self._left(snapshot, r))
+        drives_on = [True] * len(settings.tasks) + [r.drive == "external" for r in settings.relays]
+        rows = np.flatnonzero(snapshot.lost & drives_on).tolist()
+        return tuple(row for row in rows if self._left(snapshot, row))
 
     def _left(self, snapshot: Snapshot, row: int) -> bool:
         routes, places = self._last_heard[row][1], snapshot.positions[[row, row]]

@@ -107,18 +107,18 @@ def _silent(supervisor: "Supervisor", topics: Mapping[str, str]) -> dict[str, st
 
 def _searches(supervisor: "Supervisor") -> tuple[list[str], dict[str, str]]:
     """Return notes and values on which robots are being searched for, and by which relays."""
-    settings, snapshot, report = supervisor.settings, supervisor.snapshot, supervisor.report
+    settings, snapshot = supervisor.settings, supervisor.snapshot
     if not settings.searches:
         return [], {}
     names = np.array(settings.names)
     sought, given_up = (
         names[m].tolist() for m in (snapshot.sought, snapshot.lost & ~snapshot.sought)
     )
-    rows = report.searchers if report and sought and not supervisor.holding else ()
-    searchers, notes = [settings.names[row] for row in rows], []
+    is_steered = snapshot.fresh & (np.arange(len(names)) >= len(settings.tasks))
+    searchers = names[is_steered].tolist() if sought and supervisor.active_plan else []
+    notes = []
     if sought:
-        waiting = "but no relay is free, or it cannot have left the network's range yet"
-        means = f"with {listed(searchers)}" if searchers else waiting
+        means = f"with {listed(searchers)}" if searchers else "but no relay can move"
         notes.append(f"searching for {listed(sought)}, {means}")
     if given_up:
         notes.append(

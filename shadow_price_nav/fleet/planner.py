@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, clip_norms
-from shadow_price_nav.contact.guard import keep_in_contact
+from shadow_price_nav.arrays import Floats
+from shadow_price_nav.contact.guard import keep_in_contact, recalls
 from shadow_price_nav.contact.placement import moved_into_contact
 from shadow_price_nav.contact.routes import OutOfRangeRobots, Routes
 from shadow_price_nav.control.plan import Plan, obstacles
@@ -41,11 +41,17 @@ class Planner:
         self._time = math.inf
         self._members = np.zeros(0, dtype=np.intp)
 
-    def plan(self, snapshot: Snapshot, links: LinkModel | None = None, paths: Mapping[int, Floats] = {}) -> tuple[Plan, Flow | None]:
+    def plan(
+        self,
+        snapshot: Snapshot,
+        links: LinkModel | None = None,
+        paths: Mapping[int, Floats] | None = None,
+    ) -> tuple[Plan, Flow | None]:
         """Return the plan, and the flow among its members. `reason_not_to_plan` must be None.
 
         Robots that are searched for are planned for, but are no members. Without traffic there is
         no flow. `links`, if any have been learnt, replace those of the settings.
+        `paths` are those that task robots mean to drive, by row.
         """
         settings, first = self.settings, len(self.settings.tasks)
         links = links or settings.links
@@ -56,19 +62,22 @@ class Planner:
 
         relays = snapshot.positions[first:]
         goals = Goals(relays.copy(), np.zeros_like(relays), np.zeros(len(relays)))
-        flow = self._serve(snapshot, links, workspace, paths, goals)
+        flow = self._serve(snapshot, links, workspace, paths or {}, goals)
         members = np.flatnonzero(snapshot.present & ~snapshot.sought)
         if snapshot.sought.any():
             demand = settings.demand_among(np.isin(np.arange(first), members))
             heard = snapshot.positions[members], links.among(members)
-            flow = demand and solve_network(*heard, demand, settings.solver, settings.gap)
+            flow = solve_network(*heard, demand, settings.solver, settings.gap) if demand else None
 
         # The navigator finds the paths, and the guard cuts back whatever would break a route.
-        from shadow_price_nav.planning.lookahead.tune import T
-        T.nrel[0] = len(relays)
-        least = 1 - links.range / links.safe_range * 10 ** (-T.guard / 30) if self._goal_planner.weighs_risk else 0.0
-        routes = Routes.of(settings, snapshot, links, least)
-        vacated = self._out_of_range.vacated(snapshot, routes)
+        weighs_risk = self._goal_planner.weighs_risk
+        routes = Routes.of(settings, snapshot, links, is_lenient=weighs_risk)
+        if routes and settings.steers and not weighs_risk:
+            for row, goal in recalls(settings, routes).items():
+                relay = row - first
+                goals.targets[relay], goals.speeds[relay] = goal, settings.relays[relay].v_max
+                goals.velocities[relay] = (goal - relays[relay]) / (2 * settings.plan_period)
+        vacated = self._out_of_range.vacated(settings, snapshot, routes)
         rows = first + np.arange(len(relays))
         crowd = Crowd(obstacles(snapshot, vacated), self._separations, rows)
         targets, velocities = workspace.drive(
@@ -80,7 +89,12 @@ class Planner:
         return plan, flow
 
     def _serve(
-        self, snapshot: Snapshot, links: LinkModel, workspace: Workspace, paths: Mapping[int, Floats], goals: Goals
+        self,
+        snapshot: Snapshot,
+        links: LinkModel,
+        workspace: Workspace,
+        paths: Mapping[int, Floats],
+        goals: Goals,
     ) -> Flow | None:
         """Fill in the method's goals for the relays that serve traffic, and return the flow."""
         settings, first = self.settings, len(self.settings.tasks)
@@ -95,7 +109,9 @@ class Planner:
         tasks, serving = members[members < first], members[members >= first] - first
         noise = np.nan_to_num(snapshot.noise[members])
         silences = np.where(snapshot.sought, snapshot.time - snapshot.received, 0.0)[members]
-        velocities = np.where(snapshot.sought[:, None], snapshot.last_velocities, snapshot.velocities)
+        velocities = np.where(
+            snapshot.sought[:, None], snapshot.last_velocities, snapshot.velocities
+        )
         rows = {row: index for index, row in enumerate(members.tolist())}
         told = {rows[row]: path for row, path in paths.items() if row in rows}
         host = None if settings.host is None else rows.get(settings.host)

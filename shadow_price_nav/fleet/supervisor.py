@@ -215,7 +215,9 @@ class Supervisor:
             self.report = None
             return
         new_map = None if settings.live_map is self._sent_map else settings.live_map
-        request = PlanRequest(settings, self.snapshot, details, new_map, self._signals.take(), dict(self.paths))
+        request = PlanRequest(
+            settings, self.snapshot, details, new_map, self._signals.take(), dict(self.paths)
+        )
         self._answer, self._sent_map = self._solver.ask(request), settings.live_map
         self._asked_at, self._jumped = self._wall, False
         on_time = time - self._due < settings.plan_period

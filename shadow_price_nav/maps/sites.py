@@ -1,4 +1,4 @@
-"""Some hundreds of places that stand for the whole floor, and the shortest paths between them all."""
+"""About a thousand places that stand for the whole floor, and the shortest paths among them."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from shadow_price_nav.maps.grid import UNKNOWN, OccupancyMap, cells_at
 from shadow_price_nav.maps.roadmap import Roadmap
 from shadow_price_nav.maps.space import Space, space_of
 
-_SQUARES = 520
+_SQUARES = 850
 """The floor is cut into about so many squares. Each connected piece of a square has one site."""
 _POCKET = 0.05  # of the largest region, under which a region gets no sites
 _COMPASS = np.exp(2j * np.pi * np.arange(12) / 12).view(np.float64).reshape(-1, 2)
@@ -59,17 +59,20 @@ class Sites:
 
 
 @lru_cache(maxsize=2)
-def sites_in(space: Space, radius: float, box: Box) -> Sites:
-    """Return the sites within the box for a robot of this radius. Task robots ignore the fence."""
+def sites_in(space: Space, radius: float, box: Box, finest: float) -> Sites:
+    """Return sites in the box, at least `finest` metres apart, for a robot of this radius.
+
+    They go on beyond any fence, since task robots do.
+    """
     if space.map is None:
-        return _in_the_open(space, box)
-    return _on_the_map(space.map, radius, box)
+        return _in_the_open(space, box, finest)
+    return _on_the_map(space.map, radius, box, finest)
 
 
-def _in_the_open(space: Space, box: Box) -> Sites:
+def _in_the_open(space: Space, box: Box, finest: float) -> Sites:
     """Lay a lattice. Its points just outside a fence move onto that, so that any fence has some."""
     low, high = np.reshape(box, (2, 2))
-    spacing = math.sqrt(np.prod(high - low) / (2 * _SQUARES))
+    spacing = max(math.sqrt(np.prod(high - low) / _SQUARES), min(finest, np.min(high - low) / 8))
     axes = (np.arange(*ends, spacing) for ends in zip(low, high, strict=True))
     points = np.stack(np.meshgrid(*axes), axis=2).reshape(-1, 2)
     if space.fence is not None:
@@ -83,13 +86,13 @@ def _in_the_open(space: Space, box: Box) -> Sites:
     return Sites(points, spacing, areas, lengths.astype(np.float32), onwards)
 
 
-def _on_the_map(floor: OccupancyMap, radius: float, box: Box) -> Sites:
+def _on_the_map(floor: OccupancyMap, radius: float, box: Box, finest: float) -> Sites:
     roadmap = space_of(None, floor).roadmap(radius)
     points, edges, sizes = roadmap.points, roadmap.graph.tocoo(), np.bincount(roadmap.regions)
     is_used = np.all((box[:2] <= points) & (points <= box[2:]), axis=1)
     is_used |= not is_used.any()
     is_used &= sizes[roadmap.regions] >= _POCKET * sizes[roadmap.regions[is_used]].max()
-    spacing = roadmap.spacing * max(math.sqrt(is_used.sum() / _SQUARES), 1.0)
+    spacing = max(roadmap.spacing * max(math.sqrt(is_used.sum() / _SQUARES), 1.0), finest)
 
     # Each piece's site is its roomiest node, and of equally roomy ones the most central.
     squares = points // spacing
@@ -120,4 +123,6 @@ def _on_the_map(floor: OccupancyMap, radius: float, box: Box) -> Sites:
     graph[first[is_free], second[is_free]] = straight[first[is_free], second[is_free]]
     lengths, onwards = shortest_path(graph, "D", directed=False, return_predecessors=True)
     areas = np.bincount(owners[owners >= 0]) / np.sum(owners >= 0)
-    return Sites(points[nodes], spacing, areas, lengths.astype(np.float32), onwards, roadmap, owners)
+    return Sites(
+        points[nodes], spacing, areas, lengths.astype(np.float32), onwards, roadmap, owners
+    )

@@ -6,9 +6,9 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.navigation.navigator import Goals
-from shadow_price_nav.planning.rest import horizons, straight_on
 from shadow_price_nav.planning.geometry import along_spanning_tree
 from shadow_price_nav.planning.interface import Method, Problem, Step
+from shadow_price_nav.planning.rest import horizons, straight_on
 from shadow_price_nav.planning.sampler import Sample
 from shadow_price_nav.planning.smooth_rates import connectivity
 from shadow_price_nav.planning.workspace import Workspace

@@ -3,10 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.navigation.navigator import CLOSING_STEPS, Goals
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.workspace import Workspace
+from shadow_price_nav.radio.links import LinkModel
 
 SOLVES = 60
 """The usual budget of a placement."""
@@ -58,6 +61,14 @@ class Step(Problem):
     """The seconds since the last step."""
     period: float
     """The usual seconds between steps."""
+
+    def has_other_links_than(self, links: LinkModel) -> bool:
+        """Whether the capacities have changed enough for parked relays to look anew."""
+        if self.sampler.links is links:
+            return False
+        robots = np.vstack([self.tasks, self.relays])
+        old, new = links.capacity(robots), self.sampler.links.capacity(robots)
+        return bool(np.abs(new - old).sum() > 0.1 * old.sum())
 
     def towards(self, targets: Floats) -> Goals:
         """Return goals that the relays close in on over a few steps, so that none overshoots."""

@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from shadow_price_nav.planning.interface import Method
 
 
-def method_for(name: str, links: LinkModel, space: Space, is_seeking: bool = False) -> "type[Method]":
+def method_for(
+    name: str, links: LinkModel, space: Space, is_seeking: bool = False
+) -> "type[Method]":
     """Return the class of a method.
 
     "bundle" picks for the user. Shared airtime and obstacles make the utility jump from place to
@@ -36,7 +38,9 @@ def method_for(name: str, links: LinkModel, space: Space, is_seeking: bool = Fal
     can plan for a robot that is not heard, so it stands in for any method while one `is_seeking`.
     """
     path = METHODS[name]
-    if (is_seeking and name != "hold") or (name == "bundle" and (links.shares_air or space.has_obstacles)):
+    if (is_seeking and name != "hold") or (
+        name == "bundle" and (links.shares_air or space.has_obstacles)
+    ):
         path = _FOR_SHARED_AIRTIME if links.shares_air else _AMONG_OBSTACLES
     method: type[Method] = resolve_name(path)
     return method

@@ -13,8 +13,8 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.planning.bundle.model import Bundle
 from shadow_price_nav.planning.bundle.placement import Ascent
 from shadow_price_nav.planning.candidates.positions import CandidateSource
-from shadow_price_nav.planning.lookahead.tracking import LookaheadMethod
 from shadow_price_nav.planning.interface import SOLVES, Problem, Step
+from shadow_price_nav.planning.lookahead.tracking import LookaheadMethod
 from shadow_price_nav.planning.sampler import Sample
 
 _WORTH_A_SOLVE = 0.005

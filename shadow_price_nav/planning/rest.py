@@ -3,7 +3,6 @@
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.planning.interface import Step
 
 _MOVED = 0.01
@@ -29,7 +28,8 @@ def straight_on(step: Step, seconds: Floats) -> Floats:
     """Return the (H, K, D) positions of the task robots after H times at constant velocity."""
     positions = np.repeat(step.tasks[None], len(seconds), axis=0)
     velocities = step.motion.velocities
-    positions[..., : velocities.shape[1]] += seconds[:, None, None] * velocities
+    ahead = seconds[:, None] + step.motion.silences[: len(step.tasks)]
+    positions[..., : velocities.shape[1]] += ahead[..., None] * velocities
     return positions
 
 

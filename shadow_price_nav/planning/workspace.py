@@ -38,7 +38,6 @@ _LEVEL, _SAME_GAIN = 0.01, 1.0  # d0 and dB by which relays that are alike may d
 _NEAREST_POINTS = 400
 _PUSHES = 30  # after which relays that are still wedged between robots are lifted out
 _RING = np.exp(2j * np.pi * np.arange(120) / 120).view(np.float64).reshape(-1, 2)
-_SAMPLED = 40  # nodes, between which typical links are measured
 
 
 @cache
@@ -137,17 +136,9 @@ class Workspace:
         regions = self.roadmap(relay).regions
         return np.flatnonzero(regions == regions[self.homes[relay]])
 
-    def typical_length(self, are_good: Callable[[Floats, Floats], Bools]) -> float:
-        """Return the length under which as many links across the floor lie as are good ones.
-
-        `are_good` judges the links between two sets of positions. The space must have obstacles.
-        """
-        first, second = np.random.default_rng(0).choice(self.roadmap(0).points, (2, _SAMPLED))
-        return float(np.quantile(distances(first, second), are_good(first, second).mean()))
-
     @property
     def room(self) -> float:
-        """The metres that a goal keeps from robots: min_separation, and on a map a relay's width."""
+        """The metres that goals keep from robots: min_separation, and on a map their width."""
         return max(self.min_separation, 0.0 if self.space.map is None else 2 * max(self.radii))
 
     def uncrowded(self, positions: Floats, others: Floats) -> Bools:

@@ -155,6 +155,11 @@ class LinkModel(ABC):
         return _USABLE_RANGE * self.range
 
     @property
+    def margin_at_range(self) -> float:
+        """The margin, which is negative, under which a link no longer works."""
+        return 1 - self.range / self.safe_range
+
+    @property
     def contention_edge(self) -> float | None:
         """The dBm from which a sender is decoded, if radios contend as in 802.11, or else None."""
         channel = self.channel

@@ -10,9 +10,9 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.navigation.navigator import Goals
 from shadow_price_nav.planning.bundle.model import Bundle, BundleModel
 from shadow_price_nav.planning.bundle.placement import MultiStartSearch
-from shadow_price_nav.planning.rest import Parking, Rest, horizons
 from shadow_price_nav.planning.geometry import along_spanning_tree, involved
 from shadow_price_nav.planning.interface import SOLVES, Method, Problem, Step
+from shadow_price_nav.planning.rest import Parking, Rest, horizons
 from shadow_price_nav.planning.sampler import Sample, Sampler
 from shadow_price_nav.planning.workspace import maximise
 
@@ -33,8 +33,6 @@ _INERTIA = 0.05
 """The gain that is worth a move of one d0 to another local maximum."""
 _WORK_PER_STEP, _VAST = 3, 200
 """The pieces of the placement search per step, and the robots from which on it is only one."""
-_NEW_RADIO = 0.1
-"""The share by which the capacities must change before parked relays look for a new placement."""
 
 
 class BundleMethod(Method):
@@ -53,7 +51,9 @@ class BundleMethod(Method):
         self._start_afresh(first.sampler)
 
     def track(self, step: Step) -> Goals:
-        if step.sampler is not self._bundle.sampler or self._has_new_radio(step):
+        if step.sampler is not self._bundle.sampler or step.has_other_links_than(
+            self._searched_links
+        ):
             self._start_afresh(step.sampler)
         self._bundle.add(step.now)
         if self._rest.update(step):
@@ -72,13 +72,6 @@ class BundleMethod(Method):
         self._bundle = Bundle(sampler, _PRICES)
         self._searched_links = sampler.links
         self._search = None
-
-    def _has_new_radio(self, step: Step) -> bool:
-        if step.sampler.links is self._searched_links:
-            return False
-        robots = np.vstack([step.tasks, step.relays])
-        old, new = self._searched_links.capacity(robots), step.sampler.links.capacity(robots)
-        return bool(np.abs(new - old).sum() > _NEW_RADIO * old.sum())
 
     def _settle(self, step: Step) -> Floats:
         """Run the placement search a little further, and return the targets that it leads to."""

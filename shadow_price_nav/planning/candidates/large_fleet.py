@@ -66,10 +66,15 @@ class LargeFleetGoals:
     def _offer(self, step: Step, fleet: Floats, row: int) -> tuple[Floats, Floats]:
         """Return allowed goals and the metres to each: its goal, its position, and random ones."""
         workspace, relay, random = step.workspace, row - len(step.tasks), self._random
-        here, noise = step.relays[relay], self._reach * random.normal(size=(2, *fleet[: len(_STEPS)].shape))
+        here, noise = (
+            step.relays[relay],
+            self._reach * random.normal(size=(2, *fleet[: len(_STEPS)].shape)),
+        )
         first, second = fleet[random.integers(len(fleet), size=(2, len(_STEPS)))]
         between = first + random.uniform(0.1, 0.9, _STEPS.shape) * (second - first)
-        points = np.vstack([fleet[row], here, fleet[row] + _STEPS * noise[0], between + 0.2 * noise[1]])
+        points = np.vstack(
+            [fleet[row], here, fleet[row] + _STEPS * noise[0], between + 0.2 * noise[1]]
+        )
         if workspace.planar or workspace.space.has_obstacles:
             points[:, 2:] = here[2:]
         if workspace.space.has_obstacles:

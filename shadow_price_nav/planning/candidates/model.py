@@ -6,7 +6,6 @@ hear each other. The model averages this over draws of how the links may differ 
 expected, so a relay keeps a margin just where a failed link would cost much.
 """
 
-import warnings
 from functools import lru_cache
 
 import numpy as np
@@ -41,13 +40,6 @@ class CandidateModel:
         self._weights, self._sources = demand.weights[active], demand.sources[active]
         is_exact = links.shares_air and isinstance(demand.utility, str)
         self._utility = demand.utility if is_exact else "max_min"
-        if not isinstance(demand.utility, str):
-            warnings.warn(
-                "on shared airtime and among obstacles, the method bundle chooses positions by "
-                "max_min in place of your utility, which then only shares out the rates; the "
-                "method paper follows its prices",
-                stacklevel=1,
-            )
         self.prices = np.full(robots, 1 / robots)
         self.errors = _standard_errors(robots, int(min(_MOST_DRAWS, _WORK / robots**3)) // 2 * 2)
         """The (W, N, N) draws of each link's error, in standard deviations. The first is 0."""

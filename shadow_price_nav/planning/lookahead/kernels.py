@@ -17,7 +17,7 @@ def walk(
 ) -> tuple[Indices, Floats]:
     """Return where P robots are after (P, T) rising metres, and how long they have waited there.
 
-    Each goes through its (P, W) `stops`. A wait at a stop counts as the metres it could have driven.
+    Each goes through its (P, W) `stops`. Waits count as the metres that it could have driven.
     """
     sites, waited = np.empty(metres.shape, dtype=np.intp), np.zeros(metres.shape)
     for robot in range(len(stops)):
@@ -38,7 +38,7 @@ def walk(
 
 
 @inner
-def _relax(best: Singles, first: float, rest: Singles) -> None:
+def _relax(best: Singles, first: np.float32, rest: Singles) -> None:
     for v in range(len(best)):
         best[v] = first + rest[v] if first + rest[v] < best[v] else best[v]
 
@@ -46,16 +46,16 @@ def _relax(best: Singles, first: float, rest: Singles) -> None:
 @entry
 def site_costs(
     entries: NDArray[np.int16],
-    times: Singles,
-    risks: Singles,
-    prices: Singles,
-    sinks: Bools,
-    weights: Singles,
-    free: Singles,
     places: Indices,
     gains: Indices,
     relay: int,
     count: int,
+    sinks: Bools,
+    times: Singles,
+    risks: Singles,
+    prices: Singles,
+    weights: Singles,
+    free: Singles,
 ) -> Singles:
     """Return the (S, V) cost of S scenes, with the `relay` at each of the first `count` places.
 
@@ -88,7 +88,9 @@ def site_costs(
         for j in range(robots):
             if j != relay:
                 row, shift, table, own = entries[at[j]], gain[j] + gain[relay], tables[j], links[j]
-                is_new = not scene or at[j] != places[scene - 1, j] or gain[j] != gains[scene - 1, j]
+                is_new = (
+                    not scene or at[j] != places[scene - 1, j] or gain[j] != gains[scene - 1, j]
+                )
                 for v in range(count * is_new):
                     own[v] = table[np.uintp(min(max(row[v] + shift, 0), top))]
                 for i in range(robots):
@@ -100,9 +102,14 @@ def site_costs(
             for sink in np.flatnonzero(sinks[commodity]):
                 _relax(leaving, np.float32(0), via[sink])
                 _relax(without, np.float32(0), routes[sink])
-            for i in np.flatnonzero(weights[commodity]):
-                weight, direct, own, least = weights[commodity, i], without[i], via[i], free[commodity]
-                for v in range(count):
+            for i in range(robots):
+                weight, direct, own, least = (
+                    weights[commodity, i],
+                    without[i],
+                    via[i],
+                    free[commodity],
+                )
+                for v in range(count * (weight > 0)):
                     cost = own[v] + leaving[v] if own[v] + leaving[v] < direct else direct
                     total[v] += weight * (cost if cost > least else least)
     return costs
@@ -113,23 +120,36 @@ def best_path(costs: Floats, moves: Indices, tolls: Floats, start: int, discount
     """Return the H sites that cost least in all, by a dynamic programme over (H, V) costs.
 
     `moves` (V, M, 3) are two sites that each move passes, and its end. It costs the mean of the
-    three, and its entry in the (V, M) `tolls`. Moves that are too long come last, and cost infinity.
+    three, and its entry in the (V, M) `tolls`. Infinite tolls come last, and bar a move.
     """
     to_go, counts = np.zeros((len(costs) + 1, len(moves))), (tolls < math.inf).sum(axis=1)
     for stage in range(len(costs) - 1, -1, -1):
         for site in range(len(moves)):
-            to_go[stage, site] = discount * _best_move(costs[stage], to_go[stage + 1], moves[site], tolls[site], counts[site])[0]
+            to_go[stage, site] = (
+                discount
+                * _best_move(
+                    costs[stage], to_go[stage + 1], moves[site], tolls[site], counts[site]
+                )[0]
+            )
     path = np.empty(len(costs), dtype=np.intp)
     for stage in range(len(costs)):
-        start = path[stage] = _best_move(costs[stage], to_go[stage + 1], moves[start], tolls[start], counts[start])[1]
+        start = path[stage] = _best_move(
+            costs[stage], to_go[stage + 1], moves[start], tolls[start], counts[start]
+        )[1]
     return path
 
 
 @inner
-def _best_move(costs: Floats, to_go: Floats, moves: Indices, tolls: Floats, count: int) -> tuple[float, int]:
+def _best_move(
+    costs: Floats, to_go: Floats, moves: Indices, tolls: Floats, count: int
+) -> tuple[float, int]:
     least, best = math.inf, moves[0, 2]
     for move in range(count):
-        first, second, end = np.uintp(moves[move, 0]), np.uintp(moves[move, 1]), np.uintp(moves[move, 2])
+        first, second, end = (
+            np.uintp(moves[move, 0]),
+            np.uintp(moves[move, 1]),
+            np.uintp(moves[move, 2]),
+        )
         cost = (costs[first] + costs[second] + costs[end]) * (1 / 3) + to_go[end] + tolls[move]
         if cost < least:
             least, best = cost, moves[move, 2]
@@ -140,6 +160,6 @@ def _best_move(costs: Floats, to_go: Floats, moves: Indices, tolls: Floats, coun
 def _example() -> None:
     one, rows, table = np.ones((1, 1)), np.zeros((1, 1), dtype=np.intp), np.ones(1, np.float32)
     walk(table[None], rows.astype(np.int32), rows, one, one)
-    costs = table, table, table, one > 0, table[None], table
-    site_costs(rows.astype(np.int16), *costs, rows, rows, 0, 1)
+    costs = one > 0, table, table, table, table[None], table
+    site_costs(rows.astype(np.int16), rows, rows, 0, 1, *costs)
     best_path(one, np.zeros((1, 1, 3), dtype=np.intp), one, 0, 1.0)

@@ -4,144 +4,142 @@ One relay at a time sticks in a local optimum, as when a chain must move to anot
 second set of paths starts from a placement for a bad scene, and takes over if it proves better.
 """
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from shadow_price_nav.arrays import Bools, Floats, Indices, distances
-from shadow_price_nav.maps.sites import Box, Sites, sites_in
+from shadow_price_nav.arrays import Floats, Indices, distances
+from shadow_price_nav.maps.sites import sites_in
 from shadow_price_nav.navigation.assignment import assign
-from shadow_price_nav.navigation.paths import RoadmapPaths
 from shadow_price_nav.planning.interface import Step
 from shadow_price_nav.planning.lookahead.futures import Futures
 from shadow_price_nav.planning.lookahead.kernels import best_path
-from shadow_price_nav.planning.lookahead.link_table import LinkTable
-from shadow_price_nav.planning.lookahead.scenes import STAGE_OF, STAGES, Scenes
-from shadow_price_nav.planning.lookahead.tune import T
+from shadow_price_nav.planning.lookahead.moves import BARRED, STRIDE, Moves, box_round
+from shadow_price_nav.planning.lookahead.scenes import BROKEN, MEANS, STAGE_OF, STAGES, Scenes
+from shadow_price_nav.radio.link_table import LinkTable
 
-_BARRED = 1e6
-_UNEXPLORED = 1.5  # times the known floor, on a map that grows
+_SHORTEST_STAGE = 2.0  # seconds
+_SHORTEST_MAP = 4.0  # seconds for which sites serve before they are laid on a newer map
+_DISCOUNT = 0.97  # per stage
+_TRAVEL, _CHANGE = 0.009, 0.03  # the costs of driving one spacing, and of another next site
+_WORK = 6e8
+"""How much of `Scenes.work` goes into each set of paths in a second. It is no measured time, so
+that a run gives the same result on any computer."""
+_STALL, _PATIENCE = 0.6, 2.5  # stages after which a relay is held up, and for which it then is
 
 
 class RelayPaths:
-    """Keeps the futures of all robots and a path for each relay, and improves them at each step."""
+    """Keeps the futures of all robots and a path of sites for each relay, and improves those."""
 
     def __init__(self, first: Step) -> None:
         fleet, demand = np.vstack([first.tasks, first.relays]), first.sampler.demand
-        self._first, self._random = len(first.tasks), np.random.default_rng(0)
-        sends = demand.sources[demand.weights > 0].any(axis=0) & (np.arange(self._first) != first.motion.host)
+        senders = np.flatnonzero(demand.sources[demand.weights > 0].any(axis=0))
         self._futures = [
-            Futures(position, first.speeds.max(), not (row < self._first and sends[row]), row)
+            Futures(
+                position, first.speeds.max(), row not in senders or row == first.motion.host, row
+            )
             for row, position in enumerate(fleet)
         ]
-        self._table: LinkTable | None = None
-        self._floor: tuple[object, ...] = ()
-        self._turn, self._waited = 0, 0.0
-        self._box = np.zeros((2, 2))
-        self._points = np.repeat(first.relays[:, None, :2], STAGES, axis=1)
-        self._since = 0.0
-        self._stood, self._stalled = first.relays.copy(), np.zeros(len(first.relays))
-        self._blocked: dict[int, tuple[Floats, float]] = {}
+        self._step, self._first, self._random = first, len(first.tasks), np.random.default_rng(0)
+        self._time = self._shifted_at = self._due = self._planned_at = 0.0
+        self._paths: Indices = np.zeros(0, dtype=np.intp)
+        self._movable: Indices = self._paths
+        self._turn, self._costs = 0, np.zeros(len(STAGE_OF))
+        self._challenger: Iterator[bool] | None = None
+        self._stood, self._stood_since = first.relays.copy(), np.zeros(len(first.relays))
+        self._held_up: dict[int, tuple[Floats, float]] = {}  # where a relay was heading, and when
+        self._lay_sites(np.repeat(first.relays[:, None, :2], STAGES, axis=1), None)
+        self._hear(np.arange(len(fleet)), 0.0)
 
-    def hear(self, step: Step) -> None:
-        """Tell the futures of the task robots' poses."""
-        motion, spacing = step.motion, self._lay_sites(step).spacing
-        for row, position in enumerate(np.vstack([step.tasks, step.relays])):
-            is_task = row < self._first
-            if not motion.silences[row] or self._turn == 0:
-                velocity = motion.velocities[row] if is_task else np.zeros(2)
-                self._futures[row].hear(step.elapsed, position, velocity, motion.paths.get(row), spacing)
+    def follow(self, step: Step) -> None:
+        """Take a step's poses. Lay the sites anew for a new map, or if the fleet outgrows them."""
+        self._step, self._time = step, self._time + step.elapsed
+        is_outgrown = np.any((box_round(step, 0.6) - self._box) * [[1], [-1]] < 0)
+        is_loose = np.ptp(self._box, axis=0).prod() > 2 * np.ptp(box_round(step), axis=0).prod()
+        is_new = (step.workspace.space, step.workspace.radii) != self._floor
+        is_new &= self._time - self._laid_at >= _SHORTEST_MAP
+        if is_outgrown or is_loose or is_new:
+            self._lay_sites(self._table.sites.points[self._paths], self._table)
+        self._hear(np.flatnonzero(step.motion.silences == 0), step.elapsed)
 
-    def targets(self, step: Step) -> Floats:
-        """Improve some paths, and return the (R, D) positions at their first stage."""
-        assert self._table
-        self._step, sites = step, self._table.sites
-        stride = T.stride * sites.spacing
-        stage = max(stride / step.speeds.max(), 2 * step.period)
-        self._since += step.elapsed
-        self._waited += step.elapsed
-        self._note_stalls(step, stage)
-        if self._waited >= min(stage / 4, T.every) - 1e-6 or not len(self._movable):
-            self._think(step, stage)
-            self._waited = 0.0
-        targets = step.relays.copy()
-        targets[self._movable] = self._table.places[self._paths[self._movable, 0]]
+    def targets(self) -> Floats:
+        """Improve some paths if that is due, and return the (R, D) positions at their next site."""
+        step, table = self._step, self._table
+        stage = max(STRIDE * table.sites.spacing / step.speeds.max(), 2 * step.period)
+        if self._time - self._shifted_at >= stage:
+            self._paths, self._shifted_at = self._paths[:, [*range(1, STAGES), -1]], self._time
+        self._note_stalls(stage)
+        self._starts = table.sites.at(step.relays)
+        self._reaches = np.maximum(1.05 * stage * step.speeds, 1.5 * table.sites.spacing)
+        movable = np.flatnonzero((step.speeds > 0) & (step.motion.silences[self._first :] == 0))
+        if not np.array_equal(movable, self._movable):
+            self._movable, self._challenger, self._due = movable, None, 0.0
+        if len(movable) and self._time >= self._due - step.period / 2:
+            self._improve_some(stage)
+        # A relay that is in a hurry aims a stage further, or it would brake for its next site.
+        targets, paths, lengths = step.relays.copy(), self._paths[movable], table.sites.lengths
+        onward = lengths[paths[:, 0], paths[:, 1]] > 0.6 * self._reaches[movable]
+        onward &= lengths[self._starts[movable], paths[:, 0]] > 0.3 * self._reaches[movable]
+        targets[movable] = table.places[np.where(onward, paths[:, 1], paths[:, 0])]
         return np.where(step.workspace.movable(targets) > 0, targets, step.relays)
 
-    def _note_stalls(self, step: Step, stage: float) -> None:
-        """Note the relays that do not get on, as where the guard keeps one from a dead spot."""
-        assert self._table
-        sites, goals = self._table.sites, self._table.sites.points[self._paths[:, 0]]
-        gets_on = np.linalg.norm(step.relays - self._stood, axis=1) > 0.3 * sites.spacing
-        gets_on |= np.hypot(*(goals - step.relays[:, :2]).T) < 0.5 * sites.spacing
-        self._stood[gets_on] = step.relays[gets_on]
-        self._stalled = (self._stalled + step.elapsed) * ~gets_on
-        self._blocked = {r: (goal, left - step.elapsed) for r, (goal, left) in self._blocked.items() if left > 0}
-        for relay in np.flatnonzero(self._stalled > T.stall * stage).tolist():
-            self._blocked[relay], self._stalled[relay] = (goals[relay], T.hold * stage), 0.0
+    def _lay_sites(self, paths: Floats, older: LinkTable | None) -> None:
+        step, workspace = self._step, self._step.workspace
+        self._floor, self._box = (workspace.space, workspace.radii), box_round(step)
+        self._laid_at, finest = self._time, _SHORTEST_STAGE * step.speeds.max() / STRIDE
+        sites = sites_in(workspace.space, min(workspace.radii), tuple(self._box.flat), finest)
+        is_level = workspace.planar or workspace.space.has_obstacles
+        height = (step.relays if is_level else step.tasks)[:, 2:].mean(axis=0)
+        self._table = LinkTable(sites, len(self._futures), height, older)
+        self._moves, self._movable = Moves(sites), np.zeros(0, dtype=np.intp)
+        self._paths = sites.at(paths.reshape(-1, 2)).reshape(-1, STAGES)
 
-    def _think(self, step: Step, stage: float) -> None:
-        assert self._table
-        sites = self._table.sites
-        self._table.follow(step.sampler.links, np.vstack([step.tasks, step.relays]))
-        self._scenes = Scenes(step, self._table, self._futures, stage, self._unexplored, [self._first + r for r in self._blocked])
-        self._starts = sites.at(step.relays)
-        is_free = (step.speeds > 0) & (step.motion.silences[self._first :] == 0)
-        if not np.array_equal(np.flatnonzero(is_free), self._movable):
-            self._movable, self._challenger = np.flatnonzero(is_free), None
-        self._table.prepare(self._places(self._paths), 30)
-        self._reaches = np.maximum(1.05 * stage * step.speeds, 1.5 * sites.spacing)
-        if self._since >= stage:
-            self._paths, self._since = self._paths[:, [*range(1, STAGES), -1]], self._since % stage
-        count = len(self._movable)
-        turns = int(np.clip(T.work * min(step.period, 0.5) / self._scenes.work, 1, max(count, 2)))
-        for _ in range(turns if count else 0):
+    def _hear(self, rows: Indices, elapsed: float) -> None:
+        step, spacing = self._step, self._table.sites.spacing
+        fleet = np.vstack([step.tasks, step.relays])
+        for row in rows.tolist():
+            velocity = step.motion.velocities[row] if row < self._first else np.zeros(2)
+            self._futures[row].hear(
+                elapsed, fleet[row], velocity, step.motion.paths.get(row), spacing
+            )
+
+    def _note_stalls(self, stage: float) -> None:
+        """Note the relays that do not get on, as when the guard keeps one from a dead spot."""
+        sites, relays, time = self._table.sites, self._step.relays, self._time
+        goals = sites.points[self._paths[:, 0]]
+        gets_on = np.linalg.norm(relays - self._stood, axis=1) > 0.3 * sites.spacing
+        gets_on |= np.hypot(*(goals - relays[:, :2]).T) < 0.5 * sites.spacing
+        is_stalled = ~gets_on & (time - self._stood_since > _STALL * stage)
+        self._stood[gets_on], self._stood_since[gets_on | is_stalled] = relays[gets_on], time
+        self._held_up = {
+            r: it for r, it in self._held_up.items() if time - it[1] < _PATIENCE * stage
+        }
+        self._held_up |= {r: (goals[r], time) for r in np.flatnonzero(is_stalled).tolist()}
+
+    def _improve_some(self, stage: float) -> None:
+        """Improve as many paths as fit into a plan. Each gets a turn a second, if they all fit."""
+        step, table, count = self._step, self._table, len(self._movable)
+        table.follow(step.sampler.links, np.vstack([step.tasks, step.relays]))
+        held_up = [self._first + relay for relay in self._held_up]
+        self._scenes = Scenes(
+            step,
+            table,
+            self._futures,
+            stage,
+            held_up,
+            min((self._time - self._planned_at) / stage, 1.0),
+        )
+        self._planned_at = self._time
+        table.prepare(self._places(self._paths), is_refreshing=True)
+        turns = int(np.clip(_WORK * min(step.period, 1.0) / self._scenes.work, 1, count))
+        self._due = self._time + min(stage / 4, 1.0) * turns / count
+        for _ in range(turns):
             self._turn += 1
-            relay = self._movable[self._turn % count]
-            self._costs = self._improve(self._paths, relay, T.loyal)
+            self._costs = self._improve(self._paths, self._movable[self._turn % count], _CHANGE)
         for _ in range(turns if count > 1 else 0):
             self._challenger = self._challenger or self._challenge()
             if not next(self._challenger, False):
                 self._challenger = None
-
-    def _lay_sites(self, step: Step) -> Sites:
-        """Lay the sites anew if the map has changed, or the fleet has outgrown them."""
-        workspace, fleet = step.workspace, np.vstack([step.tasks, step.relays])
-        space, old = workspace.space, self._table
-        margin = step.sampler.links.range * (1.5 if space.map else 2.5 if step.motion.silences.any() else 0.6)
-        limits = space.map.bounds if space.map else (-np.inf, np.inf)
-
-        def box(share: float) -> Floats:
-            ends = fleet[:, :2].min(axis=0) - share * margin, fleet[:, :2].max(axis=0) + share * margin
-            return np.clip(ends, *limits)
-
-        is_outgrown = np.any((box(0.6) - self._box) * [[1], [-1]] < 0)
-        is_loose = np.prod(np.ptp(self._box, axis=0)) > 2 * np.prod(np.ptp(box(1), axis=0))
-        if old and (space, workspace.radii) == self._floor and not (is_outgrown or is_loose):
-            return old.sites
-        is_growing = bool(self._floor) and (self._floor[0] is not space or self._unexplored.any())
-        self._floor, self._box = (space, workspace.radii), box(1)
-        sites = sites_in(space, min(workspace.radii), tuple(self._box.ravel().tolist()))
-        is_level = workspace.planar or space.has_obstacles
-        height = (step.relays if is_level else step.tasks)[:, 2:].mean(axis=0)
-        self._table = LinkTable(sites, len(fleet), height, old)
-        frontier = sites.frontier() if is_growing else np.zeros(len(sites.points))
-        self._unexplored = _UNEXPLORED * frontier / max(frontier.sum(), 1)
-        points = old.sites.points[self._paths] if old else self._points
-        self._paths = sites.at(points.reshape(-1, 2)).reshape(-1, STAGES)
-        self._movable, self._challenger = np.zeros(0, dtype=np.intp), None
-        self._open: dict[int, tuple[object, Floats, Floats]] = {}
-        width = int(np.sum(sites.lengths <= 1.05 * max(T.stride, 2) * sites.spacing, axis=1).max())
-        self._moves = np.argsort(sites.lengths, axis=1, kind="stable")[:, :width].copy()
-        self._metres = np.take_along_axis(sites.lengths, self._moves, axis=1).astype(float)
-        here = np.broadcast_to(np.arange(len(sites.points))[:, None], self._moves.shape)
-        passed = []
-        for a, b in ((self._moves, here), (here, self._moves)):
-            onward = sites.onwards[a, b]
-            passed.append(np.where((onward < 0) | (onward == here) | (not T.mid2), self._moves, onward))
-        self._steps = np.stack([*passed, self._moves], axis=2)
-        return sites
 
     def _places(self, paths: Indices) -> Indices:
         """Return the (S, N) places of all robots, with the relays that can move on these paths."""
@@ -151,90 +149,59 @@ class RelayPaths:
 
     def _improve(self, paths: Indices, relay: int, loyalty: float = 0.0) -> Floats:
         """Give one relay its best path, and return the (S,) costs of the scenes then."""
-        assert self._table
-        table, row, places = self._table, self._first + relay, self._places(paths)
-        table.prepare(paths)
-        by_scene = self._scenes.costs(places, row)
-        barred, metres = self._open_to(relay)
-        costs = self._scenes.by_stage(by_scene) + barred
-        others = np.delete(self._movable, self._movable == relay)
-        if room := self._step.workspace.room:
-            for other in others:
-                costs += T.crowd * (table.sites.lengths[paths[other]] < room)
-            standing = np.delete(places[0], [row, *(self._first + others)])
-            standing = standing[standing >= len(table.sites.points)]
-            costs[:3] += T.crowd * np.any(distances(table.sites.points, table.places[standing, :2]) < room, axis=1)
-        if relay in self._blocked:
-            goal, lengths = table.sites.at(self._blocked[relay][0][None])[0], table.sites.lengths
-            costs[: T.barred] += T.risk * 3 * (lengths[goal] < lengths[self._starts[relay]])
+        table, sites, places = self._table, self._table.sites, self._places(paths)
+        by_scene = self._scenes.costs(places, self._first + relay)
+        barred, metres = self._moves.open_to(self._step, relay)
+        costs = MEANS @ by_scene + barred
+        room, others = self._step.workspace.room, self._movable[self._movable != relay]
+        standing = table.places[places[0, places[0] >= len(sites.points)], :2]
+        costs += BROKEN / 2 * np.sum(sites.lengths[paths[others]] < room, axis=0)
+        costs[:3] += BROKEN / 2 * np.any(distances(sites.points, standing) < room, axis=1)
+        if relay in self._held_up:
+            goal = sites.at(self._held_up[relay][0][None])[0]
+            costs[:2] += 3 * BROKEN * (sites.lengths[goal] < sites.lengths[self._starts[relay]])
         costs[0, paths[relay, 0]] -= loyalty
-        tolls = np.where(self._metres <= self._reaches[relay], self._toll(metres), np.inf)
-        paths[relay] = best_path(costs, self._steps, tolls, int(self._starts[relay]), T.discount)
+        is_near = self._moves.metres <= self._reaches[relay]
+        tolls = np.where(is_near, _TRAVEL * metres / sites.spacing, np.inf)
+        paths[relay] = best_path(costs, self._moves.sites, tolls, self._starts[relay], _DISCOUNT)
         return by_scene[np.arange(len(STAGE_OF)), paths[relay, STAGE_OF]]
 
-    def _toll(self, metres: Floats) -> Floats:
-        assert self._table
-        return T.travel * metres / self._table.sites.spacing
-
     def _total(self, paths: Indices, costs: Floats) -> float:
-        assert self._table
-        stops = np.column_stack([self._starts, paths])[self._movable]
-        metres = np.minimum(self._table.sites.lengths[stops[:, :-1], stops[:, 1:]], _BARRED)
-        return float((self._scenes.by_stage(costs) + self._toll(metres).sum(axis=0)) @ T.discount ** np.arange(STAGES))
+        sites, stops = self._table.sites, np.column_stack([self._starts, paths])[self._movable]
+        metres = np.minimum(sites.lengths[stops[:, :-1], stops[:, 1:]], BARRED).sum(axis=0)
+        by_stage = MEANS @ costs + _TRAVEL * metres / sites.spacing
+        return float(by_stage @ _DISCOUNT ** np.arange(STAGES))
 
     def _challenge(self) -> Iterator[bool]:
         """Work on a second set of paths, one path for each item, and take it if it is better."""
-        assert self._table
-        odds = (self._costs - 0.9 * self._costs.min()).astype(float) ** 2 * T.discount ** STAGE_OF + 1e-12
+        odds = np.square(self._costs - 0.9 * self._costs.min()) * _DISCOUNT**STAGE_OF + 1e-12
         scene = self._random.choice(len(odds), p=odds / odds.sum())
-        posts = min((self._placement(scene) for _ in range(T.tries)), key=lambda found: found[0])[1]
+        posts = min((self._placement(scene) for _ in range(4)), key=lambda found: found[0])[1]
         metres = self._table.sites.lengths[np.ix_(self._starts[self._movable], posts)]
+        barred = [
+            self._moves.open_to(self._step, relay)[0][posts] for relay in self._movable.tolist()
+        ]
         paths = self._paths.copy()
-        paths[self._movable] = posts[assign(metres + [self._open_to(relay)[0][posts] for relay in self._movable])[1], None]
+        paths[self._movable] = posts[assign(np.add(metres, barred, dtype=float))[1]][:, None]
         for relay in np.tile(self._random.permutation(self._movable), 2):
             yield True
             costs = self._improve(paths, relay)
-        if self._total(paths, costs) < self._total(self._paths, self._costs) - T.switch:
+        if self._total(paths, costs) < self._total(self._paths, self._costs) - _CHANGE:
             self._paths, self._costs = paths, costs
 
     def _placement(self, scene: int) -> tuple[float, Indices]:
-        """Return the cost and the sites of a placement for one scene.
+        """Return the cost and the sites of a placement for one scene, from a random start.
 
-        It starts from points on the shortest paths between task robots.
+        Each relay starts on the shortest path between two task robots.
         """
-        assert self._table
-        sites, rows, which = self._table.sites, self._first + self._movable, np.array([scene])
-        places = self._places(self._paths)[which]
-        ends = places[0, : self._first].copy()
-        ends[ends >= len(sites.points)] = sites.at(self._table.places[ends[ends >= len(sites.points)]])
+        sites, places = self._table.sites, self._places(self._paths)
+        own, rows = places[scene], self._first + self._movable
+        ends = sites.at(self._table.places[own[: self._first]])
         for row in rows:
-            first, second = self._random.choice(ends, 2, replace=False)
-            is_between = sites.lengths[first] + sites.lengths[second] <= sites.lengths[first, second] + sites.spacing
-            places[0, row] = self._random.choice(np.flatnonzero(is_between))
+            lengths = sites.lengths[self._random.choice(ends, 2, replace=False)].sum(axis=0)
+            own[row] = self._random.choice(np.flatnonzero(lengths <= lengths.min() + sites.spacing))
         for row in np.tile(rows, 3):
-            self._table.prepare(places)
-            costs = self._scenes.costs(places, row, which)[0] + self._open_to(row - self._first)[0]
-            places[0, row] = costs.argmin()
-        return float(costs.min()), places[0, rows]
-
-    def _open_to(self, relay: int) -> tuple[Floats, Floats]:
-        """Return a cost that bars a relay from sites, and the metres of each of its moves.
-
-        Its radius, the fence and robots that block a corridor bar what is open to others. A move
-        leads through such a barrier if its two ends lie at very different distances from the relay.
-        """
-        assert self._table
-        workspace, sites = self._step.workspace, self._table.sites
-        paths = workspace.paths(relay) if workspace.space.has_obstacles else None
-        if relay not in self._open or self._open[relay][0] is not paths:
-            fence, metres = workspace.space.fence, self._metres
-            fits = fence.contains(sites.points) if fence else np.ones(len(sites.points), dtype=bool)
-            if isinstance(paths, RoadmapPaths):
-                roadmap = paths.roadmap
-                lengths = paths.tree_from(self._step.relays[relay]).lengths
-                lengths = np.minimum(lengths[roadmap.nearest(sites.points, 1)[:, 0]], _BARRED)
-                fits &= (lengths < _BARRED) & (workspace.space.map is None or roadmap.floor.clearance(sites.points) >= roadmap.radius - roadmap.floor.resolution / 2)
-                is_cut = np.abs(lengths[self._moves] - lengths[:, None]) > 2 * (metres + sites.spacing)
-                metres = np.where(is_cut & (lengths[:, None] < _BARRED), _BARRED, metres)
-            self._open[relay] = paths, _BARRED * ~fits, metres
-        return self._open[relay][1:]
+            costs = self._scenes.costs(places, row, slice(scene, scene + 1))[0]
+            costs = costs + self._moves.open_to(self._step, row - self._first)[0]
+            own[row] = costs.argmin()
+        return float(costs.min()), own[rows]

@@ -5,6 +5,7 @@ finds the positions between the sites.
 """
 
 import itertools
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,14 +17,12 @@ from shadow_price_nav.planning.candidates.model import CandidateModel
 from shadow_price_nav.planning.candidates.placement import CandidateSearch
 from shadow_price_nav.planning.interface import SOLVES, Method, Problem, Step
 from shadow_price_nav.planning.lookahead.paths import RelayPaths
-from shadow_price_nav.planning.lookahead.tune import T
 from shadow_price_nav.planning.rest import Parking, Rest
 from shadow_price_nav.planning.sampler import Sample
-from shadow_price_nav.planning.workspace import Workspace
-from shadow_price_nav.radio.links import LinkModel
 
 _LARGE = 48  # robots
 _WORTH_MOVING = 0.015  # log utility, at rest
+_LONGEST_PAUSE = 15.0  # seconds at rest, after which the task robots are taken to stay
 _MOVES_PER_STEP = 3  # of the placement search
 
 
@@ -37,6 +36,7 @@ class LookaheadMethod(Method):
 
     @classmethod
     def place(cls, problem: Problem, max_solves: int | None) -> Iterator[Sample]:
+        _warn_of_own_utility(problem)
         found = None
         for sample in cls.search(problem, (max_solves or SOLVES) - 1):
             if sample is not None:
@@ -48,7 +48,8 @@ class LookaheadMethod(Method):
             yield problem.sampler(problem.tasks, relays, problem.gap)
 
     def __init__(self, first: Step) -> None:
-        self._reach = typical_reach(first.sampler.links, first.workspace)
+        links = first.sampler.links
+        self._reach = links.d0 / (3 if links.has_walls else 1)  # the length of a typical link
         self._rest, self._parking = Rest(first.tasks, self._reach), Parking(len(first.relays))
         is_large = len(first.tasks) + len(first.relays) >= _LARGE
         self._paths = None if is_large else RelayPaths(first)
@@ -56,7 +57,7 @@ class LookaheadMethod(Method):
         self.weighs_risk = not is_large
         self._goals = first.relays.copy()
         self._world: tuple[object, ...] = ()
-        self._links = first.sampler.links
+        self._links = links
         self._still = 0.0
         self._search: Iterator[Sample | None] | None = None
 
@@ -67,8 +68,9 @@ class LookaheadMethod(Method):
         if self._large:
             self._goals = self._large.goals(step, before, self._rest)
         elif self._paths:
-            self._paths.hear(step)
-            self._goals = self._paths.targets(step) if self._still < min(T.rest, self._reach / step.speeds.max()) else self._settled(step)
+            self._paths.follow(step)
+            is_pause = self._still < min(_LONGEST_PAUSE, self._reach / step.speeds.max())
+            self._goals = self._paths.targets() if is_pause else self._settled(step)
         if self._large or self._search:
             gains = step.sampler.links.gains(len(step.tasks) + np.arange(len(before)))
             self._goals = workspace.exchanged(step.relays, self._goals, gains, step.speeds)
@@ -76,17 +78,15 @@ class LookaheadMethod(Method):
 
     def _has_news(self, step: Step) -> bool:
         """Count the time at rest, and return whether the placement for that is out of date."""
-        has_moved, links = self._rest.update(step), step.sampler.links
+        has_moved = self._rest.update(step)
         is_still = self._rest.at_rest and not step.motion.silences.any()
         self._still = (self._still + step.elapsed) * is_still
         world, self._world = self._world, (step.sampler, step.workspace.space, step.workspace.radii)
         if world != self._world:
+            _warn_of_own_utility(step)
             self._still = 0.0
-        if links is not self._links:
-            fleet = np.vstack([step.tasks, step.relays])
-            old, new = self._links.capacity(fleet), links.capacity(fleet)
-            if np.abs(new - old).sum() > 0.05 * old.sum():
-                self._links, has_moved = links, True
+        if step.has_other_links_than(self._links):
+            self._links, has_moved = step.sampler.links, True
         return has_moved or not self._still
 
     def _settled(self, step: Step) -> Floats:
@@ -113,13 +113,10 @@ class LookaheadMethod(Method):
         return float(new - old)
 
 
-def typical_reach(links: LinkModel, workspace: Workspace) -> float:
-    """Return the length of a typical link with 1/e of the peak rate: d0, or less among walls."""
-    if not workspace.space.has_obstacles:
-        return links.d0
-    typical = workspace.typical_length(
-        lambda *ends: links.log_rates_at(links.strengths(*ends)) > links.log_peak - 1
-    )
-    roadmap = workspace.roadmap(0)
-    least = min(links.d0 / 8, np.ptp(roadmap.points, axis=0).max() + roadmap.spacing)
-    return float(np.clip(typical, least, links.d0))
+def _warn_of_own_utility(problem: Problem) -> None:
+    if not isinstance(problem.sampler.demand.utility, str):
+        warnings.warn(
+            "on shared airtime and among obstacles, bundle steers by max_min in place of your "
+            "utility, which only shares out the rates; the method paper follows its prices",
+            stacklevel=1,
+        )

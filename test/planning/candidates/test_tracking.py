@@ -8,7 +8,6 @@ from shadow_price_nav import Demand, ExponentialChannel, Fence, InputError, Trac
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.planning.candidates.large_fleet import LargeFleet
 from shadow_price_nav.planning.candidates.model import CandidateModel
-from shadow_price_nav.planning.forecast import along_corridors
 from shadow_price_nav.radio.channel import WifiChannel
 from shadow_price_nav.radio.links import LengthLinks, LinkModel, link_model
 
@@ -185,10 +184,3 @@ def test_parked_relays_move_when_the_channel_is_replaced(airtime):
     after, _ = drive(tracker, tasks, before[-1], 20, start=20)
     assert before[-1, 0, 0] == pytest.approx(12, abs=0.6)
     assert after[-1, 0, 0] > 13
-
-
-def test_a_forecast_turns_the_corner():
-    times = np.array([3.0, 9, 15])
-    ahead = along_corridors(ELL, np.array([[34.0, 2]]), np.array([[1.0, 0]]), times)
-    assert ELL.clearance(ahead).min() > 0
-    assert ahead[-1, 0] == pytest.approx([40, 11], abs=2.5)

@@ -15,16 +15,12 @@ STEP = 0.25
 """The table holds levels in whole steps of so many dB."""
 LEVELS = np.arange(-256, 256) * STEP
 """The level that each entry of the table stands for."""
-_REFRESHED = 12  # rows a plan, after the links have changed
+_REFRESHED = 16  # rows a plan, after the links have changed
+_UNEXPLORED = 1.5  # times the known floor, on a map that grows
 
 
 def levels_of(margins: ArrayLike) -> Floats:
     return -30 * np.log10(np.maximum(1 - np.asarray(margins), 1e-9))
-
-
-def edge_of(links: LinkModel) -> float:
-    """Return the dB by which a link that is just safe can weaken before it fails."""
-    return float(-levels_of(1 - links.range / links.safe_range))
 
 
 class LinkTable:
@@ -34,7 +30,9 @@ class LinkTable:
     it is first needed. What an `older` table knew serves until it is worked out again.
     """
 
-    def __init__(self, sites: Sites, robots: int, height: Floats, older: "LinkTable | None") -> None:
+    def __init__(
+        self, sites: Sites, robots: int, height: Floats, older: "LinkTable | None"
+    ) -> None:
         self.sites = sites
         count = len(sites.points)
         self.places = np.zeros((count + robots, 2 + len(height)))
@@ -44,7 +42,12 @@ class LinkTable:
         self._links: LinkModel | None = None
         self._version = 1
         self._fresh = np.zeros(0, dtype=np.intp)
-        if older is not None and sites.roadmap is not None:
+        self.unexplored = np.zeros(count)
+        """The floor that is taken to lie unknown behind each site, once the map has changed."""
+        if older and older.sites.roadmap and sites.roadmap:
+            if older.unexplored.any() or older.sites.roadmap.floor is not sites.roadmap.floor:
+                frontier = sites.frontier()
+                self.unexplored = _UNEXPLORED * frontier / max(frontier.sum(), 1)
             apart = distances(sites.points, older.sites.points)
             twins, is_new = apart.argmin(axis=1), apart.min(axis=1) > sites.spacing / 2
             self.entries[:count, :count] = older.entries[np.ix_(twins, twins)]
@@ -60,32 +63,21 @@ class LinkTable:
         self._work_out(self._fresh)
         self._fresh = self._fresh[:0]
 
-    def prepare(self, needed: Indices, refreshed: int = 0) -> None:
-        """Work out those of these rows that are not known, and the oldest of the others."""
-        rows = np.unique(needed)
+    def prepare(self, needed: Indices, is_refreshing: bool = False) -> None:
+        """Work out those of these rows that are not known, and perhaps the oldest of the others."""
+        rows = np.unique(needed if is_refreshing else needed[self._versions[needed] == 0])
         rows = rows[np.argsort(self._versions[rows], kind="stable")]
         unknown, old = (np.sum(self._versions[rows] < each) for each in (1, self._version))
-        rows = rows[: min(unknown + refreshed, old)]
-        for own in np.split(np.sort(rows), [np.sum(rows < len(self.sites.points))]):
-            self._work_out(own)
+        rows = rows[: min(unknown + _REFRESHED, old)]
+        self._work_out(rows[rows >= len(self.sites.points)], np.arange(len(self.places)))
+        self._work_out(rows[rows < len(self.sites.points)])
 
-    def _work_out(self, rows: Indices) -> None:
-        assert self._links
-        if not len(rows):
-            return
-        self._versions[rows] = 0
-        is_open = self._versions < self._version
-        columns = np.flatnonzero(is_open | (rows >= len(self.sites.points)).any())
-        if True:
+    def _work_out(self, rows: Indices, columns: Indices | None = None) -> None:
+        """A link is the same both ways, so by default the columns of current rows are skipped."""
+        if len(rows) and self._links:
+            columns = np.flatnonzero(self._versions < self._version) if columns is None else columns
             levels = levels_of(self._links.margins(self.places[rows], self.places[columns]))
-            from shadow_price_nav.planning.lookahead.tune import T
-            if T.jitter and self.sites.roadmap:
-                near = self.places.copy(); c = len(self.sites.points); low = levels
-                for k in (1, 2):
-                    near[:c, :2] = self.sites.roadmap.points[self.sites.roadmap.nearest(self.sites.points, 3)[:, k]]
-                    low = np.minimum(low, levels_of(self._links.margins(near[rows], near[columns])))
-                levels = levels + T.jitter * (low - levels)
             entries = np.clip(np.round((levels - LEVELS[0]) / STEP), 0, len(LEVELS) - 1)
             self.entries[np.ix_(rows, columns)] = entries
             self.entries[np.ix_(columns, rows)] = entries.T
-        self._versions[rows] = self._version
+            self._versions[rows] = self._version
