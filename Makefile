@@ -19,6 +19,8 @@ INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PI
 demo: $(VENV)/.demo
 ifeq ($(SCENARIO),mesh)
 	@$(BIN)/python -m benchmarks.mesh.demo $(ARGS)
+else ifeq ($(SCENARIO),search)
+	@$(BIN)/python -m benchmarks.missions.demo
 else
 	@$(BIN)/python -m shadow_price_nav.ros.demo $(SCENARIO:%=--params-file config/%.yaml) $(ARGS)
 endif

@@ -1,6 +1,6 @@
 """What arrives on a simulated Wi-Fi mesh of real Linux hosts, with network_node and without.
 
-    sudo python -m benchmarks.mesh.delivery rest|moving|faults|stall|overhead [--runs N]
+    sudo python -m benchmarks.mesh.delivery rest|moving|mission|faults|stall|overhead [--runs N]
 
 All runs are in real time, so run nothing else meanwhile. *Worst* is the goodput of the robot that
 got least, over the model's promise with no airtime for poses and commands. A run in which ns-3
@@ -55,6 +55,18 @@ def moving(seed, attempt, arm):
         fleet.run(3)
         fleet.set_off()
         yield f"{'Office' if seed % 2 else 'Open'}, {arm}", fleet.run(MOVING)
+
+
+def mission(seed, attempt, method):
+    """Upload by TCP while two scouts leave the base, and once they are at their far ends."""
+    scene = scenes.searching(seed, OFFICE)
+    scene = replace(scene, values=scene.values | {"method": method})
+    with running(scene, seed=attempt) as fleet:
+        fleet.traffic.start()
+        fleet.run(3)
+        fleet.set_off()
+        yield f"1. The first 90 s, {method}", fleet.run(90)
+        yield f"2. The next 60 s, {method}", fleet.run(60)
 
 
 def faults(seed, attempt, arm):
@@ -112,6 +124,7 @@ def overhead(seed, attempt, arm):
 EXPERIMENTS = {
     "rest": (at_rest, (True, False), 12),
     "moving": (moving, (OURS, ALONE, "hold", NO_RTS), 10),
+    "mission": (mission, ("bundle", "hold"), 1),
     "faults": (faults, (OURS, ALONE), 2),
     "stall": (stall, (OURS, ALONE), 3),
     "overhead": (overhead, (OURS, ALONE, PROFILE), 3),

@@ -1,9 +1,12 @@
 """Seeded fleets of 7 to 9 robots, which two cores can simulate in real time."""
 
+from functools import partial
+
 import numpy as np
 
 import shadow_price_nav as spn
 from benchmarks.mesh.fleet import Scene
+from benchmarks.missions.sites import Mission, Site
 from benchmarks.wifi.building import Building
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import random_relays, task_model, task_tracks
@@ -70,8 +73,21 @@ def on_errands(seed, map_file, seconds=60.0):
         if utility > 0:
             break
 
-    def tasks_at(time):
-        columns = tracks.reshape(len(times), -1).T
-        return np.reshape([np.interp(time, times, column) for column in columns], (-1, 2))
+    return Scene(values, starts, partial(between, times, tracks), Building(map_file).loss)
 
-    return Scene(values, starts, tasks_at, Building(map_file).loss)
+
+def searching(seed, map_file):
+    """Everyone starts in a corner of the office, and two scouts drive to its far side and stay."""
+    mission = Mission(Site("office", map_file, (4, 4), ((60, 34), (58, 5)), 3, 0.6), seed)
+    own = {"map": str(map_file), "v_max": 1.0, "min_separation": 0.6}
+    values, starts = (
+        values_of(3, 3, mission.tasks[0, 0], **own),
+        [*mission.tasks[0], *mission.starts],
+    )
+    tasks_at = partial(between, mission.times, mission.tasks)
+    return Scene(values, np.array(starts), tasks_at, Building(map_file).loss)
+
+
+def between(times, tracks, time):
+    columns = tracks.reshape(len(times), -1).T
+    return np.reshape([np.interp(time, times, column) for column in columns], (-1, 2))

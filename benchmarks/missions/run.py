@@ -38,7 +38,7 @@ def planner(mission, method, seconds, faults):
     settings, tasks = mission.settings, mission.tasks
     told = (None, None, task_robots.KnownPaths(mission.times, tasks)) if method == "told" else ()
     if method == "exploring":
-        from benchmarks.missions.exploring import ExploringLoop
+        from benchmarks.missions.exploring import ExploringLoop  # Older releases lack its parts.
 
         loop = ExploringLoop(settings, mission.starts)
     else:

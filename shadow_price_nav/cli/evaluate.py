@@ -39,6 +39,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_columns_option(parser, "time=stamp:ms,x=3,y=4")
     options.add_count_option(parser, "--add-relays", "simulate this many relays more")
+    parser.add_argument(
+        "--known-paths",
+        action="store_true",
+        help="tell the simulated planner each task robot's track up to its next stop",
+    )
     options.add_comparison_options(parser, "bundle paper hold, unless the recording is long")
     add_output_options(parser)
     names = (*options.NETWORK, "same_frame", "v_max", "pose_timeout", "plan_period")
@@ -63,14 +68,16 @@ def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
     from shadow_price_nav.evaluation.comparison import summarise
     from shadow_price_nav.evaluation.recorded_run import EvaluationRequest, evaluate_recording
     from shadow_price_nav.recordings.opening import open_recording
-    from shadow_price_nav.reports.results import FILES, write_results
+    from shadow_price_nav.reports.results import FILES, TRACKS, write_results
     from shadow_price_nav.reports.terminal import describe, describe_signals
 
-    output = Output(arguments, "evaluate", FILES)
+    output = Output(arguments, "evaluate", FILES + TRACKS)
     first, *others = arguments.recording
     title = first.resolve().name + (f" and {len(others)} more" if others else "")
-    added = arguments.add_relays or 0
-    request = EvaluationRequest(title, values, arguments.compare, added, arguments.required_rate)
+    added, rate = arguments.add_relays or 0, arguments.required_rate
+    request = EvaluationRequest(
+        title, values, arguments.compare, added, rate, arguments.known_paths
+    )
     opened = open_recording(arguments.recording, arguments.stamps, arguments.columns)
     with opened as recording, frame_advice(values):
         comparison = evaluate_recording(recording, request)

@@ -29,6 +29,7 @@ class EvaluationRequest:
     """The methods to simulate. Unset, they are the usual ones, unless that would take minutes."""
     added_relays: int = 0
     required_rate: float | None = None
+    known_paths: bool = False
 
 
 def evaluate_recording(recording: Recording, request: EvaluationRequest) -> Comparison:
@@ -103,7 +104,7 @@ def _simulated(
     """Return a run for each method, or add a note on why there is none."""
     settings = fleet.settings.changed(with_added_relays(fleet.settings.given, request.added_relays))
     methods = list(dict.fromkeys(_USUAL_METHODS if request.methods is None else request.methods))
-    is_asked = request.methods is not None or request.added_relays > 0
+    is_asked = request.methods is not None or request.added_relays > 0 or request.known_paths
     if not methods:
         return []
     if not settings.relays:
@@ -121,4 +122,6 @@ def _simulated(
         notes.append(f"simulated relays drive at up to {speed:g} m/s, {origin}; see --v-max")
     if request.added_relays:
         notes.append(f"the simulated runs have {request.added_relays} more relay(s)")
-    return list(what_if(fleet.timeline, settings, methods))
+    if request.known_paths:
+        notes.append("the simulated planner is told each task robot's track up to its next stop")
+    return list(what_if(fleet.timeline, settings, methods, request.known_paths))

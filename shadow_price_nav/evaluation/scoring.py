@@ -89,6 +89,8 @@ class Run:
     label: str
     settings: Settings
     times: Floats
+    positions: Floats
+    """The (T, N, D) positions; NaN where a robot has no pose."""
     reporting: Bools
     """Whether each of N robots has a pose at each of T moments."""
     counted: Bools
@@ -169,6 +171,7 @@ def score(
         label=label,
         settings=settings,
         times=times,
+        positions=positions,
         reporting=reporting,
         counted=counted,
         utility=utility,

@@ -17,6 +17,7 @@ from shadow_price_nav.progress import with_progress
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.loop import ClosedLoop, Frame, run_mobility
 from shadow_price_nav.simulation.scenario import PAPER_SPEED, relay_starts, task_model
+from shadow_price_nav.simulation.task_robots import KnownPaths
 
 _AT_REST = 0.002  # d0 per second
 
@@ -46,10 +47,13 @@ def with_added_relays(parameters: Mapping[str, Any], added: int) -> dict[str, An
     return {**parameters, **kinds, "relay_robots": [*relays, *names]}
 
 
-def what_if(timeline: Timeline, settings: Settings, methods: Sequence[str]) -> Iterator[Run]:
+def what_if(
+    timeline: Timeline, settings: Settings, methods: Sequence[str], known_paths: bool = False
+) -> Iterator[Run]:
     """Simulate one run per method, from the first moment at which all robots report.
 
-    Relays start where they were recorded. Any more that `settings` lists start well placed.
+    Relays start where they were recorded. Any more that `settings` lists start well placed. With
+    `known_paths`, the planner is told each task robot's track up to its next stop.
     """
     tasks = len(settings.tasks)
     complete = np.asarray(np.isfinite(timeline.positions).all(axis=(1, 2)))
@@ -57,13 +61,16 @@ def what_if(timeline: Timeline, settings: Settings, methods: Sequence[str]) -> I
     times, recorded = timeline.times[first : last + 1], timeline.positions[first : last + 1]
     starts = _starts(settings, *np.split(recorded[0], [tasks]))
     yaws = np.append(timeline.yaws[tasks:], np.zeros(len(settings.robots) - len(timeline.yaws)))
+    paths = KnownPaths(times, recorded[:, :tasks]) if known_paths else None
     for method in methods:
         own = settings.changed({"method": method})
         if method == "hold":
             positions = np.tile(np.vstack([recorded[0, :tasks], starts]), (len(times), 1, 1))
         else:
             tracks = zip(times, recorded[:, :tasks], strict=True)
-            positions = driven(ClosedLoop(own, starts, yaws).run(tracks), own, len(times))
+            positions = driven(
+                ClosedLoop(own, starts, yaws, paths=paths).run(tracks), own, len(times)
+            )
         positions[:, :tasks] = recorded[:, :tasks]
         yield score(method, own, times, positions, complete[first : last + 1])
 

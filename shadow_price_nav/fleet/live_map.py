@@ -1,15 +1,23 @@
 """A map that changes while the fleet runs. Threads do all the work that takes time."""
 
+import math
+from collections import deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError, listed
-from shadow_price_nav.maps.grid import OccupancyMap
+from shadow_price_nav.maps.grid import UNKNOWN, OccupancyMap, cells_at
+from shadow_price_nav.maps.tracks import with_tracks
 from shadow_price_nav.poses.pose import Pose
+from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
+
+_LEG = 0.5  # metres between the points of a track
+_MOST_LEGS = 20_000
 
 
 class LatestMap:
@@ -50,6 +58,38 @@ class LatestMap:
         ):
             return old if np.array_equal(old.cells, new.cells) else new
         return new
+
+
+class LiveMap(LatestMap):
+    """The map of `map_topic`, with free floor wherever a task robot drove through unknown space.
+
+    Only robots on the ground count, and only those at least as wide as every relay.
+    """
+
+    def __init__(self, settings: Settings, read: Callable[[Any], OccupancyMap]) -> None:
+        radius = max((relay.radius for relay in settings.relays), default=0.0)
+        super().__init__(lambda offer: with_tracks(read(offer[0]), np.array(offer[1]), radius))
+        rows = [row for row, robot in enumerate(settings.tasks) if robot.radius >= radius]
+        self._ends = dict.fromkeys([] if settings.use_altitude else rows, np.full(2, np.nan))
+        self._legs: deque[Floats] = deque(maxlen=_MOST_LEGS)
+        self._source: Any = None
+
+    def offer(self, source: Any) -> None:
+        self._source = source
+        super().offer((source, list(self._legs)))
+
+    def follow(self, snapshot: Snapshot) -> None:
+        """Extend the tracks of the robots that are heard, and renew the map if one has left it."""
+        for row, end in self._ends.items():
+            is_heard = snapshot.fresh[row] and not snapshot.problem
+            here = snapshot.positions[row, :2] if is_heard else np.full(2, np.nan)
+            if (metres := math.dist(here, end)) < _LEG:
+                continue
+            self._ends[row] = here
+            if metres < 3 * _LEG:  # Of a longer leg, it is not known which way it led.
+                self._legs.append(np.array([end, here]))
+                if self._map and cells_at(self._map, here) == UNKNOWN:
+                    self.offer(self._source)
 
 
 class PreparedMaps:

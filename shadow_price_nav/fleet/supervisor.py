@@ -6,6 +6,7 @@ The planner node and the simulation both run this class, and differ only in its 
 import math
 import statistics
 from collections import deque
+from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any, cast
 
@@ -19,11 +20,12 @@ from shadow_price_nav.diagnostics.activity import Activity
 from shadow_price_nav.diagnostics.learning import LearningState
 from shadow_price_nav.errors import InputError, SolverError
 from shadow_price_nav.fleet.exchange import PlanRequest, PlanSummary, SignalQueue, WantedDetails
-from shadow_price_nav.fleet.live_map import LatestMap, map_problem
+from shadow_price_nav.fleet.live_map import LiveMap, map_problem
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.mesh.handover import Handover
 from shadow_price_nav.mesh.messages import NetworkPlan
+from shadow_price_nav.poses.pose import rotated
 from shadow_price_nav.poses.store import PoseStore, Snapshot
 from shadow_price_nav.settings.settings import (
     Settings,
@@ -82,7 +84,7 @@ class Supervisor:
         self.learning = LearningState()
         self.subscribed = np.ones(len(settings.relays), dtype=bool)
         """Whether each relay's command topic has a subscriber."""
-        self.live_map = LatestMap(OccupancyMap.from_message)
+        self.live_map = LiveMap(settings, OccupancyMap.from_message)
         """The node offers it each message from `map_topic`."""
         self.mesh: MeshCoordinator | None = None
         """The node sets this if the robots have addresses, and gives it their states."""
@@ -129,6 +131,14 @@ class Supervisor:
         """Take a signal report of the robot in this row. The next round's poses will place it."""
         self._heard.append((listener, text, time))
 
+    def hear_path(self, row: int, points: Sequence[tuple[float, float]], frame: str) -> None:
+        """Take a task robot's path. It is in the frame of its poses, or else in the shared one."""
+        robot, path = self.settings.tasks[row], np.reshape(points, (-1, 2))
+        pose = self.pose_store.poses.get(robot.name)
+        if robot.origin and pose and frame.lstrip("/") in ("", pose.frame):
+            path = robot.origin[:2] + np.transpose(rotated(path[:, 0], path[:, 1], robot.origin[2]))
+        self.paths[row] = path[np.isfinite(path).all(axis=1)]
+
     def set_time(self, time: float, wall: float) -> None:
         """Start a round. If the fleet's `time` has gone back, forget all poses and plans.
 
@@ -136,6 +146,7 @@ class Supervisor:
         """
         if time < self._time:
             self.pose_store.reset()
+            self.paths.clear()
             self.report, self._due, self._jumped = None, -math.inf, True
         if self.settings.map_topic and (floor := self.live_map.get()) is not self.settings.live_map:
             self.settings = self.settings.with_map(floor)
@@ -152,6 +163,8 @@ class Supervisor:
         """
         measured, monitor = self.pose_store.snapshot(self._time), self.controller.monitor
         self.snapshot = monitor.observe(measured)
+        if self.settings.map_topic and not self._map_problem():
+            self.live_map.follow(measured)
         for report in self._heard:
             self._signals.put(*report, self.snapshot)
         self._heard.clear()
@@ -252,8 +265,10 @@ class Supervisor:
 
     def _reason_not_to_plan(self) -> str | None:
         settings, snapshot = self.settings, self.snapshot
-        about_the_map = map_problem(settings, self.live_map.error, self.pose_store.poses)
-        return snapshot.problem or about_the_map or reason_not_to_plan(settings, snapshot)
+        return snapshot.problem or self._map_problem() or reason_not_to_plan(settings, snapshot)
+
+    def _map_problem(self) -> str | None:
+        return map_problem(self.settings, self.live_map.error, self.pose_store.poses)
 
     def _reason_to_hold(self) -> str | None:
         settings = self.settings

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -55,7 +56,12 @@ class MeshCoordinator:
     that the robots' nodes should pass on, and are empty for the other robots.
     """
 
-    def __init__(self, settings: Settings, pose_topics: list[str]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        pose_topics: list[str],
+        path_topics: Mapping[int, str] | None = None,
+    ) -> None:
         count = len(settings.robots)
         self.states: dict[int, NetworkState] = {}
         """The latest state of each robot whose node is heard."""
@@ -70,7 +76,7 @@ class MeshCoordinator:
         """The seconds for which packets wait in the fullest radio's queue."""
         self._addresses = [robot.address for robot in settings.robots]
         self._rows = {address: row for row, address in enumerate(self._addresses)}
-        self._pose_topics = pose_topics
+        self._pose_topics, self._path_topics = pose_topics, path_topics or {}
         self._should_work = np.ones((count, count), dtype=bool)
         self._heard_at = np.full(count, -math.inf)
         self._sent_at = np.full(count, -math.inf)
@@ -243,5 +249,6 @@ class MeshCoordinator:
                 if other != row and (other in hops or self._should_work[row, other])
             ],
             pose_topic=self._pose_topics[row],
+            path_topic=self._path_topics.get(row, ""),
             pose_period=pose_period(settings, settings.robots[row]),
         )

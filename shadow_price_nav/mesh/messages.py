@@ -8,16 +8,19 @@ lapses unless messages pass in both directions.
 # ruff: noqa: RUF009  (`_by_address` declares a field, as `field` does)
 
 import json
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from ipaddress import IPv4Address
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 from shadow_price_nav.errors import InputError
 
 VERSION = 1
 PLAN_TOPIC, STATE_TOPIC, POSE_TOPIC = "network/plan", "network/state", "network/pose"
+PATH_TOPIC = "network/path"
 """These topics lie in each robot's namespace."""
 PERIOD = 1.0
 """The seconds between two states, and between two plans, while no route changes."""
@@ -34,6 +37,7 @@ TCP then makes up for the pause after a lost packet. The burst waits in the radi
 longer one would delay poses more.
 """
 
+_MOST_CORNERS = 60  # of a short path, which then fits into a small packet
 _LONGEST = 100_000  # characters
 _MOST_ENTRIES = 1000
 _TOPIC = re.compile(r"(/[A-Za-z_]\w*)*", re.ASCII)
@@ -94,6 +98,8 @@ class NetworkPlan:
     pose_topic: str = _one(_is_topic)
     """The Odometry topic that the node passes on in short form, if any."""
     pose_period: float = _one(_is_amount)
+    path_topic: str = field(default="", metadata={"is_valid": _is_topic})
+    """The Path topic that the node passes on in short form, if any. Older planners name none."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +128,18 @@ class NetworkState:
 Message = TypeVar("Message", NetworkPlan, NetworkState)
 
 
+def short_path(poses: Sequence[Any]) -> list[tuple[float, float]]:
+    """Return x and y of some of a Path's poses: a metre apart or more, and the last one."""
+    points = [(each.pose.position.x, each.pose.position.y) for each in poses]
+    points = [point for point in points if math.isfinite(sum(point))]
+    done = [0.0, *accumulate(math.dist(*ends) for ends in pairwise(points))]
+    step = max(done[-1] / _MOST_CORNERS, 1.0)
+    firsts = {
+        metres // step: point for metres, point in reversed(list(zip(done, points, strict=False)))
+    }
+    return [*reversed(firsts.values()), *points[-1:]]
+
+
 def encode(message: NetworkPlan | NetworkState) -> str:
     return json.dumps({"version": VERSION, **asdict(message)}, separators=(",", ":"))
 
@@ -136,9 +154,10 @@ def decode(kind: type[Message], text: str) -> Message:
         raise InputError("it is no JSON object; let only shadow_price_nav publish on that topic")
     if values.get("version") != VERSION:
         raise InputError(f"its version is not {VERSION}; install one release on all robots")
+    values = {each.name: values.get(each.name, each.default) for each in fields(kind)}
     for each in fields(kind):
-        if not each.metadata["is_valid"](values.get(each.name)):
+        if not each.metadata["is_valid"](values[each.name]):
             raise InputError(
                 f"its {each.name} is missing or invalid; let only shadow_price_nav publish there"
             )
-    return kind(**{each.name: values[each.name] for each in fields(kind)})
+    return kind(**values)

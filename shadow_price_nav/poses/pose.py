@@ -90,8 +90,8 @@ def void_pose(fault: str) -> Pose:
     return Pose(math.nan, math.nan, fault=fault)
 
 
-def rotated(x: float, y: float, angle: float) -> tuple[float, float]:
-    """Turn the vector (x, y) anticlockwise by `angle` radians."""
+def rotated(x: Any, y: Any, angle: float) -> tuple[Any, Any]:
+    """Turn the vector (x, y), or arrays of such, anticlockwise by `angle` radians."""
     cosine, sine = math.cos(angle), math.sin(angle)
     return cosine * x - sine * y, sine * x + cosine * y
 

@@ -24,6 +24,7 @@ from shadow_price_nav.arrays import Floats
 from shadow_price_nav.evaluation.comparison import Comparison
 from shadow_price_nav.evaluation.placed_fleet import PlacedFleet, coverage
 from shadow_price_nav.evaluation.scene import Scene
+from shadow_price_nav.evaluation.scoring import Run
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.grid import FREE, cells_at
 from shadow_price_nav.maps.space import Space
@@ -63,7 +64,9 @@ _PRICE_CMAP = LinearSegmentedColormap.from_list("prices", PRICE_COLOURS)
 _MAX_LABELS = 30
 _FLOOR_PIXELS = 700
 _FULL_AIRTIME = "airtime is full"
+_CUT_OFF = "cut off"
 _MARKERS = {
+    _CUT_OFF: ("X", 11, "#d1001f"),
     _FULL_AIRTIME: ("o", 15, FULL_AIRTIME_COLOUR),
     "task robot": ("o", 7, TASK_COLOUR),
     "sink": ("s", 9, SINK_COLOUR),
@@ -158,10 +161,15 @@ def write_utility_plot(comparison: Comparison, path: Path) -> None:
 
 
 def write_animation(comparison: Comparison, path: Path) -> None:
-    """Write a GIF of the first run's map, beside the utility plot with a moving cursor."""
-    indices = list(comparison.runs[0].scenes)
+    """Write a GIF of the first run's map, and the utility plot with a moving cursor.
+
+    With planner_host, the map of relays that stand still is shown too, if that run was made.
+    """
+    first_run, *others = comparison.runs
+    runs = [first_run, *(run for run in others if run.label == "hold" and run.cut_off is not None)]
+    indices = [index for index in first_run.scenes if index in runs[-1].scenes]
     indices = indices[:: -(-len(indices) // _MAX_FRAMES)]
-    frames = with_progress(_frames(comparison, indices), "animating", len(indices))
+    frames = with_progress(_frames(comparison, runs, indices), "animating", len(indices))
     first = _with_palette(next(frames))
     rest = (frame.quantize(palette=first, dither=Image.Dither.NONE) for frame in frames)
     first.save(path, save_all=True, append_images=rest, duration=_FRAME_MS, loop=0, optimize=True)
@@ -195,31 +203,40 @@ def _with_palette(frame: Image.Image) -> Image.Image:
     return reduced
 
 
-def _frames(comparison: Comparison, indices: list[int]) -> Iterator[Image.Image]:
+def _frames(comparison: Comparison, runs: list[Run], indices: list[int]) -> Iterator[Image.Image]:
     """Yield the animation's frames. Only what moves is redrawn, over a copy of the background."""
-    run = comparison.runs[0]
-    settings, access_point = run.settings, access_point_rows(run.settings)
-    view = View.of(np.array([scene.positions for scene in run.scenes.values()]), settings.map)
-    widening = min(max(1 / view.aspect, 1), 1.5)
-    figure = Figure(figsize=(4.8 * (widening + 1), 4.6), dpi=90, layout="constrained")
+    settings, access_point = runs[0].settings, access_point_rows(runs[0].settings)
+    view = View.of(np.array([scene.positions for scene in runs[0].scenes.values()]), settings.map)
+    if len(runs) == 1:
+        widening = min(max(1 / view.aspect, 1), 1.5)
+        figure = Figure(figsize=(4.8 * (widening + 1), 4.6), dpi=90, layout="constrained")
+        *maps, plot = figure.subplots(1, 2, width_ratios=[widening, 1])
+    else:
+        height = 4.6 * min(view.aspect, 1)
+        figure = Figure(figsize=(10.4, height + 3.1), dpi=90, layout="constrained")
+        panels = figure.subplot_mosaic("ab;cc", height_ratios=[height, 1.7])
+        maps, plot = [panels["a"], panels["b"]], panels["c"]
     canvas = FigureCanvasAgg(figure)
-    fleet, plot = figure.subplots(1, 2, width_ratios=[widening, 1])
-    _set_up_map(fleet, view, settings.space)
+    for axes in maps:
+        _set_up_map(axes, view, settings.space)
     plot_utility(plot, comparison)
-    add_legend(figure, "access point" if access_point else "", settings.links.shares_air)
+    more = [_markers(_CUT_OFF, np.zeros((0, 2)), _CUT_OFF)] if settings.planner_host else []
+    add_legend(figure, "access point" if access_point else "", settings.links.shares_air, more)
     canvas.draw()
     backdrop = canvas.copy_from_bbox(figure.bbox)
-    cursor = plot.axvline(run.times[0], color="black", linewidth=0.8)
-    caption = fleet.text(0.02, 0.98, "", transform=fleet.transAxes, va="top")
-    caption.set_bbox({"facecolor": "white", "edgecolor": "none", "pad": 1.5})
     for index in indices:
         canvas.restore_region(backdrop)
-        cursor.set_xdata([run.times[index]] * 2)
-        caption.set_text(f"{run.label}, {run.times[index]:.1f} s")
-        drawn = draw_fleet(fleet, run.scenes[index], len(settings.tasks), access_point)
-        for artist in (*drawn, cursor, caption):
-            figure.draw_artist(artist)
+        drawn: list[Artist] = [plot.axvline(runs[0].times[index], color="black", linewidth=0.8)]
+        for axes, run in zip(maps, runs, strict=True):
+            drawn += draw_fleet(axes, run.scenes[index], len(settings.tasks), access_point)
+            if run.cut_off is not None:
+                lost = run.positions[index, run.cut_off[index], :2]
+                drawn.append(axes.add_line(_markers(_CUT_OFF, lost)))
+            words = f"{run.label}, {run.times[index]:.1f} s"
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+            drawn.append(axes.text(0.02, 0.98, words, transform=axes.transAxes, va="top", bbox=box))
         for artist in drawn:
+            figure.draw_artist(artist)
             artist.remove()
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 

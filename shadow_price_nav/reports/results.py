@@ -16,11 +16,13 @@ from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
 from shadow_price_nav.evaluation.comparison import Comparison, summarise
 from shadow_price_nav.evaluation.scoring import Run
+from shadow_price_nav.planning.methods import TRACKING_METHODS
 from shadow_price_nav.reports import style
 from shadow_price_nav.reports.floor_plan import View, floor_image
 from shadow_price_nav.reports.output import as_json, write_csv
 
 FILES = ("report.html", "summary.json", "samples.csv", "robots.csv")
+TRACKS = tuple(f"tracks_{method}.csv" for method in TRACKING_METHODS)
 PICTURES = ("utility.png", "animation.gif")
 
 _CURVE_BINS = 1000
@@ -30,13 +32,17 @@ _AIRTIME_HEADINGS = ("air_full_at", "air_full_count", "air_filled_by", "air_shar
 
 
 def write_results(comparison: Comparison, folder: Path, pictures: bool = False) -> list[Path]:
-    """Write `FILES`, and with `pictures` the plot and the first run's animation, into `folder`."""
+    """Write `FILES`, the simulated runs' tracks, and with `pictures` a plot and an animation."""
     page, figures, samples, robots = paths = [folder / name for name in FILES]
     summary = summarise(comparison)
     page.write_text(_render_page(comparison, summary), encoding="utf-8")
     figures.write_text(as_json(summary) + "\n")
     write_csv(samples, _sample_rows(comparison))
     write_csv(robots, _robot_rows(summary))
+    for run in comparison.runs:
+        if run.label not in ("recorded", "model"):
+            paths.append(folder / f"tracks_{run.label}.csv")
+            write_csv(paths[-1], _track_rows(run))
     if not pictures:
         return paths
     from shadow_price_nav.reports.pictures import write_animation, write_utility_plot
@@ -162,6 +168,15 @@ def _sample_rows(comparison: Comparison) -> Iterator[Sequence[object]]:
             moment = [run.label, round(float(time), 6), int(run.counted[n]), float(run.utility[n])]
             airtime = _airtime_cells(run.airtime.at(n), names) if run.airtime else []
             yield [*moment, *link, float(run.shares[n]), *run.rates[n].tolist(), *units, *airtime]
+
+
+def _track_rows(run: Run) -> Iterator[Sequence[object]]:
+    """Yield the headings, then one row for each time and each robot that has a position."""
+    yield ["time", "name", *"xyz"[: run.positions.shape[2]]]
+    for time, fleet in zip(run.times.round(6).tolist(), run.positions, strict=True):
+        for name, point in zip(run.settings.names, fleet.round(6).tolist(), strict=True):
+            if not math.isnan(point[0]):
+                yield [time, name, *point]
 
 
 def _robot_rows(summary: dict[str, Any]) -> Iterator[Sequence[object]]:

@@ -161,6 +161,9 @@ class Robot:
         "{robot}/odom",
         "Where poses arrive; {robot} stands for the robot's name. TF is read from /tf and"
         " {robot}/tf, unless this names a topic that ends in tf", scope="both")
+    path_topic: str = parameter(
+        "", "A nav_msgs/Path that the task robot means to drive, such as Nav2's {robot}/plan; "
+        "unset, none is read", scope="both", role="task")
     global_frame: str = parameter("map", "TF frame in which the pose is looked up", scope="both")
     base_frame: str = parameter(
         "", "TF frame of the robot; unset, {robot}/base_link or base_footprint, which need no"

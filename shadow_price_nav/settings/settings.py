@@ -347,7 +347,7 @@ def _robot(name: str, fleet: Mapping[str, Any]) -> Robot:
         key: fleet.get(f"robots.{name}.{key}", fleet.get(key, parameter.default))
         for key, parameter in GROUPS["Robots"].items()
     }
-    for key in ("pose_topic", "command_topic", "target_topic"):
+    for key in ("pose_topic", "path_topic", "command_topic", "target_topic"):
         own[key] = own[key].replace("/{robot}", f"/{name.lstrip('/')}").replace("{robot}", name)
     for key in ("global_frame", "base_frame"):
         own[key] = own[key].replace("{robot}", name.strip("/")).lstrip("/")

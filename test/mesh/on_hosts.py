@@ -234,6 +234,34 @@ def test_the_real_nodes_give_way_whenever_one_of_them_dies_or_hangs(ros, wired):
     assert kernel_of(wired) == before
 
 
+SEND_PATH = """
+import rclpy
+from geometry_msgs.msg import PolygonStamped, PoseStamped
+from nav_msgs.msg import Path
+rclpy.init()
+node, path = rclpy.create_node("nav2", namespace="task_1"), Path()
+path.poses = [PoseStamped() for _ in range(2001)]
+for step, pose in enumerate(path.poses):
+    pose.pose.position.x = step / 20
+publisher = node.create_publisher(Path, "plan", 1)
+def show(short):
+    listeners = [end.node_name for end in node.get_subscriptions_info_by_topic("/task_1/plan")]
+    print(len(short.polygon.points) < 63, short.polygon.points[-1].x, listeners, flush=True)
+node.create_subscription(PolygonStamped, "network/path", show, rclpy.qos.qos_profile_sensor_data)
+node.create_timer(1.0, lambda: publisher.publish(path))
+rclpy.spin(node)
+"""
+
+
+def test_only_a_short_form_of_a_path_leaves_its_robot(ros, wired):
+    isolate(domain=0)
+    os.environ.pop("ROS_LOCALHOST_ONLY", None)
+    scene = Scene(CHAIN.values | {"path_topic": "{robot}/plan"}, CHAIN.starts)
+    Fleet(scene, wired, None).start(with_network_nodes=True)
+    wired.start(1, "nav2", sys.executable, "-c", SEND_PATH, ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET")
+    wait_for(lambda: "True 100.0 ['network_node']" in wired.log("nav2"), lambda: wired.log("nav2"))
+
+
 LIST_NODES = """
 import rclpy, sys, time
 rclpy.init()

@@ -14,6 +14,11 @@ def test_a_plan_comes_back_whole_and_later_keys_are_passed_over():
     assert decode(NetworkPlan, json.dumps(json.loads(encode(PLAN)) | {"new": 1})) == PLAN
 
 
+def test_a_plan_of_an_older_planner_names_no_path():
+    older = {key: value for key, value in json.loads(encode(PLAN)).items() if key != "path_topic"}
+    assert decode(NetworkPlan, json.dumps(older)) == PLAN
+
+
 @pytest.mark.parametrize(
     "change",
     [
@@ -31,6 +36,7 @@ def test_a_plan_comes_back_whole_and_later_keys_are_passed_over():
         {"limits": {"192.0.2.1": float("inf")}},
         {"pinged": ["224.0.0.1/4"]},
         {"pose_topic": "/a b"},
+        {"path_topic": None},
     ],
     ids=str,
 )

@@ -12,8 +12,8 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.maps.sites import Sites
+from shadow_price_nav.navigation.moves import walk
 from shadow_price_nav.navigation.paths import distances_along, distances_to_legs, points_along
-from shadow_price_nav.planning.lookahead.kernels import walk
 
 FUTURES = 192
 _LOOKS_BACK = 2, 6, 15, 36  # spacings along the track

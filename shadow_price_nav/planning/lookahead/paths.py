@@ -11,10 +11,9 @@ import numpy as np
 from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.maps.sites import sites_in
 from shadow_price_nav.navigation.assignment import assign
+from shadow_price_nav.navigation.moves import BARRED, STRIDE, Moves, best_path
 from shadow_price_nav.planning.interface import Step
 from shadow_price_nav.planning.lookahead.futures import Futures
-from shadow_price_nav.planning.lookahead.kernels import best_path
-from shadow_price_nav.planning.lookahead.moves import BARRED, STRIDE, Moves, box_round
 from shadow_price_nav.planning.lookahead.scenes import BROKEN, MEANS, STAGE_OF, STAGES, Scenes
 from shadow_price_nav.radio.link_table import LinkTable
 
@@ -54,8 +53,8 @@ class RelayPaths:
     def follow(self, step: Step) -> None:
         """Take a step's poses. Lay the sites anew for a new map, or if the fleet outgrows them."""
         self._step, self._time = step, self._time + step.elapsed
-        is_outgrown = np.any((box_round(step, 0.6) - self._box) * [[1], [-1]] < 0)
-        is_loose = np.ptp(self._box, axis=0).prod() > 2 * np.ptp(box_round(step), axis=0).prod()
+        is_outgrown = np.any((_box_round(step, 0.6) - self._box) * [[1], [-1]] < 0)
+        is_loose = np.ptp(self._box, axis=0).prod() > 2 * np.ptp(_box_round(step), axis=0).prod()
         is_new = (step.workspace.space, step.workspace.radii) != self._floor
         is_new &= self._time - self._laid_at >= _SHORTEST_MAP
         if is_outgrown or is_loose or is_new:
@@ -85,7 +84,7 @@ class RelayPaths:
 
     def _lay_sites(self, paths: Floats, older: LinkTable | None) -> None:
         step, workspace = self._step, self._step.workspace
-        self._floor, self._box = (workspace.space, workspace.radii), box_round(step)
+        self._floor, self._box = (workspace.space, workspace.radii), _box_round(step)
         self._laid_at, finest = self._time, _SHORTEST_STAGE * step.speeds.max() / STRIDE
         sites = sites_in(workspace.space, min(workspace.radii), tuple(self._box.flat), finest)
         is_level = workspace.planar or workspace.space.has_obstacles
@@ -141,6 +140,10 @@ class RelayPaths:
             if not next(self._challenger, False):
                 self._challenger = None
 
+    def _open_to(self, relay: int) -> tuple[Floats, Floats]:
+        workspace, here = self._step.workspace, self._step.relays[relay]
+        return self._moves.open_to(relay, here, workspace.space, workspace.paths(relay))
+
     def _places(self, paths: Indices) -> Indices:
         """Return the (S, N) places of all robots, with the relays that can move on these paths."""
         places = self._scenes.places.copy()
@@ -151,7 +154,7 @@ class RelayPaths:
         """Give one relay its best path, and return the (S,) costs of the scenes then."""
         table, sites, places = self._table, self._table.sites, self._places(paths)
         by_scene = self._scenes.costs(places, self._first + relay)
-        barred, metres = self._moves.open_to(self._step, relay)
+        barred, metres = self._open_to(relay)
         costs = MEANS @ by_scene + barred
         room, others = self._step.workspace.room, self._movable[self._movable != relay]
         standing = table.places[places[0, places[0] >= len(sites.points)], :2]
@@ -178,9 +181,7 @@ class RelayPaths:
         scene = self._random.choice(len(odds), p=odds / odds.sum())
         posts = min((self._placement(scene) for _ in range(4)), key=lambda found: found[0])[1]
         metres = self._table.sites.lengths[np.ix_(self._starts[self._movable], posts)]
-        barred = [
-            self._moves.open_to(self._step, relay)[0][posts] for relay in self._movable.tolist()
-        ]
+        barred = [self._open_to(relay)[0][posts] for relay in self._movable.tolist()]
         paths = self._paths.copy()
         paths[self._movable] = posts[assign(np.add(metres, barred, dtype=float))[1]][:, None]
         for relay in np.tile(self._random.permutation(self._movable), 2):
@@ -202,6 +203,15 @@ class RelayPaths:
             own[row] = self._random.choice(np.flatnonzero(lengths <= lengths.min() + sites.spacing))
         for row in np.tile(rows, 3):
             costs = self._scenes.costs(places, row, slice(scene, scene + 1))[0]
-            costs = costs + self._moves.open_to(self._step, row - self._first)[0]
+            costs = costs + self._open_to(row - self._first)[0]
             own[row] = costs.argmin()
         return float(costs.min()), own[rows]
+
+
+def _box_round(step: Step, share: float = 1.0) -> Floats:
+    """Return the two corners of the floor that the plans need, or with a `share` of its margin."""
+    floor, fleet = step.workspace.space.map, np.vstack([step.tasks, step.relays])[:, :2]
+    ranges = 1.5 if floor else 2.5 if step.motion.silences.any() else 0.6
+    margin = share * ranges * step.sampler.links.range
+    corners = np.array([fleet.min(axis=0) - margin, fleet.max(axis=0) + margin])
+    return np.clip(corners, *floor.bounds) if floor else corners

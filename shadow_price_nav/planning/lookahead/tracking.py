@@ -58,7 +58,7 @@ class LookaheadMethod(Method):
         self._goals = first.relays.copy()
         self._world: tuple[object, ...] = ()
         self._links = links
-        self._still = 0.0
+        self._still, self._ends = 0.0, dict[int, tuple[float, ...]]()
         self._search: Iterator[Sample | None] | None = None
 
     def track(self, step: Step) -> Goals:
@@ -79,7 +79,7 @@ class LookaheadMethod(Method):
     def _has_news(self, step: Step) -> bool:
         """Count the time at rest, and return whether the placement for that is out of date."""
         has_moved = self._rest.update(step)
-        is_still = self._rest.at_rest and not step.motion.silences.any()
+        is_still = self._rest.at_rest and not (step.motion.silences.any() or self._is_told(step))
         self._still = (self._still + step.elapsed) * is_still
         world, self._world = self._world, (step.sampler, step.workspace.space, step.workspace.radii)
         if world != self._world:
@@ -88,6 +88,14 @@ class LookaheadMethod(Method):
         if step.has_other_links_than(self._links):
             self._links, has_moved = step.sampler.links, True
         return has_moved or not self._still
+
+    def _is_told(self, step: Step) -> bool:
+        """Whether a task robot has sent a path that ends somewhere else than the last one."""
+        ends = {
+            row: tuple(path[-1].round()) for row, path in step.motion.paths.items() if len(path)
+        }
+        is_new, self._ends = ends != self._ends, ends
+        return is_new
 
     def _settled(self, step: Step) -> Floats:
         """Run the placement search a little further, and return the best goals so far."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from shadow_price_nav.mesh.messages import PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC
+from shadow_price_nav.mesh.messages import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC
 from shadow_price_nav.ros.launching.launch_file import NAMESPACE, Launch, Processes, checked_remaps
 from shadow_price_nav.settings.declaration import USE_SIM_TIME, Parameter
 from shadow_price_nav.settings.onboard import (
@@ -16,7 +16,7 @@ _NETWORK = Parameter(
     "network", "flag", False, "Also start network_node on the interface; it needs CAP_NET_ADMIN"
 )
 _SHORT_TOPICS = ("cmd_vel", "cmd_vel_in", "odom", "signal")
-_TOPICS = (*_SHORT_TOPICS, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC, "/clock")
+_TOPICS = (*_SHORT_TOPICS, PLAN_TOPIC, POSE_TOPIC, PATH_TOPIC, STATE_TOPIC, "/clock")
 
 
 def _onboard(arguments: dict[str, Any], remaps: dict[str, str]) -> Processes:

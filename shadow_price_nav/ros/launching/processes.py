@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from shadow_price_nav.errors import listed
-from shadow_price_nav.mesh.messages import PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC
+from shadow_price_nav.mesh.messages import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC
 from shadow_price_nav.ros.launching.launch_file import (
     NAMESPACE,
     Launch,
@@ -93,8 +93,9 @@ def _topics(settings: Settings) -> list[str]:
     """Return the names of the planner's topics and services."""
     topics = [*_OWN_TOPICS, "/diagnostics", "/clock", *filter(None, [settings.map_topic])]
     for robot in settings.robots:
-        topics += robot.pose_topics
-        topics += [f"{robot.name}/{end}" for end in ("signal", PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC)]
+        topics += [*robot.pose_topics, *filter(None, [robot.path_topic])]
+        ends = "signal", PLAN_TOPIC, POSE_TOPIC, PATH_TOPIC, STATE_TOPIC
+        topics += [f"{robot.name}/{end}" for end in ends]
     return topics + [t for r in settings.relays for t in (r.command_topic, r.target_topic)]
 
 

@@ -45,6 +45,9 @@ class Replay:
         for robot in self._recorded_robots():
             if robot.pose_type != "tf":
                 values[f"robots.{robot.name}.pose_topic"] = _own_topic(robot, "pose_topic")
+        for robot in self.real.tasks:
+            if robot.path_topic:
+                values[f"robots.{robot.name}.path_topic"] = f"{robot.name.strip('/')}/plan"
         for relay in self.real.relays:
             own = f"robots.{relay.name}"
             values |= {f"{own}.{key}": _own_topic(relay, key) for key in _TOPICS}
@@ -83,6 +86,9 @@ class Replay:
                 found = topics_to_play(robot, list(own), recorded)
                 own = {name: own[topic] for topic, name in found.items()}
             moves |= own
+            if robot.path_topic:
+                place = absolute(f"{robot.name.strip('/')}/plan", self.sandbox)
+                moves[self._recorded(robot.path_topic)] = place
         if map_topic := self.real.given.get("map_topic"):
             map_topic = self._recorded(map_topic)
             if recorded is not None and not (map_topic in recorded and recorded[map_topic].count):

@@ -152,6 +152,7 @@ class FleetNode(Node):
             ) from None
         owners: dict[str, str] = {}
         uses = [(robot, "pose_topic") for robot in settings.robots if robot.position is None]
+        uses += [(r, "path_topic") for r in settings.tasks if r.path_topic]
         uses += [(r, key) for r in settings.relays for key in ("command_topic", "target_topic")]
         for robot, key in uses:
             topic, use = getattr(robot, key), f"{key} of {robot.name}"

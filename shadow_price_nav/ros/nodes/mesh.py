@@ -5,12 +5,12 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import PolygonStamped, TransformStamped
 from std_msgs.msg import String
 
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.mesh.coordinator import UPDATE_PERIOD, MeshCoordinator
-from shadow_price_nav.mesh.messages import PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC, encode
+from shadow_price_nav.mesh.messages import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC, encode
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode, robot_topic
 from shadow_price_nav.ros.nodes.robot_node import LATEST
 from shadow_price_nav.settings.parameters import Robot
@@ -29,7 +29,12 @@ class MeshTopics:
         self._sources = [OdometrySource(node, robot, receive) for robot in shortened]
         node.listen_to_poses([robot for robot in robots if robot not in shortened], receive)
         topics = [node.resolve_topic_name(r.pose_topic) if r in shortened else "" for r in robots]
-        self._coordinator = supervisor.mesh = MeshCoordinator(node.settings, topics)
+        tasks = enumerate(node.settings.tasks)
+        paths = {row: node.resolve_topic_name(r.path_topic) for row, r in tasks if r.path_topic}
+        for row in paths:
+            topic = robot_topic(robots[row].name, PATH_TOPIC)
+            node.listen(PolygonStamped, topic, partial(self._take_path, row))
+        self._coordinator = supervisor.mesh = MeshCoordinator(node.settings, topics, paths)
         self._publishers = [
             node.create_publisher(String, robot_topic(robot.name, PLAN_TOPIC), LATEST)
             for robot in robots
@@ -40,6 +45,10 @@ class MeshTopics:
 
     def _take(self, row: int, message: String, _: float) -> None:
         self._coordinator.receive(row, message.data, monotonic())
+
+    def _take_path(self, row: int, message: PolygonStamped, _: float) -> None:
+        points = [(point.x, point.y) for point in message.polygon.points]
+        self._supervisor.hear_path(row, points, message.header.frame_id)
 
     def _update(self) -> None:
         for source in self._sources:

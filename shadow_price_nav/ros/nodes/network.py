@@ -4,18 +4,27 @@ import math
 import time
 from typing import Any
 
-from geometry_msgs.msg import Transform, TransformStamped, Vector3
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import Point32, PolygonStamped, Transform, TransformStamped, Vector3
+from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 
 from shadow_price_nav.mesh.agent import NetworkAgent
 from shadow_price_nav.mesh.beacons import BEACON_PERIOD
-from shadow_price_nav.mesh.messages import PERIOD, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC, encode
+from shadow_price_nav.mesh.messages import (
+    PATH_TOPIC,
+    PERIOD,
+    PLAN_TOPIC,
+    POSE_TOPIC,
+    STATE_TOPIC,
+    encode,
+    short_path,
+)
 from shadow_price_nav.ros.nodes.robot_node import LATEST, RobotNode
 from shadow_price_nav.settings.onboard import read_network_settings
 from shadow_price_nav.text.yaml_file import Entry
 
+_PATH_PERIOD = 2.0  # seconds
 _JITTER = 0.2  # the share of its period by which a pose may be early
 _AT_REST = 2.0  # periods between the poses of a robot that stands
 _STILL = 0.002  # metres, or half as many radians
@@ -30,6 +39,7 @@ class NetworkNode(RobotNode):
         self._states = self.create_publisher(String, STATE_TOPIC, LATEST)
         self._poses = self.create_publisher(TransformStamped, POSE_TOPIC, LATEST)
         self._odometry: Any = None
+        self._path = ShortPath(self)
         self._pose_topic, self._pose_period = "", 0.0
         self._passed_at = self._state_due = -math.inf
         self._passed: tuple[float, ...] = (math.inf,) * 7
@@ -58,6 +68,7 @@ class NetworkNode(RobotNode):
             self._states.publish(String(data=encode(self._agent.state())))
         if plan := self._agent.plan:
             self._pose_period = min(plan.pose_period, PERIOD)
+            self._path.listen_to(plan.path_topic)
             if plan.pose_topic != self._pose_topic:
                 self._listen_to_odometry(plan.pose_topic)
 
@@ -94,3 +105,43 @@ class NetworkNode(RobotNode):
                 header=odometry.header, child_frame_id=odometry.child_frame_id, transform=pose
             )
         )
+
+
+class ShortPath:
+    """Sends the robot's latest path in short form, again and again, as a message may be lost."""
+
+    def __init__(self, node: RobotNode) -> None:
+        self._node, self._topic = node, ""
+        self._subscription: Any = None
+        self._publisher: Any = None
+        self._latest: Any = None  # as it came, until it is first sent
+        node.every(_PATH_PERIOD, self._send)
+
+    def listen_to(self, topic: str) -> None:
+        node = self._node
+        if topic == self._topic:
+            return
+        if self._subscription:
+            node.destroy_subscription(self._subscription)
+        self._topic, self._subscription, self._latest = topic, None, None
+        try:
+            if topic:
+                self._publisher = self._publisher or node.create_publisher(
+                    PolygonStamped, PATH_TOPIC, LATEST
+                )
+                self._subscription = node.create_subscription(
+                    Path, topic, self._take, LATEST, raw=True
+                )
+        except RuntimeError:
+            node.warn("path", f"{topic} is no Path topic; correct the planner's path_topic")
+
+    def _take(self, data: Any) -> None:
+        self._latest = data
+
+    def _send(self) -> None:
+        if isinstance(self._latest, bytes):
+            path = deserialize_message(self._latest, Path)
+            self._latest = PolygonStamped(header=path.header)
+            self._latest.polygon.points = [Point32(x=x, y=y) for x, y in short_path(path.poses)]
+        if self._latest:
+            self._publisher.publish(self._latest)

@@ -10,6 +10,7 @@ from action_msgs.srv import CancelGoal
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
+from nav_msgs.msg import Path as PathMessage
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.parameter import Parameter
 from std_msgs.msg import Bool, Float64, Float64MultiArray, String
@@ -24,7 +25,7 @@ from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.fleet.exchange import PlanSummary, WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.supervisor import Supervisor
-from shadow_price_nav.mesh.messages import ZERO_PERIOD
+from shadow_price_nav.mesh.messages import ZERO_PERIOD, short_path
 from shadow_price_nav.ros.nodes.diagnostics import Diagnostics
 from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode, robot_topic
 from shadow_price_nav.ros.nodes.markers import network_markers
@@ -90,6 +91,9 @@ class PlannerNode(FleetNode):
             MeshTopics(self, self._supervisor)
         else:
             self.listen_to_poses(settings.robots, self._supervisor.pose_store.receive)
+            for row, robot in enumerate(settings.tasks):
+                if robot.path_topic:
+                    self.listen(PathMessage, robot.path_topic, partial(self._take_path, row))
         if topic := settings.map_topic:
             self.listen(
                 OccupancyGrid, topic, lambda m, _: self._supervisor.live_map.offer(m), LATCHED
@@ -178,6 +182,9 @@ class PlannerNode(FleetNode):
         if details.links:
             frame = self._supervisor.pose_store.frame
             self._markers.publish(network_markers(self.settings, report, frame, self.stamp()))
+
+    def _take_path(self, row: int, message: PathMessage, _: float) -> None:
+        self._supervisor.hear_path(row, short_path(message.poses), message.header.frame_id)
 
     def _note_timeout(self, row: int, message: Float64) -> None:
         self._supervisor.controller.note_timeout(row, message.data)
