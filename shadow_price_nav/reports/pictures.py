@@ -184,7 +184,7 @@ def plot_utility(axes: Axes, comparison: Comparison, leader: str = "") -> None:
         (curve,) = axes.plot(
             run.times, run.utility, color=RUN_COLOURS.get(run.label, SINK_COLOUR), label=label
         )
-        curve.set(linewidth=2 if leads else 1.3, zorder=3 + leads)
+        curve.set(linewidth=2 if leads else 1.3, zorder=3 + leads, clip_on=False)
     if comparison.required_rate is not None:
         axes.axhline(comparison.required_rate, color="black", linestyle=":", label="required")
     axes.set(xlabel="time (s)", ylabel=heading("utility", unit), ylim=(0, None))

@@ -22,7 +22,8 @@ _STOP, _WAIT, _STAY = 3.0, 8.0, 25.0
 """The seconds of standing that end a leg, that a robot then waits, and that it stays at a goal."""
 _HALTS, _GOES_HOME = 0.08, 0.3  # the chances that it halts now, and that it returns from its goal
 _WHIM = 0.01  # the odds of a goal that one mark on the track speaks against
-_FADE = 0.7  # dB by which the links of a robot that is not heard are weaker, in the median
+_UNKNOWN = 32.0  # the most dB that a future loses in unknown space
+_FADE = 1.0  # dB by which the links of a robot that is not heard are weaker, on average
 
 
 class Futures:
@@ -100,9 +101,9 @@ class Futures:
         metres = speeds * (self._silence + seconds)
         places, waited = walk(sites.lengths, sites.onwards, stops, speeds * waits, metres)
         beyond = waited / sites.spacing * (is_unknown[:, None] & (places == goals[:, -1:]))
-        losses = np.minimum(0.5 * beyond, 15.0)
-        if self._silence:  # Its links may be weaker than the model says, or its radio dead.
-            losses += _FADE * (fade / (1 - fade))[:, None]
+        losses = np.minimum(2 * beyond, _UNKNOWN) * np.sqrt(onward)[:, None]
+        if self._silence:  # Its links may be weaker than the model says.
+            losses -= _FADE * np.log(fade)[:, None]
         return np.where(metres <= speeds * waits[:, :1], -1, places), losses
 
     def _waits(self, luck: Floats) -> Floats | float:

@@ -66,9 +66,7 @@ class Scenes:
         for row in np.flatnonzero((np.arange(robots) < len(step.tasks)) | (silences > 0)).tolist():
             seconds = stage * np.arange(1.0, STAGES + 1, dtype=np.float64)
             sites, losses = futures[row].at(table.sites, table.unexplored, seconds)
-            # Futures in which a lost robot cannot be heard at all must not distract the search.
-            weights = futures[row].weights[:, None] * np.exp(-np.minimum(losses / 6, 20))
-            chosen = _spread_evenly(weights, sites, row), STAGE_OF
+            chosen = _spread_evenly(futures[row].weights, sites, row), STAGE_OF
             self.places[:, row] = np.where(sites[chosen] < 0, count + row, sites[chosen])
             rise = (table.places[count + row, 2:] - table.places[0, 2:]).sum()
             slant = 30 * math.log10(math.hypot(1, rise / (0.7 * links.range)))  # of a long link
@@ -129,8 +127,7 @@ def _in_reach(step: Step, table: LinkTable) -> Floats:
 def _spread_evenly(weights: Floats, sites: Indices, row: int) -> Indices:
     """Return a future for each scene, so that a stage's cover where the robot may then be."""
     order = np.argsort(sites, axis=0, kind="stable")
-    summed = np.cumsum(np.take_along_axis(weights, order, axis=0), axis=0)
-    summed = summed / summed[-1] + np.arange(STAGES)
+    summed = np.cumsum(weights[order], axis=0) / weights.sum() + np.arange(STAGES)
     shuffled = np.lexsort([np.random.default_rng(row).random(len(STAGE_OF)), STAGE_OF])
     found = np.searchsorted(summed.T.ravel(), STAGE_OF + _QUANTILES[shuffled])
     return np.asarray(order[np.minimum(found - FUTURES * STAGE_OF, FUTURES - 1), STAGE_OF])

@@ -5,6 +5,7 @@ finds the positions between the sites.
 """
 
 import itertools
+import math
 import warnings
 from collections.abc import Iterator
 
@@ -21,7 +22,7 @@ from shadow_price_nav.planning.rest import Parking, Rest
 from shadow_price_nav.planning.sampler import Sample
 
 _LARGE = 48  # robots
-_WORTH_MOVING = 0.015  # log utility, at rest
+_WORTH_MOVING = 0.003  # log utility, at rest
 _LONGEST_PAUSE = 15.0  # seconds at rest, after which the task robots are taken to stay
 _MOVES_PER_STEP = 3  # of the placement search
 
@@ -58,7 +59,7 @@ class LookaheadMethod(Method):
         self._goals = first.relays.copy()
         self._world: tuple[object, ...] = ()
         self._links = links
-        self._still, self._ends = 0.0, dict[int, tuple[float, ...]]()
+        self._still = 0.0
         self._search: Iterator[Sample | None] | None = None
 
     def track(self, step: Step) -> Goals:
@@ -79,7 +80,10 @@ class LookaheadMethod(Method):
     def _has_news(self, step: Step) -> bool:
         """Count the time at rest, and return whether the placement for that is out of date."""
         has_moved = self._rest.update(step)
-        is_still = self._rest.at_rest and not (step.motion.silences.any() or self._is_told(step))
+        paths = step.motion.paths.items()
+        to_go = [math.dist(path[-1], step.tasks[row, :2]) for row, path in paths if len(path)]
+        is_still = self._rest.at_rest and not step.motion.silences.any()
+        is_still &= max(to_go, default=0.0) < 0.1 * self._reach
         self._still = (self._still + step.elapsed) * is_still
         world, self._world = self._world, (step.sampler, step.workspace.space, step.workspace.radii)
         if world != self._world:
@@ -88,14 +92,6 @@ class LookaheadMethod(Method):
         if step.has_other_links_than(self._links):
             self._links, has_moved = step.sampler.links, True
         return has_moved or not self._still
-
-    def _is_told(self, step: Step) -> bool:
-        """Whether a task robot has sent a path that ends somewhere else than the last one."""
-        ends = {
-            row: tuple(path[-1].round()) for row, path in step.motion.paths.items() if len(path)
-        }
-        is_new, self._ends = ends != self._ends, ends
-        return is_new
 
     def _settled(self, step: Step) -> Floats:
         """Run the placement search a little further, and return the best goals so far."""

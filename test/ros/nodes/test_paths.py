@@ -6,15 +6,16 @@ from support.floors import saved
 from support.rooms import floor_of
 
 
-def path_north():
-    """From (4, 31) east to the junction at (20, 31) and then north, with a pose every 5 cm."""
+def path_north(side=1):
+    """From (21, 31) for 19 m east, or west, and then north, with a pose every 5 cm."""
     from geometry_msgs.msg import PoseStamped
     from nav_msgs.msg import Path
 
     path = Path()
     for metres in np.arange(0, 45, 0.05).tolist():
         path.poses.append(pose := PoseStamped())
-        pose.pose.position.x, pose.pose.position.y = min(4 + metres, 20.0), max(15 + metres, 31.0)
+        pose.pose.position.x = 21 + side * min(metres, 19.0)
+        pose.pose.position.y = max(12 + metres, 31.0)
     return path
 
 
@@ -23,33 +24,34 @@ def test_a_short_path_keeps_the_corner_and_the_end_in_a_few_points(ros):
 
     points = np.array(short_path(path_north().poses))
     assert len(points) <= 62
-    assert points[[0, -1]] == pytest.approx(np.array([[4, 31], [20, 59.95]]))
-    assert np.hypot(*(points - [20, 31]).T).min() < 1
+    assert points[[0, -1]] == pytest.approx(np.array([[21, 31], [40, 56.95]]))
+    assert np.hypot(*(points - [40, 31]).T).min() < 1
     assert short_path([]) == []
 
 
 @pytest.mark.parametrize("is_short", [False, True])
-def test_a_relay_sets_off_for_the_corner_that_a_standing_scout_will_turn(bench, is_short):
+def test_a_relay_changes_sides_for_the_corner_that_a_scout_says_it_will_turn(bench, is_short):
     from geometry_msgs.msg import Point32, PolygonStamped
 
     from shadow_price_nav.mesh.messages import short_path
 
-    floor = floor_of((1, 30, 21, 32), (19, 30, 21, 61), resolution=0.2)
-    values = {"map": str(saved(floor, bench.folder)), "v_max": 3, "robots.a.position": [2, 31]}
+    floor = floor_of((1, 30, 41, 32), (1, 30, 3, 61), (39, 30, 41, 61), resolution=0.2)
+    values = {"map": str(saved(floor, bench.folder)), "v_max": 1.5, "robots.a.position": [21, 31]}
     values |= {"channel.model": "wifi", "channel.depth_loss": 9, "path_topic": "{robot}/plan"}
     values |= {"task_robots": ["a", "b"], "relay_robots": ["r"], "access_point": "a"}
-    message, topic = path_north(), "b/plan"
     if is_short:
         values |= {f"robots.{name}.address": f"192.0.2.{n}" for n, name in enumerate("abr", 1)}
-        points, message, topic = short_path(message.poses), PolygonStamped(), "b/network/path"
-        message.polygon.points = [Point32(x=x, y=y) for x, y in points]
-    bench.robot("b", 4, 31)
-    relay = bench.robot("r", 3, 31)
+    bench.robot("b", 21, 31.5)
+    relay = bench.robot("r", 21, 30.6)
     bench.start("planner_node", values)
     bench.diagnosis("parked: r")
-    assert relay.x < 19
+    side = 1 if relay.x < 21 else -1
+    message, topic = path_north(side), "b/plan"
+    if is_short:
+        points, message, topic = short_path(message.poses), PolygonStamped(), "b/network/path"
+        message.polygon.points = [Point32(x=x, y=y) for x, y in points]
     publisher = bench.node.create_publisher(type(message), topic, 1)
     bench.until(publisher.get_subscription_count)
     bench.node.create_timer(1.0, lambda: publisher.publish(message))
-    bench.until(lambda: relay.x > 19)
+    bench.until(lambda: side * (relay.x - 21) > 4)
     assert bench.node.count_subscribers("b/plan") == (not is_short)
