@@ -42,7 +42,7 @@ PLANNERS = {
     "hears everything": ({}, None),
     "unaware": ({}, None),
     "search": (HOST | {"on_loss": "search"}, {"retrace": True}),
-    "drop": (HOST, None),
+    "drop": (HOST | {"on_loss": "drop"}, None),
     "search, no retrace": (HOST | {"on_loss": "search"}, None),
 }
 """Parameters of the planner and of onboard_node. All but the first need routes for their data."""
