@@ -56,7 +56,8 @@ class Routes:
     `fixed` nodes give no sign of life, and are looked after only if the model has them in contact.
 
     If it `is_lenient`, a move must only keep the mover's own route working. A robot that can still
-    be steered can then fetch the others back.
+    be steered can then fetch the others back. A fleet that `is_searching` stretches its routes to
+    their limit, so then they must all keep working.
     """
 
     def __init__(
@@ -67,6 +68,7 @@ class Routes:
         host: int,
         fixed: Bools,
         is_lenient: bool,
+        is_searching: bool,
     ) -> None:
         self.links = links
         self.positions = positions
@@ -78,7 +80,8 @@ class Routes:
         self.margins = np.full(len(positions), -np.inf)
         """The (N,) margin of each robot's route now."""
         self.margins[rows] = route_margins(self._now, self._index[host])
-        self._is_lenient, least = is_lenient, _LENIENCE * links.margin_at_range * is_lenient
+        self._guarded = list(range(len(rows))) if is_searching or not is_lenient else []
+        least = _LENIENCE * links.margin_at_range * is_lenient
         self._needed = np.minimum(self.margins[rows], least) * (1 + 1e-9) - 1e-9
         if np.any(doubtful := fixed[rows] & (self.margins[rows] < 0)):
             heard = in_contact(links.among(rows), positions[rows], self._index[host])
@@ -92,9 +95,8 @@ class Routes:
         if (host := settings.host) is None:
             return None
         fixed = np.array([robot.position is not None for robot in settings.robots])
-        return cls(
-            links, snapshot.positions, np.flatnonzero(snapshot.fresh), host, fixed, is_lenient
-        )
+        heard, is_searching = np.flatnonzero(snapshot.fresh), bool(snapshot.sought.any())
+        return cls(links, snapshot.positions, heard, host, fixed, is_lenient, is_searching)
 
     def claim(self, row: int, paths: Floats) -> int | None:
         """Give a robot the first of (C, S, D) paths that keeps all routes; return which, if any."""
@@ -135,8 +137,7 @@ class Routes:
         index = self._index[row]
         trials = np.repeat(self._claimed[None], len(paths), axis=0)
         trials[:, index] = trials[:, :, index] = margins
-        guarded = [index] if self._is_lenient else list(self._index.values())
-        if not (holds := self._hold(trials)[:, guarded].all(axis=1)).any():
+        if not (holds := self._hold(trials)[:, [index, *self._guarded]].all(axis=1)).any():
             return None
         best = int(holds.argmax())
         self._paths[index], self._claimed = paths[best], trials[best]

@@ -17,6 +17,7 @@ from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.planning.candidates.positions import Candidates
 from shadow_price_nav.planning.candidates.route_costs import costs_with_candidates, shorten
+from shadow_price_nav.planning.sampler import Sample
 from shadow_price_nav.radio.links import LinkModel
 
 _MOST_DRAWS, _WORK = 32, 1e6
@@ -54,10 +55,13 @@ class CandidateModel:
         """Return the fleet at (N, D) positions, with the robot in this row yet to be placed."""
         return Insertion(self, positions, row)
 
-    def values_at(self, positions: Floats, row: int, points: Floats) -> Floats:
-        """Return the value of the fleet, with the robot in `row` at each of (S, D) points."""
-        candidates = Candidates.at(points, self.links, positions)
-        return self.insertion(positions, row).values(candidates.strengths, candidates.spreads)[0]
+    def expected(self, tasks: Floats, sample: Sample) -> float:
+        """Return a solve's score, less the loss to expect from links that differ from the model."""
+        fleet = np.vstack([tasks, sample.relays])
+        last = Candidates.at(fleet[-1:], self.links, fleet)
+        value, nominal = self.insertion(fleet, len(fleet) - 1).values(last.strengths, last.spreads)
+        is_comparable = sample.logarithmic and sample.flow.utility > 0
+        return float(value[0] + (sample.score - nominal[0] if is_comparable else 0.0))
 
     def times(self, strengths: Floats) -> Floats:
         """Return the time that a unit of traffic takes over links of these strengths."""

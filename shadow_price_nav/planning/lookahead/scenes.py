@@ -30,8 +30,10 @@ BROKEN = 2.0
 """What it costs for a stage to leave one source without a route. All airtime costs about 1."""
 _OWN_ROUTE, _FREE = 1.5, 1.0
 """The weight of a relay's own route, and how much of its cost is free: all but a likely break."""
+_LOST = 0.5  # the weight of a robot that is not heard, so that none is given up to search for it
 _SLOWEST = 0.7  # the cost of the weakest link's airtime, over the root of the number of senders
-_LINGERING = 5  # stages in which a future that is just out of earshot loses a factor of e
+_LINGERING = 2  # stages in which a future that is just out of earshot loses a factor of e
+_EARSHOT = 4.0  # dB by which a link may be too weak, and still be just out of earshot
 _BLUR = 0.4  # of a link's spare dB, over which its risk rises
 _HELD_UP = 4.0 * (STAGE_OF < 6)  # dB of further margin that a relay needs which was held up
 
@@ -98,7 +100,7 @@ class Scenes:
         best = (LEVELS[entries] + gains[listeners]).max(axis=1, initial=LEVELS[0])
         # A future just out of earshot of relays that get no nearer must not hold them for ever.
         levels = best + gains[row]
-        patience = np.exp(-stages / _LINGERING * expit((levels + 8) / 2))
+        patience = np.exp(-stages / _LINGERING * expit(4 * (levels / _EARSHOT + 1)))
         futures.miss(self._failing(levels - losses[:, 0]), patience)
 
     def _failing(self, levels: Any) -> Floats:
@@ -155,6 +157,7 @@ def _commodities(step: Step) -> tuple[Bools, Floats, Floats]:
     shares = wanted / wanted.sum() + rates / max(rates.sum(), 1e-300)
     weights = np.zeros((len(sources) + 1, robots))
     weights[:-1, :count] = sources.any(axis=0).sum() * shares / shares.sum()
+    weights *= np.where(step.motion.silences > 0, _LOST, 1.0)
     if host is not None or step.motion.silences.any():
         weights[-1] = _OWN_ROUTE * ~weights.any(axis=0)
     sinks = np.zeros(weights.shape, dtype=bool)

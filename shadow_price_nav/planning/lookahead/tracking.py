@@ -22,7 +22,7 @@ from shadow_price_nav.planning.rest import Parking, Rest
 from shadow_price_nav.planning.sampler import Sample
 
 _LARGE = 48  # robots
-_WORTH_MOVING = 0.003  # log utility, at rest
+_WORTH_MOVING = 0.01  # log utility, at rest
 _LONGEST_PAUSE = 15.0  # seconds at rest, after which the task robots are taken to stay
 _MOVES_PER_STEP = 3  # of the placement search
 
@@ -112,9 +112,11 @@ class LookaheadMethod(Method):
     def gain(self, step: Step, found: Sample, tasks: Floats, goals: Floats) -> float:
         """Return the log utility that a placement which was `found` gains over these goals."""
         model = CandidateModel(step.sampler.links, step.sampler.demand, len(tasks) + len(goals))
-        fleets = (np.vstack([tasks, relays]) for relays in (found.relays, goals))
-        new, old = (model.values_at(each, len(each) - 1, each[-1:])[0] for each in fleets)
-        return float(new - old)
+        new, old = (
+            model.expected(tasks, each)
+            for each in (found, step.sampler(tasks, goals, step.gap, "goals"))
+        )
+        return new - old
 
 
 def _warn_of_own_utility(problem: Problem) -> None:

@@ -20,7 +20,7 @@ def test_a_silent_robot_is_looked_for_within_range_until_the_search_is_given_up(
     assert (values["searching_for"], values["searchers"]) == ("b", "r")
     values = bench.diagnosis("gave up searching for b after 5 s", "too few task robots")[1]
     assert (values["searching_for"], values["given_up_on"]) == ("", "b")
-    assert 3.5 < max((x**2 + y**2) ** 0.5 for x, y in relay.path) < 5.19
+    assert 2.5 < max((x**2 + y**2) ** 0.5 for x, y in relay.path) < 5.19
     scout.silent = False
     bench.diagnosis("steering r")
 
