@@ -17,7 +17,6 @@ from scipy.ndimage import binary_dilation
 from scipy.spatial import KDTree
 from tqdm import tqdm
 
-from benchmarks.irsim_relays import IrSimRelays
 from benchmarks.safety import DRIVES, WatchedLoop
 from shadow_price_nav import Tracker, place_relays
 from shadow_price_nav.maps.grid import FREE
@@ -130,6 +129,8 @@ def run(seed, maps):
     starts, yaws = placed(settings, track[0][1]).relays, rng.uniform(-np.pi, np.pi, relays)
     loop, seconds, by_irsim = WatchedLoop(settings, starts, yaws), [], seed % 9 == 0
     if by_irsim:
+        from benchmarks.irsim_relays import IrSimRelays  # The missions run without ir-sim.
+
         loop.relays = IrSimRelays(settings, starts, yaws)
     loop.solver.answer = timed(loop.solver.answer, seconds)
     ours, is_deadlocked = closed_loop(loop, settings, track)
