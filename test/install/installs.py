@@ -132,7 +132,7 @@ def test_colcon(flags, source, colcon, tmp_path):
     assert (prefix / "share/ament_index/resource_index/packages" / PACKAGE).is_file()
     assert_places_a_relay(setup, tmp_path)
     assert_demo_runs(setup, tmp_path, "Starting planner_node")
-    sh(f"{colcon}; colcon test --pytest-args -k 'test_channel or remapped_topics'", tmp_path)
+    sh(f"{colcon}; colcon test --pytest-args -k 'test_channel or midpoint_over_remap'", tmp_path)
     summary = sh(f"{colcon}; colcon test-result --verbose", tmp_path)
     assert "0 errors, 0 failures, 0 skipped" in summary
     assert " 0 tests" not in summary
