@@ -29,6 +29,12 @@ _PRICE_MEMORY = 4
 _MOST_CONTENDERS = 30
 
 
+def corrected(value: float, nominal: float, sample: Sample) -> float:
+    """Return the model's value, shifted by how far its `nominal` one lies from a solve's score."""
+    is_comparable = sample.logarithmic and sample.flow.utility > 0
+    return value + (sample.score - nominal if is_comparable else 0.0)
+
+
 class CandidateModel:
     """Values a fleet of so many `robots`, as the logarithm of its utility.
 
@@ -60,8 +66,7 @@ class CandidateModel:
         fleet = np.vstack([tasks, sample.relays])
         last = Candidates.at(fleet[-1:], self.links, fleet)
         value, nominal = self.insertion(fleet, len(fleet) - 1).values(last.strengths, last.spreads)
-        is_comparable = sample.logarithmic and sample.flow.utility > 0
-        return float(value[0] + (sample.score - nominal[0] if is_comparable else 0.0))
+        return corrected(float(value[0]), float(nominal[0]), sample)
 
     def times(self, strengths: Floats) -> Floats:
         """Return the time that a unit of traffic takes over links of these strengths."""

@@ -11,7 +11,7 @@ from operator import attrgetter
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, distances
-from shadow_price_nav.planning.candidates.model import CandidateModel
+from shadow_price_nav.planning.candidates.model import CandidateModel, corrected
 from shadow_price_nav.planning.candidates.positions import Candidates, CandidateSource
 from shadow_price_nav.planning.geometry import along_spanning_tree, involved, shaken
 from shadow_price_nav.planning.interface import Problem
@@ -88,8 +88,7 @@ class CandidateSearch:
         self._model.learn(sample.flow)
         if not self._sampler.links.shares_air:
             return _Optimum(sample, (not sample.logarithmic, sample.score))
-        is_comparable = sample.logarithmic and sample.flow.utility > 0
-        return _Optimum(sample, (False, value + (sample.score - nominal if is_comparable else 0.0)))
+        return _Optimum(sample, (False, corrected(value, nominal, sample)))
 
     def _parking_place(self, fleet: Floats, relay: int) -> Floats:
         """Return a position near its start for a relay that adds next to nothing, else its own.
