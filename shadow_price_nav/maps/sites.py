@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +46,13 @@ class Sites:
             return np.asarray(nearest)
         owners = self.owners[self.roadmap.entries(positions)]
         return np.where(owners < 0, nearest, owners)
+
+    @cached_property
+    def neighbours(self) -> Indices:
+        """Each site and its four nearest, as (V, 5). It stands in for any that are not close."""
+        nearest = np.argsort(self.lengths, axis=1)[:, np.arange(5) % len(self.points)]
+        is_close = np.take_along_axis(self.lengths, nearest, axis=1) < 1.5 * self.spacing
+        return np.where(is_close, nearest, nearest[:, :1])
 
     def frontier(self) -> Bools:
         """Return which sites look out on unknown space."""

@@ -66,12 +66,8 @@ def best_path(costs: Floats, moves: Indices, tolls: Floats, start: int, discount
     to_go, counts = np.zeros((len(costs) + 1, len(moves))), (tolls < math.inf).sum(axis=1)
     for stage in range(len(costs) - 1, -1, -1):
         for site in range(len(moves)):
-            to_go[stage, site] = (
-                discount
-                * _best_move(
-                    costs[stage], to_go[stage + 1], moves[site], tolls[site], counts[site]
-                )[0]
-            )
+            own = moves[site], tolls[site], counts[site]
+            to_go[stage, site] = discount * _best_move(costs[stage], to_go[stage + 1], *own)[0]
     path = np.empty(len(costs), dtype=np.intp)
     for stage in range(len(costs)):
         start = path[stage] = _best_move(

@@ -42,7 +42,7 @@ class Futures:
         self._velocity, self._path = np.zeros(2), np.zeros((0, 2))
         self._speed, self._least_speed, self._is_tied = 0.75 * pace, 0.1 * pace, is_tied
         self._stood = self._driven = self._silence = 0.0
-        self._in_reach: tuple[Sites | None, Floats | float] = None, 1.0
+        self._lost_goals = np.zeros((0, 2))
 
     def hear(
         self, elapsed: float, here: Floats, velocity: Floats, path: Floats | None, spacing: float
@@ -60,11 +60,12 @@ class Futures:
             self._track.append(self._here)
         self._path = _rest_of(path, self._here, spacing)
 
-    def lose(self, silence: float, sites: Sites, in_reach: Floats) -> None:
-        """Take the seconds since the last pose. The goals are drawn where it could be found."""
-        if not self._silence or self._in_reach[0] is not sites:
-            self._in_reach = sites, in_reach
-            self.weights.fill(1.0)
+    def lose(self, silence: float, sites: Sites, floor: Floats) -> None:
+        """Take the seconds since the last pose. Its goals are drawn once, on this floor."""
+        if not self._silence:
+            odds = [floor * self._fits(sites) ** power for power in (1, 0.3, 0.1)]
+            odds = np.sum([each / each.sum() for each in odds], axis=0)
+            self._lost_goals = sites.points[_drawn(odds, self._luck[0])]
         self._silence = silence
 
     def miss(self, chances: Floats, patience: Floats) -> None:
@@ -78,17 +79,14 @@ class Futures:
         each site, over all known floor. A future that goes on there loses signal as it goes.
         """
         luck, pace, start, stay, onward, fade = self._luck
-        marks = [self._track[-min(back + 1, len(self._track))] for back in _LOOKS_BACK]
-        marks = marks if len(self._track) > 1 else [self._here - _STOP * self._velocity] * 4
-        here, home, *passed = sites.at(np.array([self._here, self._home, *marks])).tolist()
+        here, home = sites.at(np.array([self._here, self._home])).tolist()
         floor = np.isfinite(sites.lengths[here]) * (sites.areas + unexplored)
-        floor *= self._in_reach[1] if self._silence else 1.0
         if len(self._path):
             goals = np.tile(sites.at(self._path), (FUTURES, 1))
+        elif self._silence:
+            goals = sites.at(self._lost_goals)[:, None]
         else:
-            fits = _likelihoods(sites, here, passed)
-            odds = [floor * fits**power for power in ((1, 0.3, 0.1) if self._silence else (1,))]
-            goals = _drawn(np.sum([each / each.sum() for each in odds], axis=0), luck)[:, None]
+            goals = _drawn(floor * self._fits(sites), luck)[:, None]
         afterwards = _drawn(floor, (onward - _GOES_HOME) / (1 - _GOES_HOME))
         afterwards[onward < _GOES_HOME] = home
         stops = np.column_stack([np.full(FUTURES, here), goals, afterwards])
@@ -104,6 +102,7 @@ class Futures:
         losses = np.minimum(2 * beyond, _UNKNOWN) * np.sqrt(onward)[:, None]
         if self._silence:  # Its links may be weaker than the model says.
             losses -= _FADE * np.log(fade)[:, None]
+        places = sites.neighbours[places, np.arange(FUTURES)[:, None] % 5]  # It may swerve.
         return np.where(metres <= speeds * waits[:, :1], -1, places), losses
 
     def _waits(self, luck: Floats) -> Floats | float:
@@ -116,16 +115,18 @@ class Futures:
             return (0.7 * self._stood + _WAIT) * luck / (1 - luck)
         return np.where(luck < _HALTS, _STAY * luck / _HALTS, 0.0)
 
-
-def _likelihoods(sites: Sites, here: int, passed: list[int]) -> Floats:
-    """Return how well each site fits as the goal of a robot that has passed these on its way."""
-    lengths = sites.lengths[here]
-    odds = np.minimum(lengths / sites.spacing + 1.0, _FAR).astype(np.float64)
-    for mark in (mark for mark in passed if math.isfinite(lengths[mark])):
-        with np.errstate(invalid="ignore"):  # for sites that neither can reach
-            detours = np.nan_to_num(lengths[mark] + lengths - sites.lengths[mark])
-        odds *= _WHIM + np.exp(-detours / (1.2 * sites.spacing + 0.05 * lengths[mark]))
-    return np.asarray(odds)
+    def _fits(self, sites: Sites) -> Floats:
+        """Return how well each site fits as the goal of a robot that has left this track."""
+        marks = [self._track[-min(back + 1, len(self._track))] for back in _LOOKS_BACK]
+        marks = marks if len(self._track) > 1 else [self._here - _STOP * self._velocity] * 4
+        here, *passed = sites.at(np.array([self._here, *marks])).tolist()
+        lengths = sites.lengths[here]
+        odds = np.isfinite(lengths) * np.minimum(lengths / sites.spacing + 1.0, _FAR, dtype=float)
+        for mark in (mark for mark in passed if math.isfinite(lengths[mark])):
+            with np.errstate(invalid="ignore"):  # for sites that neither can reach
+                detours = np.nan_to_num(lengths[mark] + lengths - sites.lengths[mark])
+            odds *= _WHIM + np.exp(-detours / (1.2 * sites.spacing + 0.05 * lengths[mark]))
+        return np.asarray(odds)
 
 
 def _drawn(odds: Floats, luck: Floats) -> Indices:

@@ -120,14 +120,8 @@ class RelayPaths:
         step, table, count = self._step, self._table, len(self._movable)
         table.follow(step.sampler.links, np.vstack([step.tasks, step.relays]))
         held_up = [self._first + relay for relay in self._held_up]
-        self._scenes = Scenes(
-            step,
-            table,
-            self._futures,
-            stage,
-            held_up,
-            min((self._time - self._planned_at) / stage, 1.0),
-        )
+        passed = min((self._time - self._planned_at) / stage, 1.0)
+        self._scenes = Scenes(step, table, self._futures, stage, held_up, passed)
         self._planned_at = self._time
         table.prepare(self._places(self._paths), is_refreshing=True)
         turns = int(np.clip(_WORK * min(step.period, 1.0) / self._scenes.work, 1, count))

@@ -30,7 +30,9 @@ BROKEN = 2.0
 """What it costs for a stage to leave one source without a route. All airtime costs about 1."""
 _OWN_ROUTE, _FREE = 1.5, 1.0
 """The weight of a relay's own route, and how much of its cost is free: all but a likely break."""
-_LOST = 0.5  # the weight of a robot that is not heard, so that none is given up to search for it
+_LOST, _UNFOUND = 3.0, 2.5
+"""The weight of a robot that is not heard, and the most that its route costs. Only few of its
+futures can be heard at once, and those that no relay gets near must not draw the relays."""
 _SLOWEST = 0.7  # the cost of the weakest link's airtime, over the root of the number of senders
 _LINGERING = 2  # stages in which a future that is just out of earshot loses a factor of e
 _EARSHOT = 4.0  # dB by which a link may be too weak, and still be just out of earshot
@@ -76,7 +78,8 @@ class Scenes:
         gains[:, held_up] -= _HELD_UP[:, None]
         self._gains = np.round(np.maximum(gains, LEVELS[0]) / STEP).astype(np.intp)
         sinks, weights, free = _commodities(step)
-        costs = *self._link_costs(step), _airtime_prices(step), weights, free
+        most = np.where(silences > 0, _UNFOUND, np.inf)
+        costs = *self._link_costs(step), _airtime_prices(step), weights, free, most
         self._costs: tuple[Any, ...] = sinks, *(each.astype(np.float32) for each in costs)
         self.work = len(STAGE_OF) * count * (robots * (robots + 8) + np.count_nonzero(weights))
         """A measure of the time that `costs` takes for all scenes."""
@@ -93,7 +96,7 @@ class Scenes:
         """Tell a lost robot's futures how likely each is to go unheard now."""
         table, silences = self._table, step.motion.silences
         count, listeners = len(table.sites.points), np.flatnonzero(silences == 0)
-        futures.lose(silences[row], table.sites, _in_reach(step, table))
+        futures.lose(silences[row], table.sites, _floor_in_reach(step, table))
         sites, losses = futures.at(table.sites, table.unexplored, np.zeros(1))
         table.prepare(count + listeners)
         entries = table.entries[count + listeners, np.where(sites < 0, count + row, sites)]
@@ -118,12 +121,13 @@ class Scenes:
         return times, BROKEN * (self._failing(LEVELS) + 0.7 * np.log1p((working - LEVELS) / 10))
 
 
-def _in_reach(step: Step, table: LinkTable) -> Floats:
-    """Return 1 for each site that a chain of all relays could reach, and else next to 0."""
+def _floor_in_reach(step: Step, table: LinkTable) -> Floats:
+    """Return the floor at each site. It counts less near the end of a chain of all relays."""
     is_heard, count = step.motion.silences == 0, len(step.tasks)
     anchors = np.vstack([step.tasks, step.relays])[is_heard][: max(is_heard[:count].sum(), 1), :2]
     hops = distances(table.sites.points, anchors).min(axis=1) / step.sampler.links.safe_range
-    return np.where(hops < 0.9 * (is_heard[count:].sum() + 1), 1.0, 1e-6)
+    spare = np.maximum(1 - hops / (0.9 * (is_heard[count:].sum() + 1)), 1e-30)
+    return np.asarray((table.sites.areas + table.unexplored) * spare**0.2)
 
 
 def _spread_evenly(weights: Floats, sites: Indices, row: int) -> Indices:

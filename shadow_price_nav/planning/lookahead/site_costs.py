@@ -30,13 +30,14 @@ def site_costs(
     prices: Singles,
     weights: Singles,
     free: Singles,
+    most: Singles,
 ) -> Singles:
     """Return the (S, V) cost of S scenes, with the `relay` at each of the first `count` places.
 
     The N robots are at (S, N) `places` of the link table, and add (S, N) `gains` to its `entries`.
     A link costs its time at the mean of its ends' `prices`, plus its risk. Each of C commodities
     costs the cheapest routes to its (C, N) `sinks`, by the (C, N) `weights` of its sources. The
-    first `free` of such a route's cost does not count.
+    first `free` of such a route's cost does not count, nor what exceeds its source's `most`.
     """
     (scenes, robots), top = places.shape, len(times) - 1
     costs = np.zeros((scenes, count), dtype=np.float32)
@@ -77,12 +78,8 @@ def site_costs(
                 _relax(leaving, np.float32(0), via[sink])
                 _relax(without, np.float32(0), routes[sink])
             for i in range(robots):
-                weight, direct, own, least = (
-                    weights[commodity, i],
-                    without[i],
-                    via[i],
-                    free[commodity],
-                )
+                weight, least = weights[commodity, i], free[commodity]
+                direct, own = min(without[i], most[i]), via[i]
                 for v in range(count * (weight > 0)):
                     cost = own[v] + leaving[v] if own[v] + leaving[v] < direct else direct
                     total[v] += weight * (cost if cost > least else least)
@@ -92,5 +89,5 @@ def site_costs(
 @warm_up
 def _example() -> None:
     one, rows, table = np.ones((1, 1)), np.zeros((1, 1), dtype=np.intp), np.ones(1, np.float32)
-    costs = one > 0, table, table, table, table[None], table
+    costs = one > 0, table, table, table, table[None], table, table
     site_costs(rows.astype(np.int16), rows, rows, 0, 1, *costs)

@@ -46,6 +46,16 @@ def test_silence_rules_out_where_the_robot_would_be_heard():
     assert shares(futures, 0.0)[1] > 0.9
 
 
+def test_what_silence_ruled_out_stays_so_on_other_sites():
+    futures, nowhere = after_driving_east(), np.zeros(len(SITES.points))
+    others = sites_in(space_of(None, CROSS), 0.25, (0, 0, 99, 99), 1.7)
+    futures.lose(20.0, others, others.areas)
+    sites = futures.at(others, 0 * others.areas, np.zeros(1))[0][:, 0]
+    futures.miss(np.where(others.points[sites, 1] > 29, 0.01, 1.0), 1.0)
+    futures.lose(21.0, SITES, nowhere + 1)
+    assert shares(futures, 0.0)[1] > 0.9
+
+
 def test_the_longer_a_robot_stands_the_longer_it_is_expected_to():
     def staying(seconds, is_tied=False):
         futures = Futures(np.array([10.0, 31]), 1.0, is_tied, 0)

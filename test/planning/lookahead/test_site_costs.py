@@ -20,12 +20,16 @@ def test_the_cost_at_each_site_is_that_of_the_cheapest_routes(seed):
     times, risks = rng.random((2, 40), dtype=np.float32)
     prices, weights = rng.random(5, dtype=np.float32), rng.random((2, 5), dtype=np.float32)
     sinks, free = np.array([[1, 0, 0, 0, 0], [0, 1, 1, 0, 0]], bool), np.float32([0, 0.5])
-    found = site_costs(entries, places, gains, 4, 9, sinks, times, risks, prices, weights, free)
+    most = np.float32([np.inf, 0.4, np.inf, 0.7, np.inf])
+    found = site_costs(
+        entries, places, gains, 4, 9, sinks, times, risks, prices, weights, free, most
+    )
     for scene, site in product(range(3), range(9)):
         at = np.append(places[scene, :4], site)
         levels = np.clip(entries[np.ix_(at, at)] + gains[scene] + gains[scene, :, None], 0, 39)
         routes = shortest_path((prices + prices[:, None]) / 2 * times[levels] + risks[levels])
-        costs = np.maximum([routes[:, own].min(axis=1) for own in sinks], free[:, None])
+        costs = np.minimum([routes[:, own].min(axis=1) for own in sinks], most)
+        costs = np.maximum(costs, free[:, None])
         assert found[scene, site] == pytest.approx(np.sum(weights * costs), rel=1e-4)
 
 
