@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.safety import WatchedLoop
 from shadow_price_nav.fleet.live_map import LiveMap
 from shadow_price_nav.fleet.supervisor import Supervisor
-from shadow_price_nav.maps.grid import UNKNOWN, OccupancyMap
+from shadow_price_nav.maps.grid import FREE, UNKNOWN, OccupancyMap
 
 LIDAR, EVERY = 12.0, 4.0  # metres, and seconds between maps
 BEAMS = np.exp(2j * np.pi * np.arange(1440) / 1440).view(float).reshape(-1, 2)
@@ -33,7 +33,7 @@ class ExploringLoop(WatchedLoop):
                 columns, rows = floor.to_cells(points[floor.covers(points)]).astype(int).T
                 seen[rows, columns] = True
             self._known |= self._seen[self.network.contact[: len(tasks)]].any(axis=0)
-            cells = np.where(self._known, floor.cells, UNKNOWN)
+            cells = np.where(self._known, 100 * (floor.cells != FREE), UNKNOWN)
             self.supervisor.live_map.offer(OccupancyMap(cells, floor.resolution, floor.origin))
             self.supervisor.live_map.get(wait=True)
         super().round(time, tasks)

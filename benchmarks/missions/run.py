@@ -7,6 +7,7 @@ Methods
     bundle         The planner.
     told           The same, told each scout's path up to its next stop.
     exploring      The same, on a live map that holds only what the robots in contact have seen.
+    navigating     The same, with relays that get only goals, as Nav2 does.
     hold           The relays stay at the entrance.
     crumbsNN       Breadcrumbs: each relay follows a scout, and stops for good just before its true
                    signal from the best stopped node falls under -NN dBm. They pass through robots.
@@ -24,6 +25,7 @@ import numpy as np
 
 import shadow_price_nav as spn
 from benchmarks.indoors import breaches, least_clearance, timed
+from benchmarks.missions.navigating import NavigatingLoop
 from benchmarks.missions.sites import NEED, PERIOD, Mission, development_sites, random_site
 from benchmarks.safety import WatchedLoop
 from shadow_price_nav.contact.routes import in_contact
@@ -41,11 +43,15 @@ def planner(mission, method, seconds, faults):
         from benchmarks.missions.exploring import ExploringLoop  # Older releases lack its parts.
 
         loop = ExploringLoop(settings, mission.starts)
+    elif method == "navigating":
+        loop = NavigatingLoop(settings, mission.starts)
     else:
         loop = WatchedLoop(settings, mission.starts, *told)
     loop.solver.answer = timed(loop.solver.answer, seconds)
     frames = loop.run(zip(mission.times, tasks, strict=True))
     track = np.array([frame.positions[tasks.shape[1] :] for frame in frames])
+    if method == "navigating":  # Walls and robots are then the stack's concern.
+        return track
     history = np.array(loop.history)
     clearance = least_clearance(settings.map, history[:, tasks.shape[1] :].reshape(-1, 2))
     faults += ["wall"] * (clearance < settings.relays[0].radius)

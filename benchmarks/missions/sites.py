@@ -155,7 +155,7 @@ class Mission:
         values |= {"min_separation": site.separation}
         values |= {"v_max": 1.0, "plan_period": PERIOD, "command_period": 0.1}
         self.settings = read_settings(values | (ROCK if "mine" in site.kind else {}))
-        roads, spots = _roads_on(self.settings.map), []
+        roads, spots = roads_on(self.settings.map), []
         for node in np.argsort(roads.tree(site.base)[0]):
             point = roads.points[node]
             if roads.room[node] > 0.55 and all(np.linalg.norm(point - s) >= 0.9 for s in spots):
@@ -176,4 +176,4 @@ class Mission:
         self.tasks = np.stack(tracks, axis=1)
 
 
-_roads_on = cache(Roads)
+roads_on = cache(Roads)

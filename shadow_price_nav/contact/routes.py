@@ -49,54 +49,36 @@ def margins_within(links: LinkModel, positions: Floats, rows: Indices) -> Floats
 
 
 class Routes:
-    """The routes to `host` of the robots in these `rows` of the fleet's (N, D) `positions`.
+    """The routes to planner_host, which is in the row `host`, of the robots that are heard.
 
     No move may take a route's margin below 0, or below what it is now if that is less. A robot
     counts as being anywhere on the path that it has claimed, so they may arrive in any order.
-    `fixed` nodes give no sign of life, and are looked after only if the model has them in contact.
+    Fixed nodes give no sign of life, and are looked after only if the model has them in contact.
 
     If it `is_lenient`, a move must only keep the mover's own route working. A robot that can still
-    be steered can then fetch the others back. A fleet that `is_searching` stretches its routes to
-    their limit, so then they must all keep working.
+    be steered can then fetch the others back. A search stretches the routes to their limit, so
+    then they must all keep working.
     """
 
     def __init__(
-        self,
-        links: LinkModel,
-        positions: Floats,
-        rows: Indices,
-        host: int,
-        fixed: Bools,
-        is_lenient: bool,
-        is_searching: bool,
+        self, settings: Settings, snapshot: Snapshot, links: LinkModel, host: int, is_lenient: bool
     ) -> None:
-        self.links = links
-        self.positions = positions
-        self.rows = rows
-        self.host = host
+        self.links, self.host = links, host
+        self.positions = positions = snapshot.positions
+        self.rows = rows = np.flatnonzero(snapshot.fresh)
         self._index = {row: index for index, row in enumerate(rows.tolist())}
         self._paths = [point[None] for point in positions[rows]]
-        self._claimed = self._now = margins_within(links, positions, rows)
+        self._claimed = margins_within(links, positions, rows)
         self.margins = np.full(len(positions), -np.inf)
         """The (N,) margin of each robot's route now."""
-        self.margins[rows] = route_margins(self._now, self._index[host])
-        self._guarded = list(range(len(rows))) if is_searching or not is_lenient else []
+        self.margins[rows] = route_margins(self._claimed, self._index[host])
+        self._guarded = list(range(len(rows))) if snapshot.sought.any() or not is_lenient else []
         least = _LENIENCE * links.margin_at_range * is_lenient
         self._needed = np.minimum(self.margins[rows], least) * (1 + 1e-9) - 1e-9
+        fixed = np.array([robot.position is not None for robot in settings.robots])
         if np.any(doubtful := fixed[rows] & (self.margins[rows] < 0)):
             heard = in_contact(links.among(rows), positions[rows], self._index[host])
             self._needed[doubtful & ~heard] = -np.inf
-
-    @classmethod
-    def of(
-        cls, settings: Settings, snapshot: Snapshot, links: LinkModel, is_lenient: bool
-    ) -> "Routes | None":
-        """Return the routes among the robots that are heard, or None without planner_host."""
-        if (host := settings.host) is None:
-            return None
-        fixed = np.array([robot.position is not None for robot in settings.robots])
-        heard, is_searching = np.flatnonzero(snapshot.fresh), bool(snapshot.sought.any())
-        return cls(links, snapshot.positions, heard, host, fixed, is_lenient, is_searching)
 
     def claim(self, row: int, paths: Floats) -> int | None:
         """Give a robot the first of (C, S, D) paths that keeps all routes; return which, if any."""

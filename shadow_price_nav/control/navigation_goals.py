@@ -16,6 +16,7 @@ from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
 _NOTICEABLE = 0.02  # of d0
+_AMONG_WALLS = 0.3  # metres that are noticeable there, as they can open the view round a corner
 _SHOWN_EVERY = 1.0  # seconds between targets that are only for show
 _UNDISTURBED = 2.0  # seconds that a navigation stack is left with each goal
 _NEW_WAY = 0.25  # of the distance to go: a goal that has moved less can wait until it settles
@@ -71,6 +72,8 @@ class GoalSender:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._noticeable = _NOTICEABLE * settings.channel.d0
+        if settings.map or settings.map_topic:
+            self._noticeable = min(self._noticeable, _AMONG_WALLS)
         self._under_way: dict[int, _Goal] = {}
         self._stops: dict[int, _Stop] = {}
         self._sent: dict[int, deque[complex]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))

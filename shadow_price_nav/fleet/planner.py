@@ -70,8 +70,8 @@ class Planner:
             flow = solve_network(*heard, demand, settings.solver, settings.gap) if demand else None
 
         # The navigator finds the paths, and the guard cuts back whatever would break a route.
-        weighs_risk = self._goal_planner.weighs_risk
-        routes = Routes.of(settings, snapshot, links, is_lenient=weighs_risk)
+        weighs_risk, host = self._goal_planner.weighs_risk, settings.host
+        routes = None if host is None else Routes(settings, snapshot, links, host, weighs_risk)
         if routes and settings.steers and not weighs_risk:
             for row, goal in recalls(settings, routes).items():
                 relay = row - first

@@ -12,9 +12,9 @@ def sets_off(time):
     return 0.2 * min(time, 1)
 
 
-def sent(target, seconds, drive="external", joins_at=None, relay=sets_off):
+def sent(target, seconds, drive="external", joins_at=None, relay=sets_off, **values):
     """The time and x of each goal, or None for a cancellation. `relay` gives its x, if heard."""
-    settings, goals = trio(drive=drive), []
+    settings, goals = trio(drive=drive, **values), []
     sender, store = GoalSender(settings), PoseStore(settings, steering=True)
     for time in np.arange(0, seconds, 0.25):
         if (x := relay(time)) is not None:
@@ -32,6 +32,14 @@ def test_a_goal_that_was_followed_is_repeated_only_after_the_stack_gave_up():
     assert sent(lambda _: 4, 60) == [(0, 4)]
     assert len(sent(lambda _: 4, 100)) == 2
     assert len(sent(lambda _: 0.4, 100)) == 1
+
+
+def test_among_walls_a_goal_that_moves_a_little_is_sent_however_far_the_radios_reach():
+    def target(time):
+        return 4 if time < 5 else 4.6
+
+    assert [x for _, x in sent(target, 9, channel__d0=80)] == [4]
+    assert [x for _, x in sent(target, 9, map_topic="map", channel__d0=80)] == [4, 4.6]
 
 
 def test_a_goal_is_repeated_every_few_seconds_until_a_stack_that_is_starting_follows_it():

@@ -42,7 +42,7 @@ class Futures:
         self._velocity, self._path = np.zeros(2), np.zeros((0, 2))
         self._speed, self._least_speed, self._is_tied = 0.75 * pace, 0.1 * pace, is_tied
         self._stood = self._driven = self._silence = 0.0
-        self._lost_goals = np.zeros((0, 2))
+        self._lost_goals, self._explores = np.zeros((0, 2)), np.zeros(FUTURES, dtype=bool)
 
     def hear(
         self, elapsed: float, here: Floats, velocity: Floats, path: Floats | None, spacing: float
@@ -60,12 +60,13 @@ class Futures:
             self._track.append(self._here)
         self._path = _rest_of(path, self._here, spacing)
 
-    def lose(self, silence: float, sites: Sites, floor: Floats) -> None:
-        """Take the seconds since the last pose. Its goals are drawn once, on this floor."""
+    def lose(self, silence: float, sites: Sites, unexplored: Floats, in_reach: Floats) -> None:
+        """Take the seconds since the last pose. The goals are drawn once, where it can be found."""
         if not self._silence:
-            odds = [floor * self._fits(sites) ** power for power in (1, 0.3, 0.1)]
-            odds = np.sum([each / each.sum() for each in odds], axis=0)
-            self._lost_goals = sites.points[_drawn(odds, self._luck[0])]
+            floor, fits = (sites.areas + unexplored) * in_reach, self._fits(sites)
+            odds = [floor * fits**power for power in (1, 0.3, 0.1)]
+            goals = _drawn(np.sum([each / each.sum() for each in odds], axis=0), self._luck[0])
+            self._lost_goals, self._explores = sites.points[goals], unexplored[goals] > 0
         self._silence = silence
 
     def miss(self, chances: Floats, patience: Floats) -> None:
@@ -85,6 +86,9 @@ class Futures:
             goals = np.tile(sites.at(self._path), (FUTURES, 1))
         elif self._silence:
             goals = sites.at(self._lost_goals)[:, None]
+            if unexplored.any():  # The edge of a live map may have moved on since.
+                edges = np.where(unexplored > 0, sites.lengths[goals[:, 0]], np.inf)
+                goals[self._explores, 0] = edges.argmin(axis=1)[self._explores]
         else:
             goals = _drawn(floor * self._fits(sites), luck)[:, None]
         afterwards = _drawn(floor, (onward - _GOES_HOME) / (1 - _GOES_HOME))
@@ -101,7 +105,7 @@ class Futures:
         beyond = waited / sites.spacing * (is_unknown[:, None] & (places == goals[:, -1:]))
         losses = np.minimum(2 * beyond, _UNKNOWN) * np.sqrt(onward)[:, None]
         if self._silence:  # Its links may be weaker than the model says.
-            losses -= _FADE * np.log(fade)[:, None]
+            losses = 2 * losses - _FADE * np.log(fade)[:, None]
         places = sites.neighbours[places, np.arange(FUTURES)[:, None] % 5]  # It may swerve.
         return np.where(metres <= speeds * waits[:, :1], -1, places), losses
 

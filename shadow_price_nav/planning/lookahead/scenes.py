@@ -96,7 +96,7 @@ class Scenes:
         """Tell a lost robot's futures how likely each is to go unheard now."""
         table, silences = self._table, step.motion.silences
         count, listeners = len(table.sites.points), np.flatnonzero(silences == 0)
-        futures.lose(silences[row], table.sites, _floor_in_reach(step, table))
+        futures.lose(silences[row], table.sites, table.unexplored, _in_reach(step, table))
         sites, losses = futures.at(table.sites, table.unexplored, np.zeros(1))
         table.prepare(count + listeners)
         entries = table.entries[count + listeners, np.where(sites < 0, count + row, sites)]
@@ -121,13 +121,12 @@ class Scenes:
         return times, BROKEN * (self._failing(LEVELS) + 0.7 * np.log1p((working - LEVELS) / 10))
 
 
-def _floor_in_reach(step: Step, table: LinkTable) -> Floats:
-    """Return the floor at each site. It counts less near the end of a chain of all relays."""
+def _in_reach(step: Step, table: LinkTable) -> Floats:
+    """Return a weight for each site, which falls to nothing where a chain of all relays ends."""
     is_heard, count = step.motion.silences == 0, len(step.tasks)
     anchors = np.vstack([step.tasks, step.relays])[is_heard][: max(is_heard[:count].sum(), 1), :2]
     hops = distances(table.sites.points, anchors).min(axis=1) / step.sampler.links.safe_range
-    spare = np.maximum(1 - hops / (0.9 * (is_heard[count:].sum() + 1)), 1e-30)
-    return np.asarray((table.sites.areas + table.unexplored) * spare**0.2)
+    return np.asarray(np.maximum(1 - hops / (0.9 * (is_heard[count:].sum() + 1)), 1e-30) ** 0.2)
 
 
 def _spread_evenly(weights: Floats, sites: Indices, row: int) -> Indices:

@@ -40,7 +40,7 @@ def test_a_path_decides_the_branch_until_the_robot_leaves_it():
 
 def test_silence_rules_out_where_the_robot_would_be_heard():
     futures, nowhere = after_driving_east(), np.zeros(len(SITES.points))
-    futures.lose(20.0, SITES, nowhere + 1)
+    futures.lose(20.0, SITES, nowhere, 1.0)
     sites = futures.at(SITES, nowhere, np.zeros(1))[0][:, 0]
     futures.miss(np.where(SITES.points[sites, 1] > 29, 0.01, 1.0), 1.0)
     assert shares(futures, 0.0)[1] > 0.9
@@ -49,11 +49,21 @@ def test_silence_rules_out_where_the_robot_would_be_heard():
 def test_what_silence_ruled_out_stays_so_on_other_sites():
     futures, nowhere = after_driving_east(), np.zeros(len(SITES.points))
     others = sites_in(space_of(None, CROSS), 0.25, (0, 0, 99, 99), 1.7)
-    futures.lose(20.0, others, others.areas)
+    futures.lose(20.0, others, 0 * others.areas, 1.0)
     sites = futures.at(others, 0 * others.areas, np.zeros(1))[0][:, 0]
     futures.miss(np.where(others.points[sites, 1] > 29, 0.01, 1.0), 1.0)
-    futures.lose(21.0, SITES, nowhere + 1)
+    futures.lose(21.0, SITES, nowhere, 1.0)
     assert shares(futures, 0.0)[1] > 0.9
+
+
+def test_a_lost_explorer_is_expected_at_the_edge_of_the_map_as_that_moves_on():
+    def edge_at(y):
+        return 1.0 * (np.abs(SITES.points[:, 1] - y) < SITES.spacing)
+
+    futures = after_driving_east()
+    futures.lose(99.0, SITES, edge_at(40), 1.0)
+    sites = futures.at(SITES, edge_at(55), np.zeros(1))[0][:, 0]
+    assert np.median(SITES.points[sites, 1]) == pytest.approx(55, abs=2)
 
 
 def test_the_longer_a_robot_stands_the_longer_it_is_expected_to():

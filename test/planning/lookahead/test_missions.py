@@ -30,6 +30,7 @@ def mission(tmp_path):
         pytest.param("bundle", {"drive": "differential"}, marks=pytest.mark.slow),
         pytest.param("bundle", {"learn_channel": True, "shadowing": 4}, marks=pytest.mark.slow),
         pytest.param("exploring", {}, marks=pytest.mark.slow),
+        pytest.param("navigating", {}, marks=pytest.mark.slow),
     ],
 )
 def test_relays_keep_the_scouts_that_standing_ones_lose(mission, method, changes):
