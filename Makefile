@@ -20,7 +20,7 @@ demo: $(VENV)/.demo
 ifeq ($(SCENARIO),mesh)
 	@$(BIN)/python -m benchmarks.mesh.demo $(ARGS)
 else ifeq ($(SCENARIO),search)
-	@$(BIN)/python -m benchmarks.missions.demo
+	@$(BIN)/python -m benchmarks.search_demo
 else
 	@$(BIN)/python -m shadow_price_nav.ros.demo $(SCENARIO:%=--params-file config/%.yaml) $(ARGS)
 endif

@@ -13,6 +13,7 @@ import numpy as np
 from shadow_price_nav.arrays import clip_norms
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.fleet.exchange import PlanRequest, WantedDetails, summarise
+from shadow_price_nav.fleet.service import service_of
 from shadow_price_nav.fleet.solver import Solver
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.poses.pose import Pose
@@ -102,7 +103,8 @@ class ScriptedSolver(Solver):
         legs = np.nan_to_num(goals - snapshot.positions[len(settings.tasks) :])
         velocities = clip_norms(legs / 0.6, np.array([relay.v_max for relay in settings.relays]))
         plan = Plan(snapshot, np.arange(len(snapshot.fresh)), velocities, goals)
-        return summarise(settings, plan, None, 0.0, request.details)
+        service = service_of(settings, settings.links, snapshot.positions, plan.members, None, 0.01)
+        return summarise(settings, plan, None, service, 0.0, request.details)
 
 
 class FieldLoop:

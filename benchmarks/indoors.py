@@ -13,15 +13,13 @@ import time
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import binary_dilation
-from scipy.spatial import KDTree
 from tqdm import tqdm
 
+from benchmarks.faults import breaches, least_clearance
+from benchmarks.irsim_relays import IrSimRelays
 from benchmarks.safety import DRIVES, WatchedLoop
 from shadow_price_nav import Tracker, place_relays
-from shadow_price_nav.maps.grid import FREE
 from shadow_price_nav.maps.space import TARGET_SPACING
-from shadow_price_nav.planning import methods
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import (
     fleet_names,
@@ -36,7 +34,6 @@ STALL = 15.0
 """Seconds in which a relay that is away from its target must move SEPARATION, or is deadlocked."""
 VALUES = {"channel.model": "wifi", "access_point": "task_0", "v_max": 1.0, "w_max": 1.8}
 VALUES |= {"min_separation": SEPARATION, "plan_period": 0.5, "command_period": 0.1}
-methods.METHODS["spaced"] = "benchmarks.spaced_relays:SpacedMethod"
 METHODS = ("bundle", "hold", "spaced")
 FAULTS = {
     "touched": "a relay came within its radius of a wall",
@@ -45,15 +42,6 @@ FAULTS = {
     "deadlocked": "a relay deadlocked",
     "stopped": "the motion check stopped a relay",
 }
-
-
-def least_clearance(floor, points):
-    """Metres to the nearest square that is not free, by other code than the planner's."""
-    is_free = np.pad(floor.cells == FREE, 1)
-    walls = np.argwhere(binary_dilation(is_free) & ~is_free)[:, ::-1] - 0.5
-    cells = floor.to_cells(points)
-    offsets = np.abs(walls[KDTree(walls).query(cells, 8)[1]] - cells[:, None]) - 0.5
-    return float(np.linalg.norm(np.maximum(offsets, 0), axis=2).min() * floor.resolution)
 
 
 def limits(settings):
@@ -110,16 +98,6 @@ def closed_loop(loop, settings, track):
     return rates[: len(track)], is_deadlocked
 
 
-def breaches(history, count):
-    """Whether a relay moved towards a robot that was too close; and whether any ever was."""
-    relays = history[:, count:]
-    offsets = history[:, None] - relays[:, :, None]
-    apart = np.linalg.norm(offsets, axis=3) + np.eye(*offsets.shape[1:3], count)
-    closing = np.einsum("trd,trnd->trn", np.diff(relays, axis=0), offsets[:-1]) > 1e-9
-    too_close = apart[1:] < SEPARATION
-    return bool(np.any(too_close & closing)), bool(too_close.any())
-
-
 def run(seed, maps):
     turn, floor = divmod(seed, len(maps))
     drive, (tasks, relays) = DRIVES[turn % 2], FLEETS[turn // 2 % 2]
@@ -129,8 +107,6 @@ def run(seed, maps):
     starts, yaws = placed(settings, track[0][1]).relays, rng.uniform(-np.pi, np.pi, relays)
     loop, seconds, by_irsim = WatchedLoop(settings, starts, yaws), [], seed % 9 == 0
     if by_irsim:
-        from benchmarks.irsim_relays import IrSimRelays  # The missions run without ir-sim.
-
         loop.relays = IrSimRelays(settings, starts, yaws)
     loop.solver.answer = timed(loop.solver.answer, seconds)
     ours, is_deadlocked = closed_loop(loop, settings, track)
@@ -141,7 +117,7 @@ def run(seed, maps):
     }
     history, moment = np.array(loop.history), rng.integers(len(track))
     clearance = least_clearance(settings.map, history[:, tasks:].reshape(-1, 2))
-    caused, suffered = breaches(history, tasks)
+    caused, suffered = breaches(history, tasks, SEPARATION)
     return {
         "seed": seed,
         "map": maps[floor].stem,

@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 import shadow_price_nav as spn
 from benchmarks.fleets import D0, random_fleet
-from shadow_price_nav.planning.methods import PLACEMENT_METHODS, TRACKING_METHODS
+from shadow_price_nav.planning.methods import METHODS, PLACEMENT_METHODS
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.scenario import experiment_parameters, relay_starts, task_tracks
 
@@ -89,9 +89,9 @@ def tracking(seeds):
     rows = []
     for kind in DEMANDS:
         scenes = (mobility_scene(kind, s) for s in tqdm(range(seeds), leave=False, disable=None))
-        runs = [[tracked(method, *scene) for method in TRACKING_METHODS] for scene in scenes]
+        runs = [[tracked(method, *scene) for method in METHODS] for scene in scenes]
         bundle, *others = np.transpose(runs, (1, 2, 0))
-        for method, other in zip(TRACKING_METHODS[1:], others, strict=True):
+        for method, other in zip(list(METHODS)[1:], others, strict=True):
             rows.append([kind, method, *map(cell, bundle / other)])
     headings = ["Demand", "Over", "Mean utility", "Worst moment"]
     print_table(f"Tracking, {seeds} seeds, bundle over each", headings, rows)

@@ -26,6 +26,9 @@ if TYPE_CHECKING:  # Type checkers take `X as X` for an export, and cannot read 
     from shadow_price_nav.maps.map_file import read_map as read_map
     from shadow_price_nav.planning.place import Placement as Placement
     from shadow_price_nav.planning.place import place_relays as place_relays
+    from shadow_price_nav.planning.simple_rules import Breadcrumbs as Breadcrumbs
+    from shadow_price_nav.planning.steering import FleetView as FleetView
+    from shadow_price_nav.planning.steering import SteeringMethod as SteeringMethod
     from shadow_price_nav.planning.tracker import Tracker as Tracker
     from shadow_price_nav.radio.channel import Channel as Channel
     from shadow_price_nav.radio.channel import ExponentialChannel as ExponentialChannel
@@ -33,6 +36,8 @@ if TYPE_CHECKING:  # Type checkers take `X as X` for an export, and cannot read 
     from shadow_price_nav.radio.channel import WifiChannel as WifiChannel
     from shadow_price_nav.radio.links import LinkModel as LinkModel
     from shadow_price_nav.radio.links import link_model as link_model
+    from shadow_price_nav.simulation.bench import Moment as Moment
+    from shadow_price_nav.simulation.bench import Simulation as Simulation
 else:
     _MODULES = {
         "errors": ("ChoiceError", "InputError", "ShadowPriceError", "SolverError"),
@@ -45,9 +50,12 @@ else:
         "maps.grid": ("OccupancyMap",),
         "maps.map_file": ("read_map",),
         "planning.place": ("Placement", "place_relays"),
+        "planning.simple_rules": ("Breadcrumbs",),
+        "planning.steering": ("FleetView", "SteeringMethod"),
         "planning.tracker": ("Tracker",),
         "radio.channel": ("Channel", "ExponentialChannel", "LogDistanceChannel", "WifiChannel"),
         "radio.links": ("LinkModel", "link_model"),
+        "simulation.bench": ("Moment", "Simulation"),
     }
     __all__ = sorted(name for names in _MODULES.values() for name in names)
 

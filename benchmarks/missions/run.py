@@ -4,18 +4,18 @@ Each scout must send 2 Mbit/s to the base. The planner runs on the base, through
 so it neither hears nor commands a robot without a route. Runs are scored on the true links.
 
 Methods
-    bundle         The planner.
-    told           The same, told each scout's path up to its next stop.
-    exploring      The same, on a live map that holds only what the robots in contact have seen.
-    navigating     The same, with relays that get only goals, as Nav2 does.
-    hold           The relays stay at the entrance.
-    crumbsNN       Breadcrumbs: each relay follows a scout, and stops for good just before its true
-                   signal from the best stopped node falls under -NN dBm. They pass through robots.
+    bundle, hold, spaced, breadcrumbs, or any that is installed
+    told           bundle, told each scout's path up to its next stop.
+    exploring      bundle, on a live map that holds only what the robots in contact have seen.
+    crumbsN        Breadcrumbs at their best, with a margin of N dB. They measure the true signal,
+                   need no planner, and pass through robots.
 """
 
 import argparse
 import json
 import time
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing import Pool
 from pathlib import Path
@@ -24,110 +24,114 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import shadow_price_nav as spn
-from benchmarks.indoors import breaches, least_clearance, timed
-from benchmarks.missions.navigating import NavigatingLoop
+from benchmarks.faults import breaches, least_clearance
+from benchmarks.missions.exploring import EVERY, Mapper
 from benchmarks.missions.sites import NEED, PERIOD, Mission, development_sites, random_site
-from benchmarks.safety import WatchedLoop
-from shadow_price_nav.contact.routes import in_contact
-from shadow_price_nav.navigation.paths import distances_along, points_along
-from shadow_price_nav.simulation import task_robots
-from shadow_price_nav.simulation.radios import true_links
 
-GAP = 1.5  # metres by which a breadcrumb follows
+RADIUS = 0.25
 
 
-def planner(mission, method, seconds, faults):
-    settings, tasks = mission.settings, mission.tasks
-    told = (None, None, task_robots.KnownPaths(mission.times, tasks)) if method == "told" else ()
-    if method == "exploring":
-        from benchmarks.missions.exploring import ExploringLoop  # Older releases lack its parts.
+class TrueCrumbs(spn.Breadcrumbs):
+    def __init__(self, margin, links):
+        super().__init__(margin)
+        self._links = links
 
-        loop = ExploringLoop(settings, mission.starts)
-    elif method == "navigating":
-        loop = NavigatingLoop(settings, mission.starts)
-    else:
-        loop = WatchedLoop(settings, mission.starts, *told)
-    loop.solver.answer = timed(loop.solver.answer, seconds)
-    frames = loop.run(zip(mission.times, tasks, strict=True))
-    track = np.array([frame.positions[tasks.shape[1] :] for frame in frames])
-    if method == "navigating":  # Walls and robots are then the stack's concern.
-        return track
-    history = np.array(loop.history)
-    clearance = least_clearance(settings.map, history[:, tasks.shape[1] :].reshape(-1, 2))
-    faults += ["wall"] * (clearance < settings.relays[0].radius)
-    faults += ["separation"] * (
-        breaches(history, tasks.shape[1])[0] and settings.relays[0].min_separation > 0
-    )
-    faults += ["stopped"] * any(c.fault for c in loop.supervisor.controller.monitor.checks)
-    return track
+    def targets(self, fleet):
+        return super().targets(replace(fleet, links=self._links))
 
 
-def breadcrumbs(mission, links, threshold):
-    """Relays are dealt to the scouts in turn, and follow in their tracks."""
-    scouts, stopped, track = mission.tasks.shape[1] - 1, {}, [mission.starts]
-    driven, before = np.zeros((2, len(mission.starts)))
-    trails = [np.vstack([s, mission.tasks[:, 1 + n % scouts]]) for n, s in enumerate(track[0])]
-    done = [distances_along(trail) for trail in trails]
-    for step in range(1, len(mission.times)):
-        for n, relay in enumerate(track[-1]):
-            nodes = np.array([mission.tasks[0, 0], *stopped.values()])
-            if n not in stopped and links.strengths(relay[None], nodes).max() < threshold:
-                driven[n] = before[n]
-                stopped[n] = points_along(trails[n], driven[[n]])[0]
-            if n not in stopped:
-                before[n] = driven[n]
-                driven[n] += np.clip(done[n][step] - GAP * (1 + n // scouts) - driven[n], 0, PERIOD)
-        track.append(np.vstack([points_along(t, driven[[n]]) for n, t in enumerate(trails)]))
-    return np.array(track)
+@dataclass
+class Drive:
+    """The moments at which plans are made, and the fleet's positions at every command."""
+
+    moments: list
+    history: np.ndarray
+    seconds: list
 
 
-def scout_rates(links, tasks, relays):
-    """Each scout's Mbit/s: 0 if it is cut off, and else what all joined scouts get at once."""
-    fleet, rates = np.vstack([tasks, relays]), np.zeros(len(tasks))
-    rows = np.flatnonzero(in_contact(links, fleet, 0))
-    if len(joined := rows[rows < len(tasks)]) > 1:
-        demand = spn.Demand.access_point(len(joined), utility="max_min")
-        rates[joined] = spn.solve_network(fleet[rows], links, demand).utility
-    return rates[1:]
+def simulation_of(mission, method, warnings):
+    if method.startswith("crumbs"):
+        links = spn.Simulation(mission.parameters, mission.starts).links
+        unhindered = mission.parameters | {"planner_host": None, "min_separation": 0.0}
+        crumbs = TrueCrumbs(float(method.removeprefix("crumbs")), links)
+        return spn.Simulation(unhindered, mission.starts, crumbs)
+    method = "bundle" if method in ("told", "exploring") else method
+    return spn.Simulation(mission.parameters, mission.starts, method, warnings=warnings)
 
 
-def longest(flags):
-    edges = np.diff(np.r_[0, flags, 0])
-    return PERIOD * float((np.flatnonzero(edges < 0) - np.flatnonzero(edges > 0)).max(initial=0))
+def drive(mission, method, warnings=False, wait=0.0):
+    """With `wait`, a scout stands for so many seconds whenever it has less than that left."""
+    simulation, tracks = simulation_of(mission, method, warnings), mission.tasks
+    robots, last = np.arange(tracks.shape[1]), len(tracks) - 1
+    stands = np.append(np.all(tracks[1:] == tracks[:-1], axis=2), [robots >= 0], axis=0)
+    mapper, contact = Mapper(mission.map, len(robots)), robots >= 0
+    steps, waits_until = np.zeros(len(robots), dtype=int), np.zeros(len(robots))
+    moments, history, seconds = [], [], []
+    while True:
+        now, tasks, began = len(moments) * PERIOD, tracks[steps, robots], time.process_time()
+        if moments:
+            history.append(simulation.step(now - PERIOD / 2, (moments[-1].tasks + tasks) / 2))
+        for row, step in enumerate(steps) if method == "told" else ():
+            simulation.paths[row] = tracks[step : step + stands[step:, row].argmax() + 1, row]
+        if method == "exploring" and now % EVERY == 0:
+            simulation.show_map(mapper.scanned(tasks, contact))
+        moments.append(moment := simulation.step(now, tasks))
+        history.append(moment)
+        seconds.append(time.process_time() - began)
+        if steps.min() == last:
+            return Drive(moments, np.array([[*m.tasks, *m.relays] for m in history]), seconds)
+        is_warned = (moment.time_to_loss > 0) & (moment.time_to_loss < wait) & (waits_until < now)
+        waits_until[is_warned & ~stands[steps, robots]] = now + wait
+        steps, contact = np.minimum(steps + (waits_until <= now), last), moment.contact
+
+
+def stretches(flags):
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def figures_of(mission, drive):
+    rates = np.array([moment.sends[1:] for moment in drive.moments])
+    count, separation = rates.shape[1] + 1, mission.parameters["min_separation"]
+    relays = drive.history[:, count:]
+    faults = {
+        "wall": least_clearance(mission.map, relays.reshape(-1, 2)) < RADIUS,
+        "separation": breaches(drive.history, count, separation)[0],
+        "stopped": "stopped" in drive.moments[-1].states,
+    }
+    return {
+        "served": float((rates >= NEED).all(axis=1).mean()),
+        "outage": PERIOD
+        * max(float(np.diff(stretches(own == 0)).max(initial=0)) for own in rates.T),
+        "rate": float(rates.mean()),
+        "metres": float(np.linalg.norm(np.diff(relays, axis=0), axis=2).sum()),
+        "faults": [name for name, happened in faults.items() if happened],
+        "slow_plan": float(np.percentile(drive.seconds, 99)),
+    }
 
 
 def run(mission, method):
-    links, seconds, faults = true_links(mission.settings), [], []
-    if method == "hold":
-        relays = np.tile(mission.starts, (len(mission.times), 1, 1))
-    elif method.startswith("crumbs"):
-        relays = breadcrumbs(mission, links, -float(method.removeprefix("crumbs")))
-    else:
-        relays = planner(mission, method, seconds, faults)
-    rates = np.array(
-        [scout_rates(links, *both) for both in zip(mission.tasks, relays, strict=True)]
-    )
-    figures = {
-        "served": float((rates >= NEED).all(axis=1).mean()),
-        "outage": max(longest(own == 0) for own in rates.T),
-        "rate": float(rates.mean()),
-        "metres": float(np.linalg.norm(np.diff(relays, axis=0), axis=2).sum()),
-        "faults": faults,
-        "slow_plan": float(np.percentile(seconds or [0], 99)),
-    }
-    return figures, relays, rates
+    figures = figures_of(mission, drive(mission, method))
+    if method.startswith("crumbs") or mission.parameters.get("drive") == "external":
+        figures["faults"] = []  # They are not kept from robots.
+    return figures
 
 
-def one_mission(arguments, seed):
+@contextmanager
+def mission_of(arguments, seed):
     with TemporaryDirectory() as folder:
         if arguments.development:
             site = development_sites(arguments.maps, Path(folder))[seed % 6]
         else:
             site = random_site(seed, arguments.maps, Path(folder))
         mission = Mission(site, seed // 6 if arguments.development else seed)
-        mission.settings = mission.settings.changed(dict(w.split("=") for w in arguments.set))
-        own = {"seed": seed, "site": site.kind}
-        return [own | {"method": m} | run(mission, m)[0] for m in arguments.methods]
+        mission.parameters |= dict(word.split("=") for word in arguments.set)
+        yield mission
+
+
+def one_mission(arguments, seed):
+    with mission_of(arguments, seed) as mission:
+        own = {"seed": seed, "site": mission.site.kind}
+        return [own | {"method": m} | run(mission, m) for m in arguments.methods]
 
 
 def report(runs):
@@ -142,18 +146,24 @@ def report(runs):
             cells = [site, method, len(own), f"{served:.1%}", outages, f"{rate:.1f}", round(metres)]
             print("| " + " | ".join(map(str, cells)) + " |")
     print("faults:", [(r["seed"], r["method"], r["faults"]) for r in runs if r["faults"]] or "none")
-    print(f"99th percentile of a plan, at most: {1000 * max(r['slow_plan'] for r in runs):.0f} ms")
+    slowest = max(run["slow_plan"] for run in runs)
+    print(f"99th percentile of a period's work, at most: {1000 * slowest:.0f} ms")
 
 
-def main():
+def parser_for(description, methods):
     layout = argparse.RawDescriptionHelpFormatter
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=layout)
+    parser = argparse.ArgumentParser(description=description, formatter_class=layout)
     parser.add_argument("maps", type=Path, help="the folder with the two real floor plans")
-    parser.add_argument("--methods", nargs="+", default=["bundle", "told", "crumbs84", "hold"])
+    parser.add_argument("--methods", nargs="+", default=methods)
     parser.add_argument("--runs", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0, help="of the first run")
     parser.add_argument("--development", action="store_true", help="take the six known sites")
     parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE", help="parameters")
+    return parser
+
+
+def main():
+    parser = parser_for(__doc__, ["bundle", "told", "crumbs1", "hold"])
     parser.add_argument("--log", type=Path, help="write each run's figures to this file")
     arguments, began = parser.parse_args(), time.monotonic()
     seeds = range(arguments.seed, arguments.seed + arguments.runs)

@@ -5,18 +5,15 @@ planner's roadmaps. The scouts give way to nobody.
 """
 
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 import shadow_price_nav as spn
-from shadow_price_nav.maps.map_file import write_map
-from shadow_price_nav.navigation.paths import length_of, points_along
-from shadow_price_nav.settings.settings import read_settings
 
 PERIOD, NEED, STAY = 0.5, 2.0, 40.0  # s, Mbit/s, s
 ROCK = {"channel.wall_loss": 15.0, "channel.depth_loss": 3.0}
@@ -74,7 +71,8 @@ def random_site(seed, maps, folder):
         relays = 4 if "mine" in kind else len(ends) + 1
         site = Site(kind, file, tuple(base.tolist()), tuple(map(tuple, ends.tolist())), relays, 0.6)
         mission = Mission(site, seed)
-        links, demand = mission.settings.links, mission.settings.demand
+        links = spn.Simulation(mission.parameters, mission.starts).links
+        demand = spn.Demand.access_point(len(ends) + 1, utility="max_min")
         tasks, starts = np.vstack([mission.tasks[0, 0], ends]), mission.starts
         held = spn.solve_network(np.vstack([tasks, starts]), links, demand).utility
         if held < NEED <= spn.place_relays(tasks, starts, links, demand, map=links.map).utility:
@@ -101,7 +99,9 @@ def draw_mine(lines, path, cell=0.25):
     for ends in (ends for line in lines for ends in pairwise(line)):
         low, high = np.min(ends, axis=0) - 1.75, np.max(ends, axis=0) + 1.75
         is_free |= (x > low[0]) & (x < high[0]) & (y > low[1]) & (y < high[1])
-    write_map(spn.OccupancyMap(np.where(is_free, 0, 100), cell), path)
+    Image.fromarray(is_free[::-1]).convert("L").save(image := path.with_suffix(".png"))
+    thresholds = "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.2"
+    path.write_text(f"image: {image.name}\nresolution: {cell}\norigin: [0, 0, 0]\n{thresholds}\n")
     return path
 
 
@@ -143,7 +143,7 @@ class Mission:
     """`tasks` is (T, 1 + scouts, 2), with the base first. The seed draws speeds and departures."""
 
     def __init__(self, site, seed):
-        scouts = len(site.ends)
+        self.site, scouts = site, len(site.ends)
         values = {
             "task_robots": ["base", *(f"scout{n}" for n in range(scouts))],
             "relay_robots": [f"relay{n}" for n in range(site.relays)],
@@ -153,9 +153,10 @@ class Mission:
         }
         values |= {"access_point": "base", "planner_host": "base"}
         values |= {"min_separation": site.separation}
-        values |= {"v_max": 1.0, "plan_period": PERIOD, "command_period": 0.1}
-        self.settings = read_settings(values | (ROCK if "mine" in site.kind else {}))
-        roads, spots = roads_on(self.settings.map), []
+        values |= {"v_max": 1.0, "plan_period": PERIOD, "command_period": PERIOD / 2}
+        self.parameters = values | (ROCK if "mine" in site.kind else {})
+        self.map = spn.read_map(site.map)
+        roads, spots = Roads(self.map), []
         for node in np.argsort(roads.tree(site.base)[0]):
             point = roads.points[node]
             if roads.room[node] > 0.55 and all(np.linalg.norm(point - s) >= 0.9 for s in spots):
@@ -166,14 +167,13 @@ class Mission:
         routes = [roads.path(*ends) for ends in zip(spots[-scouts:], site.ends, strict=True)]
         rng = np.random.default_rng(seed)
         speeds, departures = rng.uniform(0.5, 1.0, scouts), 5 + 8.0 * rng.permutation(scouts)
-        lengths = np.array([length_of(route) for route in routes])
+        done = [np.cumsum(np.hypot(*np.diff(r, axis=0, prepend=r[:1]).T)) for r in routes]
+        lengths = np.array([metres[-1] for metres in done])
         drives = lengths / speeds
         self.times = np.arange(0, (departures + 2 * drives + STAY).max(), PERIOD)
         tracks = [np.tile(spots[0], (len(self.times), 1))]
-        for route, leaves, drive, far in zip(routes, departures, drives, lengths, strict=True):
+        for route, metres, leaves, drive in zip(routes, done, departures, drives, strict=True):
             knots = np.cumsum([leaves, drive, STAY, drive])
-            tracks.append(points_along(route, np.interp(self.times, knots, [0, far, far, 0])))
+            driven = np.interp(self.times, knots, [0, metres[-1], metres[-1], 0])
+            tracks.append(np.column_stack([np.interp(driven, metres, axis) for axis in route.T]))
         self.tasks = np.stack(tracks, axis=1)
-
-
-roads_on = cache(Roads)

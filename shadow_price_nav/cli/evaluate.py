@@ -40,6 +40,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_columns_option(parser, "time=stamp:ms,x=3,y=4")
     options.add_count_option(parser, "--add-relays", "simulate this many relays more")
     parser.add_argument(
+        "--from-base",
+        action="store_true",
+        help="start the added relays by the base, and not where they would serve best",
+    )
+    parser.add_argument(
         "--known-paths",
         action="store_true",
         help="tell the simulated planner each task robot's track up to its next stop",
@@ -68,15 +73,17 @@ def _evaluate(arguments: argparse.Namespace, values: dict[str, Any]) -> Answer:
     from shadow_price_nav.evaluation.comparison import summarise
     from shadow_price_nav.evaluation.recorded_run import EvaluationRequest, evaluate_recording
     from shadow_price_nav.recordings.opening import open_recording
-    from shadow_price_nav.reports.results import FILES, TRACKS, write_results
+    from shadow_price_nav.reports.results import result_files, write_results
     from shadow_price_nav.reports.terminal import describe, describe_signals
 
-    output = Output(arguments, "evaluate", FILES + TRACKS)
+    output = Output(arguments, "evaluate", result_files())
     first, *others = arguments.recording
     title = first.resolve().name + (f" and {len(others)} more" if others else "")
-    added, rate = arguments.add_relays or 0, arguments.required_rate
+    added, rate = arguments.add_relays or 0, arguments.asked_rate
+    if arguments.from_base and not added:
+        raise InputError("--from-base is where added relays start; give --add-relays N too")
     request = EvaluationRequest(
-        title, values, arguments.compare, added, rate, arguments.known_paths
+        title, values, arguments.compare, added, rate, arguments.known_paths, arguments.from_base
     )
     opened = open_recording(arguments.recording, arguments.stamps, arguments.columns)
     with opened as recording, frame_advice(values):

@@ -38,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> Answer:
     from shadow_price_nav.evaluation.comparison import summarise
     from shadow_price_nav.evaluation.simulated_runs import simulate_mobility
-    from shadow_price_nav.reports.results import FILES, PICTURES, TRACKS, write_results
+    from shadow_price_nav.reports.results import PICTURES, result_files, write_results
     from shadow_price_nav.reports.terminal import describe
     from shadow_price_nav.settings.parameter_file import write_with_files
     from shadow_price_nav.settings.settings import read_settings
@@ -48,10 +48,10 @@ def run(arguments: argparse.Namespace) -> Answer:
     own = {name: v for name, v in given.items() if name != "map_topic"}  # only nodes read it
     own["duration"] = own.get("duration") or usual_duration(own)  # 0 would never end
     settings = read_settings(given | experiment_parameters(own, arguments.tasks, arguments.relays))
-    names = FILES + TRACKS + PICTURES + (_RECORDS if arguments.record else ())
+    names = result_files() + PICTURES + (_RECORDS if arguments.record else ())
     output = Output(arguments, "mobility", names, always=arguments.record)
     others = BASELINES if arguments.compare is None else arguments.compare
-    comparison, positions = simulate_mobility(settings, others, arguments.required_rate)
+    comparison, positions = simulate_mobility(settings, others, arguments.asked_rate)
 
     def write(folder: Path) -> Iterator[Path]:
         yield from write_results(comparison, folder, pictures=True)

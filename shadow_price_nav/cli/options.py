@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.planning.methods import TRACKING_METHODS
+from shadow_price_nav.planning.methods import TRACKING_METHODS, checked_method
 from shadow_price_nav.settings.declaration import Parameter
 from shadow_price_nav.settings.parameters import PARAMETERS
 from shadow_price_nav.settings.settings import needs_d0
@@ -60,23 +60,30 @@ def add_comparison_options(parser: argparse.ArgumentParser, default: str) -> Non
     parser.add_argument(
         "--compare",
         nargs="*",
-        choices=TRACKING_METHODS,
+        type=_method,
         metavar="METHOD",
-        help=f"methods to simulate, of {', '.join(TRACKING_METHODS)}; none if the list is empty "
-        f"(default: {default})",
+        help=f"methods to simulate, of {', '.join(TRACKING_METHODS)} and any that are installed; "
+        f"none if the list is empty (default: {default})",
     )
-    add_required_rate(
-        parser, "also report the time that the utility, and each robot's rate, is under this"
-    )
+    add_required_rate(parser, "report the time in which each robot can send less than this")
+
+
+def _method(text: str) -> str:
+    try:
+        return checked_method(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_required_rate(parser: argparse.ArgumentParser, about: str) -> None:
-    """Add `--required-rate`; unset, it is None."""
+    """Add `--required-rate` as `asked_rate`. Unlike the parameter, it changes no plan."""
     parser.add_argument(
         "--required-rate",
+        dest="asked_rate",
         type=checked(Parameter("--required-rate", "real", least=0)),
         metavar="RATE",
-        help=f"{about}; in Mbit/s for wifi, else a share of a short link's rate",
+        help=f"{about}; in Mbit/s for wifi, else a share of a short link's rate "
+        "(default: the parameter required_rate)",
     )
 
 

@@ -62,8 +62,8 @@ def run(arguments: argparse.Namespace) -> Answer:
     placed = placed_fleet(settings, fleet, arguments.placement_method)
     summary = summarise_placement(placed)
     text = placement_report.describe_placement(placed, summary)
-    if arguments.required_rate is not None:
-        count = count_relays(placed, arguments.required_rate)
+    if arguments.asked_rate is not None or settings.demand.required_rates.any():
+        count = count_relays(placed, arguments.asked_rate)
         summary |= summarise_count(count)
         text += f"\n\n{placement_report.describe_count(count)}"
         if (more := (count.needed or 0) - len(settings.relays)) > 0:

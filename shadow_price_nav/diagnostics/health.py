@@ -41,7 +41,14 @@ def health_of(supervisor: "Supervisor", warnings: list[str], topics: Mapping[str
     troubles += search_notes
     planned, mesh = supervisor.report.streams if supervisor.report else None, supervisor.mesh
     mesh_notes, mesh_values = mesh_health(settings, mesh, planned) if mesh else ([], {})
-    cautions = [*warnings, *_cautions(supervisor), *supervisor.learning.warnings, *mesh_notes]
+    service_notes, service_values = _service(supervisor)
+    cautions = [
+        *service_notes,
+        *warnings,
+        *_cautions(supervisor),
+        *supervisor.learning.warnings,
+        *mesh_notes,
+    ]
     steering = f"steering {listed([relay.name for relay in settings.relays])}"
     news = "; ".join((troubles or [steering]) + cautions)
     routine = [
@@ -51,7 +58,7 @@ def health_of(supervisor: "Supervisor", warnings: list[str], topics: Mapping[str
     values = _values(supervisor) | {"silent_robots": ", ".join(silent)}
     values |= {f"state.{name}": state for name, state in states.items()}
     values |= {f"reason.{name}": why for name, why in (silent | stopped).items()}
-    values |= supervisor.learning.values | search_values | mesh_values
+    values |= supervisor.learning.values | search_values | mesh_values | service_values
     level: Literal["ok", "warn", "error"] = "warn" if troubles or cautions else "ok"
     is_disbelieved = supervisor.pose_store.restarted or {"stopped", "outside"} & {*states.values()}
     if supervisor.snapshot.problem or supervisor.failure or is_disbelieved:
@@ -76,6 +83,34 @@ def _values(supervisor: "Supervisor") -> dict[str, str]:
             f"{names[i]} - {names[j]}" for i, j, _ in report.priced[:1]
         )
     return values
+
+
+def _service(supervisor: "Supervisor") -> tuple[list[str], dict[str, str]]:
+    """Return notes on the robots that lack a route or their rate, and each sender's rate."""
+    settings, report = supervisor.settings, supervisor.report
+    if report is None:
+        return [], {}
+    names, needs = np.array(settings.names), settings.demand.required_rates
+    lacks = np.flatnonzero((report.sends < needs) & np.isfinite(report.rates))
+    cut_off = names[report.cut_off].tolist()
+    notes = [f"the fleet is split: no route leads from {listed(cut_off)}"] if cut_off else []
+    notes += _some(
+        [
+            shortfall(names[row], report.sends[row], needs[row], settings.links.unit)
+            for row in lacks.tolist()
+            if not report.cut_off[row]
+        ]
+    )
+    senders = np.flatnonzero(settings.demand.senders)
+    values = {f"sends.{names[row]}": f"{report.sends[row]:.4g}" for row in senders}
+    values["under_required_rate"] = ", ".join(names[np.flatnonzero(report.sends < needs)])
+    return notes, values | {"cut_off": ", ".join(cut_off)}
+
+
+def shortfall(name: str, sends: float, required: float, unit: str) -> str:
+    """Say whose required rate is not met, and by how much."""
+    lacking = f"{required - sends:.3g} {unit}".rstrip()
+    return f"{name} can send {sends:.3g} of its required {required:.3g}, and lacks {lacking}"
 
 
 def _stopped(supervisor: "Supervisor") -> dict[str, str]:

@@ -21,6 +21,7 @@ class Comparison:
     runs: tuple[Run, ...]
     notes: tuple[str, ...] = ()
     required_rate: float | None = None
+    """A rate to judge by, in place of the fleet's parameter. A robot's own rate still counts."""
     start: float = 0.0
     """The recording's own time at 0 s."""
     extras: Mapping[str, Any] = field(default_factory=dict)
@@ -41,7 +42,7 @@ def summarise(comparison: Comparison) -> dict[str, Any]:
     return {
         "title": comparison.title,
         "start_time": comparison.start,
-        "required_rate": comparison.required_rate,
+        "required_rate": fleet_rate(first.settings, comparison.required_rate),
         "channel": {"d0": channel.d0, **(asdict(channel) if is_dataclass(channel) else {})},
         **conditions(first.settings),
         "planner_host": first.settings.planner_host or None,
@@ -53,13 +54,38 @@ def summarise(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def _figures(run: Run, required: float | None) -> dict[str, Any]:
-    utility = run.utility[run.counted]
-    robots = {name: _robot(run, row, required) for row, name in enumerate(run.settings.names)}
-    outages = {}
-    if run.cut_off is not None:
-        outages["time_out_of_contact"] = _seconds(run, np.asarray(run.cut_off.any(axis=1)))
-        outages["longest_outage"] = max(robot["longest_outage"] for robot in robots.values())
+def fleet_rate(settings: Settings, asked: float | None) -> float | None:
+    """Return the rate that was asked for, or else the fleet's required_rate, if that is set."""
+    return (settings.given.get("required_rate") or None) if asked is None else asked
+
+
+def required_rates(settings: Settings, asked: float | None) -> Floats:
+    """Return the (K,) rates to judge the senders by; 0 for a robot without one."""
+    judged = settings if asked is None else settings.changed({"required_rate": asked})
+    return judged.demand.required_rates
+
+
+def shortfalls(run: Run, asked: float | None) -> Bools:
+    """Return whether each task robot can send less than it must, as (T, K)."""
+    return run.sends < required_rates(run.settings, asked)
+
+
+def _figures(run: Run, asked: float | None) -> dict[str, Any]:
+    utility, settings = run.utility[run.counted], run.settings
+    needs, is_short = required_rates(settings, asked), shortfalls(run, asked)
+    robots = {name: _robot(run, row) for row, name in enumerate(settings.names)}
+    # Without required rates among the parameters, the utility and the receivers are judged too.
+    has_needs, time_under = settings.demand.required_rates.any(), None
+    if has_needs:
+        time_under = _seconds(run, np.asarray(is_short.any(axis=1)))
+    elif asked is not None:
+        time_under = _seconds(run, run.utility < asked)
+    for row, figures in enumerate(list(robots.values())[: len(needs)]):
+        if asked is not None and settings.demand.weights[row] > 0 and not has_needs:
+            figures["time_under"] = _seconds(run, run.rates[:, row] < asked)
+        elif needs[row]:
+            figures["time_under"] = _seconds(run, is_short[:, row])
+        figures["required_rate"] = float(needs[row]) or None
     return {
         "mean": float(utility.mean()),
         "min": float(utility.min()),
@@ -67,10 +93,11 @@ def _figures(run: Run, required: float | None) -> dict[str, Any]:
         "max": float(utility.max()),
         "samples": len(utility),
         "duration": _seconds(run, run.counted),
-        "time_under": None if required is None else _seconds(run, run.utility < required),
+        "time_under": time_under,
         "time_split": _seconds(run, run.utility == 0),
-        **outages,
-        "relay_distance": float(run.distances[len(run.settings.tasks) :].sum()),
+        "time_out_of_contact": _seconds(run, np.asarray(run.cut_off.any(axis=1))),
+        "longest_outage": max(robot["longest_outage"] for robot in robots.values()),
+        "relay_distance": float(run.distances[len(settings.tasks) :].sum()),
         "robots": robots,
         "bottlenecks": _leading_links(run),
         "bottleneck_episodes": _episodes(run),
@@ -78,24 +105,22 @@ def _figures(run: Run, required: float | None) -> dict[str, Any]:
     }
 
 
-def _robot(run: Run, row: int, required: float | None) -> dict[str, Any]:
+def _robot(run: Run, row: int) -> dict[str, Any]:
     is_task = row < len(run.settings.tasks)
-    figures: dict[str, Any] = dict.fromkeys(("mean_rate", "min_rate", "time_under", "sent"))
+    keys = "mean_rate", "min_rate", "required_rate", "time_under", "sent"
+    figures: dict[str, Any] = dict.fromkeys(keys)
     if is_task:
         figures["sent"] = float(run.sent[row])
     if is_task and run.settings.demand.weights[row] > 0:
         rates = run.rates[run.counted, row]
         figures.update(mean_rate=float(rates.mean()), min_rate=float(rates.min()))
-        if required is not None:
-            figures["time_under"] = _seconds(run, run.rates[:, row] < required)
     if run.airtime:
         figures["air_busy"] = round(float(run.airtime.busy[run.counted, row].mean()), 4)
         figures["air_sending"] = round(float(run.airtime.sending[run.counted, row].mean()), 4)
-    if run.cut_off is not None:
-        cut_off = run.cut_off[:, row] & run.counted
-        longest = np.diff(_edges(cut_off)).max(initial=0) / max(cut_off.sum(), 1)
-        figures["time_out_of_contact"] = _seconds(run, cut_off)
-        figures["longest_outage"] = round(float(figures["time_out_of_contact"] * longest), 6)
+    cut_off = run.cut_off[:, row] & run.counted
+    longest = np.diff(edges(cut_off)).max(initial=0) / max(cut_off.sum(), 1)
+    figures["time_out_of_contact"] = _seconds(run, cut_off)
+    figures["longest_outage"] = round(float(figures["time_out_of_contact"] * longest), 6)
     role = "task" if is_task else "relay"
     return {"role": role, **figures, "distance": float(run.distances[row])}
 
@@ -135,7 +160,7 @@ def _air_bottlenecks(run: Run) -> list[dict[str, Any]]:
         {
             **airtime.by_name(run.settings.names),
             "seconds": _seconds(run, when),
-            "stretches": run.times[np.minimum(_edges(when), last)].round(6).tolist(),
+            "stretches": run.times[np.minimum(edges(when), last)].round(6).tolist(),
         }
         for airtime, when in (run.airtime.bottlenecks(run.counted) if run.airtime else ())
     ]
@@ -159,10 +184,10 @@ def _seconds(run: Run, when: Bools) -> float:
 
 def _spans(times: Floats, when: Bools) -> list[list[float]]:
     """Return, for each stretch in which `when` holds, the times just before and after it."""
-    return times[np.clip(_edges(when) - [1, 0], 0, len(times) - 1)].round(6).tolist()
+    return times[np.clip(edges(when) - [1, 0], 0, len(times) - 1)].round(6).tolist()
 
 
-def _edges(when: Bools) -> Indices:
+def edges(when: Bools) -> Indices:
     """Return (S, 2) indices: where each stretch in which `when` holds begins, and ends."""
     return np.flatnonzero(np.diff(when, prepend=False, append=False)).reshape(-1, 2)
 

@@ -1,12 +1,13 @@
 """A fleet at rest, before and after its relays are placed."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.contact.placement import moved_into_contact
 from shadow_price_nav.contact.routes import in_contact
 from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
@@ -15,6 +16,8 @@ from shadow_price_nav.evaluation.comparison import conditions, settings_notes
 from shadow_price_nav.evaluation.scoring import GAP
 from shadow_price_nav.fleet.exchange import routing_table
 from shadow_price_nav.fleet.planner import place_fleet, relay_workspace
+from shadow_price_nav.fleet.service import Service, service_of
+from shadow_price_nav.flow.demand import headroom
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.navigation.paths import length_of, taut_path
@@ -50,10 +53,11 @@ class PlacedFleet:
         """The final positions, in degrees if the fleet was given in degrees."""
         return self.end if self.datum is None else to_degrees(self.end, self.datum)
 
-    @property
-    def least_rate(self) -> float:
-        """The rate at which every source reaches its sinks."""
-        return float(self.placement.flow.rates[self.settings.demand.weights > 0].min())
+    @cached_property
+    def service(self) -> Service:
+        """What each robot gets, also if the fleet stays split."""
+        settings, rows = self.settings, np.arange(len(self.start))
+        return service_of(settings, settings.links, self.end, rows, self.placement.flow, GAP)
 
     @cached_property
     def paths(self) -> list[Floats]:
@@ -119,6 +123,8 @@ def _what_the_moves_buy(placed: PlacedFleet, gap: float) -> str:
         return f"so that every relay has a safe route to planner_host {settings.planner_host}"
     if placed.method != "bundle":
         return f"and the moves buy nothing: {placed.method} does not keep the best that it has seen"
+    if 1 <= headroom(settings.demand, placed.placement.flow.source_rates) < math.inf:
+        return "for a margin, since every robot still has its required rate"
     for loss in _LOSSES if settings.has_signals else ():
         offsets = links.gains(np.arange(len(placed.start))) - loss / 2
         weaker = replace(links.in_dbm(), offsets=offsets)
@@ -152,6 +158,8 @@ def summarise_placement(placed: PlacedFleet) -> dict[str, Any]:
         "parked": placed.parked,
         "tasks": dict(zip(names[:count], end[:count].tolist(), strict=True)),
         "rates": dict(zip(names[:count], flow.rates.tolist(), strict=True)),
+        "sends": dict(zip(names[:count], placed.service.sends.tolist(), strict=True)),
+        "lacks": lacks(placed),
         "bottlenecks": [
             {
                 "link": [names[i], names[j]],
@@ -211,21 +219,7 @@ def _in_degrees(placed: PlacedFleet) -> dict[str, Any]:
     return {"datum": placed.datum, "relays": dict(places[count:]), "tasks": dict(places[:count])}
 
 
-def joined_rows(settings: Settings, positions: Floats) -> Indices:
-    """Return the robots that working links join to the first sink of the greatest weight."""
-    sink = int(settings.demand.weights.argmax())
-    return np.flatnonzero(in_contact(settings.links, positions, sink))
-
-
-def coverage(settings: Settings, positions: Floats, points: Floats) -> Floats:
-    """Return the rate of the best link from each of (S, 2) points to a joined robot, or 0.
-
-    The points are at the task robots' mean altitude.
-    """
-    links, joined = settings.links, joined_rows(settings, positions)
-    altitude = positions[: len(settings.tasks), 2:].mean(axis=0)
-    points = np.hstack([points, np.tile(altitude, (len(points), 1))])
-    best = np.full(len(points), -np.inf)
-    for row, gain in zip(joined, links.gains(joined), strict=True):
-        best = np.maximum(best, links.strengths(positions[[row]], points)[0] + gain)
-    return np.asarray(links.rates_at(best) * links.works_at(best))
+def lacks(placed: PlacedFleet) -> dict[str, float]:
+    """Return by how much each robot falls short of its required_rate, if it does."""
+    missing = placed.settings.demand.required_rates - placed.service.sends
+    return {placed.settings.names[row]: float(missing[row]) for row in np.flatnonzero(missing > 0)}

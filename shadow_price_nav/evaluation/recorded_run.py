@@ -30,6 +30,8 @@ class EvaluationRequest:
     added_relays: int = 0
     required_rate: float | None = None
     known_paths: bool = False
+    from_base: bool = False
+    """Whether added relays start by the base, rather than well placed."""
 
 
 def evaluate_recording(recording: Recording, request: EvaluationRequest) -> Comparison:
@@ -121,7 +123,8 @@ def _simulated(
         settings = settings.changed({"v_max": speed})
         notes.append(f"simulated relays drive at up to {speed:g} m/s, {origin}; see --v-max")
     if request.added_relays:
-        notes.append(f"the simulated runs have {request.added_relays} more relay(s)")
+        start = ", which start by the base" * request.from_base
+        notes.append(f"the simulated runs have {request.added_relays} more relay(s){start}")
     if request.known_paths:
         notes.append("the simulated planner is told each task robot's track up to its next stop")
-    return list(what_if(fleet.timeline, settings, methods, request.known_paths))
+    return list(what_if(fleet.timeline, settings, methods, request.known_paths, request.from_base))

@@ -8,6 +8,7 @@ import numpy as np
 
 from shadow_price_nav.evaluation.placed_fleet import PlacedFleet, placed_fleet, summarise_placement
 from shadow_price_nav.evaluation.simulated_runs import with_added_relays
+from shadow_price_nav.flow.demand import levels_in
 from shadow_price_nav.settings.fleet_file import FleetFile
 from shadow_price_nav.settings.settings import MAX_ROBOTS, Settings
 
@@ -25,15 +26,23 @@ class RelayCount:
     """The search's result. It is the fewest that were found to do, and no proof of the least."""
 
     required: float
+    """The rate that the most demanding robot needs."""
     tried: dict[int, PlacedFleet]
     """The placement for each number of relays that was tried."""
     is_rebalanced: bool
     """Whether the fleet's own utility was replaced by one that treats all traffic alike."""
 
+    def rate(self, relays: int) -> float:
+        """Return what that robot can send with so many relays, if all others keep their shares."""
+        placed = self.tried[relays]
+        demand = placed.settings.demand
+        levels = levels_in(demand, placed.placement.flow.source_rates)
+        return float(levels[demand.weights > 0].min() * demand.shares.max())
+
     @property
     def needed(self) -> int | None:
         """The number of relays needed; None if no number that was tried is enough."""
-        enough = (n for n, placed in self.tried.items() if placed.least_rate >= self.required)
+        enough = (n for n in self.tried if self.rate(n) >= self.required)
         return min(enough, default=None)
 
     @property
@@ -41,36 +50,38 @@ class RelayCount:
         """The placement with the relays needed, or else the fewest with about the best rate."""
         if self.needed is not None:
             return self.tried[self.needed]
-        top = max(placed.least_rate for placed in self.tried.values())
-        close = (n for n, placed in self.tried.items() if placed.least_rate * _NO_GAIN >= top)
-        return self.tried[min(close)]
+        top = max(map(self.rate, self.tried))
+        return self.tried[min(n for n in self.tried if self.rate(n) * _NO_GAIN >= top)]
 
 
-def count_relays(placed: PlacedFleet, required: float) -> RelayCount:
-    """Place more or fewer relays, until every source just reaches its sinks at `required`.
+def count_relays(placed: PlacedFleet, asked: float | None) -> RelayCount:
+    """Place more or fewer relays, until every source just has its own rate, or the `asked` one.
 
     Fewer are the fleet's first ones, and more are added as `with_added_relays` does.
     """
-    settings, own = _even_handed(placed.settings), len(placed.settings.relays)
-    count = RelayCount(required, {}, is_rebalanced=settings is not placed.settings)
-    if not count.is_rebalanced:
+    judged, own = placed.settings, len(placed.settings.relays)
+    if asked is not None and judged.demand.required_rates.any():
+        judged = judged.changed({"required_rate": asked})
+    settings, required = _even_handed(judged), judged.demand.required_rates.max() or asked or 0.0
+    count = RelayCount(float(required), {}, is_rebalanced=settings is not judged)
+    if settings is placed.settings:
         count.tried[own] = placed
 
-    def with_relays(number: int) -> PlacedFleet:
+    def rate_with(number: int) -> float:
         if number not in count.tried:
             resized = _resized(settings, number)
             known = FleetFile({}, placed.start[: len(resized.robots)], placed.datum)
             count.tried[number] = placed_fleet(resized, known, placed.method)
-        return count.tried[number]
+        return count.rate(number)
 
     for number in _growing(own, len(settings.tasks)):
-        if with_relays(number).least_rate >= required or _is_hopeless(count):
+        if rate_with(number) >= required or _is_hopeless(count):
             break
     while (enough := count.needed) is not None:
         too_few = max((n for n in count.tried if n < enough), default=-1)
         if too_few == enough - 1:
             break
-        with_relays((too_few + enough + 1) // 2)
+        rate_with((too_few + enough + 1) // 2)
     return count
 
 
@@ -89,7 +100,7 @@ def _is_hopeless(count: RelayCount) -> bool:
     placements = list(count.tried.values())
     if len(placements) < 3 or placements[-3].placement.warning:
         return False
-    *_, earlier, middle, latest = np.maximum.accumulate([p.least_rate for p in placements])
+    *_, earlier, middle, latest = np.maximum.accumulate([*map(count.rate, count.tried)])
     has_stalled = middle < _NO_GAIN * earlier and latest < _NO_GAIN * middle
     return bool(has_stalled and _WITHIN_REACH * latest < count.required)
 
@@ -101,11 +112,9 @@ def summarise_count(count: RelayCount) -> dict[str, Any]:
         "required_rate": count.required,
         "relays_needed": count.needed,
         "relay_search": {
-            "rate": count.best.least_rate,
+            "rate": count.rate(len(count.best.settings.relays)),
             **{key: best[key] for key in ("relays", "degrees") if key in best},
-            "tried": [
-                {"relays": n, "rate": count.tried[n].least_rate} for n in sorted(count.tried)
-            ],
+            "tried": [{"relays": n, "rate": count.rate(n)} for n in sorted(count.tried)],
         },
     }
 

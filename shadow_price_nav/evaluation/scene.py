@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from shadow_price_nav.arrays import Bools, Floats, Indices
+from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.radio.channel import WORKING
@@ -31,14 +31,12 @@ class Scene:
     """The robots whose airtime is used up, where it is shared."""
 
     @classmethod
-    def of(cls, positions: Floats, flow: Flow | None, present: Bools | None = None) -> "Scene":
-        """Return the scene of a `flow` among the `present` robots, which by default are all."""
-        present = np.ones(len(positions), dtype=bool) if present is None else present
-        shown = np.where(present[:, None], positions, np.nan)
-        rows = np.flatnonzero(present)
+    def of(cls, positions: Floats, flow: Flow | None, rows: Indices | None = None) -> "Scene":
+        """Return the scene of a `flow` among the robots in these `rows`, by default all."""
+        rows = np.arange(len(positions)) if rows is None else rows
         if flow is None or not flow.loads.any():
             links = rows[_islands(flow)]
-            return cls(shown, links, np.full(len(links), _IDLE), np.zeros(len(links)))
+            return cls(positions, links, np.full(len(links), _IDLE), np.zeros(len(links)))
         pairs = np.triu_indices(len(flow.prices), 1)
         flows = (flow.loads + flow.loads.T)[pairs]
         prices = (flow.prices + flow.prices.T)[pairs]
@@ -49,7 +47,7 @@ class Scene:
         kept = kept[np.argsort(prices[kept])]
         airtime = AirtimeBottleneck.of(flow, rows.tolist())
         return cls(
-            positions=shown,
+            positions=positions,
             links=rows[np.transpose(pairs)[kept]],
             flows=flows[kept],
             prices=prices[kept] / (prices[kept].max() or 1.0),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.contact.routes import in_contact
 from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck, ranked
 from shadow_price_nav.evaluation.scene import Scene
+from shadow_price_nav.fleet.service import Service, service_of
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.planning.workspace import one_blas_thread
@@ -98,7 +100,9 @@ class Run:
     utility: Floats
     """The (T,) utility among the robots that the planner would count; NaN without traffic."""
     rates: Floats
-    """The (T, K) rate at which every source reaches each task robot."""
+    """The (T, K) rate at which every joined source reaches each task robot."""
+    sends: Floats
+    """The (T, K) rate that each task robot can send to each of its destinations."""
     sent: Floats
     """The (K,) mean rate at which each task robot sends, all commodities together."""
     distances: Floats
@@ -113,8 +117,9 @@ class Run:
     """It is None where every link has its own airtime."""
     off_map: Bools
     """Whether each robot has a pose that is off the map, as (T, N)."""
-    cut_off: Bools | None
-    """Whether each robot has a pose but no route to planner_host, as (T, N), if one is set."""
+    cut_off: Bools
+    """Whether each robot has a pose but no route, as (T, N). That is a route to planner_host, or
+    else one for its traffic."""
 
 
 def score(
@@ -137,7 +142,8 @@ def score(
     counted = np.asarray(reporting.all(axis=1)) if counted is None else counted
     off_map = _off_map(settings, positions, reporting)
     utility = np.full(count, np.nan)
-    rates = np.full((count, tasks), np.nan)
+    rates, sends = np.full((2, count, tasks), np.nan)
+    cut_off = np.zeros((count, robots), dtype=bool)
     sent = np.zeros(tasks)
     bottlenecks = np.full((count, 2), -1, dtype=np.intp)
     shares = np.full(count, np.nan)
@@ -149,23 +155,29 @@ def score(
     flows = _solved(settings, times, positions, links_at)
     solved = with_progress(flows, f"scoring {label}", count)
     with one_blas_thread():
-        for index, (snapshot, flow) in enumerate(solved):
+        for index, (snapshot, flow, service) in enumerate(solved):
+            shown, rows = flow, np.flatnonzero(snapshot.present)
+            if flow and not flow.utility and service.flow:
+                shown, rows = service.flow, service.rows
+            points = np.where(snapshot.present[:, None], snapshot.positions, np.nan)
+            scene = partial(Scene.of, points, shown, rows)
             if index % stride == 0 or index == count - 1:
-                scenes[index] = Scene.of(snapshot.positions, flow, snapshot.present)
-            if flow is None:
+                scenes[index] = scene()
+            if flow is None or shown is None:
                 continue
-            utility[index] = flow.utility
-            rates[index, snapshot.present[:tasks]] = flow.rates
-            if found := _bottleneck(flow, snapshot.present, bottlenecks[index - 1]):
+            utility[index], cut_off[index] = flow.utility, service.cut_off
+            there = snapshot.present[:tasks]
+            rates[index, there], sends[index, there] = service.receives[there], service.sends[there]
+            if found := _bottleneck(shown, rows, bottlenecks[index - 1]):
                 bottlenecks[index], shares[index] = found
             if airtime:
-                airtime.record(index, flow, np.flatnonzero(snapshot.present))
+                airtime.record(index, shown, rows)
             if counted[index]:
-                sent += flow.source_rates.sum(axis=0) / counted.sum()
-                if worst is None or flow.utility < worst[2].utility:
-                    worst = index, snapshot.positions, flow
+                sent += service.streams.sum(axis=1) / counted.sum()
+                if worst is None or flow.utility < utility[worst[0]]:
+                    worst = index, scene
     assert worst is not None
-    scenes[worst[0]] = Scene.of(*worst[1:])
+    scenes[worst[0]] = worst[1]()
     steps = np.linalg.norm(np.diff(positions, axis=0), axis=2)
     return Run(
         label=label,
@@ -176,6 +188,7 @@ def score(
         counted=counted,
         utility=utility,
         rates=rates,
+        sends=sends,
         sent=sent,
         distances=steps[counted[1:] & counted[:-1]].sum(axis=0),
         bottlenecks=bottlenecks,
@@ -183,17 +196,17 @@ def score(
         scenes=dict(sorted(scenes.items())),
         airtime=airtime,
         off_map=off_map,
-        cut_off=_cut_off(settings, positions, reporting, links_at),
+        cut_off=reporting & _without_route(settings, positions, links_at, cut_off),
     )
 
 
-def _cut_off(
-    settings: Settings, positions: Floats, reporting: Bools, links_at: Callable[[int], LinkModel]
-) -> Bools | None:
+def _without_route(
+    settings: Settings, positions: Floats, links_at: Callable[[int], LinkModel], unserved: Bools
+) -> Bools:
     if (host := settings.host) is None:
-        return None
+        return unserved
     contact = [in_contact(links_at(index), points, host) for index, points in enumerate(positions)]
-    return np.asarray(reporting & reporting[:, [host]] & ~np.array(contact))
+    return np.asarray(np.isfinite(positions[:, [host], 0]) & ~np.array(contact))
 
 
 def _off_map(settings: Settings, positions: Floats, reporting: Bools) -> Bools:
@@ -208,7 +221,7 @@ def _off_map(settings: Settings, positions: Floats, reporting: Bools) -> Bools:
 
 def _solved(
     settings: Settings, times: Floats, positions: Floats, links_at: Callable[[int], LinkModel]
-) -> Iterator[tuple[Snapshot, Flow | None]]:
+) -> Iterator[tuple[Snapshot, Flow | None, Service]]:
     pose_store, flow = PoseStore(settings), None
     gap, names = settings.given.get("gap", GAP), settings.names
     for index, (time, points) in enumerate(zip(map(float, times), positions, strict=True)):
@@ -229,15 +242,19 @@ def _solved(
                 gap,
                 warm_start=flow,
             )
-        yield snapshot, flow
+        rows = np.flatnonzero(snapshot.present)
+        service = service_of(settings, links_at(index), snapshot.positions, rows, flow, gap)
+        yield snapshot, flow, service
 
 
-def _bottleneck(flow: Flow, present: Bools, last: Indices) -> tuple[tuple[int, int], float] | None:
+def _bottleneck(
+    flow: Flow, members: Indices, last: Indices
+) -> tuple[tuple[int, int], float] | None:
     """Return the link with the highest price, and its share.
 
     The `last` one stays while it is close to that, so that ties do not flicker.
     """
-    rows = np.flatnonzero(present).tolist()
+    rows = members.tolist()
     shares = {(rows[i], rows[j]): share for i, j, share in flow.bottlenecks(len(rows))}
     if not shares:
         return None

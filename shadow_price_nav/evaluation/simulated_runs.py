@@ -12,6 +12,7 @@ from shadow_price_nav.errors import InputError
 from shadow_price_nav.evaluation.comparison import Comparison
 from shadow_price_nav.evaluation.scoring import Run, score
 from shadow_price_nav.evaluation.timeline import MAX_POSITIONS, Timeline
+from shadow_price_nav.fleet.planner import relay_workspace
 from shadow_price_nav.navigation.assignment import assign
 from shadow_price_nav.progress import with_progress
 from shadow_price_nav.settings.settings import Settings
@@ -48,18 +49,22 @@ def with_added_relays(parameters: Mapping[str, Any], added: int) -> dict[str, An
 
 
 def what_if(
-    timeline: Timeline, settings: Settings, methods: Sequence[str], known_paths: bool = False
+    timeline: Timeline,
+    settings: Settings,
+    methods: Sequence[str],
+    known_paths: bool = False,
+    from_base: bool = False,
 ) -> Iterator[Run]:
     """Simulate one run per method, from the first moment at which all robots report.
 
-    Relays start where they were recorded. Any more that `settings` lists start well placed. With
-    `known_paths`, the planner is told each task robot's track up to its next stop.
+    Relays start where they were recorded. Any more that `settings` lists start well placed, or
+    `from_base`. With `known_paths`, the planner is told each robot's track up to its next stop.
     """
     tasks = len(settings.tasks)
     complete = np.asarray(np.isfinite(timeline.positions).all(axis=(1, 2)))
     first, last = np.flatnonzero(complete)[[0, -1]]
     times, recorded = timeline.times[first : last + 1], timeline.positions[first : last + 1]
-    starts = _starts(settings, *np.split(recorded[0], [tasks]))
+    starts = _starts(settings, recorded[0, :tasks], recorded[0, tasks:], from_base)
     yaws = np.append(timeline.yaws[tasks:], np.zeros(len(settings.robots) - len(timeline.yaws)))
     paths = KnownPaths(times, recorded[:, :tasks]) if known_paths else None
     for method in methods:
@@ -82,10 +87,16 @@ def driven(frames: Iterable[Frame], settings: Settings, count: int) -> Floats:
     return np.fromiter((frame.positions for frame in shown), shape)
 
 
-def _starts(settings: Settings, tasks: Floats, recorded: Floats) -> Floats:
-    """Return the relays' starts. Added ones take the best positions that are still free."""
+def _starts(settings: Settings, tasks: Floats, recorded: Floats, from_base: bool) -> Floats:
+    """Return the relays' starts. Added ones take the best free positions, or those by the base."""
     if len(recorded) == len(settings.relays):
         return recorded
+    if from_base:
+        fleet, workspace = np.vstack([tasks, recorded]), relay_workspace(settings)
+        base = fleet[settings.demand.weights.argmax() if settings.host is None else settings.host]
+        added = np.tile(base, (len(settings.relays) - len(recorded), 1))
+        workspace = workspace.among(np.arange(len(recorded), len(settings.relays)))
+        return np.vstack([recorded, workspace.leaving_from(added).allowed(fleet, added)])
     points = relay_starts(settings, tasks)
     taken = assign(distances(recorded, points))[1]
     return np.vstack([recorded, np.delete(points, taken, axis=0)])

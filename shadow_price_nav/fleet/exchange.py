@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats
+from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
 from shadow_price_nav.diagnostics.learning import LearningState
@@ -18,6 +18,7 @@ from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
 if TYPE_CHECKING:
+    from shadow_price_nav.fleet.service import Service
     from shadow_price_nav.flow.result import Flow
 
 Link = tuple[int, int, float]
@@ -38,6 +39,8 @@ class WantedDetails:
 
     links: bool = False
     routing: bool = False
+    outlook: bool = False
+    coverage: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +55,8 @@ class PlanRequest:
     signals: "list[SignalReport]"
     paths: dict[int, Floats]
     """The (L, 2) paths that task robots mean to drive, by row."""
+    standing: list[int]
+    """The rows of the relays that will not follow the plan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,10 @@ class PlanSummary:
     gap: float
     rates: Floats
     """The (K,) rates; NaN for a task robot that is not in the plan."""
+    sends: Floats
+    """The (K,) rate that each task robot can send; 0 for one that is cut off or not in the plan."""
+    cut_off: Bools
+    """Whether each of N robots is in the plan, but has no route for its traffic."""
     priced: list[Link]
     """The bottlenecks, with each one's share of the price."""
     loaded: list[Link]
@@ -77,47 +86,56 @@ class PlanSummary:
     """The (N, N) rates by source and destination, if the robots have addresses."""
     corrections: Floats | float = 0.0
     """The (N, N) dB that learning has added to the links, if the robots have addresses."""
+    times_to_loss: Floats | None = None
+    """The (K,) seconds until each task robot loses its route or its rate, if asked for."""
+    coverage: OccupancyMap | None = None
+    """Where one more task robot would have its rate, if asked for and newly worked out."""
 
     def scaled(self, share: float) -> "PlanSummary":
         """Return this summary with its rates cut to what this share of the airtime carries."""
         streams = None if self.streams is None else share * self.streams
-        return replace(
-            self, utility=share * self.utility, rates=share * self.rates, streams=streams
-        )
+        cut = {name: share * getattr(self, name) for name in ("utility", "rates", "sends")}
+        return replace(self, streams=streams, **cut)
 
 
 def summarise(
-    settings: Settings, plan: Plan, flow: "Flow | None", seconds: float, details: WantedDetails
+    settings: Settings,
+    plan: Plan,
+    flow: "Flow | None",
+    service: "Service",
+    seconds: float,
+    details: WantedDetails,
 ) -> PlanSummary:
     """Summarise a plan that took `seconds` to make. With no traffic, the utility is 0."""
     rows = plan.members.tolist()
     rates = np.full(len(settings.tasks), np.nan)
     if flow is None:
+        routing = "{}" if details.routing else None
         return PlanSummary(
-            plan, seconds, 0.0, 0.0, rates, [], [], "{}" if details.routing else None
+            plan, seconds, 0.0, 0.0, rates, service.sends, service.cut_off, [], [], routing
         )
     rates[rows[: len(flow.rates)]] = flow.rates
+    figures = float(flow.utility), float(flow.gap)
+    if service.flow and not flow.utility:  # Nothing flows among all, so the rest is of more use.
+        flow, rows = service.flow, service.rows.tolist()
     priced = flow.bottlenecks(_MOST_LINKS if details.links else 1)
     loaded = _busiest(flow.loads) if details.links else []
     names = [settings.names[row] for row in rows]
     return PlanSummary(
-        plan=plan,
-        seconds=seconds,
-        utility=float(flow.utility),
-        gap=float(flow.gap),
-        rates=rates,
+        plan,
+        seconds,
+        *figures,
+        rates,
+        service.sends,
+        service.cut_off,
         priced=[(rows[i], rows[j], share) for i, j, share in priced],
         loaded=[(rows[i], rows[j], load) for i, j, load in loaded],
         routing=json.dumps(routing_table(flow, names)) if details.routing else None,
         full_airtime=AirtimeBottleneck.of(flow, rows),
-        streams=_streams(flow, rows, len(settings.robots)) if settings.has_addresses else None,
+        streams=np.pad(service.streams, (0, len(settings.relays)))
+        if settings.has_addresses
+        else None,
     )
-
-
-def _streams(flow: "Flow", rows: list[int], robots: int) -> Floats:
-    streams, tasks = np.zeros((robots, robots)), rows[: len(flow.rates)]
-    streams[np.ix_(tasks, tasks)] = flow.source_rates.T
-    return streams
 
 
 def _busiest(loads: Floats) -> list[Link]:

@@ -49,6 +49,11 @@ class LatestMap:
             self._waiting = None
         return self._map
 
+    def take(self) -> OccupancyMap | None:
+        """Return the latest map that is ready, once."""
+        latest, self._map = self.get(), None
+        return latest
+
     def _changed(self, source: Any) -> OccupancyMap:
         new, old = self._make(source), self._map
         if old and (old.resolution, old.origin, old.frame) == (

@@ -13,13 +13,16 @@ from shadow_price_nav.contact.routes import OutOfRangeRobots, Routes
 from shadow_price_nav.control.plan import Plan, obstacles
 from shadow_price_nav.control.safety_filter import separations
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.fleet.outlook import driving_on, outlook_size
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.space import TARGET_SPACING
 from shadow_price_nav.navigation.navigator import Crowd, Goals, Navigator
 from shadow_price_nav.planning.interface import Motion
+from shadow_price_nav.planning.methods import steering_by
 from shadow_price_nav.planning.place import Placement, place_within
 from shadow_price_nav.planning.sampler import Sampler
+from shadow_price_nav.planning.steering import FleetView, SteeringMethod, goals_by
 from shadow_price_nav.planning.tracker import GoalPlanner
 from shadow_price_nav.planning.workspace import Workspace, as_radii
 from shadow_price_nav.poses.store import Snapshot
@@ -30,11 +33,18 @@ from shadow_price_nav.settings.settings import Settings
 class Planner:
     """Turns snapshots into plans. `settings` may be replaced by ones that differ in live values.
 
-    `time_limit` bounds the flow solves of one plan together, in seconds.
+    `time_limit` bounds the flow solves of one plan together, in seconds. A `method` replaces that
+    of the settings.
     """
 
-    def __init__(self, settings: Settings, time_limit: float | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        time_limit: float | None = None,
+        method: SteeringMethod | None = None,
+    ) -> None:
         self.settings = settings
+        self._method = method
         self._time_limit = time_limit
         self._separations = separations(settings)
         self._out_of_range = OutOfRangeRobots()
@@ -57,6 +67,7 @@ class Planner:
         links = links or settings.links
         if snapshot.time < self._time:
             self._navigator, self._members = Navigator(), self._members[:0]
+            self._own = steering_by(self._method or settings.method)
         self._time = snapshot.time
         workspace = replace(relay_workspace(settings), d0=links.d0, navigator=self._navigator)
 
@@ -64,13 +75,16 @@ class Planner:
         goals = Goals(relays.copy(), np.zeros_like(relays), np.zeros(len(relays)))
         flow = self._serve(snapshot, links, workspace, paths or {}, goals)
         members = np.flatnonzero(snapshot.present & ~snapshot.sought)
+        if self._own and not snapshot.sought.any():
+            view = _view(settings, snapshot, links, workspace, paths or {})
+            goals = goals_by(self._own, view, self._goal_planner.period)
         if snapshot.sought.any():
             demand = settings.demand_among(np.isin(np.arange(first), members))
             heard = snapshot.positions[members], links.among(members)
             flow = solve_network(*heard, demand, settings.solver, settings.gap) if demand else None
 
         # The navigator finds the paths, and the guard cuts back whatever would break a route.
-        weighs_risk, host = self._goal_planner.weighs_risk, settings.host
+        weighs_risk, host = bool(self._own) or self._goal_planner.weighs_risk, settings.host
         routes = None if host is None else Routes(settings, snapshot, links, host, weighs_risk)
         if routes and settings.steers and not weighs_risk:
             for row, goal in recalls(settings, routes).items():
@@ -88,6 +102,15 @@ class Planner:
             keep_in_contact(settings, plan, routes, self._separations)
         return plan, flow
 
+    def foresee(self, plan: Plan, paths: Mapping[int, Floats]) -> tuple[Floats, Floats]:
+        """Return the fleet's (F, T, N, D) positions in F futures of this plan, and the T times."""
+        futures, seconds = outlook_size(len(self._members), self.settings.links.has_walls)
+        guess = driving_on(self.settings, plan, paths, seconds)
+        own = self._goal_planner.foresee(guess[:, self._members], seconds, futures)
+        scenes = np.repeat(guess[None], len(own), axis=0)
+        scenes[:, :, self._members] = own
+        return scenes, seconds
+
     def _serve(
         self,
         snapshot: Snapshot,
@@ -102,7 +125,8 @@ class Planner:
         members = np.flatnonzero(is_member)
         if not np.array_equal(members, self._members) or not len(members):
             solving = settings.solver, settings.gap, self._time_limit
-            self._goal_planner = GoalPlanner(settings.method, *solving, settings.plan_period)
+            name = "own" if self._own else settings.method
+            self._goal_planner = GoalPlanner(name, *solving, settings.plan_period)
             self._members = members
         if (demand := settings.demand_among(is_member[:first])) is None:
             return None
@@ -119,7 +143,7 @@ class Planner:
             snapshot.time,
             links.among(members),
             demand,
-            replace(workspace, radii=as_radii([workspace.radii[r] for r in serving], len(serving))),
+            workspace.among(serving),
             snapshot.positions[members],
             Motion(velocities[tasks], snapshot.means[tasks], noise, silences, told, host),
             np.array([settings.relays[relay].v_max for relay in serving]),
@@ -127,6 +151,29 @@ class Planner:
         goals.targets[serving], goals.velocities[serving] = chosen.targets, chosen.velocities
         goals.speeds[serving] = chosen.speeds
         return flow
+
+
+def _view(
+    settings: Settings,
+    snapshot: Snapshot,
+    links: LinkModel,
+    workspace: Workspace,
+    paths: Mapping[int, Floats],
+) -> FleetView:
+    first = len(settings.tasks)
+    return FleetView(
+        time=snapshot.time,
+        tasks=snapshot.positions[:first].copy(),
+        relays=snapshot.positions[first:].copy(),
+        heard=snapshot.fresh.copy(),
+        velocities=snapshot.velocities[:first].copy(),
+        paths=paths,
+        v_max=np.array([relay.v_max for relay in settings.relays]),
+        links=links,
+        demand=settings.demand,
+        map=settings.map,
+        _workspace=workspace,
+    )
 
 
 def relay_workspace(settings: Settings) -> Workspace:

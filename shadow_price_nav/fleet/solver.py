@@ -1,5 +1,6 @@
 """Answer the supervisor's requests for plans, in its own process or in that of a simulation."""
 
+import math
 import os
 import pickle
 import sys
@@ -14,14 +15,20 @@ import numpy as np
 
 from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.fleet.channel_learner import ChannelLearner, learner_for
+from shadow_price_nav.fleet.coverage import coverage_grid
 from shadow_price_nav.fleet.exchange import PlanRequest, PlanSummary, summarise
-from shadow_price_nav.fleet.live_map import PreparedMaps, prepare_map
+from shadow_price_nav.fleet.live_map import LatestMap, PreparedMaps, prepare_map
+from shadow_price_nav.fleet.outlook import times_to_loss
 from shadow_price_nav.fleet.planner import Planner
+from shadow_price_nav.fleet.service import service_of
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import prepare_solver
-from shadow_price_nav.planning.methods import method_for
+from shadow_price_nav.maps.grid import OccupancyMap
+from shadow_price_nav.planning.methods import method_for, steering_by
+from shadow_price_nav.planning.steering import SteeringMethod
 from shadow_price_nav.settings.settings import Settings
 
+_COVERAGE_PERIOD = 2.0  # seconds
 _NICENESS = 5
 """Where cores are short, the node that sends the commands goes first."""
 
@@ -30,16 +37,18 @@ class Solver:
     """Keeps the planner, the prepared maps and the learnt channel from one request to the next.
 
     With `is_timed`, solves are cut short to keep plans on time. Without it, results do not depend
-    on the speed of the computer.
+    on the speed of the computer. A `method` replaces that of the settings.
     """
 
-    def __init__(self, is_timed: bool = False) -> None:
+    def __init__(self, is_timed: bool = False, method: SteeringMethod | None = None) -> None:
         self.planner: Planner | None = None
         self.learner: ChannelLearner | None = None
         self.flow: Flow | None = None
         """The flow behind the latest plan."""
         self._maps = PreparedMaps()
-        self._is_timed = is_timed
+        self._is_timed, self._method = is_timed, method
+        self._coverage = LatestMap(lambda fleet: coverage_grid(*fleet))
+        self._covered_at = -math.inf
 
     def ask(self, request: Settings | PlanRequest) -> Future[PlanSummary | None]:
         """Answer at once, in the form in which a `SolverProcess` answers later."""
@@ -53,6 +62,7 @@ class Solver:
             prepare_solver(request.solver)
             prepare_map(request)
             method_for(request.method, request.links, request.space)
+            steering_by(request.method)
             self.learner = learner_for(request)
             return None
         settings, snapshot = (
@@ -60,17 +70,34 @@ class Solver:
             request.snapshot,
         )
         time_limit = settings.plan_timeout / 5 if self._is_timed else None
-        planner = self.planner = self.planner or Planner(settings, time_limit)
+        planner = self.planner = self.planner or Planner(settings, time_limit, self._method)
         planner.settings, start = settings, time.perf_counter()
         learner = self.learner = self.learner or learner_for(settings)
         links = learner.update(settings, request.signals, snapshot.time) if learner else None
         plan, self.flow = planner.plan(snapshot, links, request.paths)
-        summary = summarise(settings, plan, self.flow, time.perf_counter() - start, request.details)
+        fleet = settings, links or settings.links, snapshot.positions
+        service = service_of(*fleet, plan.members, self.flow, settings.gap)
+        seconds = time.perf_counter() - start
+        summary = summarise(settings, plan, self.flow, service, seconds, request.details)
+        if request.details.outlook:
+            scenes, ahead = planner.foresee(plan, request.paths)
+            scenes[:, :, request.standing] = snapshot.positions[request.standing]
+            times = times_to_loss(*fleet[:2], service, scenes, ahead)
+            summary = replace(summary, times_to_loss=times)
+        if request.details.coverage:
+            summary = replace(summary, coverage=self._new_coverage((*fleet, service.rows)))
         if links and settings.has_addresses:
             at = np.nan_to_num(snapshot.positions)
             learnt = links.strengths_within(at) - settings.links.strengths_within(at)
             summary = replace(summary, corrections=learnt)
         return replace(summary, learning=learner.state if learner else None)
+
+    def _new_coverage(self, fleet: tuple[Any, ...]) -> OccupancyMap | None:
+        """Return a grid if one has come ready. They are made in a thread, to delay no plan."""
+        if (now := time.monotonic()) > self._covered_at + _COVERAGE_PERIOD:
+            self._covered_at = now
+            self._coverage.offer(fleet)
+        return self._coverage.take()
 
 
 def serve() -> None:

@@ -186,6 +186,16 @@ class Supervisor:
         """The plan behind the latest commands; None if they were a stop for the whole fleet."""
         return self.report.plan if self.report and not self.holding else None
 
+    def times_to_loss(self) -> Floats:
+        """Return the (K,) seconds until each task robot's loss: 0 while lost, NaN if not known."""
+        report, count = self.report, len(self.settings.tasks)
+        times = np.full(count, np.nan)
+        if report and report.times_to_loss is not None:
+            times = np.where(
+                report.sends < self.settings.demand.required_rates, 0, report.times_to_loss
+            )
+        return np.where(self.snapshot.fresh[:count], times, 0.0)
+
     def may_retrace(self) -> Bools:
         """Whether each relay may drive back by itself if its commands cease.
 
@@ -228,9 +238,10 @@ class Supervisor:
             self.report = None
             return
         new_map = None if settings.live_map is self._sent_map else settings.live_map
-        request = PlanRequest(
-            settings, self.snapshot, details, new_map, self._signals.take(), dict(self.paths)
-        )
+        states = enumerate(self.activity.states.values(), len(settings.tasks))
+        standing = [row for row, state in states if state not in ("moving", "parked")]
+        heard = self._signals.take(), dict(self.paths)
+        request = PlanRequest(settings, self.snapshot, details, new_map, *heard, standing)
         self._answer, self._sent_map = self._solver.ask(request), settings.live_map
         self._asked_at, self._jumped = self._wall, False
         on_time = time - self._due < settings.plan_period

@@ -13,7 +13,13 @@ from scipy import sparse
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.errors import ChoiceError, InputError, SolverError
-from shadow_price_nav.flow.demand import ConcaveUtility, Demand, utility_of_rates
+from shadow_price_nav.flow.demand import (
+    ConcaveUtility,
+    Demand,
+    levels_in,
+    reweighted,
+    utility_of_rates,
+)
 from shadow_price_nav.flow.kernel.bounds import bounding_prices, distances_to_sinks, largest_drops
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, THROUGHPUT, Problem
 from shadow_price_nav.flow.solution import Routing, Solution, empty_solution, unscaled_rates
@@ -143,7 +149,7 @@ _model = lru_cache(maxsize=8)(_Model)
 
 def _solve_scaled(problem: Problem, demand: Demand, solver: str, scale: float) -> _PrimalDual:
     """Solve to the solver's own tolerance. A user's utility is given the rates times `scale`."""
-    shape = Demand(demand.weights > 0, demand.sources, demand.utility)
+    shape = reweighted(demand, demand.weights > 0)
     model = _model(len(problem.capacity), shape)
     limit = _capacity_limit(problem)
     with model.lock:
@@ -172,7 +178,7 @@ def _capacity_limit(problem: Problem) -> float:
     """Return a capacity that no link needs, from all that can cross the bottleneck cuts."""
     behind = problem.cut_off
     crossing = np.sum(behind * (problem.capacity @ (1 - behind)), axis=0)
-    stranded = np.maximum(np.sum(behind * problem.sources, axis=0), 1)
+    stranded = np.maximum(np.sum(behind * problem.sources, axis=0), 1e-9)
     senders = stranded if problem.utility == THROUGHPUT else problem.sources.sum(axis=0)
     rates = crossing / stranded
     if problem.utility == MAX_MIN:  # Only the deciding commodity has a cut; it limits them all.
@@ -215,7 +221,7 @@ def _solve_concave(
     if direct is None:
         return rescaled
     first, second = (
-        utility_of_rates(demand, *unscaled_rates(solution.rates, problem, demand))
+        utility_of_rates(demand, unscaled_rates(solution.rates, problem, demand))
         for solution in (direct, rescaled)
     )
     return direct if first >= second - 1e-4 * abs(second - direct.offset) else rescaled
@@ -226,10 +232,12 @@ def _bounded_by_tangent(
 ) -> Solution:
     """Scale the prices until each rate costs at least the utility's slope in it."""
     tasks, commodities = len(demand.weights), problem.commodities
-    argument = utility.argument(*unscaled_rates(found.rates, problem, demand), demand.sources)
+    rates = unscaled_rates(found.rates, problem, demand)
+    argument = utility.argument(levels_in(demand, rates), rates, demand.sources)
     costs = np.full((tasks, tasks), np.inf)  # Commodities of weight 0 get an infinite cost.
     costs[commodities] = found.potential[:tasks, : len(commodities)].T
-    charged = utility.argument(costs.sum(axis=1, where=demand.sources), costs, demand.sources)
+    per_level = np.sum(costs * demand.shares, axis=1, where=demand.sources)
+    charged = utility.argument(per_level, costs, demand.sources)
     prices = largest_drops(found.potential)
     with np.errstate(all="ignore"):
         value, slope, point = _tangent(utility, argument)
@@ -262,16 +270,17 @@ def _objective(demand: Demand, weights: Any, scale: Any) -> tuple[Any, Any, list
     rates times `scale`.
     """
     utility, commodities = demand.utility, np.flatnonzero(demand.weights)
-    columns = np.nonzero(demand.sources[commodities])[0]
+    columns, sources = np.nonzero(demand.sources[commodities])
     per_source = (
         utility.per_source if isinstance(utility, ConcaveUtility) else utility == "throughput"
     )
     rates = cp.Variable(len(columns) if per_source else len(commodities), nonneg=True)
-    sent = rates if per_source else rates[columns]
+    largest = 1.0 if per_source else demand.shares.max()
+    sent = rates if per_source else cp.multiply(demand.shares[sources] / largest, rates[columns])
     if isinstance(utility, ConcaveUtility):
         entries = np.nonzero(demand.sources)[0] if per_source else np.arange(len(demand.weights))
         spread = sparse.identity(len(entries), format="csc")[:, np.isin(entries, commodities)]
-        return sent, _user_objective(utility, scale * (spread @ rates)), []
+        return sent, _user_objective(utility, scale * (spread / largest @ rates)), []
     if utility == "max_min":
         least = cp.Variable()
         return sent, least, [rates >= weights * least]

@@ -138,7 +138,8 @@ def solve_natively(
     """
     memory = warm_start.memory_for(problem) if warm_start else None
     gap = min(gap, 1.0) * (1 - 1e-9)  # Leaves room for rounding when the result is unscaled.
-    weakest, stall_steps, iterations = gap / 20, 40 / math.sqrt(gap), 0
+    weakest = gap / 20 * problem.sources[problem.sources > 0].min()
+    stall_steps, iterations = 40 / math.sqrt(gap), 0
     attempts: list[tuple[BestBounds, Indices]] = []
     while True:
         graph = build_graph(problem, tasks, max(weakest, 1e-9))

@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shadow_price_nav.arrays import Floats, Indices
-from shadow_price_nav.flow.demand import ConcaveUtility, Demand, utility_of_rates
+from shadow_price_nav.flow.demand import (
+    ConcaveUtility,
+    Demand,
+    least_rates,
+    levels_in,
+    utility_of_rates,
+)
 from shadow_price_nav.flow.kernel.bounds import bounding_prices
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem
 from shadow_price_nav.flow.result import Flow
@@ -88,9 +94,10 @@ class Solution:
 def unscaled_flow(solution: Solution, problem: Problem, capacity: Floats, demand: Demand) -> Flow:
     """Undo the scaling, and compute the utility from the rates and its bound from the prices."""
     weights, prices = demand.weights, solution.prices
-    rates, source_rates = unscaled_rates(solution.rates, problem, demand)
-    value = utility_of_rates(demand, rates, source_rates)
+    source_rates = unscaled_rates(solution.rates, problem, demand)
+    value = utility_of_rates(demand, source_rates)
     if not isinstance(demand.utility, ConcaveUtility):
+        prices = prices / demand.shares.max()
         if problem.utility == MAX_MIN:
             prices = prices / weights.max()
         elif problem.utility != PROPORTIONAL:
@@ -99,7 +106,7 @@ def unscaled_flow(solution: Solution, problem: Problem, capacity: Floats, demand
     return Flow(
         value,
         max(bound, value),
-        rates,
+        least_rates(demand, source_rates),
         source_rates,
         prices,
         solution.offset,
@@ -110,15 +117,14 @@ def unscaled_flow(solution: Solution, problem: Problem, capacity: Floats, demand
     )
 
 
-def unscaled_rates(scaled: Floats, problem: Problem, demand: Demand) -> tuple[Floats, Floats]:
-    """Return the (K,) commodity rates and (K, K) source rates in the capacities' unit."""
+def unscaled_rates(scaled: Floats, problem: Problem, demand: Demand) -> Floats:
+    """Return the (K, K) source rates in the capacities' unit."""
     weights, senders, commodities = demand.weights, demand.sources, problem.commodities
     source_rates = np.zeros(senders.shape)
     source_rates[commodities] = problem.scale * scaled[: len(weights), : len(commodities)].T
-    rates = np.where(weights > 0, np.where(senders, source_rates, np.inf).min(axis=1), 0.0)
-    if problem.utility != THROUGHPUT:
-        source_rates[:] = senders * rates[:, None]
-    return rates, source_rates
+    if problem.utility == THROUGHPUT:
+        return source_rates
+    return np.asarray(senders * np.outer(levels_in(demand, source_rates), demand.shares))
 
 
 def empty_solution(problem: Problem) -> Solution:

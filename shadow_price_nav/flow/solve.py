@@ -17,6 +17,9 @@ from shadow_price_nav.flow.demand import (
     ConcaveUtility,
     Demand,
     checked_demand,
+    least_rates,
+    reweighted,
+    tied,
     utility_of_rates,
 )
 from shadow_price_nav.flow.kernel.bounds import distances_to_sinks, largest_drops
@@ -82,7 +85,8 @@ def solve_flow(
     gap, solver = as_positive("gap", gap), str(solver).lower()
     if not isinstance(warm_start, Flow | None):
         raise InputError(f"warm_start is a {type(warm_start).__name__}; give an earlier result")
-    links = _checked_capacity(capacity, len(checked_demand(demand).weights))
+    demand = tied(checked_demand(demand))
+    links = _checked_capacity(capacity, len(demand.weights))
     if hearing is None and solver == "native" and _suits_shortlist(demand):
         return _solve_by_shortlist(links, demand, gap, warm_start, deadline)
     if hearing is None:
@@ -132,7 +136,7 @@ def _solve(
         solver = "clarabel" if solver == "native" else solver
     else:
         form = UTILITIES.index(demand.utility)
-    problem = scaled_problem(capacity, demand.weights, demand.sources, form)
+    problem = scaled_problem(capacity, demand.weights, demand.sources, demand.shares, form)
     if form == PROPORTIONAL and problem.scale > 0 and len(weak := _weak_tier(problem)):
         return _solve_in_tiers(capacity, demand, weak, solver, gap, deadline)
     if solver != "native":
@@ -169,7 +173,7 @@ def _solve_by_shortlist(
     while True:
         weights = np.zeros_like(demand.weights)
         weights[listed] = demand.weights[listed]
-        shortlist = Demand(weights, demand.sources)
+        shortlist = reweighted(demand, weights)
         flow = _solve(capacity, shortlist, "native", _SHORTLIST_GAP * gap, flow, deadline)
         steps += flow.iterations
         costs = _cost_per_weight(flow.prices, demand)
@@ -209,7 +213,7 @@ def _cost_per_weight(prices: Floats, demand: Demand) -> Floats:
     The prices are drops in potential, so no route is cheaper than the direct link.
     """
     senders, weights = demand.sources, demand.weights
-    costs = prices[: len(weights), senders.argmin(axis=1)].sum(axis=0)
+    costs = demand.shares @ prices[: len(weights), senders.argmin(axis=1)]
     return np.divide(costs, weights, out=np.full_like(costs, math.inf), where=weights > 0)
 
 
@@ -235,19 +239,19 @@ def _solve_in_tiers(
     solve = partial(_solve, solver=solver, gap=gap / 2, warm_start=None, deadline=deadline)
     weak_weights = np.zeros_like(demand.weights)
     weak_weights[weak] = demand.weights[weak]
-    first = solve(capacity, Demand(weak_weights, demand.sources, demand.utility))
+    first = solve(capacity, reweighted(demand, weak_weights))
     left = np.maximum(capacity - first.loads, 0.0)
-    second = solve(left, Demand(demand.weights - weak_weights, demand.sources, demand.utility))
-    rates, source_rates = first.rates + second.rates, first.source_rates + second.source_rates
+    second = solve(left, reweighted(demand, demand.weights - weak_weights))
+    source_rates = first.source_rates + second.source_rates
     share = weak_weights.sum() / demand.weights.sum()
     ratio = first.upper_bound / second.upper_bound
     prices = (
         share * ratio ** (share - 1) * first.prices + (1 - share) * ratio**share * second.prices
     )
     return Flow(
-        utility_of_rates(demand, rates, source_rates),
+        utility_of_rates(demand, source_rates),
         float(np.sum(prices * capacity)),
-        rates,
+        least_rates(demand, source_rates),
         source_rates,
         prices,
         0.0,
@@ -263,5 +267,7 @@ def _example() -> None:
     prepare_solver()
     # The cvxpy solvers call these two from Python.
     demand = Demand.ad_hoc(2)
-    problem = scaled_problem(1 - np.eye(2), demand.weights, demand.sources, WEIGHTED_MIN)
+    problem = scaled_problem(
+        1 - np.eye(2), demand.weights, demand.sources, demand.shares, WEIGHTED_MIN
+    )
     largest_drops(distances_to_sinks(problem, np.array([[0, 1]], np.intp), np.ones((1, 2))))

@@ -124,7 +124,7 @@ class MeshCoordinator:
         hops = cheapest_hops(costs, np.ones_like(obeys), self.routes.hops)
         use = AirtimeUse(hops, times, hearing)
         if settings.links.unit:
-            self._set_limits(use, planned, is_heard, now)
+            self._set_limits(settings, use, planned, is_heard, now)
             self.overhead = self._overhead(settings, snapshot, use, hearing)
         is_due = now - self._sent_at > PERIOD - UPDATE_PERIOD / 2
         due = [row for row in self.states if is_due[row] or not self.routes.is_confirmed(row)]
@@ -187,7 +187,12 @@ class MeshCoordinator:
         return costs, times, links.is_heard_at(now)
 
     def _set_limits(
-        self, use: AirtimeUse, planned: Floats | None, is_heard: Bools, now: float
+        self,
+        settings: Settings,
+        use: AirtimeUse,
+        planned: Floats | None,
+        is_heard: Bools,
+        now: float,
     ) -> None:
         sent = self.table("sent", is_heard)
         if now - self._corrected_at > PERIOD - UPDATE_PERIOD / 2:
@@ -200,10 +205,11 @@ class MeshCoordinator:
             waiting = (self.table("waiting", is_heard) > 0) & has_route
             self.rates.correct(sent, waiting, self._flags("is_losing"), delays)
         weights, expected = np.ones_like(sent), ~np.eye(len(sent), dtype=bool)
+        shares = np.append(settings.demand.shares, np.ones(len(settings.relays)))[:, None]
         if planned is not None and planned.any():
-            expected = planned > 0
-            weights[expected] = np.clip(planned[expected] / planned[expected].mean(), *_WEIGHTS)
-        self.rates.share(use, sent, weights, expected)
+            expected, levels = planned > 0, planned / shares
+            weights[expected] = np.clip(levels[expected] / levels[expected].mean(), *_WEIGHTS)
+        self.rates.share(use, sent, weights * shares / shares.max(), expected)
 
     def _overhead(
         self, settings: Settings, snapshot: Snapshot, use: AirtimeUse, hearing: Bools

@@ -144,6 +144,21 @@ def distances_to_legs(points: Floats, starts: Floats, stops: Floats) -> Floats:
     return np.asarray(np.linalg.norm(offsets - shares[..., None] * legs, axis=2))
 
 
+def rest_of(path: Floats | None, here: Floats, spacing: float) -> Floats:
+    """Return points along what is left of a path; none once the robot has left or finished it.
+
+    `spacing` is about how closely, in metres, the robot keeps to its path.
+    """
+    if path is None or len(path) < 2:
+        return np.zeros((0, 2))
+    done, beside = distances_along(path), distances_to_legs(here[None], path[:-1], path[1:])[0]
+    leg = int(np.argmax(beside < beside.min() + 0.1 * spacing))
+    left = done[-1] - min(done[leg] + math.dist(here, path[leg]), done[leg + 1])
+    is_on_it = beside[leg] < 2 * spacing and left > 0.3 * spacing
+    metres = np.arange(0, left * is_on_it, max(4 * spacing, left / 64))
+    return points_along(path, done[-1] - metres[::-1])
+
+
 def _without(roadmap: Roadmap, discs: Floats) -> sparse.csr_matrix:
     """Return the roadmap's graph without the edges that cut a disc."""
     edges, points = roadmap.graph.tocoo(), roadmap.points

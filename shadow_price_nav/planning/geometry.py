@@ -61,7 +61,7 @@ def along_spanning_tree(points: Floats, count: int) -> Floats:
 
 def involved(tasks: Floats, demand: Demand) -> Floats:
     """Return the positions of the task robots that send, and of each sender's nearest sink."""
-    mask = np.array(demand.sources[demand.weights > 0].any(axis=0))
+    mask = demand.senders
     if not mask.all():
         for sinks, lengths in _to_sinks(distances(tasks, tasks), demand):
             mask[sinks[lengths.argmin(axis=1)]] = True

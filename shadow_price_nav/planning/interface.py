@@ -96,3 +96,7 @@ class Method:
     def track(self, step: Step) -> Goals:
         """Return where the relays should go now. The navigator finds the paths there."""
         return step.towards(step.relays)
+
+    def foresee(self, scenes: Floats, seconds: Floats) -> Floats:
+        """Improve F copies of a guess of the fleet's (T, N, D) positions, or return one of them."""
+        return scenes[:1]

@@ -1,11 +1,14 @@
-"""The steering methods, by name. To add one, write a `Method` and name it here.
+"""The steering methods, by name. Other packages add theirs by an entry point.
 
 A method is loaded only when it is used, so that `--help` loads no solver.
 """
 
+from functools import cache
+from importlib.metadata import entry_points
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
+from shadow_price_nav.errors import ChoiceError, InputError
 from shadow_price_nav.maps.space import Space
 from shadow_price_nav.radio.links import LinkModel
 
@@ -16,7 +19,14 @@ METHODS = {
     "fiedler": "shadow_price_nav.planning.fiedler:FiedlerMethod",
     "hold": "shadow_price_nav.planning.interface:Method",
 }
-TRACKING_METHODS = tuple(METHODS)
+"""The methods that work with the solver's prices and state. Each is a `Method`."""
+_SIMPLE_RULES = {
+    "spaced": "shadow_price_nav.planning.simple_rules:Spaced",
+    "breadcrumbs": "shadow_price_nav.planning.simple_rules:Breadcrumbs",
+}
+"""Each of these makes a `SteeringMethod`, as an entry point does."""
+_ENTRY_POINTS = "shadow_price_nav.methods"
+TRACKING_METHODS = (*METHODS, *_SIMPLE_RULES)
 PLACEMENT_METHODS = tuple(name for name in METHODS if name != "hold")
 BASELINES = ("paper", "hold")
 """A simulated or recorded run is compared with these methods by default."""
@@ -26,6 +36,41 @@ _AMONG_OBSTACLES = "shadow_price_nav.planning.refined:RefinedMethod"
 
 if TYPE_CHECKING:
     from shadow_price_nav.planning.interface import Method
+    from shadow_price_nav.planning.steering import SteeringMethod
+
+
+@cache
+def installed_methods() -> dict[str, str]:
+    """Return the methods of other packages. Their names become parts of file names."""
+    found = entry_points(group=_ENTRY_POINTS)
+    return {each.name: f"{each.module}:{each.attr}" for each in found if each.name.isidentifier()}
+
+
+def checked_method(name: object) -> str:
+    """Return the name of a method that is ours or installed. Raises ChoiceError for any other."""
+    if (word := str(name).strip()).lower() in TRACKING_METHODS:
+        return word.lower()
+    if word not in installed_methods():
+        raise ChoiceError("method", name, [*TRACKING_METHODS, *installed_methods()])
+    return word
+
+
+def steering_by(method: "str | SteeringMethod") -> "SteeringMethod | None":
+    """Return the object itself, a new one for its name, or None for a name among `METHODS`."""
+    if isinstance(method, str):
+        if (name := checked_method(method)) in METHODS:
+            return None
+        path = _SIMPLE_RULES.get(name) or installed_methods()[name]
+        try:
+            method = resolve_name(path)()
+        except Exception as error:  # It is another package's code.
+            raise InputError(
+                f"the method {name} cannot be made by {path}() ({error!r}); mend or reinstall its "
+                "package"
+            ) from error
+    if isinstance(method, str | type) or not callable(getattr(method, "targets", None)):
+        raise InputError(f"method is {method!r}; give a name, or an object with targets(fleet)")
+    return method
 
 
 def method_for(
@@ -37,7 +82,7 @@ def method_for(
     place, so that gradients give no lead, and it then looks ahead among sites instead. Only that
     can plan for a robot that is not heard, so it stands in for any method while one `is_seeking`.
     """
-    path = METHODS[name]
+    path = METHODS.get(name, METHODS["hold"])  # For a `SteeringMethod`, the flow is only solved.
     if (is_seeking and name != "hold") or (
         name == "bundle" and (links.shares_air or space.has_obstacles)
     ):

@@ -19,10 +19,7 @@ from shadow_price_nav.planning.methods import PLACEMENT_METHODS, method_for
 from shadow_price_nav.planning.sampler import Sampler
 from shadow_price_nav.planning.workspace import Workspace, as_radii, one_blas_thread
 from shadow_price_nav.radio.channel import Channel
-from shadow_price_nav.radio.links import LinkModel, as_link_model
-
-_USABLE = 1e-3
-"""A link counts as a bridge if it carries this share of the rate at zero distance."""
+from shadow_price_nav.radio.links import BRIDGING, LinkModel, as_link_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,13 +117,13 @@ def place_within(
 def _unbridged(links: LinkModel, space: Space, strength: float, hop: float) -> str | None:
     """Return a warning if the weakest necessary link, of this strength and length, is too weak."""
     rate = links.rates_at(np.array([strength]))[0]
-    if rate >= _USABLE * np.exp(links.log_peak):
+    if rate >= links.least_rate:
         return None
     size = links.describe(strength, hop)
     carried = (
         "nothing"
         if links.fails_at(np.array(strength))
-        else f"under {_USABLE:.1%} of a short link's rate"
+        else f"under {BRIDGING:.1%} of a short link's rate"
     )
     remedy = "add relays or bring the task robots closer"
     if space.map is not None or space.fence is not None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.flow.demand import Demand, checked_demand
+from shadow_price_nav.flow.demand import Demand, checked_demand, reweighted
 from shadow_price_nav.flow.network import solve_network
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.flow.solve import solve_flow
@@ -85,7 +85,7 @@ class Sampler:
             unit = max(flow.upper_bound - flow.offset, 1e-6 * abs(flow.utility), 1e-300)
             return Sample(relays, flow, False, flow.utility, unit, flow.prices, flow.offset)
         else:
-            demand = Demand(demand.weights > 0, demand.sources, "max_min")
+            demand = reweighted(demand, demand.weights > 0, "max_min")
         shift = bottleneck_level(self.links, tasks, relays, demand)
         strengths = self.links.strengths_within(positions)
         capacity = shifted(self.links.log_rates_at(strengths), shift)

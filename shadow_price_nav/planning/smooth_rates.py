@@ -73,11 +73,13 @@ def _laplacian(weights: Floats) -> Floats:
 
 
 def _needs(demand: Demand, robots: int) -> Floats:
-    """Return M for a demand: each source is tied to its sinks by the commodity's weight."""
+    """Return M for a demand: each source is tied to its sinks by its weight and share."""
     sinks = ~demand.sources
     per_sink = demand.weights / np.maximum(sinks.sum(axis=1), 1)
     ties = np.zeros((robots, robots))
-    ties[: len(sinks), : len(sinks)] = demand.sources.T @ (sinks * per_sink[:, None])
+    ties[: len(sinks), : len(sinks)] = (demand.sources * demand.shares).T @ (
+        sinks * per_sink[:, None]
+    )
     return _laplacian((ties + ties.T) / ties.max())
 
 

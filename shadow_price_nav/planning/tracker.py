@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shadow_price_nav.arrays import Floats, as_floats, as_positions, as_positive, clip_norms
-from shadow_price_nav.errors import ChoiceError, InputError
+from shadow_price_nav.errors import InputError
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.fence import Fence
@@ -24,8 +24,9 @@ from shadow_price_nav.maps.space import RADIUS, space_of
 from shadow_price_nav.motion_estimate import MotionEstimate
 from shadow_price_nav.navigation.navigator import Crowd, Goals, Navigator
 from shadow_price_nav.planning.interface import Method, Motion, Step
-from shadow_price_nav.planning.methods import METHODS, method_for
+from shadow_price_nav.planning.methods import checked_method, method_for, steering_by
 from shadow_price_nav.planning.sampler import Sampler
+from shadow_price_nav.planning.steering import FleetView, SteeringMethod, goals_by
 from shadow_price_nav.planning.workspace import Workspace, as_radii, one_blas_thread
 from shadow_price_nav.radio.channel import Channel
 from shadow_price_nav.radio.links import LinkModel, as_link_model
@@ -91,6 +92,11 @@ class GoalPlanner:
         """Whether the latest goals came from a method that weighs the risk of losing contact."""
         return self._method is not None and self._method.weighs_risk
 
+    def foresee(self, scenes: Floats, seconds: Floats, futures: int) -> Floats:
+        """Return (F, T, N, D) positions: the (T, N, D) `scenes`, with what the method knows."""
+        tiled = np.repeat(scenes[None], futures, axis=0)
+        return self._method.foresee(tiled, seconds) if self._method else tiled[:1]
+
     def _method_at(self, step: Step) -> Method:
         """Return the method. It starts afresh if another class suits, or other relays can move."""
         links, workspace = step.sampler.links, step.workspace
@@ -105,10 +111,11 @@ class GoalPlanner:
 class Tracker:
     """Steers the relays. Call `step` at a steady rate, with each robot always in the same row.
 
-    "bundle" plans on recent prices against the task robots' predicted motion, and picks goals among
-    candidate positions where airtime is shared or there are obstacles. "paper" is the paper's
-    velocity law, and "paper_far" the same with a gradient that reaches further. "fiedler" climbs
-    algebraic connectivity, and "hold" only solves.
+    "bundle" plans on recent prices against the task robots' predicted motion, and looks minutes
+    ahead where airtime is shared or there are obstacles. "paper" is the paper's velocity law, and
+    "paper_far" the same with a gradient that reaches further. "fiedler" climbs algebraic
+    connectivity, and "hold" only solves. "spaced" and "breadcrumbs" are simple rules. `method` may
+    also be a `SteeringMethod` of your own, or the name of an installed one.
 
     `demand` is a `Demand`, or a function from time to one. `v_max` is in m/s, for all relays or
     per relay, and so is `radius`, in metres. These, `channel` and `map` may be assigned between
@@ -126,7 +133,7 @@ class Tracker:
         channel: Channel | LinkModel,
         demand: Demand | Callable[[float], Demand],
         v_max: ArrayLike,
-        method: str = "bundle",
+        method: str | SteeringMethod = "bundle",
         *,
         solver: str = "native",
         gap: float = 0.01,
@@ -137,8 +144,7 @@ class Tracker:
         map: OccupancyMap | None = None,
         radius: ArrayLike = RADIUS,
     ) -> None:
-        if method not in METHODS:
-            raise ChoiceError("method", method, METHODS)
+        self._method = method
         self.channel = channel
         self.demand = demand
         self.v_max = v_max
@@ -150,7 +156,8 @@ class Tracker:
         """The (L, 2) paths that task robots mean to drive, by row. Each counts until it is left."""
         self._speeds(np.size(v_max))
         limit = None if time_limit is None else as_positive("time_limit", time_limit)
-        self._new_planner = partial(GoalPlanner, method, solver, as_positive("gap", gap), limit)
+        name = checked_method(method) if isinstance(method, str) else "hold"
+        self._new_planner = partial(GoalPlanner, name, solver, as_positive("gap", gap), limit)
         self._radio = channel, map
         self._links = as_link_model(channel, map)
         radii = as_radii(radius, np.size(radius))
@@ -164,7 +171,7 @@ class Tracker:
         """The flow problem's solution at the last step's positions."""
         self.targets: Floats | None = None
         """The (R, D) positions that the relays were heading for at the last step."""
-        self._planner = self._new_planner()
+        self._planner, self._own = self._new_planner(), steering_by(self._method)
         self._workspace = replace(self._workspace, navigator=Navigator())
         self._estimates: list[MotionEstimate] = []
         self._shape: tuple[int, ...] = ()
@@ -192,6 +199,21 @@ class Tracker:
         self.flow, goals = self._planner.choose(
             t, self._links, demand, workspace, positions, motion, speeds
         )
+        if self._own:
+            view = FleetView(
+                time=t,
+                tasks=fixed.copy(),
+                relays=moving.copy(),
+                heard=np.ones(len(positions), dtype=bool),
+                velocities=motion.velocities[:, :2],
+                paths=motion.paths,
+                v_max=speeds,
+                links=self._links,
+                demand=demand,
+                map=self.map,
+                _workspace=workspace,
+            )
+            goals = goals_by(self._own, view, self._planner.period)
         crowd = self.crowd or Crowd.of(fixed, moving, workspace.min_separation, workspace.planar)
         self.targets, velocities = workspace.drive(t, self._planner.period, moving, goals, crowd)
         return velocities

@@ -107,6 +107,12 @@ class Workspace:
                 names = tuple(f"{kind} {row}" for row in range(len(positions)))
                 self.space.map.check_covers(names, positions)
 
+    def among(self, relays: Indices, pinned: Bools | None = None) -> "Workspace":
+        """Return the workspace of the relays in these rows. `pinned` is a mask of all relays."""
+        radii = tuple(self.radii[row % len(self.radii)] for row in relays.tolist()) or (RADIUS,)
+        fixed = () if pinned is None else tuple(np.flatnonzero(pinned[relays]).tolist())
+        return replace(self, radii=radii, pinned=fixed)
+
     def roadmap(self, relay: int) -> Roadmap:
         """Return this relay's roadmap. The space must have obstacles."""
         return self.space.roadmap(self.radii[relay % len(self.radii)])

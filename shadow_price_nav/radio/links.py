@@ -33,6 +33,9 @@ SHADOWING, OPEN_SHADOWING = 3.0, 1.5
 
 AIRTIMES = ("independent", "shared")
 
+BRIDGING = 1e-3
+"""A link joins two parts of a fleet if it carries this share of a short link's rate."""
+
 _USABLE_RANGE = 0.9
 """The share of its range that a link may use and still be relied on, whatever the channel."""
 
@@ -176,6 +179,11 @@ class LinkModel(ABC):
     def log_peak(self) -> float:
         """The logarithm of a short link's rate."""
         return float(self.channel.log_rate(np.array([1e-3 * self.d0]))[0])
+
+    @property
+    def least_rate(self) -> float:
+        """The rate under which a link is no route for traffic."""
+        return BRIDGING * math.exp(self.log_peak)
 
     @property
     def has_walls(self) -> bool:

@@ -23,15 +23,19 @@ function fillTable(id, headings, rows) {
   }
 }
 
-const under = required === null ? "" : `under ${amount(required)} (s)`;
-const split = runs.some(({ label }) => summary[label].time_split) && "split (s)";
-const outageHeadings = summary.planner_host ? ["out of contact (s)", "longest outage (s)"] : [];
-const outages = (figures) => (summary.planner_host ? [figures.time_out_of_contact, figures.longest_outage] : []);
-const drawScene = makeMap(byId("map"), world, colours);
-const curves = makeCurves(byId("curves"), runs, summary, (time) => {
+const figures = runs.map(({ label }) => summary[label]);
+const isJudged = figures[0].time_under !== null;
+const under = isJudged && `under ${required === null ? "required rate" : amount(required)} (s)`;
+const split = figures.some((run) => run.time_split) && "split (s)";
+const outageHeadings = ["longest outage (s)", "out of contact (s)"];
+const outages = (own) => [own.longest_outage, own.time_out_of_contact];
+const seek = (time) => {
   pause();
   show(time);
-});
+};
+const drawScene = makeMap(byId("map"), world, colours);
+const curves = makeCurves(byId("curves"), runs, summary, seek);
+const timelines = makeTimelines(byId("timelines"), runs[0].times, seek);
 
 function show(time) {
   const { run } = player;
@@ -40,6 +44,7 @@ function show(time) {
   player.time = Math.min(Math.max(time, run.scenes[0].time), run.scenes.at(-1).time);
   drawScene(run, scene);
   curves.moveCursor(scene.time);
+  timelines.moveCursor(scene.time);
   byId("scrub").value = run.scenes.indexOf(scene);
   byId("clock").textContent = `${scene.time.toFixed(1)} s`;
   const state = scene.utility === null ? "too few robots report" : `utility ${amount(digits(scene.utility))}`;
@@ -48,6 +53,7 @@ function show(time) {
 
 function limitOf(run, scene) {
   const labels = (rows) => rows.map((row) => run.labels[row]);
+  if (scene.cutOff.length) return `; cut off: ${listed(labels(scene.cutOff))}`;
   if (scene.air) {
     const { full, everyone, senders } = scene.air;
     const shares = sharesInWords(senders.map(([row, share]) => [run.labels[row], share]));
@@ -84,25 +90,28 @@ function choose(rank) {
     [
       `robot (${run.label})`,
       "role",
+      isJudged && heading("required"),
+      isJudged && "under it (s)",
+      ...outageHeadings,
       heading("mean rate to it"),
       heading("least"),
-      under,
       heading("sends"),
       measured && "measured (Mbit/s)",
       "drove (m)",
-      ...outageHeadings,
       sharesAir && "airtime busy (%)",
       sharesAir && "sending (%)",
     ],
     run.names.map((name) => {
       const robot = robots[name];
       const own = measured && Object.hasOwn(measured, name) ? measured[name] : null;
-      const rates = [robot.mean_rate, robot.min_rate, robot.time_under, robot.sent, own];
+      const rates = [robot.mean_rate, robot.min_rate, robot.sent, own];
       const air = [percent(robot.air_busy), percent(robot.air_sending)];
-      return [name, robot.role, ...rates, robot.distance, ...outages(robot), ...air];
+      const service = [robot.required_rate, robot.time_under, ...outages(robot)];
+      return [name, robot.role, ...service, ...rates, robot.distance, ...air];
     }),
   );
   showBottlenecks(run);
+  timelines.show(run);
   show(player.time);
 }
 
@@ -126,7 +135,7 @@ function play() {
   player.request = requestAnimationFrame(advance);
 }
 
-const first = summary[runs[0].label];
+const [first] = figures;
 const relays = runs[0].names.length - runs[0].tasks;
 document.title = byId("title").textContent = summary.title;
 byId("about").textContent =
@@ -142,11 +151,11 @@ byId("relay-key").style.color = colours.relay;
 byId("price-key").style.background = `linear-gradient(to right, ${colours.prices})`;
 fillTable(
   "runs",
-  ["run", heading("mean utility"), heading("worst"), "at (s)", under, split, ...outageHeadings, "relays drove (m)"],
+  ["run", under, ...outageHeadings, heading("mean utility"), heading("worst"), "at (s)", split, "relays drove (m)"],
   runs.map(({ label }) => {
     const run = summary[label];
-    const times = [run.min_time.toFixed(1), run.time_under, run.time_split, ...outages(run)];
-    return [label, run.mean, run.min, ...times, run.relay_distance];
+    const utility = [run.mean, run.min, run.min_time.toFixed(1), run.time_split];
+    return [label, run.time_under, ...outages(run), ...utility, run.relay_distance];
   }),
 );
 runs.forEach((run, rank) => {
@@ -158,12 +167,7 @@ speeds.forEach((speed) => add(byId("speed"), "option", { value: speed }, `${spee
 byId("speed").value = speeds.find((speed) => first.duration / speed <= 60) ?? speeds.at(-1);
 byId("run").addEventListener("change", (event) => choose(event.target.selectedIndex));
 byId("play").addEventListener("click", () => (player.request === null ? play() : pause()));
-byId("scrub").addEventListener("input", (event) => {
-  pause();
-  show(player.run.scenes[event.target.value].time);
-});
-byId("worst").addEventListener("click", () => {
-  pause();
-  show(summary[player.run.label].min_time);
-});
+byId("scrub").addEventListener("input", (event) => seek(player.run.scenes[event.target.value].time));
+byId("worst").addEventListener("click", () => seek(player.run.opensAt));
+player.time = runs[0].opensAt;
 choose(0);

@@ -21,10 +21,11 @@ from matplotlib.patheffects import withStroke
 from PIL import Image
 
 from shadow_price_nav.arrays import Floats
-from shadow_price_nav.evaluation.comparison import Comparison
-from shadow_price_nav.evaluation.placed_fleet import PlacedFleet, coverage
+from shadow_price_nav.evaluation.comparison import Comparison, fleet_rate
+from shadow_price_nav.evaluation.placed_fleet import PlacedFleet
 from shadow_price_nav.evaluation.scene import Scene
 from shadow_price_nav.evaluation.scoring import Run
+from shadow_price_nav.fleet.coverage import rates_from, required_of_newcomer
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.maps.grid import FREE, cells_at
 from shadow_price_nav.maps.space import Space
@@ -100,7 +101,7 @@ def write_before_and_after(placed: PlacedFleet, path: Path) -> None:
 
 
 def write_coverage(placed: PlacedFleet, path: Path) -> None:
-    """Draw the placed fleet over a map of the best link rate from each point into the fleet."""
+    """Draw the placed fleet over a map of what one more task robot could send from each point."""
     settings, links = placed.settings, placed.settings.links
     around = 0.0 if settings.map else links.d0
     view = View.of(np.vstack([placed.end - around, placed.end + around]), settings.map)
@@ -108,12 +109,13 @@ def write_coverage(placed: PlacedFleet, path: Path) -> None:
     pixels = view.pixels(across)
     rates = np.full(pixels.shape[:2], np.nan)
     free = np.isnan(rates) if settings.map is None else cells_at(settings.map, pixels) == FREE
-    rates[free] = coverage(settings, placed.end, pixels[free])
+    rates[free] = rates_from(settings, links, placed.end, np.arange(len(placed.end)), pixels[free])
+    needed = required_of_newcomer(settings)
 
     figure = Figure(figsize=(9.5, 7.7 * view.aspect + 1.25), dpi=120)
-    axes, peak = figure.subplots(gridspec_kw=_AXES_MARGINS), math.exp(links.log_peak)
+    axes, peak = figure.subplots(gridspec_kw=_AXES_MARGINS), np.nanmax(rates, initial=0.0) or 1.0
     shading = axes.imshow(
-        np.where(rates == 0, -peak, rates),
+        np.where((rates == 0) | (rates < needed), -peak, rates),
         _COVERAGE_CMAP.with_extremes(under=_NO_COVERAGE),
         vmin=0,
         vmax=peak,
@@ -121,13 +123,11 @@ def write_coverage(placed: PlacedFleet, path: Path) -> None:
         interpolation="nearest",
     )
     _draw_placement(axes, placed, view, placed.end, placed.placement.flow)
-    label = heading("best link, with the air to itself", links.unit or "share of a short link's")
+    label = heading("rate over all hops", links.unit or "share of a short link's")
     figure.colorbar(shading, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=label)
-    sink = settings.names[settings.demand.weights.argmax()]
-    axes.set_title(f"Coverage: the rate of a robot's first link towards {sink}", parse_math=False)
-    none = Line2D(
-        [], [], color=_NO_COVERAGE, linestyle="", marker="s", markersize=10, label="no working link"
-    )
+    axes.set_title("Coverage: what one more task robot could send from each point")
+    words = f"under {amount(needed, links.unit)}" if needed else "no route"
+    none = Line2D([], [], color=_NO_COVERAGE, linestyle="", marker="s", markersize=10, label=words)
     _save_placement(figure, placed, path, [none])
 
 
@@ -166,7 +166,7 @@ def write_animation(comparison: Comparison, path: Path) -> None:
     With planner_host, the map of relays that stand still is shown too, if that run was made.
     """
     first_run, *others = comparison.runs
-    runs = [first_run, *(run for run in others if run.label == "hold" and run.cut_off is not None)]
+    runs = [first_run, *(r for r in others if r.label == "hold" and r.settings.planner_host)]
     indices = [index for index in first_run.scenes if index in runs[-1].scenes]
     indices = indices[:: -(-len(indices) // _MAX_FRAMES)]
     frames = with_progress(_frames(comparison, runs, indices), "animating", len(indices))
@@ -185,8 +185,8 @@ def plot_utility(axes: Axes, comparison: Comparison, leader: str = "") -> None:
             run.times, run.utility, color=RUN_COLOURS.get(run.label, SINK_COLOUR), label=label
         )
         curve.set(linewidth=2 if leads else 1.3, zorder=3 + leads, clip_on=False)
-    if comparison.required_rate is not None:
-        axes.axhline(comparison.required_rate, color="black", linestyle=":", label="required")
+    if (required := fleet_rate(comparison.runs[0].settings, comparison.required_rate)) is not None:
+        axes.axhline(required, color="black", linestyle=":", label="required")
     axes.set(xlabel="time (s)", ylabel=heading("utility", unit), ylim=(0, None))
     axes.margins(x=0)
     axes.spines[["top", "right"]].set_visible(False)
@@ -229,7 +229,7 @@ def _frames(comparison: Comparison, runs: list[Run], indices: list[int]) -> Iter
         drawn: list[Artist] = [plot.axvline(runs[0].times[index], color="black", linewidth=0.8)]
         for axes, run in zip(maps, runs, strict=True):
             drawn += draw_fleet(axes, run.scenes[index], len(settings.tasks), access_point)
-            if run.cut_off is not None:
+            if settings.planner_host:
                 lost = run.positions[index, run.cut_off[index], :2]
                 drawn.append(axes.add_line(_markers(_CUT_OFF, lost)))
             words = f"{run.label}, {run.times[index]:.1f} s"

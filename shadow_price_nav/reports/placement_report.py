@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
+from shadow_price_nav.diagnostics.health import shortfall
 from shadow_price_nav.errors import listed
 from shadow_price_nav.evaluation.placed_fleet import PlacedFleet
 from shadow_price_nav.evaluation.relay_count import RelayCount
@@ -27,6 +28,10 @@ def describe_placement(placed: PlacedFleet, summary: dict[str, Any]) -> str:
     rates = [row for row, weight in zip(summary["rates"].items(), weights, strict=True) if weight]
     remarks = [f"note: {note}" for note in summary["notes"]]
     remarks += [f"warning: {summary['warning']}"] if summary["warning"] else []
+    needs = settings.demand.required_rates.tolist()
+    robots = list(zip(settings.names, summary["sends"].values(), needs, strict=False))
+    remarks += [f"warning: {shortfall(*each, unit or '')}" for each in robots if each[1] < each[2]]
+    senders = [[name, sends, need or None] for name, sends, need in robots if sends or need]
     parts = [
         f"utility {amount(summary['utility'], unit)}, from {summary['utility_before']:.4g} at the "
         f"start ({placed.method}, {summary['solves']} flow solves"
@@ -35,6 +40,7 @@ def describe_placement(placed: PlacedFleet, summary: dict[str, Any]) -> str:
         printable(f"parked, with no traffic to carry: {listed(placed.parked)}")
         * bool(placed.parked),
         tabulate([["task robot", heading("rate to it from each source", unit)], *rates]),
+        tabulate([["task robot", heading("can send", unit), "required" * any(needs)], *senders]),
         _airtime_bottleneck(placed) if settings.links.shares_air else _bottleneck_links(summary),
         "\n".join(map(printable, remarks)),
     ]
@@ -45,19 +51,24 @@ def describe_count(count: RelayCount) -> str:
     """Return text on how many relays the required rate needs, and the rate of each number tried."""
     best, unit = count.best, count.best.settings.links.unit
     number, wanted = len(best.settings.relays), amount(count.required, unit, 6)
-    relays, rate = f"{number} relay{'s' * (number != 1)}", amount(best.least_rate, unit)
+    relays, rate = f"{number} relay{'s' * (number != 1)}", amount(count.rate(number), unit)
+    shares = best.settings.demand.shares
+    whose = "every source"
+    if shares.max() > 1:
+        whose = f"{printable(best.settings.names[shares.argmax()])}, and each other robot's rate,"
     if count.needed is not None:
-        verdict = f"{wanted} from every source needs {relays}, for {rate}"
+        verdict = f"{wanted} from {whose} needs {relays}, for {rate}"
     else:
-        verdict = f"no number of relays up to {max(count.tried)} gives {wanted} from every source; "
+        verdict = f"no number of relays up to {max(count.tried)} gives {wanted} "
+        verdict += f"from {whose.rstrip(',')}; "
         verdict += (
             f"the best found is {rate}, with {relays}"
-            if best.least_rate
+            if count.rate(number)
             else "all leave the fleet split"
         )
     if count.is_rebalanced:
         verdict += ", when placed and routed by --utility max_min with equal weights"
-    rows = [[number, count.tried[number].least_rate] for number in sorted(count.tried)]
+    rows = [[number, count.rate(number)] for number in sorted(count.tried)]
     return f"{verdict}\n{tabulate([['relays', heading('least rate', unit)], *rows])}"
 
 
@@ -68,10 +79,15 @@ def write_placement(placed: PlacedFleet, folder: Path) -> list[Path]:
     picture, table, coverage = paths = [folder / name for name in FILES]
     settings = placed.settings
     roles = ["task"] * len(settings.tasks) + ["relay"] * len(settings.relays)
-    weights = [*settings.demand.weights.tolist(), *[None] * len(settings.relays)]
-    robots = zip(settings.names, roles, placed.end_as_given.tolist(), weights, strict=True)
-    rows = [[name, role, *point, weight] for name, role, point, weight in robots]
-    write_csv(table, [["name", "role", *_axes(placed), "weight"], *rows])
+    traffic = {"weight": settings.demand.weights}
+    if settings.demand.required_rates.any():
+        traffic["required_rate"] = settings.demand.required_rates
+    cells = np.transpose([*traffic.values()]).tolist() + [[None] * len(traffic)] * len(
+        settings.relays
+    )
+    robots = zip(settings.names, roles, placed.end_as_given.tolist(), cells, strict=True)
+    rows = [[name, role, *point, *own] for name, role, point, own in robots]
+    write_csv(table, [["name", "role", *_axes(placed), *traffic], *rows])
     write_before_and_after(placed, picture)
     write_coverage(placed, coverage)
     return paths

@@ -14,21 +14,25 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.diagnostics.bottleneck import AirtimeBottleneck
-from shadow_price_nav.evaluation.comparison import Comparison, summarise
+from shadow_price_nav.evaluation.comparison import Comparison, edges, shortfalls, summarise
 from shadow_price_nav.evaluation.scoring import Run
-from shadow_price_nav.planning.methods import TRACKING_METHODS
+from shadow_price_nav.planning.methods import TRACKING_METHODS, installed_methods
 from shadow_price_nav.reports import style
 from shadow_price_nav.reports.floor_plan import View, floor_image
 from shadow_price_nav.reports.output import as_json, write_csv
 
 FILES = ("report.html", "summary.json", "samples.csv", "robots.csv")
-TRACKS = tuple(f"tracks_{method}.csv" for method in TRACKING_METHODS)
 PICTURES = ("utility.png", "animation.gif")
 
 _CURVE_BINS = 1000
 _FLOOR_PIXELS = 900
 
 _AIRTIME_HEADINGS = ("air_full_at", "air_full_count", "air_filled_by", "air_share")
+
+
+def result_files() -> tuple[str, ...]:
+    """Return the names of all files that `write_results` may write, but for the pictures."""
+    return FILES + tuple(f"tracks_{name}.csv" for name in (*TRACKING_METHODS, *installed_methods()))
 
 
 def write_results(comparison: Comparison, folder: Path, pictures: bool = False) -> list[Path]:
@@ -57,7 +61,7 @@ def _render_page(comparison: Comparison, summary: dict[str, Any]) -> str:
     """Return the page's HTML. Robots' names enter it as JSON data, never as markup."""
     data = {
         "summary": summary,
-        "runs": [_run_data(run) for run in comparison.runs],
+        "runs": [_run_data(run, comparison.required_rate) for run in comparison.runs],
         "world": _background(comparison),
         "colours": {
             "task": style.TASK_COLOUR,
@@ -98,7 +102,7 @@ def _airtime_data(run: Run, index: int) -> dict[str, Any]:
     return {"air": {"full": airtime.robots, "everyone": airtime.is_everyone, "senders": senders}}
 
 
-def _run_data(run: Run) -> dict[str, Any]:
+def _run_data(run: Run, asked: float | None) -> dict[str, Any]:
     settings, kept = run.settings, _thinned_indices(run.utility)
     digits = style.decimals(settings)
     return {
@@ -110,11 +114,14 @@ def _run_data(run: Run) -> dict[str, Any]:
         "accessPoint": next(iter(style.access_point_rows(settings)), None),
         "times": run.times[kept].round(3).tolist(),
         "utility": _json_numbers(run.utility[kept]),
+        "timelines": _timelines(run, asked),
+        "opensAt": round(float(run.times[_worth_seeing(run, asked)]), 3),
         "scenes": [
             {
                 "time": round(float(run.times[index]), 3),
                 "utility": _json_numbers(run.utility[[index]])[0],
                 "bottleneck": run.bottlenecks[index].tolist(),
+                "cutOff": np.flatnonzero(run.cut_off[index]).tolist(),
                 **_airtime_data(run, index),
                 "points": [
                     None if math.isnan(x) else (round(x, digits), round(y, digits))
@@ -130,6 +137,31 @@ def _run_data(run: Run) -> dict[str, Any]:
             for index, scene in run.scenes.items()
         ],
     }
+
+
+def _timelines(run: Run, asked: float | None) -> list[dict[str, Any]]:
+    """Return the stretches in which each sender, and any other robot, lacked its rate or route."""
+    is_short = np.pad(shortfalls(run, asked), ((0, 0), (0, len(run.settings.relays))))
+    is_shown = np.array(run.cut_off.any(axis=0))
+    is_shown[: len(run.settings.tasks)] |= run.settings.demand.senders
+    ends = np.append(run.times, run.times[-1]).round(3)
+    return [
+        {
+            "row": row,
+            "short": ends[edges(is_short[:, row])].tolist(),
+            "cutOff": ends[edges(run.cut_off[:, row])].tolist(),
+        }
+        for row in np.flatnonzero(is_shown).tolist()
+    ]
+
+
+def _worth_seeing(run: Run, asked: float | None) -> int:
+    """Return the middle of the longest outage or shortfall, or else the moment of least utility."""
+    for troubles in (run.cut_off, shortfalls(run, asked)):
+        stretches = np.vstack([edges(own & run.counted) for own in troubles.T])
+        if len(stretches):
+            return int(stretches[np.diff(stretches).argmax()].sum() - 1) // 2
+    return int(np.where(run.counted, run.utility, np.inf).argmin())
 
 
 def _labels(run: Run) -> list[str]:
@@ -184,7 +216,7 @@ def _robot_rows(summary: dict[str, Any]) -> Iterator[Sequence[object]]:
     keys = ["role", "mean_rate", "min_rate", "time_under", "sent", "distance"]
     keys += ["unit"] if summary["unit"] else []
     keys += ["air_busy", "air_sending"] if summary["airtime"] == "shared" else []
-    keys += ["time_out_of_contact", "longest_outage"] if summary["planner_host"] else []
+    keys += ["time_out_of_contact", "longest_outage"]
     yield ["run", "name", *keys]
     for label in summary["runs"]:
         for name, robot in summary[label]["robots"].items():

@@ -21,6 +21,8 @@ RUN_COLOURS = {
     "paper": "#d55e00",
     "paper_far": "#cc79a7",
     "fiedler": "#009e73",
+    "spaced": "#56b4e9",
+    "breadcrumbs": "#a6761d",
     "hold": "#8d96a0",
 }
 

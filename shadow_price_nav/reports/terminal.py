@@ -9,7 +9,7 @@ from shadow_price_nav.reports.style import amount, heading
 
 _MAX_BOTTLENECKS = 3
 _MAX_ROBOTS = 40
-_OUTAGES = {"time_out_of_contact": "out of contact (s)", "longest_outage": "longest outage (s)"}
+_OUTAGES = {"longest_outage": "longest outage (s)", "time_out_of_contact": "out of contact (s)"}
 
 _MAX_SIGNAL_LINKS = 6
 _MEANINGS = {"paper": " (the paper's method)", "hold": " (relays that stand still)"}
@@ -24,7 +24,7 @@ def describe(comparison: Comparison) -> str:
     parts = [
         f"{printable(comparison.title)}: {first['duration']:.1f} s, {first['samples']} samples, "
         f"d0 = {summary['channel']['d0']:.4g} m{', shared airtime' * shares_air}",
-        _run_table(runs, comparison.required_rate, unit),
+        _run_table(runs, summary["required_rate"], unit),
         _robot_table(label, first["robots"], unit, shares_air, summary.get("measured_rates", {})),
         _airtime_table(label, first) if shares_air else _bottleneck_table(label, first),
         "\n".join(f"note: {printable(note)}" for note in summary["notes"]),
@@ -90,24 +90,25 @@ def _cell(value: object) -> str:
 
 
 def _run_table(runs: dict[str, Any], required: float | None, unit: str | None) -> str:
-    columns = {
-        "mean": heading("mean utility", unit),
-        "min": heading("worst", unit),
-        "min_time": "at (s)",
-    }
-    if required is not None:
-        columns["time_under"] = f"under {amount(required, unit, 6)} (s)"
+    columns = _leading_columns(runs, required, unit)
+    columns |= {"mean": heading("mean utility", unit), "min": heading("worst", unit)}
+    columns["min_time"] = "at (s)"
     if any(run["time_split"] for run in runs.values()):
         columns["time_split"] = "split (s)"
-    columns |= _outage_columns(runs)
     columns["relay_distance"] = "relays drove (m)"
     rows = [[label, *(run[key] for key in columns)] for label, run in runs.items()]
     return tabulate([["run", *columns.values()], *rows])
 
 
-def _outage_columns(figures: dict[str, Any]) -> dict[str, str]:
-    """Return the outage columns. The figures have them only if `planner_host` is set."""
-    return _OUTAGES if _OUTAGES.keys() <= next(iter(figures.values())).keys() else {}
+def _leading_columns(
+    figures: dict[str, Any], required: float | None, unit: str | None
+) -> dict[str, str]:
+    """Return the columns on missed rates and on outages, as far as there is anything to say."""
+    columns = {}
+    if any(each["time_under"] is not None for each in figures.values()):
+        rate = "required rate" if required is None else amount(required, unit, 6)
+        columns["time_under"] = f"under {rate} (s)"
+    return columns | (_OUTAGES if any(each["longest_outage"] for each in figures.values()) else {})
 
 
 def _robot_table(
@@ -117,16 +118,19 @@ def _robot_table(
     shares_air: bool,
     measured: Mapping[str, float],
 ) -> str:
-    outages = _outage_columns(robots)
-    keys = ("role", "mean_rate", "min_rate", "sent", "distance", *outages)
-    rates = [heading(text, unit) for text in ("mean rate to it", "least", "sends")]
-    rows: list[list[Any]] = [[f"robot ({label})", "role", *rates, "drove (m)", *outages.values()]]
-    rows[0] += ["airtime busy (%)"] * shares_air
-    rows[0][5:5] = ["measured (Mbit/s)"] if measured else []
+    columns = {"role": "role"} | _leading_columns(robots, None, unit)
+    rates = {"mean_rate": "mean rate to it", "min_rate": "least", "sent": "sends"}
+    columns |= {key: heading(text, unit) for key, text in rates.items()}
+    columns |= {"measured": "measured (Mbit/s)"} if measured else {}
+    columns["distance"] = "drove (m)"
+    columns |= {"busy": "airtime busy (%)"} if shares_air else {}
+    rows: list[list[Any]] = [[f"robot ({label})", *columns.values()]]
     for name, robot in robots.items():
-        busy: list[Any] = [round(100 * robot["air_busy"])] if shares_air else []
-        rows.append([name, *(robot[key] for key in keys), *busy])
-        rows[-1][5:5] = [measured.get(name)] if measured else []
+        own = robot | {
+            "measured": measured.get(name),
+            "busy": round(100 * robot.get("air_busy", 0)),
+        }
+        rows.append([name, *(own[key] for key in columns)])
     more = f"\nand {len(robots) - _MAX_ROBOTS} more" if len(robots) > _MAX_ROBOTS else ""
     return tabulate(rows[: _MAX_ROBOTS + 1]) + more
 

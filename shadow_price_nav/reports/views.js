@@ -1,4 +1,4 @@
-// The map and the curves. Text only ever enters the page through textContent.
+// The map, the curves and the timelines. Text only ever enters the page through textContent.
 
 function add(parent, tag, attributes = {}, text = "") {
   const element = document.createElementNS(parent.namespaceURI, tag);
@@ -71,6 +71,13 @@ function makeMap(svg, world, colours) {
   return (run, scene) => {
     layer.replaceChildren();
     const spots = scene.points.map((point) => point && [toX(point[0]), toY(point[1])]);
+    const past = run.scenes.slice(0, run.scenes.indexOf(scene) + 1);
+    spots.slice(0, spots.length > 30 ? 0 : undefined).forEach((_, row) => {
+      const track = past.map(({ points }) => points[row]).filter(Boolean);
+      const points = track.map(([x, y]) => `${toX(x).toFixed(1)},${toY(y).toFixed(1)}`).join(" ");
+      const stroke = row < run.tasks ? colours.task : colours.relay;
+      add(layer, "polyline", { class: "trail", points, stroke, fill: "none", opacity: 0.35 });
+    });
     for (let at = 0; at < scene.links.length; at += 4) {
       const [i, j, flow, price] = scene.links.slice(at, at + 4);
       const link = add(layer, "path", {
@@ -81,30 +88,91 @@ function makeMap(svg, world, colours) {
         "stroke-linecap": "round",
       });
       const figures = `flow ${flow} % of the busiest, price ${price} % of the highest`;
-      add(link, "title", {}, `${run.names[i]} \u2013 ${run.names[j]}: ${scene.utility ? figures : "idle"}`);
+      add(link, "title", {}, `${run.names[i]} \u2013 ${run.names[j]}: ${scene.utility || price ? figures : "idle"}`);
     }
     for (const row of scene.air?.full ?? []) {
       const [cx, cy] = spots[row];
       add(layer, "circle", { class: "full", cx, cy, r: 12, fill: "none", stroke: colours.air, "stroke-width": 1.3 });
     }
-    const named = [];
     spots.forEach((spot, row) => {
       if (!spot) return;
       let shape = "m-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0";
       if (row === run.accessPoint) shape = "m-7-7h14v14h-14z";
       if (row >= run.tasks) shape = "m0-9l9 9l-9 9l-9-9z";
       const fill = row < run.tasks ? colours.task : colours.relay;
-      const mark = add(layer, "path", { class: "robot", d: `M${spot}${shape}`, fill, stroke: "#fff" });
+      const look = scene.cutOff.includes(row) ? "robot cut-off" : "robot";
+      const mark = add(layer, "path", { class: look, d: `M${spot}${shape}`, fill, stroke: "#fff" });
       add(mark, "title", {}, run.names[row]);
-      if (spots.length > 30) return;
-      const x = spot[0] + (spot[0] > 0.75 * size ? -9 : 9);
-      const anchor = x < spot[0] ? "end" : "start";
-      const isClear = (y) => named.every((other) => Math.abs(other.x - x) > 55 || Math.abs(other.y - y) > 12);
-      const heights = [-9, 17, -22, 30].map((rise) => spot[1] + rise);
-      const y = heights.find(isClear) ?? heights[0];
-      named.push({ x, y });
-      add(layer, "text", { class: "label", x, y, "text-anchor": anchor }, run.labels[row]);
     });
+    if (spots.length <= 30) placeLabels(layer, spots, run.labels, size, height);
+  };
+}
+
+// Puts each label where it hides the least. One that stands far off gets a line to its robot.
+function placeLabels(layer, spots, labels, width, height) {
+  const taken = spots.filter(Boolean).map(([x, y]) => ({ x: x - 8, y: y - 8, wide: 16, high: 16 }));
+  const shared = (a, length, b, other) => Math.max(Math.min(a + length, b + other) - Math.max(a, b), 0);
+  const overlap = (a, b) => shared(a.x, a.wide, b.x, b.wide) * shared(a.y, a.high, b.y, b.high);
+  const frame = { x: 0, y: 0, wide: width, high: height };
+  spots.forEach((spot, row) => {
+    if (!spot) return;
+    const label = add(layer, "text", { class: "label" }, labels[row]);
+    const [wide, high] = [label.getComputedTextLength(), 15];
+    const boxes = [1, -1, 2, -2, 3, -3, 4, -4, 5, -5].flatMap((level) =>
+      [9, -9 - wide].map((side) => ({ x: spot[0] + side, y: spot[1] - 16 * level - high / 2, wide, high, level })),
+    );
+    const cost = (box) => taken.reduce((sum, other) => sum + overlap(box, other), -overlap(box, frame));
+    const box = boxes.reduce((best, other) => (cost(other) < cost(best) - 1 ? other : best));
+    taken.push(box);
+    label.setAttribute("x", box.x);
+    label.setAttribute("y", box.y + high - 3);
+    const d = `M${spot}L${box.x > spot[0] ? box.x : box.x + wide} ${box.y + high / 2}`;
+    if (Math.abs(box.level) > 1) layer.prepend(add(layer, "path", { d, stroke: "#98a2ad" }));
+  });
+}
+
+// Calls `seek` with the share of the way from `left` to `right` at which the pointer is pressed.
+function followPointer(svg, left, right, seek) {
+  const follow = (event) => {
+    if (!event.buttons) return;
+    const point = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
+    seek((point.x - left) / (right - left));
+  };
+  svg.addEventListener("pointerdown", follow);
+  svg.addEventListener("pointermove", follow);
+}
+
+// Returns functions that move the cursor, and that show when each robot of a run had its link.
+function makeTimelines(svg, times, seek) {
+  const [left, right, pitch] = [150, 1150, 20];
+  const span = times.at(-1) - times[0] || 1;
+  const toX = (time) => left + ((time - times[0]) / span) * (right - left);
+  const lanes = add(svg, "g");
+  const cursor = add(svg, "path", { stroke: "#1f2d3d" });
+  followPointer(svg, left, right, (share) => seek(times[0] + share * span));
+  return {
+    moveCursor: (time) => cursor.setAttribute("d", `M${toX(time)} 0V${svg.viewBox.baseVal.height - pitch}`),
+    show(run) {
+      lanes.replaceChildren();
+      const bottom = pitch * run.timelines.length;
+      svg.setAttribute("viewBox", `0 0 1180 ${bottom + pitch}`);
+      run.timelines.forEach(({ row, short, cutOff }, rank) => {
+        const lane = add(lanes, "g", { class: "lane" });
+        const y = pitch * rank + 3;
+        add(lane, "text", { x: left - 8, y: y + 12, "text-anchor": "end" }, run.labels[row]);
+        const kinds = { served: [[run.times[0], run.times.at(-1)]], short, "cut-off": cutOff };
+        for (const [kind, stretches] of Object.entries(kinds)) {
+          for (const [from, to] of stretches) {
+            const width = Math.max(toX(to) - toX(from), 1);
+            const bar = add(lane, "rect", { class: kind, x: toX(from), y, width, height: 14 });
+            add(bar, "title", {}, `${run.names[row]}: ${from} to ${to} s`);
+          }
+        }
+      });
+      for (const time of ticks(times[0], times[0] + span)) {
+        add(lanes, "text", { x: toX(time), y: bottom + 15, "text-anchor": "middle" }, `${time} s`);
+      }
+    },
   };
 }
 
@@ -154,13 +222,7 @@ function makeCurves(svg, runs, summary, seek) {
   const lanes = add(svg, "g");
   const cursor = add(svg, "path", { id: "cursor", stroke: "#1f2d3d" });
 
-  const follow = (event) => {
-    if (!event.buttons) return;
-    const point = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
-    seek(start + ((point.x - left) / (right - left)) * span);
-  };
-  svg.addEventListener("pointerdown", follow);
-  svg.addEventListener("pointermove", follow);
+  followPointer(svg, left, right, (share) => seek(start + share * span));
 
   return {
     moveCursor: (time) => cursor.setAttribute("d", `M${toX(time)} ${top}V520`),

@@ -15,6 +15,7 @@ from shadow_price_nav.settings.parameter_file import fleet_values
 from shadow_price_nav.settings.sections import flat_entries
 from shadow_price_nav.settings.settings import MAX_ROBOTS
 from shadow_price_nav.text.columns import (
+    BIT_RATES,
     LATITUDE,
     LENGTHS,
     LONGITUDE,
@@ -37,6 +38,7 @@ _COLUMNS = (
     replace(LONGITUDE, labelled=()),
     Column("altitude", ("alt", "elevation", "height"), required=False, units=LENGTHS),
     Column("weight", required=False),
+    Column("required_rate", ("required rate",), required=False, units=BIT_RATES),
 )
 _SUGGESTED_COLUMNS = ("name", "role", "x|latitude", "y|longitude")
 _METRES = ("x", "y", "z")
@@ -69,6 +71,8 @@ class _Robot:
     """The third coordinate is NaN if the file does not give it."""
     in_degrees: bool
     weight: float
+    required_rate: float
+    """It is NaN if the file does not give it."""
 
 
 def read_fleet(
@@ -96,6 +100,8 @@ def read_fleet(
     parameters["relay_robots"] = [robot.name for robot in relays]
     if any(robot.weight != 1 for robot in tasks):
         parameters["weights"] = [robot.weight for robot in tasks]
+    for robot in (robot for robot in tasks if not math.isnan(robot.required_rate)):
+        parameters[f"robots.{robot.name}.required_rate"] = robot.required_rate
     access_points = [robot for robot in tasks if robot.role == "access_point"]
     if len(access_points) > 1:
         raise access_points[1].source.error("a second access point; keep one, or use weights")
@@ -164,6 +170,9 @@ def _checked(found: Iterable[_Robot]) -> list[_Robot]:
             raise robot.source.error(f"over {MAX_ROBOTS} robots, the limit; split the fleet")
         if robot.weight < 0:
             raise robot.source.error(f"weight is {robot.weight:g}; give 0 or more")
+        if robot.required_rate < 0 or (robot.required_rate > 0 and robot.role == "relay"):
+            fix = "give it only for task robots" if robot.role == "relay" else "give 0 or more"
+            raise robot.source.error(f"required_rate is {robot.required_rate:g}; {fix}")
         if robot.in_degrees and (problem := why_no_place(*robot.point[:2])):
             raise robot.source.error(problem)
         if any(abs(value) >= _MAX_METRES for value in robot.point):
@@ -189,10 +198,10 @@ def _from_table(path: Path, choices: Choices) -> tuple[Usage, Iterator[_Robot]]:
             role = _role(row, row.text("role"))
         except RowError as error:
             raise InputError(f"{error}; {table.advice()}") from None
-        in_degrees = axes[0] == "latitude"
-        return _Robot(row, row.text("name"), role, point, in_degrees, row.number("weight", 1.0))
+        traffic = row.number("weight", 1.0), row.number("required_rate", math.nan)
+        return _Robot(row, row.text("name"), role, point, axes[0] == "latitude", *traffic)
 
-    usage = usage_of(table, map(table.heading, ("name", "role", *axes, "weight")))
+    usage = usage_of(table, map(table.heading, ("name", "role", *axes, "weight", "required_rate")))
     return usage, map(robot, table.rows())
 
 
@@ -269,4 +278,6 @@ def _robot(entry: Entry, name: str) -> _Robot:
     name = fields["name"].text("name") if "name" in fields else name
     role = _role(fields["role"], fields["role"].text("role"))
     point = number(axes[0]), number(axes[1]), number(axes[2])
-    return _Robot(entry, name, role, point, in_degrees, number("weight", 1.0))
+    return _Robot(
+        entry, name, role, point, in_degrees, number("weight", 1.0), number("required_rate")
+    )

@@ -79,7 +79,8 @@ class NetworkParameters:
     access_point: str = parameter(
         "", "Task robot that all others send to; while set, it overrides weights", live=True)
     utility: str = parameter(
-        "weighted_min", "What the relays maximise; with shared airtime the default is max_min",
+        "weighted_min", "What the relays maximise; with shared airtime or required_rate, the "
+        "default is max_min",
         choices=UTILITIES, live=True)
     # fmt: on
 
@@ -89,7 +90,9 @@ class PlanningParameters:
     """How the planner works, for the whole fleet."""
 
     # fmt: off
-    method: str = parameter("bundle", "How prices become motion", choices=TRACKING_METHODS)
+    method: str = parameter(
+        "bundle", f"How the relays are steered: {', '.join(TRACKING_METHODS)}, or an installed "
+        "method")
     solver: str = parameter(
         "native", "Flow solver: native, or a cvxpy solver such as highs, clarabel, mosek")
     gap: float = parameter(
@@ -212,6 +215,10 @@ class Robot:
     sources: tuple[str, ...] | None = parameter(
         None, "Task robots that send this robot's commodity; the rest are its sinks. Unset, all"
         " others send", scope="robot", role="task")
+    required_rate: float = parameter(
+        0.0, "Rate that the task robot must be able to send to each of its destinations; rates are "
+        "shared in proportion to it. 0 requires none", unit="Mbit/s for wifi, else a share of a "
+        "short link's rate", least=0, most=1e12, live=True, scope="both", role="task")
     address: str = parameter(
         "", "IPv4 address of the robot's radio; given for all robots, the planner sends each its "
         "routes and rate limits", scope="robot")

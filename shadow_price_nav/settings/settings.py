@@ -20,6 +20,7 @@ from shadow_price_nav.maps.fence import Fence
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.maps.map_file import read_map
 from shadow_price_nav.maps.space import Space, space_of
+from shadow_price_nav.planning.methods import checked_method
 from shadow_price_nav.radio.channel import Channel
 from shadow_price_nav.radio.links import LinkModel, link_model
 from shadow_price_nav.radio.signal_reports import as_mac
@@ -127,7 +128,13 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
             )
         is_sum = self.utility in ("weighted_min", "throughput")
         has_rivals = self.utility == "throughput" or not self.access_point
-        if self.airtime == "shared" and is_sum and has_rivals:
+        has_needs = self.demand.required_rates.any()
+        if has_needs and is_sum and np.count_nonzero(self.demand.weights) > 1:
+            notes.append(
+                f"{self.utility} may starve a destination, so that no required_rate is met; "
+                "leave utility unset"
+            )
+        elif self.airtime == "shared" and is_sum and has_rivals and not has_needs:
             notes.append(
                 f"with shared airtime, {self.utility} gives all of it to the cheapest traffic "
                 "and starves the rest; max_min and proportional are fair"
@@ -166,7 +173,8 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
             return self.demand
         sources = self.demand.sources[np.ix_(present, present)]
         weights = self.demand.weights[present] * (sources.any(axis=1) & ~sources.all(axis=1))
-        return Demand(weights, sources, self.demand.utility) if weights.any() else None
+        needs = self.demand.required_rates[present]
+        return Demand(weights, sources, self.demand.utility, needs) if weights.any() else None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return read_settings, (dict(self.given),)
@@ -205,7 +213,7 @@ def read_settings(values: Mapping[str, Any]) -> Settings:
 def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the given parameters, and the default of every other fleet-wide one, by name.
 
-    Some defaults depend on the channel, on whether airtime is shared, and on planner_host.
+    Some defaults depend on the channel, on the airtime, on required rates, and on planner_host.
     """
     values = {name: p.default for name, p in PARAMETERS.items() if p.scope != "robot"}
     model = given.get("channel.model", values["channel.model"])
@@ -213,7 +221,8 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     values["airtime"] = "shared" if link_model(CHANNELS[model]()).shares_air else "independent"
     seeks = given.get("planner_host") and given.get("method", values["method"]) == "bundle"
     values["on_loss"] = "search" if seeks else "drop"
-    if given.get("airtime", values["airtime"]) == "shared":
+    has_needs = any(value for name, value in given.items() if name.endswith("required_rate"))
+    if has_needs or given.get("airtime", values["airtime"]) == "shared":
         values["utility"] = "max_min"
     return values | dict(given)
 
@@ -243,11 +252,12 @@ def parse_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
             f"version is {version}, and this release reads up to {FORMAT_VERSION}; "
             "upgrade shadow_price_nav"
         )
-    return {
+    given = {
         name: declaration_of(name).parse(value, name)
         for name, value in values.items()
         if value is not None and name.partition(".")[0] not in (*OWNED_BY_ROS, "qos_overrides")
     }
+    return given | {"method": checked_method(given["method"])} if "method" in given else given
 
 
 def declaration_of(name: str) -> Parameter:
@@ -395,7 +405,7 @@ def _demand(fleet: Mapping[str, Any], tasks: tuple[Robot, ...]) -> Demand:
         if unknown := [name for name in robot.sources or () if name not in others]:
             raise ChoiceError(label, unknown[0], others)
         sources.append([names.index(name) for name in robot.sources] if robot.sources else None)
-    return Demand(weights, sources, fleet["utility"])
+    return Demand(weights, sources, fleet["utility"], [robot.required_rate for robot in tasks])
 
 
 def _fence(numbers: tuple[float, ...] | None) -> Fence | None:

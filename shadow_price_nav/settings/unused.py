@@ -16,6 +16,8 @@ _RULES: tuple[_Rule, ...] = (
     (("weights",), lambda s, _: not s.access_point, "while access_point is set"),
     (("sources",), lambda s, r: s.demand.weights[s.tasks.index(r)],
      "for a robot that has no weight, or is not the access_point"),
+    (("required_rate",), lambda s, r: r in s.tasks and s.demand.senders[s.tasks.index(r)],
+     "for a robot that sends nothing"),
     (("channel.wall_loss", "channel.depth_loss", "radius"), lambda s, _: s.map_file or s.map_topic,
      "without map or map_topic"),
     (("gap",), lambda s, _: s.solver.lower() == "native", "unless solver is native"),

@@ -9,13 +9,16 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.fleet.exchange import WantedDetails
+from shadow_price_nav.fleet.live_map import LiveMap
 from shadow_price_nav.fleet.solver import Solver
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.flow.result import Flow
+from shadow_price_nav.maps.grid import OccupancyMap
+from shadow_price_nav.planning.steering import SteeringMethod
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.radios import SimulatedRadios
-from shadow_price_nav.simulation.relays import SimulatedNetwork, SimulatedRelays
+from shadow_price_nav.simulation.relays import SimulatedNetwork, SimulatedRelays, SimulatedStacks
 from shadow_price_nav.simulation.scenario import relay_starts, task_model, task_tracks
 
 
@@ -37,7 +40,8 @@ class ClosedLoop:
 
     With planner_host, poses and commands pass only where the true channel has a route. With
     `onboard`, such as {"retrace": True}, every relay runs onboard_node with those parameters.
-    `paths` gives, for a time, the paths that task robots send then.
+    `paths` gives, for a time, the paths that task robots send then. A `method` replaces that of the
+    settings.
     """
 
     def __init__(
@@ -47,15 +51,18 @@ class ClosedLoop:
         yaws: Floats | None = None,
         onboard: Mapping[str, Any] | None = None,
         paths: Callable[[float], Mapping[int, Floats]] | None = None,
+        method: SteeringMethod | None = None,
     ) -> None:
         if settings.map_topic:  # no one publishes a map here
             settings = settings.changed({"map_topic": None})
         self.relays = SimulatedRelays(settings.relays, starts, yaws)
         self.network = SimulatedNetwork(settings, onboard)
         self.radios = SimulatedRadios(settings) if settings.learn_channel else None
-        self.solver = Solver()
+        self.solver = Solver(method=method)
         self.supervisor = Supervisor(settings, self.solver)
         self.supervisor.enable(True)
+        self.details = WantedDetails()
+        self._stacks, self._last = SimulatedStacks(settings), (math.inf, np.zeros(0))
         for row in range(len(settings.relays)):
             self.supervisor.controller.note_timeout(row, (onboard or {}).get("timeout", 0.0))
         self._settings, self._paths = settings, paths
@@ -63,24 +70,36 @@ class ClosedLoop:
         self._positions = np.full((len(settings.robots), settings.dimensions), np.nan)
 
     def run(self, tracks: Iterable[tuple[float, Floats]]) -> Iterator[Frame]:
-        """Yield a frame for each time and (K, D) task positions, which are plan_period apart.
+        """Yield a frame for each time and (K, D) task positions."""
+        return (self.step(time, tasks) for time, tasks in tracks)
 
-        Positions are in the shared frame, and NaN for a robot that sent no pose. Between two
-        samples, rounds run every command_period while the task robots move in straight lines.
+    def step(self, time: float, tasks: Floats) -> Frame:
+        """Run until `time`, at which the task robots are at these (K, D) positions.
+
+        Positions are in the shared frame, and NaN for a robot that sent no pose. Since the last
+        step, rounds run every command_period while the task robots move in straight lines.
         """
-        last = None
-        for time, tasks in tracks:
-            if last is not None:
-                self._run_between(*last, time, tasks)
-            last = time, np.array(tasks)
-            self.round(time, tasks)
-            flow = self.solver.flow if self.supervisor.active_plan else None
-            yield Frame(time, self._positions.copy(), flow, self.network.contact)
+        if time > self._last[0]:
+            self._run_between(*self._last, time, tasks)
+        self._last = time, np.array(tasks)
+        self.round(time, tasks)
+        flow = self.solver.flow if self.supervisor.active_plan else None
+        return Frame(time, self._positions.copy(), flow, self.network.contact)
+
+    def show_map(self, floor: OccupancyMap) -> None:
+        """Give the planner a live map in place of the true one, and wait until it is ready."""
+        supervisor = self.supervisor
+        if not supervisor.settings.map_topic:
+            live = supervisor.settings = self._settings.changed({"map": None, "map_topic": "map"})
+            supervisor.live_map = LiveMap(live, lambda floor: floor)
+        supervisor.live_map.offer(floor)
+        supervisor.live_map.get(wait=True)
 
     def round(self, time: float, tasks: Floats) -> None:
         """Move the relays up to `time`, give the supervisor its input, and deliver its commands."""
         settings, supervisor, first = self._settings, self.supervisor, len(self._settings.tasks)
         self.relays.advance(time)
+        self._stacks.advance(time, self.relays)
         positions = np.vstack([tasks, self.relays.positions])
         for row, robot in enumerate(settings.tasks):
             if robot.position is not None:
@@ -96,8 +115,9 @@ class ClosedLoop:
                 supervisor.paths[row] = path
         for row, text in self.radios.reports(time, positions).items() if self.radios else ():
             supervisor.hear_signals(row, text, time)
-        commands = supervisor.step(WantedDetails())
+        commands = supervisor.step(self.details)
         self.network.deliver(commands, supervisor.may_retrace(), self.relays, time)
+        self._stacks.take_goals(supervisor, self.network.contact, self.relays)
 
     def _run_between(self, start: float, before: Floats, end: float, after: Floats) -> None:
         ticks = math.ceil((end - start) / self._settings.command_period - 1e-6)

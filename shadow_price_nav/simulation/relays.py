@@ -9,9 +9,12 @@ import numpy as np
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.contact.routes import in_contact
 from shadow_price_nav.control.motion_monitor import command_axes
+from shadow_price_nav.control.navigation_goals import GoalSender
 from shadow_price_nav.control.onboard import Odometry, OnboardFailsafe
 from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
-from shadow_price_nav.poses.pose import Pose, rotated, to_own_frame
+from shadow_price_nav.fleet.supervisor import Supervisor
+from shadow_price_nav.navigation.paths import points_along, taut_path
+from shadow_price_nav.poses.pose import Pose, rotated, to_own_frame, to_shared_frame
 from shadow_price_nav.settings.onboard import read_onboard_settings
 from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
@@ -60,6 +63,35 @@ class SimulatedRelays:
             self.yaws[row] = math.remainder(self.yaws[row] + turn_rate * span, math.tau)
 
 
+class SimulatedStacks:
+    """Stands for the navigation stacks of the relays with drive external.
+
+    A relay drives the shortest path to its latest goal, also out of contact. It passes through
+    robots.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._sender = settings, GoalSender(settings)
+        self._rows = [row for row, relay in enumerate(settings.relays) if relay.drive == "external"]
+        self._trips: dict[int, tuple[float, Floats]] = {}
+
+    def advance(self, time: float, relays: SimulatedRelays) -> None:
+        for row, (since, path) in self._trips.items():
+            metres = self._settings.relays[row].v_max * max(time - since, 0.0)
+            relays.positions[row, :2] = points_along(path, np.array([metres]))[0]
+
+    def take_goals(self, supervisor: Supervisor, contact: Bools, relays: SimulatedRelays) -> None:
+        """Take the goals that the planner node would send now. No goal means to stop."""
+        settings, snapshot = self._settings, supervisor.snapshot
+        known = snapshot, supervisor.pose_store.poses, supervisor.active_plan
+        for row, goal in self._sender.due(*known) if self._rows else ():
+            if row in self._rows and contact[len(settings.tasks) + row]:
+                relay, here = settings.relays[row], relays.positions[row].copy()
+                end = to_shared_frame(goal, relay) if goal else relays.pose(row)
+                path = taut_path(settings.space, relay.radius, here, np.array([end.x, end.y]))
+                self._trips[row] = snapshot.time, path
+
+
 class SimulatedNetwork:
     """Carries poses and commands only along routes to planner_host, or always if that is unset.
 
@@ -99,5 +131,5 @@ class SimulatedNetwork:
                     self._onboard[row].receive_permission(time, may_retrace[row])
                     self._onboard[row].receive_command(time, (x, y, turn_rate))
                 relays.command(row, self._onboard[row].command(time), time)
-            elif reached[row]:
+            elif reached[row] and self._settings.relays[row].drive != "external":
                 relays.command(row, (x, y, turn_rate), time)

@@ -12,6 +12,9 @@ LENGTHS = {"m": 1.0, "meter": 1.0, "meters": 1.0, "metre": 1.0, "metres": 1.0}
 LENGTHS |= {"km": 1e3, "cm": 1e-2, "mm": 1e-3, "centimeters": 1e-2, "millimeters": 1e-3}
 LENGTHS |= {"ft": 0.3048, "feet": 0.3048, "yd": 0.9144, "yards": 0.9144, "inches": 0.0254}
 LENGTHS |= {"mi": 1609.344, "miles": 1609.344}
+BIT_RATES = {"mbit/s": 1.0, "kbit/s": 1e-3, "gbit/s": 1e3, "bit/s": 1e-6, "mbyte/s": 8.0}
+BIT_RATES |= {"mbps": 1.0, "kbps": 1e-3, "gbps": 1e3, "bps": 1e-6, "kbyte/s": 8e-3, "byte/s": 8e-6}
+BIT_RATES |= {"mbits/sec": 1.0, "kbits/sec": 1e-3, "gbits/sec": 1e3, "bits/sec": 1e-6}  # iperf's
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _SEPARATOR = r"[\s_./:-]"

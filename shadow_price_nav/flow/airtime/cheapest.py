@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.compiled import entry, inner
-from shadow_price_nav.flow.demand import UTILITIES, Demand
+from shadow_price_nav.flow.demand import UTILITIES, Demand, tied
 from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, WEIGHTED_MIN
 from shadow_price_nav.flow.kernel.simd import (
     LANES,
@@ -44,6 +44,8 @@ class Network(NamedTuple):
     weights: Floats
     sources: Bools
     """Whether each of K task robots sends each of C commodities, as (C, K). The rest are sinks."""
+    shares: Floats
+    """The (K,) ratios in which the sources send."""
     utility: int
     order: Indices
     """The commodities, sorted so that each batch of them has sinks that lie close together."""
@@ -56,8 +58,9 @@ class Trees(NamedTuple):
     hops: Hops
     """The (C, N) next hop of each commodity at each robot, or -1."""
     rates: Floats
-    """The (C,) rate of each source that is among the `senders`. It is 0 in the other parts."""
-    senders: Bools
+    """The (C,) level of each commodity. It is 0 in the other parts."""
+    senders: Floats
+    """The (K,) multiple of that level which each source sends."""
     links: Indices
     """The links that carry traffic, each as sender * N + receiver."""
     loads: Floats
@@ -74,11 +77,13 @@ def network_of(
     np.divide(1, capacity, out=times, where=capacity > _NO_LINK)
     neighbours = np.argsort(times, axis=1)
     hears = np.array(hearing, dtype=np.float64, order="C")
+    demand = tied(demand)
     active = demand.weights > 0
     utility = UTILITIES.index(demand.utility) if isinstance(demand.utility, str) else MAX_MIN
     weights, sources = demand.weights[active], demand.sources[active]
     order = _by_nearness(times, sources.argmin(axis=1)) if order is None else order
-    return Network(times, neighbours, hears, hears.T.copy(), weights, sources, utility, order)
+    traffic = weights, sources, demand.shares.copy()
+    return Network(times, neighbours, hears, hears.T.copy(), *traffic, utility, order)
 
 
 def _by_nearness(times: Floats, sinks: Indices) -> Indices:
@@ -147,12 +152,12 @@ def airtime_taken(network: Network, links: Indices, loads: Floats) -> Floats:
 
 
 @entry
-def add_loads(hops: Hops, rate: float, sources: Bools, senders: Bools, loads: Floats) -> None:
+def add_loads(hops: Hops, rate: float, sources: Bools, senders: Floats, loads: Floats) -> None:
     """Add one commodity's traffic to the flat (N * N,) `loads`, from its tree's leaves onwards."""
     count = len(hops)
     carried, children = np.zeros(count), np.zeros(count + 1, np.intp)
     for i in range(len(sources)):
-        carried[i] = rate * (sources[i] & senders[i])
+        carried[i] = rate * sources[i] * senders[i]
     for i in range(count):
         children[hops[i]] += 1
     ready, found, done = np.empty(count + 1, np.intp), 0, 0
@@ -294,15 +299,15 @@ def _nearest_first(links: _Links, is_sink: Bools) -> Indices:
 
 
 @inner
-def _choose_rates(network: Network, costs: Floats) -> tuple[Floats, Bools, float]:
-    """Return the cheapest (C,) rates of utility 1, the (K,) robots that send, and the cost."""
+def _choose_rates(network: Network, costs: Floats) -> tuple[Floats, Floats, float]:
+    """Return the cheapest (C,) rates of utility 1, the (K,) shares that are sent, and the cost."""
     weights, sources, utility = network.weights, network.sources, network.utility
     totals, rates = np.zeros(len(weights)), np.zeros(len(weights))
     least, cheapest, only_source = math.inf, 0, -1
     for k in range(len(weights)):
         for i in range(sources.shape[1]):
             if sources[k, i]:
-                totals[k] += costs[k, i]
+                totals[k] += network.shares[i] * costs[k, i]
                 if utility == THROUGHPUT and costs[k, i] / weights[k] < least:
                     least, cheapest, only_source = costs[k, i] / weights[k], k, i
         if utility == WEIGHTED_MIN and totals[k] / weights[k] < least:
@@ -319,8 +324,10 @@ def _choose_rates(network: Network, costs: Floats) -> tuple[Floats, Bools, float
             rates[k] = least / totals[k] * weights[k] / whole
     else:
         rates[cheapest] = 1 / weights[cheapest]
-    senders = np.full(sources.shape[1], only_source < 0)
-    senders[only_source] = True
+    senders = network.shares.copy()
+    if only_source >= 0:
+        senders.fill(0.0)
+        senders[only_source] = 1.0
     return rates, senders, least
 
 

@@ -30,7 +30,13 @@ from shadow_price_nav.flow.airtime.cheapest import (
     cheapest_flow,
     network_of,
 )
-from shadow_price_nav.flow.demand import ConcaveUtility, Demand, utility_of_rates
+from shadow_price_nav.flow.demand import (
+    ConcaveUtility,
+    Demand,
+    least_rates,
+    reweighted,
+    utility_of_rates,
+)
 from shadow_price_nav.flow.kernel.problem import MAX_MIN
 from shadow_price_nav.flow.result import Airtime, CompactFlows, Flow
 from shadow_price_nav.flow.solution import batches
@@ -156,7 +162,7 @@ def _solve_with_cvxpy(capacity: Floats, hearing: Bools, demand: Demand, solver: 
 
     is_custom = isinstance(demand.utility, ConcaveUtility)
     for utility in ("max_min", "throughput") if is_custom else (demand.utility,):
-        built_in = Demand(demand.weights, demand.sources, utility)
+        built_in = reweighted(demand, demand.weights, str(utility))
         rough = solve_shared(capacity, hearing, built_in, "native", 0.5, None, math.inf)
         if scale := float(rough.source_rates.max()):
             break
@@ -192,9 +198,7 @@ def _as_flow(
     filled = hearing * busy.sum(axis=1) + ~hearing * busy.T
     excess = max(filled.sum(axis=1).max(), 1.0)
     source_rates = source_rates / excess
-    least = np.where(demand.sources, source_rates, np.inf).min(axis=1)
-    rates = np.where(demand.weights > 0, least, 0.0)
-    value = utility_of_rates(demand, rates, source_rates)
+    rates, value = least_rates(demand, source_rates), utility_of_rates(demand, source_rates)
     worth = busy * ((prices @ hearing)[:, None] + ~hearing.T * prices)
     link_prices = np.divide(worth, capacity, out=np.zeros_like(worth), where=capacity > 0)
     bound = max(offset + float(prices.sum()), value) if prices.any() else value

@@ -79,7 +79,7 @@ def distances_to_sinks(problem: Problem, ends: Indices, lengths: Floats) -> Floa
     for k in range(columns):
         farthest = 0.0
         for i in range(robots):
-            farthest = max(farthest, distance[i, k] * problem.sources[i, k])
+            farthest = max(farthest, distance[i, k] * (problem.sources[i, k] > 0))
         for i in range(robots):
             if farthest >= NO_LINK and problem.utility != THROUGHPUT:
                 distance[i, k] = 1.0 if distance[i, k] >= NO_LINK else 0.0
@@ -194,7 +194,7 @@ def scaled_utility(problem: Problem, rates: Floats) -> float:
         least, sent = np.inf, 0.0
         for i in range(len(rates)):
             if problem.sources[i, k] > 0:
-                least, sent = min(least, rates[i, k]), sent + rates[i, k]
+                least, sent = min(least, rates[i, k] / problem.sources[i, k]), sent + rates[i, k]
         weight = problem.weights[k]
         weight_sum += weight
         if problem.utility == MAX_MIN:

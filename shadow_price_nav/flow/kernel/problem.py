@@ -33,7 +33,7 @@ class Problem(NamedTuple):
     bottlenecks: Floats
     """The (columns,) widest-path capacity that limits each commodity, in units of `scale`."""
     sources: Floats
-    """An (N, columns) mask, which is 1 where the robot sends the commodity."""
+    """The (N, columns) share of each robot that sends the commodity, at most 1; else 0."""
     sinks: Floats
     """An (N, columns) mask, which is 1 where the robot absorbs the commodity."""
     cut_off: Floats
@@ -41,12 +41,15 @@ class Problem(NamedTuple):
 
 
 @entry
-def scaled_problem(capacity: Floats, weights: Floats, senders: Bools, utility: int) -> Problem:
+def scaled_problem(
+    capacity: Floats, weights: Floats, senders: Bools, shares: Floats, utility: int
+) -> Problem:
     """Build the problem for a capacity matrix with a zero diagonal and a demand's arrays."""
     robots, tasks = len(capacity), len(weights)
     commodities = np.empty(tasks, np.intp)
-    count, heaviest = 0, 0.0
+    count, heaviest, largest_share = 0, 0.0, 0.0
     for k in range(tasks):
+        largest_share = max(largest_share, shares[k])
         if weights[k] > 0:
             commodities[count] = k
             count += 1
@@ -69,15 +72,17 @@ def scaled_problem(capacity: Floats, weights: Floats, senders: Bools, utility: i
                 sinks[t, column] = 1.0
                 for i in range(robots):
                     reach[i] = max(reach[i], width[i, t])
-        weakest, strongest = np.inf, 0.0
+        weakest, strongest, cut = np.inf, 0.0, 0.0
         for i in range(tasks):
             if senders[k, i]:
-                sources[i, column] = 1.0
-                weakest, strongest = min(weakest, reach[i]), max(strongest, reach[i])
-        bottleneck = strongest if utility == THROUGHPUT else weakest
+                share = sources[i, column] = shares[i] / largest_share
+                strongest = max(strongest, reach[i])
+                if reach[i] / share < weakest:
+                    weakest, cut = reach[i] / share, reach[i]
+        bottleneck, cut = (strongest, strongest) if utility == THROUGHPUT else (weakest, cut)
         bottlenecks[column] = bottleneck
         for i in range(robots):
-            if reach[i] <= bottleneck and sinks[i, column] == 0:
+            if reach[i] <= cut and sinks[i, column] == 0:
                 cut_off[i, column] = 1.0
         if additive:
             decides = bottleneck * relative[column] > scale * relative[deciding]

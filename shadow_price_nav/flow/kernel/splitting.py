@@ -136,9 +136,12 @@ def build_graph(problem: Problem, tasks: int, weakest: float) -> Graph:
     for i in range(robots):
         for j in range(robots):
             inverse[i, j] = laplacian[i, j]
-        if problem.utility != THROUGHPUT:
-            for k in range(count):
-                supply[i, k] = problem.sources[i, k] - (not hub) * problem.sinks[i, k] * (tasks - 1)
+    for k in range(count if problem.utility != THROUGHPUT else 0):
+        sent = 0.0
+        for i in range(tasks):
+            sent += problem.sources[i, k]
+        for i in range(tasks):
+            supply[i, k] = problem.sources[i, k] - (not hub) * problem.sinks[i, k] * sent
     response = np.empty((rows, columns), np.float32)
     _multiply(inverse, supply, response)
     mobility, coupling = np.zeros((1, columns), np.float32), np.zeros((1, columns), np.float32)
@@ -333,19 +336,20 @@ def advance(graph: Graph, state: State, anchored: float, reflected: float) -> No
 def initial_penalties(problem: Problem, graph: Graph, upper_bound: float) -> Singles:
     """Return (1, columns) penalties with which one step adds about a plausible rate."""
     count, weights = len(problem.commodities), problem.weights
-    plausible = np.zeros(problem.sources.shape)
+    plausible, shapes = np.zeros(problem.sources.shape), np.empty(count)
     for k in range(count):
         shape = problem.bottlenecks[k] ** 0.5
         if problem.utility == MAX_MIN:
             shape = weights[k]
         elif problem.utility == PROPORTIONAL:
             shape = weights[k] ** 0.7 * problem.bottlenecks[k]
+        shapes[k] = shape
         for i in range(len(plausible)):
-            plausible[i, k] = shape
+            plausible[i, k] = shape * problem.sources[i, k]
     size, shares = upper_bound / scaled_utility(problem, plausible), _max_min_shares(problem)
     penalty = np.full((1, len(weights)), 1.0, np.float32)
     for k in range(count):
-        rate, marginal = size * plausible[0, k], weights[k] ** 0.5
+        rate, marginal = size * shapes[k], weights[k] ** 0.5
         if problem.utility == MAX_MIN:
             marginal = shares[k] / weights[k]
         elif problem.utility == PROPORTIONAL:

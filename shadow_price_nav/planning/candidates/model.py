@@ -3,9 +3,11 @@
 At prices p, a link's length is the price of the airtime that it takes, over its rate. The utility
 is at most sum(p) over the demand's cost on shortest routes, and is exactly that where all robots
 hear each other. The model averages this over draws of how the links may differ from what is
-expected, so a relay keeps a margin just where a failed link would cost much.
+expected, so a relay keeps a margin just where a failed link would cost much. With required rates,
+what exceeds them is worth little and the draws are wider, so the rest goes into margin.
 """
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +15,7 @@ from scipy.special import ndtri
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.flow.airtime.contention import slowdowns_with_candidates
-from shadow_price_nav.flow.demand import Demand
+from shadow_price_nav.flow.demand import Demand, headroom, tied
 from shadow_price_nav.flow.result import Flow
 from shadow_price_nav.planning.candidates.positions import Candidates
 from shadow_price_nav.planning.candidates.route_costs import costs_with_candidates, shorten
@@ -27,6 +29,8 @@ _FAILED = 1e-3
 _LEAST_RATE = 1e-200
 _PRICE_MEMORY = 4
 _MOST_CONTENDERS = 30
+_SURPLUS, _SHORTFALL, _WIDER = 0.05, 4.0, 2.0
+"""With required rates: the weights of log rate over and under them, and the draws' widening."""
 
 
 def corrected(value: float, nominal: float, sample: Sample) -> float:
@@ -42,9 +46,12 @@ class CandidateModel:
     """
 
     def __init__(self, links: LinkModel, demand: Demand, robots: int) -> None:
-        self.links, self.demand = links, demand
+        self.links, self.demand, demand = links, demand, tied(demand)
         active = demand.weights > 0
-        self._weights, self._sources = demand.weights[active], demand.sources[active]
+        self._weights = demand.weights[active]
+        self._sources = demand.sources[active] * demand.shares
+        self.enough: float | None = None
+        """The model's utility at which the required rates are met, once a solve has shown it."""
         is_exact = links.shares_air and isinstance(demand.utility, str)
         self._utility = demand.utility if is_exact else "max_min"
         self.prices = np.full(robots, 1 / robots)
@@ -65,7 +72,11 @@ class CandidateModel:
         """Return a solve's score, less the loss to expect from links that differ from the model."""
         fleet = np.vstack([tasks, sample.relays])
         last = Candidates.at(fleet[-1:], self.links, fleet)
-        value, nominal = self.insertion(fleet, len(fleet) - 1).values(last.strengths, last.spreads)
+        insertion = self.insertion(fleet, len(fleet) - 1)
+        value, nominal = insertion.values(last.strengths, last.spreads)
+        if 0 < (spare := headroom(self.demand, sample.flow.source_rates)) < math.inf:
+            self.enough = math.exp(nominal[0]) / spare
+            return float(insertion.values(last.strengths, last.spreads)[0][0])
         return corrected(float(value[0]), float(nominal[0]), sample)
 
     def times(self, strengths: Floats) -> Floats:
@@ -112,19 +123,22 @@ class Insertion:
         self._airtime = model.airtime_prices(self._strengths)
 
     def rough_values(self, strengths: Floats, spreads: Floats | float) -> Floats:
-        """Return (S,) values, cheaply, with every link one standard deviation weaker."""
-        weaker = np.full((1, *self._strengths.shape), -1.0)
+        """Return (S,) values, cheaply, with every link weaker by one deviation of the draws."""
+        weaker = np.full((1, *self._strengths.shape), -_WIDER if self._model.enough else -1.0)
         return np.log(self._utilities(strengths, spreads, weaker)[0])
 
     def values(self, strengths: Floats, spreads: Floats | float) -> tuple[Floats, Floats]:
         """Return the (S,) values over all draws, and the (S,) values with links as expected."""
-        errors = self._model.errors
+        errors, enough = self._model.errors, self._model.enough
         if len(errors) == 1 and np.any(spreads):  # too large a fleet for draws
             errors = np.array([errors[0], errors[0] - 1])
-        utilities = self._utilities(strengths, spreads, errors if np.any(spreads) else errors[:1])
-        mean = utilities[min(len(utilities) - 1, 1) :].mean(axis=0)
-        lost = np.log(self._slowdowns(strengths))
-        return np.log(mean) - lost, np.log(utilities[0]) - lost
+        errors = errors * (_WIDER if enough else 1.0) if np.any(spreads) else errors[:1]
+        utilities = self._utilities(strengths, spreads, errors) / self._slowdowns(strengths)
+        drawn, nominal = utilities[min(len(utilities) - 1, 1) :], np.log(utilities[0])
+        if not enough:
+            return np.log(drawn.mean(axis=0)), nominal
+        worth = np.minimum(drawn / enough, (drawn / enough) ** _SURPLUS).mean(axis=0)
+        return np.log(worth) + _SHORTFALL * np.minimum(nominal - math.log(enough), 0.0), nominal
 
     def _slowdowns(self, strengths: Floats) -> Floats:
         """Return the (S,) factors by which contention slows the fleet.

@@ -88,6 +88,8 @@ class CandidateSearch:
         self._model.learn(sample.flow)
         if not self._sampler.links.shares_air:
             return _Optimum(sample, (not sample.logarithmic, sample.score))
+        if self._sampler.demand.required_rates.any():
+            return _Optimum(sample, (False, self._model.expected(self._tasks, sample)))
         return _Optimum(sample, (False, corrected(value, nominal, sample)))
 
     def _parking_place(self, fleet: Floats, relay: int) -> Floats:

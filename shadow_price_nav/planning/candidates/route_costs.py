@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from shadow_price_nav.arrays import Bools, Floats
+from shadow_price_nav.arrays import Floats
 from shadow_price_nav.compiled import entry, warm_up
 
 
@@ -24,13 +24,13 @@ def shorten(lengths: Floats) -> None:
 
 @entry
 def costs_with_candidates(
-    routes: Floats, inward: Floats, outward: Floats, sources: Bools, least_only: bool
+    routes: Floats, inward: Floats, outward: Floats, sources: Floats, least_only: bool
 ) -> Floats:
     """Return each commodity's (W, C, S) cost, with a robot added at each of S candidates.
 
     The cost is summed over the commodity's sources. `routes` (W, N, N) are those without the
-    robot, `inward` and `outward` (W, N, S) are the lengths of its links, and `sources` is
-    (C, K). With `least_only`, the cheapest source stands for all.
+    robot, `inward` and `outward` (W, N, S) are the lengths of its links, and `sources` are
+    their (C, K) shares, or 0 for a sink. With `least_only`, the cheapest source stands for all.
     """
     draws, count, candidates = inward.shape
     commodities, tasks = sources.shape
@@ -62,10 +62,10 @@ def costs_with_candidates(
             total = costs[draw, k]
             total.fill(math.inf if least_only else 0.0)
             for i in range(tasks):
-                without = to_sink[i]
-                for s in range(candidates if sources[k, i] else 0):
+                without, share = to_sink[i], sources[k, i]
+                for s in range(candidates if share else 0):
                     cost = reaching[i, s] + leaving[s]
-                    cost = cost if cost < without else without
+                    cost = share * (cost if cost < without else without)
                     total[s] = (
                         (cost if cost < total[s] else total[s]) if least_only else total[s] + cost
                     )
@@ -97,4 +97,4 @@ def _example() -> None:
     lengths = np.ones((1, 2, 2))
     shorten(lengths)
     add_robot(lengths[0], 0, np.ones(2), np.ones(2))
-    costs_with_candidates(lengths, lengths, lengths, ~np.eye(2, dtype=bool), False)
+    costs_with_candidates(lengths, lengths, lengths, 1 - np.eye(2), False)

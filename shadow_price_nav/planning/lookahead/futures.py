@@ -13,7 +13,7 @@ import numpy as np
 from shadow_price_nav.arrays import Floats, Indices
 from shadow_price_nav.maps.sites import Sites
 from shadow_price_nav.navigation.moves import walk
-from shadow_price_nav.navigation.paths import distances_along, distances_to_legs, points_along
+from shadow_price_nav.navigation.paths import rest_of
 
 FUTURES = 192
 _LOOKS_BACK = 2, 6, 15, 36  # spacings along the track
@@ -44,6 +44,11 @@ class Futures:
         self._stood = self._driven = self._silence = 0.0
         self._lost_goals, self._explores = np.zeros((0, 2)), np.zeros(FUTURES, dtype=bool)
 
+    @property
+    def is_moving(self) -> bool:
+        """Whether the robot is heard, and drove at its last pose."""
+        return bool(self._driven) and not (self._stood or self._silence)
+
     def hear(
         self, elapsed: float, here: Floats, velocity: Floats, path: Floats | None, spacing: float
     ) -> None:
@@ -58,7 +63,7 @@ class Futures:
             self._track.clear()
         if not self._track or math.dist(self._here, self._track[-1]) > spacing:
             self._track.append(self._here)
-        self._path = _rest_of(path, self._here, spacing)
+        self._path = rest_of(path, self._here, spacing)
 
     def lose(self, silence: float, sites: Sites, unexplored: Floats, in_reach: Floats) -> None:
         """Take the seconds since the last pose. The goals are drawn once, where it can be found."""
@@ -137,15 +142,3 @@ def _drawn(odds: Floats, luck: Floats) -> Indices:
     """Return the sites at these quantiles of the odds."""
     summed = np.cumsum(odds)
     return np.minimum(np.searchsorted(summed, luck * summed[-1]), len(odds) - 1)
-
-
-def _rest_of(path: Floats | None, here: Floats, spacing: float) -> Floats:
-    """Return points along what is left of a path; none once the robot has left or finished it."""
-    if path is None or len(path) < 2:
-        return np.zeros((0, 2))
-    done, beside = distances_along(path), distances_to_legs(here[None], path[:-1], path[1:])[0]
-    leg = int(np.argmax(beside < beside.min() + 0.1 * spacing))
-    left = done[-1] - min(done[leg] + math.dist(here, path[leg]), done[leg + 1])
-    is_on_it = beside[leg] < 2 * spacing and left > 0.3 * spacing
-    metres = np.arange(0, left * is_on_it, max(4 * spacing, left / 64))
-    return points_along(path, done[-1] - metres[::-1])

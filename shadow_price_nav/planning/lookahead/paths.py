@@ -12,8 +12,9 @@ from shadow_price_nav.arrays import Floats, Indices, distances
 from shadow_price_nav.maps.sites import sites_in
 from shadow_price_nav.navigation.assignment import assign
 from shadow_price_nav.navigation.moves import BARRED, STRIDE, Moves, best_path
+from shadow_price_nav.navigation.paths import distances_along, points_along
 from shadow_price_nav.planning.interface import Step
-from shadow_price_nav.planning.lookahead.futures import Futures
+from shadow_price_nav.planning.lookahead.futures import FUTURES, Futures
 from shadow_price_nav.planning.lookahead.scenes import BROKEN, MEANS, STAGE_OF, STAGES, Scenes
 from shadow_price_nav.radio.link_table import LinkTable
 
@@ -31,8 +32,8 @@ class RelayPaths:
     """Keeps the futures of all robots and a path of sites for each relay, and improves those."""
 
     def __init__(self, first: Step) -> None:
-        fleet, demand = np.vstack([first.tasks, first.relays]), first.sampler.demand
-        senders = np.flatnonzero(demand.sources[demand.weights > 0].any(axis=0))
+        fleet = np.vstack([first.tasks, first.relays])
+        senders = np.flatnonzero(first.sampler.demand.senders)
         self._futures = [
             Futures(
                 position, first.speeds.max(), row not in senders or row == first.motion.host, row
@@ -64,7 +65,7 @@ class RelayPaths:
     def targets(self) -> Floats:
         """Improve some paths if that is due, and return the (R, D) positions at their next site."""
         step, table = self._step, self._table
-        stage = max(STRIDE * table.sites.spacing / step.speeds.max(), 2 * step.period)
+        stage = self._stage = max(STRIDE * table.sites.spacing / step.speeds.max(), 2 * step.period)
         if self._time - self._shifted_at >= stage:
             self._paths, self._shifted_at = self._paths[:, [*range(1, STAGES), -1]], self._time
         self._note_stalls(stage)
@@ -81,6 +82,24 @@ class RelayPaths:
         onward &= lengths[self._starts[movable], paths[:, 0]] > 0.3 * self._reaches[movable]
         targets[movable] = table.places[np.where(onward, paths[:, 1], paths[:, 0])]
         return np.where(step.workspace.movable(targets) > 0, targets, step.relays)
+
+    def foresee(self, scenes: Floats, seconds: Floats) -> Floats:
+        """Put the relays on their paths in (F, T, N, D) scenes, and robots on several futures."""
+        step, sites = self._step, self._table.sites
+        arrivals = self._shifted_at - self._time + self._stage * np.arange(1.0, STAGES + 1)
+        for relay in self._movable.tolist():
+            path = np.vstack([step.relays[relay, :2], sites.points[self._paths[relay]]])
+            metres = np.interp(seconds, np.append(0, arrivals), distances_along(path))
+            metres = np.minimum(metres, step.speeds[relay] * seconds)
+            scenes[:, :, self._first + relay, :2] = points_along(path, metres)
+        chosen = FUTURES * np.arange(1, 2 * len(scenes), 2) // (2 * len(scenes))
+        for row in range(self._first if len(scenes) > 1 else 0):
+            if self._futures[row].is_moving:
+                places = self._futures[row].at(sites, self._table.unexplored, seconds)[0]
+                places = places[np.argsort(places[:, -1], kind="stable")[chosen], 1:, None]
+                here = step.tasks[row, :2]
+                scenes[:, 1:, row, :2] = np.where(places < 0, here, sites.points[places[..., 0]])
+        return scenes
 
     def _lay_sites(self, paths: Floats, older: LinkTable | None) -> None:
         step, workspace = self._step, self._step.workspace

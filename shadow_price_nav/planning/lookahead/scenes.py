@@ -115,10 +115,14 @@ class Scenes:
         links, demand = step.sampler.links, step.sampler.demand
         working = np.maximum(LEVELS, -self._spare)
         log_rates = links.channel.log_rate(links.safe_range * 10 ** (-working / 30))
-        senders = demand.sources[demand.weights > 0].any(axis=0).sum()
-        times = _SLOWEST * np.exp(log_rates.min() - log_rates) / math.sqrt(max(senders, 3))
+        slowest = usual = _SLOWEST / math.sqrt(max(demand.senders.sum(), 3))
+        if demand.required_rates.any():  # Airtime that the needs leave over goes into margin.
+            needed = demand.required_rates[demand.senders].mean() / math.exp(log_rates.min())
+            slowest = min(max(needed, usual / 4), 2 * usual)
+        times, blur = slowest * np.exp(log_rates.min() - log_rates), max(2 - slowest / usual, 1)
         times /= 4 if step.motion.silences.any() else 1  # Finding a robot comes before any rate.
-        return times, BROKEN * (self._failing(LEVELS) + 0.7 * np.log1p((working - LEVELS) / 10))
+        failing = self._failing(np.maximum(LEVELS, 0) / blur + np.minimum(LEVELS, 0))
+        return times, BROKEN * (failing + 0.7 * np.log1p((working - LEVELS) / 10))
 
 
 def _in_reach(step: Step, table: LinkTable) -> Floats:

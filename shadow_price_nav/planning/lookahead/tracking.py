@@ -59,7 +59,7 @@ class LookaheadMethod(Method):
         self._goals = first.relays.copy()
         self._world: tuple[object, ...] = ()
         self._links = links
-        self._still = 0.0
+        self._still, self._is_on_paths = 0.0, False
         self._search: Iterator[Sample | None] | None = None
 
     def track(self, step: Step) -> Goals:
@@ -72,10 +72,16 @@ class LookaheadMethod(Method):
             self._paths.follow(step)
             is_pause = self._still < min(_LONGEST_PAUSE, self._reach / step.speeds.max())
             self._goals = self._paths.targets() if is_pause else self._settled(step)
+            self._is_on_paths = is_pause
         if self._large or self._search:
             gains = step.sampler.links.gains(len(step.tasks) + np.arange(len(before)))
             self._goals = workspace.exchanged(step.relays, self._goals, gains, step.speeds)
         return step.towards(self._parking.targets(step, self._goals, before, self._reach))
+
+    def foresee(self, scenes: Floats, seconds: Floats) -> Floats:
+        if self._paths and self._is_on_paths:
+            return self._paths.foresee(scenes, seconds)
+        return scenes[:1]
 
     def _has_news(self, step: Step) -> bool:
         """Count the time at rest, and return whether the placement for that is out of date."""

@@ -12,6 +12,7 @@ import numpy as np
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.text.columns import (
+    BIT_RATES,
     LATITUDE,
     LENGTHS,
     LONGITUDE,
@@ -53,9 +54,6 @@ _THROUGHPUT = Column(
 _RSSI = Column("rssi", _SIGNALS, False, _DECIBELS, ("rssi", *_SIGNALS), rf"{_SPREADS}|qual|noise|%")
 _SNR = Column("snr", ("sinr",), False, {"db": 1.0}, ("snr", "sinr"), _SPREADS)
 
-_MEGABITS = {"mbit/s": 1.0, "kbit/s": 1e-3, "gbit/s": 1e3, "bit/s": 1e-6, "mbyte/s": 8.0}
-_MEGABITS |= {"mbps": 1.0, "kbps": 1e-3, "gbps": 1e3, "bps": 1e-6, "kbyte/s": 8e-3, "byte/s": 8e-6}
-_MEGABITS |= {"mbits/sec": 1.0, "kbits/sec": 1e-3, "gbits/sec": 1e3, "bits/sec": 1e-6}  # iperf's
 _RATE_UNIT = re.compile(
     r"(?<![A-Za-z])([kKmMgG]?)((?i:bits?|bytes?|b))[ _]?(?i:/s(ec)?|ps|per[ _]sec(ond)?)(?![a-z])"
 )
@@ -112,7 +110,7 @@ def read_measurements(
     Given where the `other_radio` stands, the distances come from the table's positions. Blank rows
     and a few impossible ones are left out, with a note. Raises InputError.
     """
-    rate = replace(_THROUGHPUT, units=_MEGABITS) if wifi else _THROUGHPUT
+    rate = replace(_THROUGHPUT, units=BIT_RATES) if wifi else _THROUGHPUT
     columns = (_DISTANCE, rate, _RSSI, _SNR, X, Y, Z, LATITUDE, LONGITUDE)
     usual = (
         *(("x|latitude", "y|longitude") if other_radio else ["distance"]),
@@ -212,7 +210,7 @@ def _throughput_heading(table: Table, column: Column) -> Heading | None:
     if is_setting and "throughput" not in table.chosen and _signal_heading(table):
         return None
     if not heading.column.units and any(map(_RATE_UNIT.search, cells)):
-        return replace(heading, column=replace(heading.column, units=_MEGABITS))
+        return replace(heading, column=replace(heading.column, units=BIT_RATES))
     unit = _RATE_UNIT.search(heading.title)
     if not unit or not heading.column.units or (heading.unit and "throughput" in table.chosen):
         return heading

@@ -1,5 +1,6 @@
 """Poses and commands as ROS messages."""
 
+import array
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -12,10 +13,11 @@ from geometry_msgs.msg import (
     TwistStamped,
     Vector3,
 )
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import OccupancyGrid, Odometry
 from sensor_msgs.msg import NavSatFix
 
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.settings.parameters import Robot
 
@@ -59,6 +61,15 @@ def pose_message(pose_type: str, pose: Pose, frame: str, stamp: Any) -> Any:
     z, yaw = (float(value) if math.isfinite(value) else 0.0 for value in (pose.z, pose.yaw))
     inner.position.x, inner.position.y, inner.position.z = float(pose.x), float(pose.y), z
     inner.orientation.z, inner.orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
+    return message
+
+
+def grid_message(grid: OccupancyMap, frame: str, stamp: Any) -> OccupancyGrid:
+    message = OccupancyGrid(data=array.array("b", grid.cells.tobytes()))
+    corner = pose_message("pose", Pose(*grid.origin[:2], 0.0, grid.origin[2]), frame, stamp)
+    message.header, message.info.origin = corner.header, corner.pose
+    message.info.height, message.info.width = grid.cells.shape
+    message.info.resolution, message.info.map_load_time = grid.resolution, stamp
     return message
 
 

@@ -31,6 +31,7 @@ from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode, ro
 from shadow_price_nav.ros.nodes.markers import network_markers
 from shadow_price_nav.ros.nodes.messages import command_message, command_type, pose_message
 from shadow_price_nav.ros.nodes.robot_node import LATCHED
+from shadow_price_nav.ros.nodes.scout_topics import ScoutTopics
 from shadow_price_nav.settings.parameter_file import fleet_values, save_channel
 from shadow_price_nav.text.yaml_file import Entry
 
@@ -84,6 +85,7 @@ class PlannerNode(FleetNode):
         self._rates = self.create_publisher(Float64MultiArray, "~/rates", 10)
         self._routing = self.create_publisher(String, "~/routing", LATEST_RELIABLE)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATEST_RELIABLE)
+        self._scout_topics = ScoutTopics(self, self._supervisor)
         self._zeros_sent = [0] * len(settings.relays)
         if settings.has_addresses:
             from shadow_price_nav.ros.nodes.mesh import MeshTopics
@@ -120,11 +122,14 @@ class PlannerNode(FleetNode):
         details = WantedDetails(
             links=self._markers.get_subscription_count() > 0,
             routing=self._routing.get_subscription_count() > 0,
+            outlook=self._scout_topics.wants_outlook(),
+            coverage=self._scout_topics.wants_coverage(),
         )
         earlier = supervisor.report
         self._send(supervisor.step(details))
         if supervisor.report and supervisor.report is not earlier:
             self._publish(supervisor.report, details)
+        self._scout_topics.publish(is_new=supervisor.report is not earlier)
 
     def _send(self, commands: Floats, stop: bool = False) -> None:
         pose_store, now = self._supervisor.pose_store, self.stamp()

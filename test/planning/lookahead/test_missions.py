@@ -19,7 +19,6 @@ def mission(tmp_path):
     mine = draw_mine(DRIFTS, tmp_path / "mine.yaml")
     mission = Mission(Site("mine", mine, (4, 50), ((35, 72), (34, 31)), 3, 0.6), 1)
     mission.times, mission.tasks = mission.times[:200], mission.tasks[:200]
-    mission.settings = mission.settings.changed({"command_period": 0.25})
     return mission
 
 
@@ -30,25 +29,26 @@ def mission(tmp_path):
         pytest.param("bundle", {"drive": "differential"}, marks=pytest.mark.slow),
         pytest.param("bundle", {"learn_channel": True, "shadowing": 4}, marks=pytest.mark.slow),
         pytest.param("exploring", {}, marks=pytest.mark.slow),
-        pytest.param("navigating", {}, marks=pytest.mark.slow),
+        pytest.param("bundle", {"drive": "external"}, marks=pytest.mark.slow),
     ],
 )
 def test_relays_keep_the_scouts_that_standing_ones_lose(mission, method, changes):
-    mission.settings = mission.settings.changed(changes)
-    ours = run(mission, method)[0]
+    mission.parameters |= changes
+    ours = run(mission, method)
     least = 0.75 if method == "exploring" else 0.9  # Nobody knows what lies round a corner.
-    assert ours["served"] > least > 0.5 > run(mission, "hold")[0]["served"]
+    assert ours["served"] > least > 0.5 > run(mission, "hold")["served"]
     assert not ours["faults"]
 
 
 def test_evaluate_tells_the_paths_and_writes_tracks_that_it_can_read(mission, tmp_path):
     starts = np.tile(mission.starts, (len(mission.times), 1, 1))
+    names = mission.parameters["task_robots"] + mission.parameters["relay_robots"]
     with (tracks := tmp_path / "tracks.csv").open("w") as file:
         csv.writer(file).writerow(["time", "name", "x", "y"])
         for time, fleet in zip(mission.times, np.hstack([mission.tasks, starts]), strict=True):
-            named = zip(mission.settings.names, fleet.tolist(), strict=True)
+            named = zip(names, fleet.tolist(), strict=True)
             csv.writer(file).writerows([time, name, *point] for name, point in named)
-    (params := tmp_path / "fleet.yaml").write_text(parameter_text(mission.settings.given))
+    (params := tmp_path / "fleet.yaml").write_text(parameter_text(mission.parameters))
     flags = "--params", params, "--required-rate", 2, "--compare"
     told = answer("evaluate", tracks, *flags, "bundle", "--known-paths", "--out", tmp_path / "out")
     assert told["bundle"]["time_under"] < 2 < 50 < told["recorded"]["time_under"]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.floors import saved, two_halls
 
-from shadow_price_nav.fleet.exchange import WantedDetails, summarise
+from shadow_price_nav.fleet.exchange import WantedDetails
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop
@@ -21,11 +21,9 @@ def test_walls_full_air_and_rates_are_shown(tmp_path):
     radio = {"channel.model": "wifi", "map": str(saved(plan, tmp_path))}
     settings = read_settings(fleet | radio | {"v_max": 1, "method": "hold"})
     loop = ClosedLoop(settings, np.array([[-9.0, 9.0]]))
+    loop.details = WantedDetails(links=True)
     frame = next(loop.run([(0.0, np.array([[-2.0, 2.0], [-2.0, 8.0]]))]))
-    report = summarise(
-        settings, loop.supervisor.active_plan, frame.flow, 0.0, WantedDetails(links=True)
-    )
-    message = network_markers(settings, report, "map", Time())
+    message = network_markers(settings, loop.supervisor.report, "map", Time())
     drawn = {marker.ns: marker for marker in message.markers}
     assert drawn["rates"].text == f"{frame.flow.utility:.3g} Mbit/s"
     assert len(drawn["full_air"].points) == 2, "the idle relay is left out"

@@ -1,4 +1,4 @@
-"""How a plan's time and memory grow with the map: python -m benchmarks.missions.growth
+"""How a plan's time and memory grow with the map: python -m benchmarks.growth
 
 Ten task robots and five relays are spread over a square grid of corridors, in cells of 0.2 m. Each
 size runs in a process of its own. Times are the processor's, for the first 40 steps of a `Tracker`.

@@ -13,6 +13,7 @@ from shadow_price_nav.evaluation.timeline import Timeline
 from shadow_price_nav.reports.output import fresh_folder
 from shadow_price_nav.reports.results import write_results
 from shadow_price_nav.reports.terminal import describe
+from shadow_price_nav.settings.settings import read_settings
 
 ENDS = (88, 90), (148, 50), (118, 12)
 
@@ -22,7 +23,7 @@ def main():
     mission = Mission(
         Site("mine", draw_mine(TUNNELS, folder / "mine.yaml"), (4, 50), ENDS, 4, 0.6), 1
     )
-    settings = mission.settings.changed({"command_period": 0.25})
+    settings = read_settings(mission.parameters)
     relays = np.tile(mission.starts, (len(mission.times), 1, 1))
     positions = np.concatenate([mission.tasks, relays], axis=1)
     timeline = Timeline(0.0, mission.times, positions, np.zeros(len(settings.robots)), ())
