@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.planning.methods import TRACKING_METHODS, checked_method
+from shadow_price_nav.planning.methods import TRACKING_METHODS
 from shadow_price_nav.settings.declaration import Parameter
 from shadow_price_nav.settings.parameters import PARAMETERS
 from shadow_price_nav.settings.settings import needs_d0
@@ -60,19 +60,12 @@ def add_comparison_options(parser: argparse.ArgumentParser, default: str) -> Non
     parser.add_argument(
         "--compare",
         nargs="*",
-        type=_method,
+        type=checked(PARAMETERS["method"]),
         metavar="METHOD",
         help=f"methods to simulate, of {', '.join(TRACKING_METHODS)} and any that are installed; "
         f"none if the list is empty (default: {default})",
     )
     add_required_rate(parser, "report the time in which each robot can send less than this")
-
-
-def _method(text: str) -> str:
-    try:
-        return checked_method(text)
-    except InputError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_required_rate(parser: argparse.ArgumentParser, about: str) -> None:

@@ -40,7 +40,8 @@ def rates_from(
         return rates
     points = np.hstack([points, np.tile(fleet[: len(tasks), 2:].mean(axis=0), (len(points), 1))])
     strengths = among.strengths(points, fleet) + among.gains(np.arange(len(rows)))
-    firsts, routes = link_times(settings, among, strengths), route_times(settings, among, fleet)
+    firsts = np.where(among.works_at(strengths), link_times(settings, among, strengths), np.inf)
+    routes = route_times(settings, among, fleet)
     times = np.zeros(len(points))
     for senders in sources[weights > 0]:
         times += np.min(firsts + routes[:, np.flatnonzero(~senders)].min(axis=1), axis=1)
@@ -76,7 +77,9 @@ def coverage_grid(
     It is unknown where the map shows no free floor, so that it bars no robot from exploring.
     """
     fleet, floor = positions[rows, :2], settings.map
-    reach = 1.6 * links.range  # Beyond it, no link is of any use.
+    reach = (
+        1.3 * links.range
+    )  # It leaves a rim, since the keepout filter bars nothing off the grid.
     low, high = fleet.min(axis=0) - reach, fleet.max(axis=0) + reach
     if floor is not None:
         low, high = known_bounds(floor)

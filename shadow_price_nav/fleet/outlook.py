@@ -21,7 +21,7 @@ from shadow_price_nav.settings.settings import Settings
 HORIZON = 30.0  # seconds
 _MOST_LINKS, _MOST_SCENES = 30_000, 60  # that are worked out for one plan
 _MOST_FUTURES, _LEAST_TIMES = 12, 16
-_LIKELY = 0.25  # the share of the futures in which a loss must come, to be expected
+_STRAY = 0.3  # metres by which a moving robot misses its forecast, and may pass through a shadow
 
 
 def outlook_size(robots: int, has_walls: bool) -> tuple[int, Floats]:
@@ -51,7 +51,7 @@ def driving_on(
 def times_to_loss(
     settings: Settings, links: LinkModel, service: Service, scenes: Floats, seconds: Floats
 ) -> Floats:
-    """Return the (K,) seconds until a loss, from the fleet's (F, T, N, D) positions.
+    """Return the (K,) seconds until a loss in half of the futures, of (F, T, N, D) positions.
 
     They are 0 for a robot that lacks its route or its rate now, and inf if no loss is in sight.
     """
@@ -59,7 +59,12 @@ def times_to_loss(
     tasks, times = rows[rows < count], np.zeros(count)
     if (demand := settings.demand_among(np.isin(np.arange(count), tasks))) is None:
         return np.where(settings.demand.senders | service.cut_off[:count], 0.0, np.inf)
-    routes = route_times(settings, links.among(rows), scenes[..., rows, :])
+    scenes = scenes[..., rows, :]
+    if len(scenes) > 1:
+        strays = np.random.default_rng(0).normal(0, _STRAY, scenes[..., :2].shape)
+        moves = np.ptp(scenes, axis=1).max(axis=(0, 2)) > _STRAY
+        scenes[..., :2] += strays * np.minimum(seconds / 2, 1)[:, None, None] * moves[:, None]
+    routes = route_times(settings, links.among(rows), scenes)
     among = routes[..., : len(tasks), : len(tasks)]
     is_served = joined(np.isfinite(among), demand)
     is_served &= np.isfinite(routes[..., : len(tasks), rows == settings.host]).all(axis=-1)
@@ -68,7 +73,7 @@ def times_to_loss(
     is_served &= sends >= demand.required_rates
     ends = np.concatenate([[0.0], (seconds[:-1] + seconds[1:]) / 2, [np.inf]])
     losses = ends[np.where(is_served.all(axis=1), -1, is_served.argmin(axis=1))]
-    times[tasks] = np.sort(losses, axis=0)[int(_LIKELY * len(losses))]
+    times[tasks] = np.sort(losses, axis=0)[(len(losses) - 1) // 2]
     return times
 
 

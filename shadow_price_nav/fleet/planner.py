@@ -104,11 +104,10 @@ class Planner:
 
     def foresee(self, plan: Plan, paths: Mapping[int, Floats]) -> tuple[Floats, Floats]:
         """Return the fleet's (F, T, N, D) positions in F futures of this plan, and the T times."""
-        futures, seconds = outlook_size(len(self._members), self.settings.links.has_walls)
-        guess = driving_on(self.settings, plan, paths, seconds)
-        own = self._goal_planner.foresee(guess[:, self._members], seconds, futures)
-        scenes = np.repeat(guess[None], len(own), axis=0)
-        scenes[:, :, self._members] = own
+        members = self._members
+        futures, seconds = outlook_size(len(members), self.settings.links.has_walls)
+        scenes = np.repeat(driving_on(self.settings, plan, paths, seconds)[None], futures, axis=0)
+        scenes[:, :, members] = self._goal_planner.foresee(scenes[:, :, members], seconds)
         return scenes, seconds
 
     def _serve(

@@ -47,8 +47,9 @@ def service_of(
         is_joined = joined(parts[: len(tasks), None] == parts[: len(tasks)], demand)
         cut_off[tasks] = ~is_joined & (demand.senders | (demand.weights > 0))
         if cut_off.any():
-            rows, tasks = rows[np.isin(parts, parts[: len(tasks)][is_joined])], tasks[is_joined]
-            demand = settings.demand_among(np.isin(np.arange(count), tasks))
+            kept = np.flatnonzero(is_joined) if is_joined.any() else demand.weights.argmax()
+            rows = rows[np.isin(parts, parts[kept])]
+            tasks, demand = rows[rows < count], settings.demand_among(np.isin(range(count), rows))
             among = positions[rows], links.among(rows)
             flow = solve_network(*among, demand, settings.solver, gap) if demand else None
     sends, receives, streams = np.zeros(count), np.zeros(count), np.zeros((count, count))

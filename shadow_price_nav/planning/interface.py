@@ -97,6 +97,5 @@ class Method:
         """Return where the relays should go now. The navigator finds the paths there."""
         return step.towards(step.relays)
 
-    def foresee(self, scenes: Floats, seconds: Floats) -> Floats:
-        """Improve F copies of a guess of the fleet's (T, N, D) positions, or return one of them."""
-        return scenes[:1]
+    def foresee(self, scenes: Floats, seconds: Floats) -> None:
+        """Improve, in place, F guesses of the fleet's (T, N, D) positions at these seconds."""

@@ -46,21 +46,13 @@ def installed_methods() -> dict[str, str]:
     return {each.name: f"{each.module}:{each.attr}" for each in found if each.name.isidentifier()}
 
 
-def checked_method(name: object) -> str:
-    """Return the name of a method that is ours or installed. Raises ChoiceError for any other."""
-    if (word := str(name).strip()).lower() in TRACKING_METHODS:
-        return word.lower()
-    if word not in installed_methods():
-        raise ChoiceError("method", name, [*TRACKING_METHODS, *installed_methods()])
-    return word
-
-
 def steering_by(method: "str | SteeringMethod") -> "SteeringMethod | None":
     """Return the object itself, a new one for its name, or None for a name among `METHODS`."""
     if isinstance(method, str):
-        if (name := checked_method(method)) in METHODS:
+        if (name := method) in METHODS:
             return None
-        path = _SIMPLE_RULES.get(name) or installed_methods()[name]
+        if not (path := _SIMPLE_RULES.get(name) or installed_methods().get(name)):
+            raise ChoiceError("method", name, [*TRACKING_METHODS, *installed_methods()])
         try:
             method = resolve_name(path)()
         except Exception as error:  # It is another package's code.

@@ -24,7 +24,7 @@ from shadow_price_nav.maps.space import RADIUS, space_of
 from shadow_price_nav.motion_estimate import MotionEstimate
 from shadow_price_nav.navigation.navigator import Crowd, Goals, Navigator
 from shadow_price_nav.planning.interface import Method, Motion, Step
-from shadow_price_nav.planning.methods import checked_method, method_for, steering_by
+from shadow_price_nav.planning.methods import method_for, steering_by
 from shadow_price_nav.planning.sampler import Sampler
 from shadow_price_nav.planning.steering import FleetView, SteeringMethod, goals_by
 from shadow_price_nav.planning.workspace import Workspace, as_radii, one_blas_thread
@@ -92,10 +92,11 @@ class GoalPlanner:
         """Whether the latest goals came from a method that weighs the risk of losing contact."""
         return self._method is not None and self._method.weighs_risk
 
-    def foresee(self, scenes: Floats, seconds: Floats, futures: int) -> Floats:
-        """Return (F, T, N, D) positions: the (T, N, D) `scenes`, with what the method knows."""
-        tiled = np.repeat(scenes[None], futures, axis=0)
-        return self._method.foresee(tiled, seconds) if self._method else tiled[:1]
+    def foresee(self, scenes: Floats, seconds: Floats) -> Floats:
+        """Return the (F, T, N, D) positions `scenes`, improved by what the method knows."""
+        if self._method:
+            self._method.foresee(scenes, seconds)
+        return scenes
 
     def _method_at(self, step: Step) -> Method:
         """Return the method. It starts afresh if another class suits, or other relays can move."""
@@ -156,7 +157,7 @@ class Tracker:
         """The (L, 2) paths that task robots mean to drive, by row. Each counts until it is left."""
         self._speeds(np.size(v_max))
         limit = None if time_limit is None else as_positive("time_limit", time_limit)
-        name = checked_method(method) if isinstance(method, str) else "hold"
+        name = method if isinstance(method, str) else "hold"
         self._new_planner = partial(GoalPlanner, name, solver, as_positive("gap", gap), limit)
         self._radio = channel, map
         self._links = as_link_model(channel, map)

@@ -103,13 +103,13 @@ def write_before_and_after(placed: PlacedFleet, path: Path) -> None:
 def write_coverage(placed: PlacedFleet, path: Path) -> None:
     """Draw the placed fleet over a map of what one more task robot could send from each point."""
     settings, links = placed.settings, placed.settings.links
-    around = 0.0 if settings.map else links.d0
+    around = 0.0 if settings.map else links.range
     view = View.of(np.vstack([placed.end - around, placed.end + around]), settings.map)
     across = min(_COVERAGE_PIXELS, int(math.sqrt(_MAX_COVERAGE_LINKS / len(placed.end))))
     pixels = view.pixels(across)
     rates = np.full(pixels.shape[:2], np.nan)
     free = np.isnan(rates) if settings.map is None else cells_at(settings.map, pixels) == FREE
-    rates[free] = rates_from(settings, links, placed.end, np.arange(len(placed.end)), pixels[free])
+    rates[free] = rates_from(settings, links, placed.end, placed.service.rows, pixels[free])
     needed = required_of_newcomer(settings)
 
     figure = Figure(figsize=(9.5, 7.7 * view.aspect + 1.25), dpi=120)

@@ -156,8 +156,8 @@ def _timelines(run: Run, asked: float | None) -> list[dict[str, Any]]:
 
 
 def _worth_seeing(run: Run, asked: float | None) -> int:
-    """Return the middle of the longest outage or shortfall, or else the moment of least utility."""
-    for troubles in (run.cut_off, shortfalls(run, asked)):
+    """Return the middle of a task robot's longest outage or shortfall, or else the worst moment."""
+    for troubles in (run.cut_off[:, : len(run.settings.tasks)], shortfalls(run, asked)):
         stretches = np.vstack([edges(own & run.counted) for own in troubles.T])
         if len(stretches):
             return int(stretches[np.diff(stretches).argmax()].sum() - 1) // 2

@@ -76,7 +76,7 @@ function makeMap(svg, world, colours) {
       const track = past.map(({ points }) => points[row]).filter(Boolean);
       const points = track.map(([x, y]) => `${toX(x).toFixed(1)},${toY(y).toFixed(1)}`).join(" ");
       const stroke = row < run.tasks ? colours.task : colours.relay;
-      add(layer, "polyline", { class: "trail", points, stroke, fill: "none", opacity: 0.35 });
+      add(layer, "polyline", { class: "trail", points, stroke, fill: "none", opacity: 0.5, "stroke-width": 1.6 });
     });
     for (let at = 0; at < scene.links.length; at += 4) {
       const [i, j, flow, price] = scene.links.slice(at, at + 4);

@@ -4,7 +4,7 @@ A parameter is a field of a dataclass. Its annotation gives its kind, and `param
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from types import UnionType
 from typing import Any, Literal, NewType
@@ -35,6 +35,8 @@ class Parameter:
     description: str = ""
     unit: str = ""
     choices: tuple[str, ...] = ()
+    installed: Callable[[], Iterable[str]] = tuple
+    """It returns further choices, which other packages have added."""
     above: float | None = None
     least: float | None = None
     most: float | None = None
@@ -79,8 +81,10 @@ class Parameter:
                 raise InputError(f"{label} is {value!r}; give true or false")
             return _FLAGS[word]
         if self.choices:
-            if (word := str(value).strip().lower()) not in self.choices:
-                raise ChoiceError(label, value, self.choices)
+            if (word := str(value).strip()).lower() in self.choices:
+                return word.lower()
+            if word not in self.installed():
+                raise ChoiceError(label, value, [*self.choices, *self.installed()])
             return word
         if self.kind in ("text", "path", "names"):
             if not isinstance(value, str):

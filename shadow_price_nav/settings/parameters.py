@@ -5,7 +5,7 @@ from typing import Any
 
 from shadow_price_nav.flow.demand import UTILITIES
 from shadow_price_nav.maps.space import RADIUS
-from shadow_price_nav.planning.methods import TRACKING_METHODS
+from shadow_price_nav.planning.methods import TRACKING_METHODS, installed_methods
 from shadow_price_nav.radio.channel import ExponentialChannel, LogDistanceChannel, WifiChannel
 from shadow_price_nav.radio.links import AIRTIMES, DEPTH_LOSS, WALL_LOSS
 from shadow_price_nav.settings.declaration import PathText, declared_in, parameter
@@ -91,8 +91,8 @@ class PlanningParameters:
 
     # fmt: off
     method: str = parameter(
-        "bundle", f"How the relays are steered: {', '.join(TRACKING_METHODS)}, or an installed "
-        "method")
+        "bundle", "How the relays are steered; another package may install more methods",
+        choices=TRACKING_METHODS, installed=installed_methods)
     solver: str = parameter(
         "native", "Flow solver: native, or a cvxpy solver such as highs, clarabel, mosek")
     gap: float = parameter(
@@ -216,9 +216,9 @@ class Robot:
         None, "Task robots that send this robot's commodity; the rest are its sinks. Unset, all"
         " others send", scope="robot", role="task")
     required_rate: float = parameter(
-        0.0, "Rate that the task robot must be able to send to each of its destinations; rates are "
-        "shared in proportion to it. 0 requires none", unit="Mbit/s for wifi, else a share of a "
-        "short link's rate", least=0, most=1e12, live=True, scope="both", role="task")
+        0.0, "Rate that the task robot must be able to send to each of its destinations, in "
+        "Mbit/s for wifi and else as a share of a short link's rate; 0 requires none", least=0,
+        most=1e12, live=True, scope="both", role="task")
     address: str = parameter(
         "", "IPv4 address of the robot's radio; given for all robots, the planner sends each its "
         "routes and rate limits", scope="robot")

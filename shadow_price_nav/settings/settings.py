@@ -20,7 +20,6 @@ from shadow_price_nav.maps.fence import Fence
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.maps.map_file import read_map
 from shadow_price_nav.maps.space import Space, space_of
-from shadow_price_nav.planning.methods import checked_method
 from shadow_price_nav.radio.channel import Channel
 from shadow_price_nav.radio.links import LinkModel, link_model
 from shadow_price_nav.radio.signal_reports import as_mac
@@ -252,12 +251,11 @@ def parse_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
             f"version is {version}, and this release reads up to {FORMAT_VERSION}; "
             "upgrade shadow_price_nav"
         )
-    given = {
+    return {
         name: declaration_of(name).parse(value, name)
         for name, value in values.items()
         if value is not None and name.partition(".")[0] not in (*OWNED_BY_ROS, "qos_overrides")
     }
-    return given | {"method": checked_method(given["method"])} if "method" in given else given
 
 
 def declaration_of(name: str) -> Parameter:

@@ -13,6 +13,7 @@ from shadow_price_nav.mesh.messages import NetworkState, encode
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.settings.settings import read_settings
+from shadow_price_nav.simulation.loop import ClosedLoop
 
 BASE, SCOUT, RELAY = ADDRESSES = ["192.0.2.1", "192.0.2.2", "192.0.2.3"]
 VALUES = {"task_robots": ["base", "scout"], "relay_robots": ["relay"], "v_max": 2}
@@ -103,6 +104,23 @@ def test_a_mesh_that_routes_below_ip_gets_limits_alone():
     mesh = Mesh()
     assert mesh.run(3, 70, routes=False) is None
     assert 1 < mesh.plans[1].limits[BASE] < 20
+
+
+def test_the_limits_follow_the_needs_while_another_robot_is_cut_off():
+    names = ["base", "camera", "sensor", "lost"]
+    values = {"task_robots": names, "relay_robots": ["r"], "v_max": 1, "channel.model": "wifi"}
+    values |= {"access_point": "base", "required_rate": 0.05, "robots.camera.required_rate": 2}
+    values |= {f"robots.{n}.address": f"192.0.2.{k}" for k, n in enumerate([*names, "r"], 1)}
+    loop = ClosedLoop(settings := read_settings(values), np.array([[5.0, 5]]))
+    mesh = loop.supervisor.mesh = MeshCoordinator(settings, [""] * 5)
+    for time in np.arange(0, 3, UPDATE_PERIOD):
+        loop.step(time, np.array([[0.0, 0], [30, 0], [0, 30], [900, 0]]))
+        for row in range(3):
+            own = NetworkState(settings.robots[row].address, time, 0, False, {}, {}, False, {}, {})
+            mesh.receive(row, encode(own), time)
+        loop.supervisor.network_plans(time)
+    assert loop.supervisor.report.utility == 0 < loop.supervisor.report.streams[1, 0]
+    assert mesh.rates.limits[1, 0] / mesh.rates.limits[2, 0] == pytest.approx(40, rel=0.02)
 
 
 def test_a_channel_without_megabits_gets_routes_alone():

@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -145,7 +146,25 @@ def test_outages_have_columns_of_their_own(visit, tmp_path):
     page = visit(tmp_path)
     expect(page.locator("#runs")).to_contain_text("longest outage (s)")
     cells = page.locator("#robots tbody tr").nth(1).locator("td").all_inner_texts()
-    assert [float(cell) for cell in cells[-2:]] == [2.4, 1.6]
+    assert [float(cell) for cell in cells[2:4]] == [1.6, 2.4]
+    lanes = page.locator("#timelines .lane")
+    assert [lane.locator(".cut-off").count() for lane in lanes.all()] == [0, 2]
+    assert page.text_content("#clock") == "1.0 s", "it opens in the longest outage"
+    assert (page.locator("#map .cut-off").count(), page.locator("#map .trail").count()) == (1, 3)
+
+
+def test_the_labels_of_a_crowd_do_not_cover_each_other(visit, tmp_path):
+    fleet = {"task_robots": ["base_station", "scout_north", "scout_south", "far"], "v_max": 1}
+    fleet |= {"relay_robots": [f"relay_{n}" for n in range(5)], "channel.d0": 30}
+    positions = np.random.default_rng(0).random((1, 9, 2))
+    positions[0, 3] = 40, 30
+    run = score("hold", read_settings(fleet), np.zeros(1), positions)
+    write_results(Comparison("A", (run,)), tmp_path)
+    boxes = [label.bounding_box() for label in visit(tmp_path).locator("#map .label").all()]
+    assert len(boxes) == 9
+    for a, b in combinations(boxes, 2):
+        is_beside = a["x"] + a["width"] < b["x"] + 4 or b["x"] + b["width"] < a["x"] + 4
+        assert is_beside or abs(a["y"] - b["y"]) > 12
 
 
 def test_a_network_with_no_utility_still_draws(visit, tmp_path):

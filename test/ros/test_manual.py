@@ -114,7 +114,7 @@ def test_the_topic_table_is_the_planners_graph(bench):
     written = {
         (name.replace("<robot>", robot).replace("<relay>", "r"), way, kind)
         for name, way, kind in rows
-        for robot in "ar"
+        for robot in ("a" if "time_to_loss" in name else "ar")
     }
     bench.until(lambda: "planner_node" in bench.node.get_node_names() and len(graph()) >= len(rows))
     bench.until(lambda: graph() == written)

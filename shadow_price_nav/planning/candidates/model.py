@@ -4,7 +4,8 @@ At prices p, a link's length is the price of the airtime that it takes, over its
 is at most sum(p) over the demand's cost on shortest routes, and is exactly that where all robots
 hear each other. The model averages this over draws of how the links may differ from what is
 expected, so a relay keeps a margin just where a failed link would cost much. With required rates,
-what exceeds them is worth little and the draws are wider, so the rest goes into margin.
+what exceeds them is worth little, and each draw is weaker than the last. The mean then measures the
+loss that the required rates survive.
 """
 
 import math
@@ -29,8 +30,8 @@ _FAILED = 1e-3
 _LEAST_RATE = 1e-200
 _PRICE_MEMORY = 4
 _MOST_CONTENDERS = 30
-_SURPLUS, _SHORTFALL, _WIDER = 0.05, 4.0, 2.0
-"""With required rates: the weights of log rate over and under them, and the draws' widening."""
+_SURPLUS, _SHORTFALL, _DEEPEST = 0.05, 4.0, 18.0
+"""With required rates: the weights of log rate over and under them, and the last draw's dB."""
 
 
 def corrected(value: float, nominal: float, sample: Sample) -> float:
@@ -123,21 +124,29 @@ class Insertion:
         self._airtime = model.airtime_prices(self._strengths)
 
     def rough_values(self, strengths: Floats, spreads: Floats | float) -> Floats:
-        """Return (S,) values, cheaply, with every link weaker by one deviation of the draws."""
-        weaker = np.full((1, *self._strengths.shape), -_WIDER if self._model.enough else -1.0)
-        return np.log(self._utilities(strengths, spreads, weaker)[0])
+        """Return (S,) values, cheaply, with every link a standard deviation or more weaker."""
+        shifts = [1.0]
+        if self._model.enough and np.any(spreads):
+            shifts += [share * _DEEPEST / float(np.mean(spreads)) for share in (0.4, 0.7)]
+        weaker = np.multiply.outer(shifts, -np.ones_like(self._strengths))
+        return np.asarray(np.log(self._utilities(strengths, spreads, weaker)).mean(axis=0))
 
     def values(self, strengths: Floats, spreads: Floats | float) -> tuple[Floats, Floats]:
         """Return the (S,) values over all draws, and the (S,) values with links as expected."""
         errors, enough = self._model.errors, self._model.enough
         if len(errors) == 1 and np.any(spreads):  # too large a fleet for draws
             errors = np.array([errors[0], errors[0] - 1])
-        errors = errors * (_WIDER if enough else 1.0) if np.any(spreads) else errors[:1]
+        if not np.any(spreads):
+            errors = errors[:1]
+        elif enough:
+            errors = (
+                errors - np.linspace(0, _DEEPEST / np.mean(spreads), len(errors))[:, None, None]
+            )
         utilities = self._utilities(strengths, spreads, errors) / self._slowdowns(strengths)
         drawn, nominal = utilities[min(len(utilities) - 1, 1) :], np.log(utilities[0])
         if not enough:
             return np.log(drawn.mean(axis=0)), nominal
-        worth = np.minimum(drawn / enough, (drawn / enough) ** _SURPLUS).mean(axis=0)
+        worth = np.minimum((drawn / enough) ** 2, (drawn / enough) ** _SURPLUS).mean(axis=0)
         return np.log(worth) + _SHORTFALL * np.minimum(nominal - math.log(enough), 0.0), nominal
 
     def _slowdowns(self, strengths: Floats) -> Floats:

@@ -83,7 +83,7 @@ class RelayPaths:
         targets[movable] = table.places[np.where(onward, paths[:, 1], paths[:, 0])]
         return np.where(step.workspace.movable(targets) > 0, targets, step.relays)
 
-    def foresee(self, scenes: Floats, seconds: Floats) -> Floats:
+    def foresee(self, scenes: Floats, seconds: Floats) -> None:
         """Put the relays on their paths in (F, T, N, D) scenes, and robots on several futures."""
         step, sites = self._step, self._table.sites
         arrivals = self._shifted_at - self._time + self._stage * np.arange(1.0, STAGES + 1)
@@ -99,7 +99,6 @@ class RelayPaths:
                 places = places[np.argsort(places[:, -1], kind="stable")[chosen], 1:, None]
                 here = step.tasks[row, :2]
                 scenes[:, 1:, row, :2] = np.where(places < 0, here, sites.points[places[..., 0]])
-        return scenes
 
     def _lay_sites(self, paths: Floats, older: LinkTable | None) -> None:
         step, workspace = self._step, self._step.workspace

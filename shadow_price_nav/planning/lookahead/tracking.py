@@ -78,10 +78,9 @@ class LookaheadMethod(Method):
             self._goals = workspace.exchanged(step.relays, self._goals, gains, step.speeds)
         return step.towards(self._parking.targets(step, self._goals, before, self._reach))
 
-    def foresee(self, scenes: Floats, seconds: Floats) -> Floats:
+    def foresee(self, scenes: Floats, seconds: Floats) -> None:
         if self._paths and self._is_on_paths:
-            return self._paths.foresee(scenes, seconds)
-        return scenes[:1]
+            self._paths.foresee(scenes, seconds)
 
     def _has_news(self, step: Step) -> bool:
         """Count the time at rest, and return whether the placement for that is out of date."""
