@@ -38,7 +38,7 @@ _COLUMNS = (
     replace(LONGITUDE, labelled=()),
     Column("altitude", ("alt", "elevation", "height"), required=False, units=LENGTHS),
     Column("weight", required=False),
-    Column("required_rate", ("required rate",), required=False, units=BIT_RATES),
+    Column("required_rate", ("required rate", "required"), required=False, units=BIT_RATES),
 )
 _SUGGESTED_COLUMNS = ("name", "role", "x|latitude", "y|longitude")
 _METRES = ("x", "y", "z")
