@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, clip_norms, distances
+from shadow_price_nav.arrays import Floats, Indices, clip_norms, distances
 from shadow_price_nav.contact.routes import Routes
 from shadow_price_nav.control.plan import Plan, obstacles
 from shadow_price_nav.navigation.paths import length_of, points_along, taut_path
@@ -33,8 +33,8 @@ def recalls(settings: Settings, routes: Routes) -> dict[int, Floats]:
     return dict(zip(rows.tolist(), np.hstack([goals[:, :2], here[:, 2:]]), strict=True))
 
 
-def keep_in_contact(settings: Settings, plan: Plan, routes: Routes, separations: Floats) -> None:
-    """Change the plan's velocities and targets in place.
+def keep_in_contact(settings: Settings, plan: Plan, routes: Routes, separations: Floats) -> Indices:
+    """Change the plan's velocities and targets in place, and return the links that it breaks.
 
     All that a relay may drive before the plan expires is checked, against wherever the others may
     be by then. For a navigation stack that is the whole path to its goal.
@@ -48,8 +48,10 @@ def keep_in_contact(settings: Settings, plan: Plan, routes: Routes, separations:
             _limit_goal(settings, plan, routes, row, separations[row])
         elif (end := _limit_step(settings, plan, routes, row)) is not None:
             unhindered[row] = end
+    breaking = routes.breaking()
     if not routes.allows(np.vstack([routes.positions[:first], plan.targets])):
         _limit_targets(settings, plan, routes, unhindered)
+    return breaking
 
 
 def _limit_step(settings: Settings, plan: Plan, routes: Routes, row: int) -> Floats | None:

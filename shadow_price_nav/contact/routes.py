@@ -68,7 +68,7 @@ class Routes:
         self.rows = rows = np.flatnonzero(snapshot.fresh)
         self._index = {row: index for index, row in enumerate(rows.tolist())}
         self._paths = [point[None] for point in positions[rows]]
-        self._claimed = margins_within(links, positions, rows)
+        self._claimed = self._now = margins_within(links, positions, rows)
         self.margins = np.full(len(positions), -np.inf)
         """The (N,) margin of each robot's route now."""
         self.margins[rows] = route_margins(self._claimed, self._index[host])
@@ -92,6 +92,11 @@ class Routes:
         margins = np.minimum.accumulate(self._margins_from(row, path))[stops]
         taken = self._take(row, [path[: stop + 1] for stop in stops], margins)
         return None if taken is None else int(stops[taken])
+
+    def breaking(self) -> Indices:
+        """Return the (L, 2) rows of the links that work now, and fail along the claimed paths."""
+        edge = self.links.margin_at_range
+        return np.asarray(self.rows[np.argwhere((self._now >= edge) & (self._claimed < edge))])
 
     def arrive(self) -> None:
         """Take every robot to be at the end of its path."""

@@ -11,8 +11,8 @@ import numpy as np
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.motion_check import MotionCheck
 from shadow_price_nav.control.response import Reading, ResponseModel, lever_of
-from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.poses.store import PoseStore, Snapshot
+from shadow_price_nav.protocol import BASE_TIMEOUT
 from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 

@@ -1,10 +1,10 @@
 """A plan. It is kept apart from the planner, so that following one loads no solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.arrays import Floats, Indices, clip_norms
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
@@ -23,6 +23,22 @@ class Plan:
     """The (R, D) positions that the relays head for."""
     vacated: tuple[int, ...] = ()
     """The robots that drove out of range, and so are no longer at their last positions."""
+    breaks: Indices = field(default_factory=lambda: np.zeros((0, 2), dtype=np.intp))
+    """With planner_host, the (L, 2) links, both ways round, that fail as the relays drive on."""
+
+
+def foreseen(snapshot: Snapshot, plan: Plan | None, seconds: Floats) -> Floats:
+    """Return the (S, N, D) positions at these seconds from now.
+
+    Relays drive as planned, as far as their targets. Other robots keep their velocity.
+    """
+    scenes = np.array([np.nan_to_num(snapshot.positions)] * len(seconds))
+    moves = seconds[:, None, None] * snapshot.velocities
+    if plan is not None and (count := len(plan.velocities)):
+        to_go = np.hypot(*np.nan_to_num(plan.targets - scenes[0, -count:])[:, :2].T)
+        moves[:, -count:] = [clip_norms(ahead * plan.velocities, to_go) for ahead in seconds]
+    scenes[..., :2] += moves
+    return scenes
 
 
 def obstacles(snapshot: Snapshot, vacated: tuple[int, ...]) -> Floats:

@@ -15,8 +15,8 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.control.push import Complexes, PushFit
-from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.poses.validation import LONGEST_DELAY
+from shadow_price_nav.protocol import BASE_TIMEOUT
 from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 

@@ -11,10 +11,8 @@ from shadow_price_nav.arrays import Bools, Floats, Indices, clip_norms
 from shadow_price_nav.maps.fence import Fence
 from shadow_price_nav.maps.space import STOPPING_SPACING
 from shadow_price_nav.poses.store import Snapshot
+from shadow_price_nav.protocol import BASE_TIMEOUT
 from shadow_price_nav.settings.settings import Settings
-
-BASE_TIMEOUT = 0.5
-"""The seconds for which a base keeps its last command, unless its onboard_node says more."""
 
 _DODGING = 1.4  # multiple of the separation that a dodge aims for
 _INTRUSION_COST = 40  # against a change of velocity by v_max, which costs 1

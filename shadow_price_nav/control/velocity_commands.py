@@ -8,14 +8,10 @@ import numpy as np
 from shadow_price_nav.arrays import Bools, Floats, clip_norms
 from shadow_price_nav.control.motion_monitor import MotionMonitor, command_axes
 from shadow_price_nav.control.plan import Plan, obstacles
-from shadow_price_nav.control.safety_filter import (
-    BASE_TIMEOUT,
-    SafetyFilter,
-    load_barriers,
-    separations,
-)
+from shadow_price_nav.control.safety_filter import SafetyFilter, load_barriers, separations
 from shadow_price_nav.poses.pose import rotated
 from shadow_price_nav.poses.store import PoseStore, Snapshot
+from shadow_price_nav.protocol import BASE_TIMEOUT
 from shadow_price_nav.settings.settings import Settings
 
 _TURN_GAIN = 2.5  # rad/s per radian of heading error

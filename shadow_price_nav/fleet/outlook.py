@@ -9,10 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
-from shadow_price_nav.control.plan import Plan
+from shadow_price_nav.control.plan import Plan, foreseen
 from shadow_price_nav.fleet.service import Service, joined
 from shadow_price_nav.flow.demand import Demand
-from shadow_price_nav.mesh.handover import foreseen
 from shadow_price_nav.navigation.paths import points_along, rest_of
 from shadow_price_nav.planning.candidates.route_costs import shorten
 from shadow_price_nav.radio.links import LinkModel

@@ -99,7 +99,7 @@ class Planner:
         )
         plan = Plan(snapshot, members, velocities[:, :2], targets, vacated)
         if routes is not None:
-            keep_in_contact(settings, plan, routes, self._separations)
+            plan = replace(plan, breaks=keep_in_contact(settings, plan, routes, self._separations))
         return plan, flow
 
     def foresee(self, plan: Plan, paths: Mapping[int, Floats]) -> tuple[Floats, Floats]:

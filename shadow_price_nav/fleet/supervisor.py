@@ -14,7 +14,6 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.control.plan import Plan, reason_not_to_plan
-from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.control.velocity_commands import VelocityController, is_expired
 from shadow_price_nav.diagnostics.activity import Activity
 from shadow_price_nav.diagnostics.learning import LearningState
@@ -24,9 +23,9 @@ from shadow_price_nav.fleet.live_map import LiveMap, map_problem
 from shadow_price_nav.fleet.solver_process import SolverDied, SolverProcess
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.mesh.handover import Handover
-from shadow_price_nav.mesh.messages import NetworkPlan
 from shadow_price_nav.poses.pose import rotated
 from shadow_price_nav.poses.store import PoseStore, Snapshot
+from shadow_price_nav.protocol import BASE_TIMEOUT, NetworkPlan
 from shadow_price_nav.settings.settings import (
     Settings,
     declaration_of,
@@ -176,9 +175,8 @@ class Supervisor:
         self.controller.connected = self.subscribed & self._is_reached(measured)
         may_move = self.enabled and not self._is_clock_stopped()
         plan = self.active_plan
-        if plan and self.mesh and self.report:
-            used, corrections = self.mesh.control_links, self.report.corrections
-            plan = self._handover.held(self.settings, measured, plan, used, corrections)
+        if plan and self.mesh:
+            plan = self._handover.held(self._time, plan, self.mesh.control_links)
         return self.controller.commands(measured, plan, may_move)
 
     @property

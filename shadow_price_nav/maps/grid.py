@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.quaternions import yaw_of
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 MAX_CELLS = 25_000_000
@@ -58,7 +59,8 @@ class OccupancyMap:
                 "check its publisher"
             )
         point, turn = info.origin.position, info.origin.orientation
-        origin = (point.x, point.y, 2 * math.atan2(turn.z, turn.w))
+        yaw = yaw_of(turn.x, turn.y, turn.z, turn.w) if turn.z else 0.0  # It may be left unset.
+        origin = (point.x, point.y, yaw)
         cells = three_valued(values).reshape(info.height, info.width)
         return cls(cells, float(info.resolution), origin, message.header.frame_id.lstrip("/"))
 

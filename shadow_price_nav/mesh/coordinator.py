@@ -7,11 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
-from shadow_price_nav.control.plan import Plan
+from shadow_price_nav.control.plan import Plan, foreseen
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.mesh.beacons import BEACON_PERIOD
-from shadow_price_nav.mesh.handover import foreseen
-from shadow_price_nav.mesh.messages import (
+from shadow_price_nav.mesh.rates import AirtimeUse, RateControl
+from shadow_price_nav.mesh.routing import NO_HOP, RouteUpdates, cheapest_hops
+from shadow_price_nav.poses.store import Snapshot
+from shadow_price_nav.protocol import (
+    BEACON_PERIOD,
     LEASE,
     PERIOD,
     ZERO_PERIOD,
@@ -19,9 +21,6 @@ from shadow_price_nav.mesh.messages import (
     NetworkState,
     decode,
 )
-from shadow_price_nav.mesh.rates import AirtimeUse, RateControl
-from shadow_price_nav.mesh.routing import NO_HOP, RouteUpdates, cheapest_hops
-from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 

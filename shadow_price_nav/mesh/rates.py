@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
-from shadow_price_nav.mesh.messages import BURST_TIME, LEAST_LIMIT
 from shadow_price_nav.mesh.routing import NO_HOP
+from shadow_price_nav.protocol import BURST_TIME, LEAST_LIMIT
 
 _FIRST_BUDGET, _LEAST_BUDGET, _MOST_BUDGET = 0.42, 0.12, 2.0
 _TARGET_DELAY = 0.08

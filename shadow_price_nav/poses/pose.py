@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from shadow_price_nav.quaternions import yaw_of
 from shadow_price_nav.settings.parameters import Robot
 
 _FARTHEST = 1e9  # metres; a coordinate beyond it is a fault, and would overflow when squared
@@ -56,9 +57,7 @@ class PoseReader:
             point, q = pose.position, pose.orientation
         if not any((point.x, point.y, point.z, q.x, q.y, q.z, q.w)):
             return void_pose("all zeros, quaternion too, as from motion capture that has lost it")
-        sine = 2 * (q.w * q.z + q.x * q.y)
-        cosine = q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z
-        yaw = math.atan2(sine, cosine) if 0 < abs(sine) + abs(cosine) < math.inf else math.nan
+        yaw = yaw_of(q.x, q.y, q.z, q.w)
         frame = message.header.frame_id.lstrip("/")
         body_frame = getattr(message, "child_frame_id", "")
         return Pose(point.x, point.y, point.z, yaw, frame, body_frame, stamp)

@@ -13,6 +13,7 @@ from typing import Any
 
 from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.poses.pose import Pose, void_pose
+from shadow_price_nav.quaternions import yaw_of
 from shadow_price_nav.settings.parameters import Robot
 
 MAX_FRAMES = 20_000
@@ -131,7 +132,7 @@ class TransformTree:
         transform = _composed(rising)
         if falling:
             transform = _composed(falling).inverse().then(transform)
-        pose = Pose(*transform.translation, _yaw(transform.rotation), reference, frame)
+        pose = Pose(*transform.translation, yaw_of(*transform.rotation), reference, frame)
         moving = [edge for edge in (*rising, *reversed(falling)) if not edge.static]
         if not moving:
             return FramePose(pose, time, None, "")
@@ -228,11 +229,6 @@ def _conjugate(rotation: Quaternion) -> Quaternion:
 def _turned(rotation: Quaternion, vector: Vector) -> Vector:
     """Rotate a vector v by a quaternion q, as q v q*."""
     return _product(_product(rotation, (*vector, 0.0)), _conjugate(rotation))[:3]
-
-
-def _yaw(rotation: Quaternion) -> float:
-    x, y, z, w = rotation
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 def frame_choices(robot: Robot, own: Iterable[str], shared: Iterable[str]) -> list[TfPlace]:

@@ -1,12 +1,7 @@
 """How loudly a Wi-Fi interface hears its neighbours, from `iw dev INTERFACE station dump`."""
 
-import os
 import re
-import shutil
-import subprocess
 from collections.abc import Iterator
-
-from shadow_price_nav.errors import ShadowPriceError
 
 _STATION = re.compile(
     r"^(?:Station|Connected to) ((?:[0-9a-f]{2}:){5}[0-9a-f]{2})\b", re.MULTILINE | re.IGNORECASE
@@ -14,23 +9,6 @@ _STATION = re.compile(
 _NOTHING_HEARD = -100  # dBm, or less
 _MOST_INACTIVE = 3000
 """The limit in milliseconds. A neighbour that has left stays listed, with its last signal."""
-_PATIENCE = 2.0  # s
-
-
-def read_signals(interface: str) -> dict[str, int]:
-    """Ask `iw`. Raises ShadowPriceError if it is missing, fails or hangs."""
-    folders = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
-    if not (program := shutil.which("iw", path=folders)):
-        raise ShadowPriceError("iw is not installed; run apt install iw")
-    command = [program, "dev", interface, "station", "dump"]
-    try:
-        done = subprocess.run(command, capture_output=True, errors="replace", timeout=_PATIENCE)
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise ShadowPriceError(f"iw gave no answer for {interface}: {error}") from None
-    if done.returncode:
-        said = done.stderr.strip().partition("\n")[0] or f"status {done.returncode}"
-        raise ShadowPriceError(f"iw failed for {interface} ({said}); give one that `iw dev` lists")
-    return parse_station_dump(done.stdout)
 
 
 def parse_station_dump(text: str) -> dict[str, int]:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from statistics import fmean
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.mesh.messages import STATE_TOPIC, NetworkState, decode
+from shadow_price_nav.protocol import STATE_TOPIC, NetworkState, decode
 from shadow_price_nav.recordings.recording import Recording
 from shadow_price_nav.recordings.signals import topic_owners
 from shadow_price_nav.settings.settings import Settings

@@ -3,11 +3,11 @@
 import sys
 from typing import Any
 
-from shadow_price_nav.ros.nodes.program import run_node
+from shadow_price_nav.robot.nodes.program import run_node
 
 
 def _build(given: Any) -> Any:
-    from shadow_price_nav.ros.nodes.network import NetworkNode
+    from shadow_price_nav.robot.nodes.network import NetworkNode
 
     return NetworkNode(given)
 

@@ -5,7 +5,7 @@ from contextlib import closing
 from typing import Any
 
 from shadow_price_nav.fleet.solver_process import SolverProcess
-from shadow_price_nav.ros.nodes.program import run_node
+from shadow_price_nav.robot.nodes.program import run_node
 
 
 def main() -> int:

@@ -7,7 +7,7 @@ import sys
 from itertools import takewhile
 from typing import Any
 
-from shadow_price_nav.ros.nodes.program import run_node
+from shadow_price_nav.robot.nodes.program import run_node
 
 
 def main() -> int:

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from shadow_price_nav.ros.nodes.program import run_node
+from shadow_price_nav.robot.nodes.program import run_node
 
 
 def _build(given: Any) -> Any:

@@ -10,12 +10,12 @@ from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.contact.routes import in_contact
 from shadow_price_nav.control.motion_monitor import command_axes
 from shadow_price_nav.control.navigation_goals import GoalSender
-from shadow_price_nav.control.onboard import Odometry, OnboardFailsafe
-from shadow_price_nav.control.safety_filter import BASE_TIMEOUT
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.navigation.paths import points_along, taut_path
 from shadow_price_nav.poses.pose import Pose, rotated, to_own_frame, to_shared_frame
-from shadow_price_nav.settings.onboard import read_onboard_settings
+from shadow_price_nav.protocol import BASE_TIMEOUT
+from shadow_price_nav.robot.failsafe import Odometry, OnboardFailsafe
+from shadow_price_nav.robot.settings import read_onboard_settings
 from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 from shadow_price_nav.simulation.radios import true_links

@@ -4,7 +4,7 @@ import pytest
 from support.bags import poses, write_bag
 from support.commands import answer, run
 
-from shadow_price_nav.mesh.messages import NetworkState, encode
+from shadow_price_nav.protocol import NetworkState, encode
 
 
 def state(time):

@@ -21,10 +21,10 @@ from benchmarks.mesh import scenes
 from benchmarks.mesh.fleet import DDS_PROFILE, Fleet, Scene, Unsound, running
 from benchmarks.mesh.hosts import Hosts, address, lacking
 from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.mesh.agent import NetworkAgent
-from shadow_price_nav.mesh.messages import LEASE, NetworkPlan, encode
+from shadow_price_nav.protocol import LEASE, NetworkPlan, encode
+from shadow_price_nav.robot.agent import NetworkAgent
+from shadow_price_nav.robot.settings import read_network_settings
 from shadow_price_nav.ros.demo.isolation import isolate
-from shadow_price_nav.settings.onboard import read_network_settings
 
 pytestmark = pytest.mark.skipif(bool(lacking()), reason=lacking() or "")
 

@@ -9,9 +9,9 @@ import pytest
 from shadow_price_nav.diagnostics.mesh import mesh_health
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.mesh.coordinator import UPDATE_PERIOD, MeshCoordinator
-from shadow_price_nav.mesh.messages import NetworkState, encode
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
+from shadow_price_nav.protocol import NetworkState, encode
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop
 

@@ -12,9 +12,9 @@ import pytest
 
 import shadow_price_nav as spn
 from shadow_price_nav.cli.main import build_parser
+from shadow_price_nav.robot.settings import ONBOARD_PARAMETERS
 from shadow_price_nav.ros.launching import processes
 from shadow_price_nav.ros.launching.onboard import ONBOARD
-from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS
 from shadow_price_nav.settings.parameters import PARAMETERS
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))

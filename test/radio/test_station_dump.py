@@ -3,7 +3,8 @@
 import pytest
 
 from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.radio.station_dump import parse_station_dump, read_signals
+from shadow_price_nav.radio.station_dump import parse_station_dump
+from shadow_price_nav.robot.wifi import read_signals
 
 OTHERS = ["beacon signal avg:\t-11 dBm", "last ack signal:-12 dBm", "avg ack signal:\t-13 dBm"]
 

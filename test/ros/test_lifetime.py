@@ -7,13 +7,13 @@ import sys
 
 import pytest
 
-from shadow_price_nav.ros.nodes.program import OWNER
+from shadow_price_nav.robot.nodes.program import OWNER
 
 PARENT = [sys.executable, "-c", "import subprocess, sys; subprocess.run(sys.argv[1:])"]
 FLEET = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 0.05, "channel.d0": 3}
 WATCHER = """
 import os, time
-from shadow_price_nav.ros.nodes.program import end_with_owner
+from shadow_price_nav.robot.nodes.program import end_with_owner
 end_with_owner()
 parent = os.getppid()
 print("ready", flush=True)

@@ -7,9 +7,9 @@ import pytest
 import yaml
 from support.bags import poses, write_bag
 
+from shadow_price_nav.robot.settings import NETWORK_PARAMETERS, ONBOARD_PARAMETERS
 from shadow_price_nav.ros.launching.onboard import ONBOARD
 from shadow_price_nav.ros.launching.processes import ARGUMENTS, FLEET, MOBILITY, REPLAY
-from shadow_price_nav.settings.onboard import NETWORK_PARAMETERS, ONBOARD_PARAMETERS
 from shadow_price_nav.settings.parameters import GROUPS
 from shadow_price_nav.settings.settings import read_settings
 
@@ -150,7 +150,7 @@ def test_the_nav2_example_sends_its_relay_a_goal(bench, tf_message):
     from geometry_msgs.msg import PoseStamped, TransformStamped
     from nav_msgs.msg import OccupancyGrid
 
-    from shadow_price_nav.ros.nodes.robot_node import LATCHED
+    from shadow_price_nav.robot.nodes.base import LATCHED
 
     def fill(robot, message):
         edge = TransformStamped(child_frame_id="base_link")

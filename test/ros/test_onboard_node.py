@@ -159,12 +159,13 @@ def test_it_needs_nothing_beyond_rclpy_and_its_messages(ros):
         names = subprocess.check_output([sys.executable, "-c", code], text=True).split()
         return {name.partition(".")[0] for name in names} - sys.stdlib_module_names
 
-    shells = ("onboard_node", "nodes.onboard", "nodes.arguments", "network_node", "nodes.network")
-    ours = loaded(", ".join(f"shadow_price_nav.ros.{name}" for name in shells))
+    shells = ["ros.onboard_node", "ros.network_node"]
+    shells += [f"robot.nodes.{name}" for name in ("onboard", "arguments", "network")]
+    ours = loaded(", ".join(f"shadow_price_nav.{name}" for name in shells))
     assert ours - loaded("rclpy.node, geometry_msgs.msg, nav_msgs.msg, std_msgs.msg") == {
         "shadow_price_nav"
     }
-    assert "numpy" not in loaded("shadow_price_nav.control.onboard, shadow_price_nav.mesh.agent")
+    assert "numpy" not in loaded("shadow_price_nav.robot.failsafe, shadow_price_nav.robot.agent")
 
 
 def test_the_planner_does_not_advise_to_bypass_or_to_end_it(bench):

@@ -16,10 +16,10 @@ from typing import TYPE_CHECKING, Any
 from shadow_price_nav.errors import InputError, ShadowPriceError
 from shadow_price_nav.interrupts import safe_interrupts
 from shadow_price_nav.planning.methods import BASELINES
+from shadow_price_nav.robot.nodes.program import missing_ros, run_node
 from shadow_price_nav.ros.demo.isolation import isolate, missing_middleware
 from shadow_price_nav.ros.launching.launch_file import Processes
 from shadow_price_nav.ros.launching.processes import ARGUMENTS, MOBILITY
-from shadow_price_nav.ros.nodes.program import missing_ros, run_node
 from shadow_price_nav.settings.parameter_file import parameter_text
 
 if TYPE_CHECKING:

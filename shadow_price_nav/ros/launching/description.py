@@ -17,13 +17,13 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.robot.nodes.program import OWNER
 from shadow_price_nav.ros.launching.launch_file import (
     PACKAGE,
     Launch,
     Processes,
     check_typed_arguments,
 )
-from shadow_price_nav.ros.nodes.program import OWNER
 from shadow_price_nav.settings.declaration import Parameter
 
 

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from shadow_price_nav.mesh.messages import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC
-from shadow_price_nav.ros.launching.launch_file import NAMESPACE, Launch, Processes, checked_remaps
-from shadow_price_nav.settings.declaration import USE_SIM_TIME, Parameter
-from shadow_price_nav.settings.onboard import (
+from shadow_price_nav.protocol import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC
+from shadow_price_nav.robot.settings import (
     NETWORK_PARAMETERS,
     ONBOARD_PARAMETERS,
     read_network_settings,
     read_onboard_settings,
 )
+from shadow_price_nav.ros.launching.launch_file import NAMESPACE, Launch, Processes, checked_remaps
+from shadow_price_nav.settings.declaration import USE_SIM_TIME, Parameter
 
 _NETWORK = Parameter(
     "network", "flag", False, "Also start network_node on the interface; it needs CAP_NET_ADMIN"

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from shadow_price_nav.errors import listed
-from shadow_price_nav.mesh.messages import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC
+from shadow_price_nav.protocol import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC
 from shadow_price_nav.ros.launching.launch_file import (
     NAMESPACE,
     Launch,

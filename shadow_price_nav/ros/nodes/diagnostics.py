@@ -12,9 +12,9 @@ from rclpy.utilities import get_rmw_implementation_identifier
 from shadow_price_nav.diagnostics.health import health_of
 from shadow_price_nav.errors import listed
 from shadow_price_nav.fleet.supervisor import Supervisor
+from shadow_price_nav.robot.nodes.base import LATCHED
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode
 from shadow_price_nav.ros.nodes.messages import pose_message_type
-from shadow_price_nav.ros.nodes.robot_node import LATCHED
 from shadow_price_nav.settings.parameters import POSE_TYPES, Robot
 
 _LEVELS = {

@@ -8,18 +8,15 @@ from time import monotonic
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
 
-from shadow_price_nav.errors import InputError, ShadowPriceError
+from shadow_price_nav.errors import InputError
 from shadow_price_nav.poses.tf import TfPoses
-from shadow_price_nav.ros.nodes.arguments import ros_overrides
+from shadow_price_nav.robot.nodes.base import LATEST, BaseNode
 from shadow_price_nav.ros.nodes.messages import pose_message_type
-from shadow_price_nav.ros.nodes.robot_node import LATEST
 from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import declaration_of, read_settings, with_defaults
 
@@ -32,23 +29,16 @@ Receiver = Callable[[Any, float], None]
 """A function that takes a message and the time at which it arrived."""
 
 
-class FleetNode(Node):
+class FleetNode(BaseNode):
     """A node that reads the fleet's parameters. Raises InputError if they cannot be used."""
 
     def __init__(self, name: str, values: Mapping[str, Any], **options: Any) -> None:
         self._inbox = Inbox()
         self._tf_sources: list[TfPoses] = []
         self.settings = read_settings(values)
-        options |= {"allow_undeclared_parameters": True}
-        super().__init__(name, parameter_overrides=ros_overrides(values), **options)
-        self.finished = False
-        self.failure: ShadowPriceError | None = None
-        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        super().__init__(name, values, allow_undeclared_parameters=True, **options)
         self._declare()
         self._check_topics()
-
-    def close(self) -> None:
-        """Publish whatever must be sent before the node ends. ROS is still up."""
 
     def now(self) -> float:
         """Return simulated time if that is in use, or else a steady clock that nothing corrects."""
@@ -57,10 +47,6 @@ class FleetNode(Node):
 
     def stamp(self) -> Any:
         return self.get_clock().now().to_msg()
-
-    def every(self, period: float, callback: Callable[[], None]) -> None:
-        """Start a timer on the steady clock, which runs on when simulated time stops or jumps."""
-        self.create_timer(period, partial(self._call, callback), clock=self._steady_clock)
 
     def every_round(self, callback: Callable[[], None]) -> None:
         """Call back every command_period: of simulated time too, if that runs faster."""
@@ -74,7 +60,7 @@ class FleetNode(Node):
 
         if self.get_parameter("use_sim_time").value:
             self.every(period, partial(tick, 0))
-            self.create_timer(period, partial(self._call, partial(tick, 1)))
+            self.create_timer(period, partial(self.call, partial(tick, 1)))
         else:
             self.every(period, callback)
 
@@ -118,12 +104,6 @@ class FleetNode(Node):
     def subscriptions(self) -> Iterator[Any]:
         """The subscriptions that an executor serves, which are all but those of the inbox."""
         return (each for each in super().subscriptions if each not in self._inbox.receivers)
-
-    def _call(self, callback: Callable[[], None]) -> None:
-        try:
-            callback()
-        except ShadowPriceError as error:  # the executor would log a traceback
-            self.finished, self.failure = True, error
 
     def _declare(self) -> None:
         values = with_defaults(

@@ -10,9 +10,9 @@ from std_msgs.msg import String
 
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.mesh.coordinator import UPDATE_PERIOD, MeshCoordinator
-from shadow_price_nav.mesh.messages import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC, encode
+from shadow_price_nav.protocol import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC, encode
+from shadow_price_nav.robot.nodes.base import LATEST
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode, robot_topic
-from shadow_price_nav.ros.nodes.robot_node import LATEST
 from shadow_price_nav.settings.parameters import Robot
 
 _STEADY = 2.0  # seconds for which short poses must come, before the odometry is given up

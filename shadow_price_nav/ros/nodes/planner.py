@@ -19,18 +19,23 @@ from visualization_msgs.msg import MarkerArray
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.control.navigation_goals import GoalSender
-from shadow_price_nav.control.onboard import PERMISSION_PERIOD, permission_topic, timeout_topic
 from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.fleet.exchange import PlanSummary, WantedDetails
 from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.supervisor import Supervisor
-from shadow_price_nav.mesh.messages import ZERO_PERIOD, short_path
+from shadow_price_nav.protocol import (
+    PERMISSION_PERIOD,
+    ZERO_PERIOD,
+    permission_topic,
+    short_path,
+    timeout_topic,
+)
+from shadow_price_nav.robot.nodes.base import LATCHED
 from shadow_price_nav.ros.nodes.diagnostics import Diagnostics
 from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode, robot_topic
 from shadow_price_nav.ros.nodes.markers import network_markers
 from shadow_price_nav.ros.nodes.messages import command_message, command_type, pose_message
-from shadow_price_nav.ros.nodes.robot_node import LATCHED
 from shadow_price_nav.ros.nodes.scout_topics import ScoutTopics
 from shadow_price_nav.settings.parameter_file import fleet_values, save_channel
 from shadow_price_nav.text.yaml_file import Entry

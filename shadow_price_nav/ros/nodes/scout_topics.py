@@ -8,9 +8,9 @@ from std_msgs.msg import Float64
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.fleet.supervisor import Supervisor
+from shadow_price_nav.robot.nodes.base import LATCHED
 from shadow_price_nav.ros.nodes.fleet_node import LATEST_RELIABLE, FleetNode, robot_topic
 from shadow_price_nav.ros.nodes.messages import grid_message
-from shadow_price_nav.ros.nodes.robot_node import LATCHED
 
 _WITHOUT_PLAN = 0.5  # seconds between messages while no plan comes
 

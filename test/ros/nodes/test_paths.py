@@ -20,7 +20,7 @@ def path_north():
 
 
 def test_a_short_path_keeps_the_corner_and_the_end_in_a_few_points(ros):
-    from shadow_price_nav.mesh.messages import short_path
+    from shadow_price_nav.protocol import short_path
 
     points = np.array(short_path(path_north().poses))
     assert len(points) <= 62
@@ -33,7 +33,7 @@ def test_a_short_path_keeps_the_corner_and_the_end_in_a_few_points(ros):
 def test_a_relay_changes_sides_for_the_scout_that_says_it_will_turn_a_corner(bench, is_short):
     from geometry_msgs.msg import Point32, PolygonStamped
 
-    from shadow_price_nav.mesh.messages import short_path
+    from shadow_price_nav.protocol import short_path
 
     floor = floor_of((1, 30, 41, 32), (1, 30, 3, 61), (39, 30, 41, 61), resolution=0.2)
     values = {"map": str(saved(floor, bench.folder)), "v_max": 3, "robots.a.position": [21, 31]}

@@ -14,9 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
-from shadow_price_nav.mesh.beacons import Beacons, is_other_host
-from shadow_price_nav.mesh.kernel import Kernel, find_interface
-from shadow_price_nav.mesh.messages import (
+from shadow_price_nav.protocol import (
     LEASE,
     LEAST_LIMIT,
     LEAST_TO_GATEWAY,
@@ -25,8 +23,10 @@ from shadow_price_nav.mesh.messages import (
     NetworkState,
     decode,
 )
-from shadow_price_nav.mesh.watchdog import Watchdog
-from shadow_price_nav.settings.onboard import NetworkNodeSettings
+from shadow_price_nav.robot.beacons import Beacons, is_other_host
+from shadow_price_nav.robot.kernel import Kernel, find_interface
+from shadow_price_nav.robot.settings import NetworkNodeSettings
+from shadow_price_nav.robot.watchdog import Watchdog
 
 _HIGHEST_LIMIT = 1e4  # Mbit/s
 _SHORT_DELAY = 0.003  # seconds

@@ -1,4 +1,4 @@
-"""What a relay does for itself when the planner's commands cease. It needs neither ROS nor NumPy.
+"""What a relay does for itself when the planner's commands cease.
 
 Silence does not say whether the planner stopped or the link broke. So the planner says beforehand
 whether the relay may go back to look for it, on a topic beside that of its commands.
@@ -8,10 +8,9 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from shadow_price_nav.settings.onboard import OnboardSettings
+from shadow_price_nav.protocol import PERMISSION_PERIOD
+from shadow_price_nav.robot.settings import OnboardSettings
 
-PERMISSION_PERIOD = 1.0
-"""The seconds between the planner's permissions. One holds for commands within three of these."""
 RETRACE_WAIT = 3.0
 """The seconds that a relay stands after its time-out, in case the link mends by itself."""
 STALE_ODOMETRY = 0.5  # s
@@ -54,16 +53,6 @@ class Odometry(NamedTuple):
     @property
     def point(self) -> Point:
         return self.x, self.y
-
-
-def permission_topic(command_topic: str) -> str:
-    """Return the topic on which the planner says whether a relay may retrace."""
-    return f"{command_topic}/may_retrace"
-
-
-def timeout_topic(command_topic: str) -> str:
-    """Return the topic on which a relay says how long it keeps its last command."""
-    return f"{command_topic}/timeout"
 
 
 def is_parked(angular_x: float) -> bool:

@@ -5,18 +5,15 @@ only the other arguments.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import NamedTemporaryFile
-from typing import Any
 
 import rclpy
 from rclpy.node import Node
-from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.settings.declaration import OWNED_BY_ROS
 from shadow_price_nav.settings.sections import Section, entries_for, read_sections, typed_section
 from shadow_price_nav.text.yaml_file import Entry
 
@@ -44,11 +41,6 @@ def start_ros(arguments: Sequence[str], name: str) -> dict[str, Entry]:
     for flag, value in sources:
         sections += _file(Path(value)) if flag == _FILE else [typed_section(value, node)]
     return entries_for(node, sections)
-
-
-def ros_overrides(values: Mapping[str, Any]) -> list[Parameter]:
-    """Return those of a node's values that rclpy reads as it makes the node."""
-    return [Parameter(name, value=values[name]) for name in OWNED_BY_ROS if name in values]
 
 
 def _file(path: Path) -> list[Section]:

@@ -1,4 +1,4 @@
-"""The topics and timers of onboard_node. It imports nothing that a bare robot lacks."""
+"""The topics and timers of onboard_node."""
 
 import json
 import math
@@ -10,17 +10,13 @@ from geometry_msgs.msg import Twist, TwistStamped, Vector3
 from nav_msgs.msg import Odometry as OdometryMessage
 from std_msgs.msg import Bool, Float64, String
 
-from shadow_price_nav.control.onboard import (
-    Odometry,
-    OnboardFailsafe,
-    is_parked,
-    permission_topic,
-    timeout_topic,
-)
 from shadow_price_nav.errors import InputError, ShadowPriceError
-from shadow_price_nav.radio.station_dump import read_signals
-from shadow_price_nav.ros.nodes.robot_node import LATCHED, LATEST, RobotNode
-from shadow_price_nav.settings.onboard import ONBOARD_PARAMETERS, read_onboard_settings
+from shadow_price_nav.protocol import permission_topic, timeout_topic
+from shadow_price_nav.quaternions import yaw_of
+from shadow_price_nav.robot.failsafe import Odometry, OnboardFailsafe, is_parked
+from shadow_price_nav.robot.nodes.base import LATCHED, LATEST, BaseNode
+from shadow_price_nav.robot.settings import ONBOARD_PARAMETERS, read_onboard_settings, robot_values
+from shadow_price_nav.robot.wifi import read_signals
 from shadow_price_nav.text.yaml_file import Entry
 
 _PERIOD = 0.05  # s between commands of its own
@@ -29,12 +25,13 @@ _CHECK_PERIOD = 2.0  # s
 _LAST_STOPS = 5
 
 
-class OnboardNode(RobotNode):
+class OnboardNode(BaseNode):
     """Raises InputError if its parameters or topics cannot be used."""
 
     def __init__(self, given: dict[str, Entry]) -> None:
-        super().__init__("onboard_node", given)
-        self._settings = self.read_parameters(read_onboard_settings)
+        super().__init__("onboard_node", values := robot_values(given))
+        self._settings = read_onboard_settings(values)
+        self.declare_fixed(self._settings)
         for name in ("retrace_distance", "retrace_speed", "drive", "command_frame"):
             is_given = getattr(self._settings, name) != ONBOARD_PARAMETERS[name].default
             if is_given and not self._settings.retrace:
@@ -97,7 +94,8 @@ class OnboardNode(RobotNode):
             return
         self._odometry_stamp = stamp
         age = max(self.get_clock().now().nanoseconds / 1e9 - stamp, 0) if stamp else 0
-        place, heading = message.pose.pose.position, _yaw(message.pose.pose.orientation)
+        place, q = message.pose.pose.position, message.pose.pose.orientation
+        heading = yaw_of(q.x, q.y, q.z, q.w)
         self._onboard.receive_odometry(
             Odometry(time.monotonic() - age, place.x, place.y, heading, message.header.frame_id)
         )
@@ -144,11 +142,3 @@ class OnboardNode(RobotNode):
             except ShadowPriceError as error:
                 self.warn("signal", f"no signal is published: {error}")
             self._closing.wait(_SIGNAL_PERIOD)
-
-
-def _yaw(rotation: Any) -> float:
-    """Return the yaw; NaN for a zero quaternion, which trackers send for a lost robot."""
-    x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
-    if not any((x, y, z, w)):
-        return math.nan
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

@@ -23,9 +23,9 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Interface
 
 from shadow_price_nav.errors import ShadowPriceError
+from shadow_price_nav.protocol import BEACON_PERIOD
 
 PORT = 21360
-BEACON_PERIOD = 0.25  # seconds
 
 _BEACON = struct.Struct("!4sq4s")  # the magic word, microseconds on a steady clock, and a gateway
 _MAGIC, _PING, _ANSWER = b"SPN1", b"SPN?", b"SPN!"

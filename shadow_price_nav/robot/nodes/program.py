@@ -64,7 +64,7 @@ def run_node(
 
     `build` gets the parameters of the command line, as `start_ros` returns them. It does the
     importing, so that a lack of ROS, or of the packages that it `needs`, is reported in one line.
-    The node is named `program`, and has `finished`, `failure` and `close`, as a `FleetNode` does.
+    The node is named `program`, and is a `BaseNode`.
     """
     logging.basicConfig(format=f"{program}: warning: %(message)s")
     signals = _Signals()
@@ -93,7 +93,7 @@ def _spin(
 ) -> None:
     import rclpy
 
-    from shadow_price_nav.ros.nodes.arguments import start_ros
+    from shadow_price_nav.robot.nodes.arguments import start_ros
 
     try:
         node = build(start_ros(arguments, name))

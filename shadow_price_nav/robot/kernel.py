@@ -6,9 +6,6 @@ been checked go into a command, and no shell is used.
 """
 
 import json
-import os
-import shutil
-import subprocess
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from ipaddress import IPv4Interface
@@ -16,13 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from shadow_price_nav.errors import InputError, ShadowPriceError
-from shadow_price_nav.mesh.messages import BURST_TIME
+from shadow_price_nav.protocol import BURST_TIME
+from shadow_price_nav.robot.programs import RefusalError, run
 
 _FIRST_TABLE = 21_000  # The interface's index is added.
 _RULE = ("priority", "21000")
 _PROTOCOL = "177"
 _ROOT = "5370:"
-_PATIENCE = 3.0  # seconds
 _QUEUE, _FRAGMENT_QUEUE = 30, 200  # packets; one datagram of DDS may have 45 fragments
 _FIRST_CLASS = 0x10
 _FRAME = 1514  # bytes
@@ -33,10 +30,6 @@ _EXEMPT = (
     "match u16 0 0xff80 at 2",  # under 128 bytes, as TCP's acknowledgements are
     f"{_RTPS} {_WHOLE} match u16 0 0xfc00 at 2",  # DDS under 1024 bytes: poses and commands
     f"{_RTPS} {_WHOLE} match ip dport 0 1",  # DDS to an even port: discovery
-)
-_NO_PRIVILEGE = (
-    "routes and queues need the capability CAP_NET_ADMIN; start the node as root, or in a systemd "
-    "service with AmbientCapabilities=CAP_NET_ADMIN, or see docs/mesh.md for setpriv and Docker"
 )
 
 
@@ -65,7 +58,8 @@ class Kernel:
             for to, hop in routes.items()
         ]
         lines += [f"route flush {to} {ours}" for to in self._routed - routes.keys()]
-        _run("ip", "rule", "add", *_RULE, "table", self._table, may_fail=True)  # It may be there.
+        with suppress(RefusalError):  # It may be there.
+            run("ip", "rule", "add", *_RULE, "table", self._table)
         self._routed |= routes.keys()
         _batch("ip", lines)
         self._routed = set(routes)
@@ -118,12 +112,13 @@ class Kernel:
     def withdraw_routes(self) -> None:
         self._routed = set()
         for words in ("rule", "del", *_RULE), ("route", "flush", "proto", _PROTOCOL):
-            _run("ip", *words, "table", self._table, may_fail=True)
+            with suppress(RefusalError):
+                run("ip", *words, "table", self._table)
 
     def withdraw_limits(self) -> None:
         self._limited = []
         if self._root()["handle"] == _ROOT:
-            _run("tc", "qdisc", "del", "dev", self.interface, "root", "handle", _ROOT)
+            run("tc", "qdisc", "del", "dev", self.interface, "root", "handle", _ROOT)
 
     def clear(self) -> None:
         """Remove all that any network_node has set on this interface."""
@@ -145,7 +140,7 @@ class Kernel:
         return lines + [f"{start} {match} flowid {_ROOT}{leaf}" for match, leaf in matches]
 
     def _queues(self) -> list[dict[str, Any]]:
-        return list(json.loads(_run("tc", "-s", "-json", "qdisc", "show", "dev", self.interface)))
+        return list(json.loads(run("tc", "-s", "-json", "qdisc", "show", "dev", self.interface)))
 
     def _root(self) -> dict[str, Any]:
         """Return the interface's root queue. The kernel's default one has the handle 0."""
@@ -154,7 +149,7 @@ class Kernel:
 
 def find_interface(name: str) -> tuple[int, IPv4Interface]:
     """Return an interface's index, and its first address in a subnet. Raises InputError if none."""
-    found = [each for each in json.loads(_run("ip", "-json", "address")) if each["ifname"] == name]
+    found = [each for each in json.loads(run("ip", "-json", "address")) if each["ifname"] == name]
     if not found:
         raise InputError(
             f"interface is {name!r}, which does not exist; give one that `ip link` lists"
@@ -179,28 +174,4 @@ def _burst(rate: int) -> int:
 
 
 def _batch(program: str, lines: Iterable[str]) -> None:
-    _run(program, "-batch", "-", text="".join(f"{line}\n" for line in lines))
-
-
-def _run(program: str, *words: str, text: str = "", may_fail: bool = False) -> str:
-    """Return a program's output. A lack of privilege is an error even where it `may_fail`."""
-    folders = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
-    if not (path := shutil.which(program, path=folders)):
-        raise ShadowPriceError(f"{program} is not installed; run apt install iproute2")
-    try:
-        done = subprocess.run(
-            [path, *words],
-            input=text,
-            capture_output=True,
-            errors="replace",
-            timeout=_PATIENCE,
-            env={"LC_ALL": "C"},
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise ShadowPriceError(f"{program} gave no answer: {error}") from None
-    if "Operation not permitted" in done.stderr:
-        raise ShadowPriceError(_NO_PRIVILEGE)
-    if done.returncode and not may_fail:
-        said = done.stderr.strip().partition("\n")[0] or f"status {done.returncode}"
-        raise ShadowPriceError(f"{program} failed: {said}")
-    return done.stdout
+    run(program, "-batch", "-", text="".join(f"{line}\n" for line in lines))

@@ -1,4 +1,4 @@
-"""The topics and timer of network_node. It imports nothing that a bare robot lacks."""
+"""The topics and timer of network_node."""
 
 import math
 import time
@@ -9,9 +9,8 @@ from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 
-from shadow_price_nav.mesh.agent import NetworkAgent
-from shadow_price_nav.mesh.beacons import BEACON_PERIOD
-from shadow_price_nav.mesh.messages import (
+from shadow_price_nav.protocol import (
+    BEACON_PERIOD,
     PATH_TOPIC,
     PERIOD,
     PLAN_TOPIC,
@@ -20,8 +19,9 @@ from shadow_price_nav.mesh.messages import (
     encode,
     short_path,
 )
-from shadow_price_nav.ros.nodes.robot_node import LATEST, RobotNode
-from shadow_price_nav.settings.onboard import read_network_settings
+from shadow_price_nav.robot.agent import NetworkAgent
+from shadow_price_nav.robot.nodes.base import LATEST, BaseNode
+from shadow_price_nav.robot.settings import read_network_settings, robot_values
 from shadow_price_nav.text.yaml_file import Entry
 
 _PATH_PERIOD = 2.0  # seconds
@@ -30,12 +30,13 @@ _AT_REST = 2.0  # periods between the poses of a robot that stands
 _STILL = 0.002  # metres, or half as many radians
 
 
-class NetworkNode(RobotNode):
+class NetworkNode(BaseNode):
     """Raises ShadowPriceError if its parameters or its interface cannot be used."""
 
     def __init__(self, given: dict[str, Entry]) -> None:
-        super().__init__("network_node", given)
-        self._settings = self.read_parameters(read_network_settings)
+        super().__init__("network_node", values := robot_values(given))
+        self._settings = read_network_settings(values)
+        self.declare_fixed(self._settings)
         self._states = self.create_publisher(String, STATE_TOPIC, LATEST)
         self._poses = self.create_publisher(TransformStamped, POSE_TOPIC, LATEST)
         self._odometry: Any = None
@@ -110,7 +111,7 @@ class NetworkNode(RobotNode):
 class ShortPath:
     """Sends the robot's latest path in short form, again and again, as a message may be lost."""
 
-    def __init__(self, node: RobotNode) -> None:
+    def __init__(self, node: BaseNode) -> None:
         self._node, self._topic = node, ""
         self._subscription: Any = None
         self._publisher: Any = None

@@ -5,15 +5,15 @@ import random
 
 import pytest
 
-from shadow_price_nav.control.onboard import (
+from shadow_price_nav.errors import InputError
+from shadow_price_nav.robot.failsafe import (
     RETRACE_WAIT,
     STOP,
     Odometry,
     OnboardFailsafe,
     is_parked,
 )
-from shadow_price_nav.errors import InputError
-from shadow_price_nav.settings.onboard import read_onboard_settings
+from shadow_price_nav.robot.settings import read_onboard_settings
 
 PERIOD = 0.05
 BASES = [{"drive": "differential"}, {"drive": "holonomic"}, {"command_frame": "world"}]

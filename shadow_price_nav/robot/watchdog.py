@@ -12,8 +12,8 @@ import sys
 import time
 from contextlib import suppress
 
-from shadow_price_nav.mesh.kernel import Kernel
-from shadow_price_nav.mesh.messages import LEASE
+from shadow_price_nav.protocol import LEASE
+from shadow_price_nav.robot.kernel import Kernel
 
 _LAST_COMMAND = 0.2  # seconds in which a command that the node had started ends
 

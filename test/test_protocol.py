@@ -3,7 +3,7 @@ import json
 import pytest
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.mesh.messages import NetworkPlan, decode, encode
+from shadow_price_nav.protocol import NetworkPlan, decode, encode
 
 BASE, SCOUT, RELAY = "192.0.2.1", "192.0.2.2", "192.0.2.3"
 PLAN = NetworkPlan(SCOUT, 7.5, 3, {BASE: RELAY}, {BASE: 2.5}, BASE, [RELAY], "/a/odom", 0.1)

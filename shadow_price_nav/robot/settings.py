@@ -1,4 +1,4 @@
-"""The parameters of the nodes on a robot. Nothing here needs more than ROS brings."""
+"""The parameters of the nodes on a robot."""
 
 import logging
 import re
@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from shadow_price_nav.errors import InputError, listed
+from shadow_price_nav.protocol import BASE_TIMEOUT
 from shadow_price_nav.settings.declaration import OWNED_BY_ROS, Parameter, declared_in, parameter
 from shadow_price_nav.settings.sections import value_of
 from shadow_price_nav.text.yaml_file import Entry
@@ -19,7 +20,7 @@ class OnboardSettings:
 
     # fmt: off
     timeout: float = parameter(
-        0.5, "Silence on cmd_vel_in after which the base is stopped", unit="s", above=0)
+        BASE_TIMEOUT, "Silence on cmd_vel_in after which the base is stopped", unit="s", above=0)
     stamped: bool = parameter(False, "Take and send TwistStamped instead of Twist")
     retrace: bool = parameter(
         False, "Drive back along the robot's own track when commands are lost")

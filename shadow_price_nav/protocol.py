@@ -1,8 +1,8 @@
-"""The two messages between the planner and a robot's network_node, which travel as JSON.
+"""What the planner and the robots agree on: topics, times, and the mesh's two messages.
 
-The node sends its `NetworkState` every second, and the planner answers with a `NetworkPlan`. A plan
-repeats the `clock` of a recent state. So the node knows a plan's age by its own clock, and a plan
-lapses unless messages pass in both directions.
+A network_node sends its `NetworkState` every second, and the planner answers with a `NetworkPlan`,
+both as JSON. A plan repeats the `clock` of a recent state. So the node knows a plan's age by its
+own clock, and a plan lapses unless messages pass in both directions.
 """
 
 # ruff: noqa: RUF009  (`_by_address` declares a field, as `field` does)
@@ -26,6 +26,11 @@ PERIOD = 1.0
 """The seconds between two states, and between two plans, while no route changes."""
 LEASE = 5.0
 """The seconds, from the state that it answers, for which a plan holds."""
+BASE_TIMEOUT = 0.5
+"""The seconds for which a base keeps its last command, unless its onboard_node says more."""
+PERMISSION_PERIOD = 1.0
+"""The seconds between the planner's permissions. One holds for commands within three of these."""
+BEACON_PERIOD = 0.25  # seconds
 ZERO_PERIOD = 0.2
 """The seconds between the commands of a relay that has been told to stand for some time."""
 LEAST_LIMIT, LEAST_TO_GATEWAY = 0.04, 0.15
@@ -126,6 +131,16 @@ class NetworkState:
 
 
 Message = TypeVar("Message", NetworkPlan, NetworkState)
+
+
+def permission_topic(command_topic: str) -> str:
+    """Return the topic on which the planner says whether a relay may retrace."""
+    return f"{command_topic}/may_retrace"
+
+
+def timeout_topic(command_topic: str) -> str:
+    """Return the topic on which a relay says how long it keeps its last command."""
+    return f"{command_topic}/timeout"
 
 
 def short_path(poses: Sequence[Any]) -> list[tuple[float, float]]:

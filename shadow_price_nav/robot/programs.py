@@ -1,0 +1,43 @@
+"""Run the system's programs, never through a shell."""
+
+import os
+import shutil
+import subprocess
+
+from shadow_price_nav.errors import ShadowPriceError
+
+_PACKAGES = {"ip": "iproute2", "tc": "iproute2"}
+_PATIENCE = 3.0  # seconds
+_NO_PRIVILEGE = (
+    "routes and queues need the capability CAP_NET_ADMIN; start the node as root, or in a systemd "
+    "service with AmbientCapabilities=CAP_NET_ADMIN, or see docs/mesh.md for setpriv and Docker"
+)
+
+
+class RefusalError(ShadowPriceError):
+    """A program ran, and refused what it was asked. The message holds its first line."""
+
+
+def run(program: str, *words: str, text: str = "") -> str:
+    """Return a program's output. Raises ShadowPriceError if it is missing, fails or hangs."""
+    folders = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
+    if not (path := shutil.which(program, path=folders)):
+        package = _PACKAGES.get(program, program)
+        raise ShadowPriceError(f"{program} is not installed; run apt install {package}")
+    try:
+        done = subprocess.run(
+            [path, *words],
+            input=text,
+            capture_output=True,
+            errors="replace",
+            timeout=_PATIENCE,
+            env=os.environ | {"LC_ALL": "C"},
+        )
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise ShadowPriceError(f"{program} gave no answer: {error}") from None
+    if "Operation not permitted" in done.stderr:
+        raise ShadowPriceError(_NO_PRIVILEGE)
+    if done.returncode:
+        said = done.stderr.strip().partition("\n")[0] or f"status {done.returncode}"
+        raise RefusalError(f"{program} failed: {said}")
+    return done.stdout
