@@ -11,7 +11,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from ipaddress import IPv4Address
 from itertools import accumulate, pairwise
 from typing import Any, TypeVar
@@ -30,7 +30,8 @@ BASE_TIMEOUT = 0.5
 """The seconds for which a base keeps its last command, unless its onboard_node says more."""
 PERMISSION_PERIOD = 1.0
 """The seconds between the planner's permissions. One holds for commands within three of these."""
-BEACON_PERIOD = 0.25  # seconds
+BEACON_PERIOD, PING_PERIOD, PROBE_PERIOD = 0.25, 2.0, 1.2
+"""The seconds between a node's tests of its neighbours, while they succeed."""
 ZERO_PERIOD = 0.2
 """The seconds between the commands of a relay that has been told to stand for some time."""
 LEAST_LIMIT, LEAST_TO_GATEWAY = 0.04, 0.15
@@ -43,7 +44,8 @@ longer one would delay poses more.
 """
 
 _MOST_CORNERS = 60  # of a short path, which then fits into a small packet
-_LONGEST = 100_000  # characters
+_LONGEST, _SMALL, _LONGEST_ENTRY = 100_000, 860, 36  # characters
+_TABLES = "routes", "limits", "probed", "pinged"
 _MOST_ENTRIES = 1000
 _TOPIC = re.compile(r"(/[A-Za-z_]\w*)*", re.ASCII)
 
@@ -69,18 +71,28 @@ def _is_topic(value: Any) -> bool:
     return isinstance(value, str) and len(value) < 200 and bool(_TOPIC.fullmatch(value))
 
 
-def _one(is_valid: Check) -> Any:
-    return field(metadata={"is_valid": is_valid})
+def _is_flag(value: Any) -> bool:
+    return isinstance(value, bool)
 
 
-def _by_address(is_valid: Check) -> Any:
+def _are_lines(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(v, str) and v.isprintable() for v in value)
+
+
+def _one(is_valid: Check, **default: Any) -> Any:
+    """Declare a field. One with a default may be left out, as older releases do."""
+    return field(metadata={"is_valid": is_valid}, **default)
+
+
+def _by_address(is_valid: Check, **default: Any) -> Any:
     """Declare a field that maps addresses to values."""
     return _one(
         lambda table: (
             isinstance(table, dict)
             and len(table) <= _MOST_ENTRIES
             and all(_is_address(key) and is_valid(value) for key, value in table.items())
-        )
+        ),
+        **default,
     )
 
 
@@ -103,8 +115,17 @@ class NetworkPlan:
     pose_topic: str = _one(_is_topic)
     """The Odometry topic that the node passes on in short form, if any."""
     pose_period: float = _one(_is_amount)
-    path_topic: str = field(default="", metadata={"is_valid": _is_topic})
-    """The Path topic that the node passes on in short form, if any. Older planners name none."""
+    path_topic: str = _one(_is_topic, default="")
+    """The Path topic that the node passes on in short form, if any."""
+    planner: float = _one(_is_amount, default=0)
+    """When the planner started, which tells it from another."""
+    probed: dict[str, str] = _by_address(_is_address, default_factory=dict)
+    """The robots to exchange probes with, each with the neighbour that is to pass those on."""
+    forwards: bool = _one(_is_flag, default=True)
+    """False if probes have shown that this robot passes nothing on."""
+    part: int = _one(_is_amount, default=0)
+    parts: int = _one(_is_amount, default=1)
+    """A long plan comes in so many parts, each of which is small enough to pass every queue."""
 
 
 @dataclass(frozen=True)
@@ -116,18 +137,26 @@ class NetworkState:
     """Seconds on the node's own clock, which starts at a random value."""
     sequence: int = _one(_is_amount)
     """The sequence number of the plan that is in force, or 0."""
-    routes: bool = _one(lambda value: isinstance(value, bool))
+    routes: bool = _one(_is_flag)
     """Whether the node applies routes, and its kernel forwards packets."""
     sent: dict[str, float] = _by_address(_is_amount)
     """The Mbit/s of the robot's own traffic to each destination that got any."""
     waiting: dict[str, float] = _by_address(_is_amount)
     """The kilobytes that TCP has yet to deliver, for each destination that has many."""
-    is_losing: bool = _one(lambda value: isinstance(value, bool))
+    is_losing: bool = _one(_is_flag)
     """Whether TCP has had to send anything again in the last seconds."""
     heard: dict[str, float] = _by_address(_is_amount)
     """The share of each neighbour's beacons that arrived."""
     delays: dict[str, float] = _by_address(_is_amount)
     """The seconds for which each neighbour's beacons waited in its radio's queue, unless short."""
+    probes: bool = _one(_is_flag, default=False)
+    """Whether the node exchanges probes, and takes a plan in parts."""
+    planner: float = _one(_is_amount, default=0)
+    """That of the plan in force."""
+    forwards: dict[str, bool] = _by_address(_is_flag, default_factory=dict)
+    """Whether probes pass through each neighbour that the plan has them sent through."""
+    troubles: list[str] = _one(_are_lines, default_factory=list)
+    """What is wrong on the robot, each with its fix."""
 
 
 Message = TypeVar("Message", NetworkPlan, NetworkState)
@@ -156,7 +185,43 @@ def short_path(poses: Sequence[Any]) -> list[tuple[float, float]]:
 
 
 def encode(message: NetworkPlan | NetworkState) -> str:
-    return json.dumps({"version": VERSION, **asdict(message)}, separators=(",", ":"))
+    """Return the message as JSON, without the fields that have their default."""
+    defaults = _defaults(type(message))
+    values = {
+        key: v for key, v in vars(message).items() if key not in defaults or v != defaults[key]
+    }
+    return json.dumps({"version": VERSION, **values}, separators=(",", ":"))
+
+
+def in_parts(plan: NetworkPlan) -> list[NetworkPlan]:
+    """Return plans that each fit into a packet which no limit holds back."""
+    if len(encode(plan)) <= _SMALL:
+        return [plan]
+    tables = {name: getattr(plan, name) for name in _TABLES}
+    entries = [(name, to) for name, table in tables.items() for to in table]
+    bare = replace(plan, routes={}, limits={}, probed={}, pinged=[], part=999, parts=999)
+    count = math.ceil(len(entries) / max((_SMALL - len(encode(bare)) - 12) // _LONGEST_ENTRY, 1))
+    parts = []
+    for part in range(count):
+        own = {name: [to for of, to in entries[part::count] if of == name] for name in tables}
+        cut: Any = {name: {to: tables[name][to] for to in own[name]} for name in _TABLES[:-1]}
+        parts.append(replace(plan, **cut, pinged=own["pinged"], part=part, parts=count))
+    return parts
+
+
+def joined_plan(parts: Sequence[NetworkPlan]) -> NetworkPlan:
+    """Return the plan that these parts make up."""
+    tables: Any = {
+        name: {to: value for part in parts for to, value in getattr(part, name).items()}
+        for name in _TABLES[:-1]
+    }
+    pinged = [to for part in parts for to in part.pinged]
+    return replace(parts[0], **tables, pinged=pinged, part=0, parts=1)
+
+
+def _defaults(kind: Any) -> dict[str, Any]:
+    made = {f.name: f.default_factory() for f in fields(kind) if f.default_factory is not MISSING}
+    return made | {f.name: f.default for f in fields(kind) if f.default is not MISSING}
 
 
 def decode(kind: type[Message], text: str) -> Message:
@@ -169,7 +234,8 @@ def decode(kind: type[Message], text: str) -> Message:
         raise InputError("it is no JSON object; let only shadow_price_nav publish on that topic")
     if values.get("version") != VERSION:
         raise InputError(f"its version is not {VERSION}; install one release on all robots")
-    values = {each.name: values.get(each.name, each.default) for each in fields(kind)}
+    given = _defaults(kind) | values
+    values = {each.name: given.get(each.name) for each in fields(kind)}
     for each in fields(kind):
         if not each.metadata["is_valid"](values[each.name]):
             raise InputError(

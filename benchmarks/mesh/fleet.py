@@ -109,15 +109,15 @@ class Fleet:
                 self.start_network_node(host)
         self.start_planner(with_network_nodes)
 
-    def start_planner(self, with_addresses=True):
+    def start_planner(self, with_addresses=True, name="planner"):
         addresses = {f"robots.{n}.address": address(host) for host, n in enumerate(self.names)}
         file = self.mesh.folder / "planner.yaml"
         file.write_text(parameter_text(self.scene.values | (addresses if with_addresses else {})))
         words = ["--ros-args", "--params-file", file]
-        self._python(0, "planner", "shadow_price_nav.ros.planner_node", *words)
+        self._python(0, name, "shadow_price_nav.ros.planner_node", *words)
 
-    def start_network_node(self, host):
-        words = ["--ros-args", "-r", f"__ns:=/{self.names[host]}", "-p", "interface:=wlan0"]
+    def start_network_node(self, host, *more):
+        words = ["--ros-args", "-r", f"__ns:=/{self.names[host]}", "-p", "interface:=wlan0", *more]
         self._python(host, f"network{host}", "shadow_price_nav.ros.network_node", *words)
 
     def end(self, prefix, kill=False):

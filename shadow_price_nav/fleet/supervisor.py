@@ -6,8 +6,9 @@ The planner node and the simulation both run this class, and differ only in its 
 import math
 import statistics
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -204,14 +205,25 @@ class Supervisor:
         trusted = np.array([not c.fault and row not in restarted for row, c in checks], dtype=bool)
         return trusted & (monitor.outside == 0) & (self.enabled and not self.snapshot.problem)
 
-    def network_plans(self, wall: float) -> dict[int, NetworkPlan]:
-        """Return the routes and limits that are due, by row. They do not wait for a plan."""
+    def mesh_update(self, wall: float) -> Callable[[], dict[int, NetworkPlan]]:
+        """Return a job for any thread, which gives the routes and limits that are due, by row."""
         assert self.mesh
         report, measured = self.report, self.pose_store.snapshot(self._time)
         planned, corrections = (report.streams, report.corrections) if report else (None, 0.0)
-        return self.mesh.update(
-            self.settings, measured, planned, corrections, wall, self.active_plan
+        fleet = self.settings, measured, planned, corrections
+        return partial(self.mesh.update, *fleet, wall, self.active_plan)
+
+    def commands_due(self, commands: Floats) -> list[bool]:
+        """Return whether to send each of a round's commands. On a mesh, some are left out."""
+        return (
+            self.mesh.commands.due(self.settings, commands) if self.mesh else [True] * len(commands)
         )
+
+    def note_timeout(self, row: int, seconds: float) -> None:
+        """Take the `timeout` of a relay's onboard_node."""
+        self.controller.note_timeout(row, seconds)
+        if self.mesh and seconds > 0:
+            self.mesh.commands.timeouts[row] = seconds
 
     def _is_reached(self, measured: Snapshot) -> Bools | bool:
         """Whether commands can get through. With planner_host, they are lost along with poses."""

@@ -2,50 +2,47 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from shadow_price_nav.arrays import Bools, Floats
-from shadow_price_nav.control.plan import Plan, foreseen
+from shadow_price_nav.arrays import Bools, Floats, Indices
+from shadow_price_nav.control.plan import Plan
 from shadow_price_nav.errors import InputError
+from shadow_price_nav.mesh.forwarders import Forwarders
+from shadow_price_nav.mesh.links import OVERDUE, MeshLinks, mesh_links
+from shadow_price_nav.mesh.overhead import (
+    ODOMETRY,
+    PER_PACKET,
+    SHORT,
+    SMALL_FLEET,
+    STATE,
+    CommandThinning,
+    pose_period,
+)
 from shadow_price_nav.mesh.rates import AirtimeUse, RateControl
-from shadow_price_nav.mesh.routing import NO_HOP, RouteUpdates, cheapest_hops
+from shadow_price_nav.mesh.routing import NO_HOP, RouteUpdates, along, cheapest_hops
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.protocol import (
     BEACON_PERIOD,
     LEASE,
     PERIOD,
-    ZERO_PERIOD,
+    PING_PERIOD,
+    PROBE_PERIOD,
     NetworkPlan,
     NetworkState,
     decode,
 )
-from shadow_price_nav.settings.parameters import Robot
 from shadow_price_nav.settings.settings import Settings
 
 UPDATE_PERIOD = PERIOD / 2
 
-_LOOKAHEAD = np.array([0.0, 0.5, 1.0, 1.75, 2.5])
-"""The seconds from now at which a route must work. A wall's shadow may be crossed in between."""
-_MARGIN = 2.0  # dB
-_SLOWEST, _SLOWEST_COUNTED = 0.02, 0.1
-"""The least shares of the peak rate that a link is given: to choose routes, and to set limits."""
-_PER_HOP = 1.4
-"""What each hop costs besides, in airtime at the peak rate. More senders collide more."""
-_GOOD_SHARE = 0.4
-"""The share of beacons from which a link counts as sound. Under load, many are lost on any link."""
-_OVERDUE = 3.5  # seconds after which a state or a pose no longer counts
 _WEIGHTS = 0.1, 10.0
-_POSE_PERIOD = 0.1  # seconds
-
-_PER_PACKET = 230e-6  # seconds for the backoff, the preamble and the acknowledgement
-_SHORT, _ODOMETRY, _STATE = 0.002, 0.007, 0.005  # Mbit in a packet
-
-
-def pose_period(settings: Settings, robot: Robot) -> float:
-    """Return the least seconds between the poses that a robot's network_node passes on."""
-    return min(_POSE_PERIOD, robot.pose_timeout / 8)
+_FRESH = 1.5 * PERIOD  # for which a witness's report counts
+_TEST_TIME, _TEST_MEMORY = 3.0, 30.0
+"""The seconds that pings get to prove a link, and for which a link that they did not is avoided."""
+_SPARE_LINKS = 2
+"""In a large fleet, each robot's best so many links are tested besides those that routes need."""
 
 
 class MeshCoordinator:
@@ -67,6 +64,9 @@ class MeshCoordinator:
         self.complaints: dict[int, str] = {}
         """Why a robot's latest state was not taken."""
         self.routes, self.rates = RouteUpdates(count), RateControl(count)
+        self.forwarders, self.commands = Forwarders(count), CommandThinning(len(settings.relays))
+        self.disobedient: list[int] = []
+        """The robots whose nodes have long been heard, and have no plan of ours in force."""
         self.control_links = np.zeros((0, 2), dtype=np.intp)
         """The (L, 2) links over which poses, commands and these messages may be passing."""
         self.overhead = 0.0
@@ -76,11 +76,14 @@ class MeshCoordinator:
         self._addresses = [robot.address for robot in settings.robots]
         self._rows = {address: row for row, address in enumerate(self._addresses)}
         self._pose_topics, self._path_topics = pose_topics, path_topics or {}
-        self._should_work = np.ones((count, count), dtype=bool)
+        self._pinged = np.zeros((count, count), dtype=bool)
+        self._pinged_for, self._pinged_at = np.zeros((count, count)), np.zeros((count, count))
         self._heard_at = np.full(count, -math.inf)
-        self._sent_at = np.full(count, -math.inf)
+        self._sent_at, self._obeyed_at = np.full((2, count), -math.inf)
+        self._last_sent, self._confirmed = np.zeros((2, count))  # sequence numbers
         self._corrected_at = -math.inf
-        self._sequence = round(time.time() * 10) % 10**9  # An earlier planner's were lower.
+        self._started = round(time.time(), 3)
+        self._first = self._sequence = round(10 * self._started) % 10**9  # Earlier ones were lower.
 
     def receive(self, row: int, text: str, now: float) -> None:
         """Take the text of a robot's state."""
@@ -89,11 +92,16 @@ class MeshCoordinator:
             if state.address != self._addresses[row]:
                 raise InputError(f"its radio has {state.address}; correct its address parameter")
         except InputError as error:
-            self.complaints[row] = str(error)
+            self.complaints = self.complaints | {row: str(error)}
             return
-        self.complaints.pop(row, None)
-        self.states[row], self._heard_at[row] = state, now
-        self.routes.confirm(row, state.sequence)
+        # These are replaced and never changed, so that another thread may read them.
+        self.complaints = {other: why for other, why in self.complaints.items() if other != row}
+        if row not in self.states or self._obeys(state):
+            self._obeyed_at[row] = now
+        self.states, self._heard_at[row] = self.states | {row: state}, now
+        if self._obeys(state):
+            self.routes.confirm(row, state.sequence)
+        self._confirmed[row] = state.sequence * self._obeys(state)
 
     def update(
         self,
@@ -110,80 +118,98 @@ class MeshCoordinator:
         that learning has added to each link. `motion` is the plan that the relays follow.
         """
         for row in [row for row in self.states if now - self._heard_at[row] > LEASE]:
-            del self.states[row]
+            self.states = {other: state for other, state in self.states.items() if other != row}
             self.routes.lapse(row)
+        self.disobedient = [row for row in self.states if now - self._obeyed_at[row] > LEASE]
         self._sequence += 1
-        is_heard = now - self._heard_at < _OVERDUE
-        obeys = is_heard & self._flags("routes")
-        costs, times, hearing = self._links(settings, snapshot, motion, corrections, is_heard)
-        self.routes.advance(cheapest_hops(costs, obeys, self.routes.hops), obeys, self._sequence)
+        is_heard, streams = now - self._heard_at < OVERDUE, _streams(settings)
+        shares = self.table("heard", is_heard)
+        is_tested = (self._pinged_for > _TEST_TIME) & (now - self._pinged_at < _TEST_MEMORY)
+        links = mesh_links(settings, snapshot, motion, corrections, shares, is_tested)
+        self._route(links, streams, _gateway(settings), shares, now)
         if settings.host is not None:
             self.control_links = self.routes.links_with(settings.host)
         # Where our routes are not in force, the mesh's own are taken to be much like them.
-        hops = cheapest_hops(costs, np.ones_like(obeys), self.routes.hops)
-        use = AirtimeUse(hops, times, hearing)
+        may_carry = 1.0 * ~self.forwarders.has_failed
+        hoped = along(
+            cheapest_hops(links.hoped, may_carry, self.routes.hops, _ends(streams)), streams
+        )
+        self._choose_pings(links, hoped, now)
+        use = AirtimeUse(hoped, links.times, links.hearing)
         if settings.links.unit:
             self._set_limits(settings, use, planned, is_heard, now)
-            self.overhead = self._overhead(settings, snapshot, use, hearing)
-        is_due = now - self._sent_at > PERIOD - UPDATE_PERIOD / 2
+            self.overhead = self._overhead(settings, snapshot, use, links.hearing)
+        # In a large fleet, a robot that has confirmed its last plan can wait longer for the next.
+        periods = np.where(self._confirmed >= self._last_sent, _plan_period(settings), PERIOD)
+        is_due = now - self._sent_at > periods - UPDATE_PERIOD / 2
         due = [row for row in self.states if is_due[row] or not self.routes.is_confirmed(row)]
-        self._sent_at[due] = now
-        return {row: self._plan_of(settings, row) for row in due}
+        self._sent_at[due], self._last_sent[due] = now, self._sequence
+        return {row: self._plan_of(settings, snapshot, row, streams[row]) for row in due}
 
     def table(self, name: str, is_heard: Bools | None = None) -> Floats:
-        """Return a field of the states as an (N, N) array, by reporting robot and by address."""
+        """Return a field of the states as an (N, N) array, by reporting robot and by address.
+
+        False becomes -1.
+        """
         values = np.zeros((len(self._rows),) * 2)
         for row, state in self.states.items():
             for address, value in getattr(state, name).items():
                 if address in self._rows and (is_heard is None or is_heard[row]):
-                    values[row, self._rows[address]] = value
+                    values[row, self._rows[address]] = -1 if value is False else value
         return values
 
-    def _flags(self, name: str) -> Bools:
-        """Return a flag of the states by row. It is false for a robot that is not heard."""
-        return np.array([getattr(self.states.get(row), name, False) for row in self._rows.values()])
-
-    def _links(
-        self,
-        settings: Settings,
-        snapshot: Snapshot,
-        motion: Plan | None,
-        corrections: Floats | float,
-        is_heard: Bools,
-    ) -> tuple[Floats, Floats, Bools]:
-        """Return the links' costs for routing, their seconds per Mbit, and who hears whom.
-
-        A link's cost is its mean airtime with and without a margin, now or soon if that is more.
-        Beacons overrule the model on whether a link works. They also show the links of a robot
-        whose position is not known, which count as the slowest.
-        """
-        links, age = settings.links, snapshot.time - snapshot.received
-        scenes = foreseen(snapshot, motion, _LOOKAHEAD)
-        here, strengths = scenes[0], links.strengths_within(scenes) + corrections
-        now = strengths[0]
-
-        def seconds(strengths: Floats, slowest: float) -> Floats:
-            least = links.log_peak + math.log(slowest)
-            return np.asarray(np.exp(-np.maximum(links.log_rates_at(strengths), least)))
-
-        is_placed = (age < _OVERDUE) & (not snapshot.problem)
-        is_known = np.outer(is_placed, is_placed) & ~np.eye(len(here), dtype=bool)
-        has_pose = np.isfinite(age) & (not snapshot.problem)
-        self._should_work = links.works_at(now) | ~np.outer(has_pose, has_pose)
-        worst, peak = strengths.min(axis=0), math.exp(links.log_peak)
-        margin = np.maximum(links.spreads(here, here), _MARGIN) * settings.has_signals
-        costs = seconds(worst, _SLOWEST) + seconds(worst - margin, _SLOWEST)
-        costs = np.where(is_known, costs, 2 / (_SLOWEST * peak)) + _PER_HOP / peak
-        shares = self.table("heard", is_heard)
-        is_measuring = shares.any(axis=1)
-        by_one_end = np.where(shares > 0, shares, is_known & links.works_at(now))
-        shares = np.where(
-            np.outer(is_measuring, is_measuring), np.sqrt(shares * shares.T), by_one_end
+    def _whose(self, holds: Callable[[NetworkState], bool]) -> Bools:
+        """Return of whose state this holds, by row. It does not for a robot that is not heard."""
+        return np.array(
+            [row in self.states and holds(self.states[row]) for row in self._rows.values()]
         )
-        soundness = np.minimum(shares / _GOOD_SHARE, 1.0) ** 2
-        costs = np.divide(costs, soundness, out=np.full_like(costs, np.inf), where=soundness > 0)
-        times = np.where(is_known, seconds(now, _SLOWEST_COUNTED), 1 / (_SLOWEST_COUNTED * peak))
-        return costs, times, links.is_heard_at(now)
+
+    def _obeys(self, state: NetworkState) -> bool:
+        """Whether a plan of ours is in force. An older node does not say whose it is."""
+        return self._first < state.sequence <= self._sequence and state.planner in (
+            0,
+            self._started,
+        )
+
+    def _route(
+        self, links: MeshLinks, streams: Bools, gateway: int, shares: Floats, now: float
+    ) -> None:
+        """Lead the routes towards the cheapest, over proven links and through trusted robots."""
+        routes, forwarders, is_heard = self.routes, self.forwarders, now - self._heard_at < OVERDUE
+        is_routing = self._whose(lambda state: state.routes)
+        obeys, probes = (
+            is_routing & self._whose(self._obeys),
+            self._whose(lambda state: state.probes),
+        )
+        cannot_probe = self._whose(lambda state: not (state.probes and state.routes))
+        in_use = np.asarray((relied_on := routes.relied_on()).any(axis=1))
+        forwarders.judge(self.table("forwards", now - self._heard_at < _FRESH), shares, in_use, now)
+        to_probers = np.where(obeys & probes, links.proven, np.inf)
+        forwarders.choose_witnesses(obeys & is_heard, in_use, to_probers, routes.hops[:, gateway])
+        tolls = forwarders.tolls(obeys & is_heard, links.proven, cannot_probe)
+        pairs = streams | relied_on
+        for robot, witnesses in forwarders.witnesses.items():
+            pairs[robot, witnesses] = True
+        pairs &= (is_heard & is_routing)[:, None]
+        wanted = along(cheapest_hops(links.proven, tolls, routes.hops, _ends(pairs)), pairs)
+        routes.advance(wanted, self._sequence)
+
+    def _choose_pings(self, links: MeshLinks, hoped: Indices, now: float) -> None:
+        """Choose the links to test: those that routes use or might, and each robot's best."""
+        count = len(hoped)
+        rows, pinged = np.arange(count)[:, None], links.should_work & (count <= SMALL_FLEET)
+        best = np.argsort(np.where(links.should_work, links.hoped, np.inf), axis=1)[
+            :, :_SPARE_LINKS
+        ]
+        pinged[rows, best] |= links.should_work[rows, best]
+        for hops in hoped, self.routes.hops:
+            pinged[np.nonzero(hops != NO_HOP)[0], hops[hops != NO_HOP]] = True
+        for robot, witnesses in self.forwarders.witnesses.items():
+            pinged[robot, witnesses] = True
+        self._pinged = pinged = pinged | pinged.T
+        self._pinged_for *= now - self._pinged_at < _TEST_MEMORY
+        self._pinged_for += UPDATE_PERIOD * pinged
+        self._pinged_at[pinged] = now
 
     def _set_limits(
         self,
@@ -202,7 +228,7 @@ class MeshCoordinator:
             self.delay = float(delays.max())
             has_route = use.sent_by(np.ones_like(is_heard))
             waiting = (self.table("waiting", is_heard) > 0) & has_route
-            self.rates.correct(sent, waiting, self._flags("is_losing"), delays)
+            self.rates.correct(sent, waiting, self._whose(lambda state: state.is_losing), delays)
         weights, expected = np.ones_like(sent), ~np.eye(len(sent), dtype=bool)
         shares = np.append(settings.demand.shares, np.ones(len(settings.relays)))[:, None]
         if planned is not None and planned.any():
@@ -217,43 +243,69 @@ class MeshCoordinator:
         if (host := settings.host) is None:
             return 0.0
         packets, megabits = np.zeros((2, *hearing.shape))
+        commanded = np.append(np.zeros(len(settings.tasks)), self.commands.per_second)
         for row, robot in enumerate(settings.robots):
             poses = 1 / snapshot.intervals[row] if snapshot.intervals[row] else 0.0
             is_long = bool(self._pose_topics[row]) and row not in self.states
-            states = (row in self.states) / PERIOD
-            is_commanded = row >= len(settings.tasks) and robot.drive != "external"
-            is_moving = snapshot.velocities[row].any()
-            commands = is_commanded / (settings.command_period if is_moving else ZERO_PERIOD)
-            packets[row, host], packets[host, row] = poses + states, commands + states
-            megabits[row, host] = poses * (_ODOMETRY if is_long else _SHORT) + states * _STATE
-            megabits[host, row] = commands * _SHORT + states * _STATE
-        beacons = hearing[:, list(self.states)].sum(axis=1) * _PER_PACKET / BEACON_PERIOD
-        shares = use.of_fixed_costs(packets * _PER_PACKET) + use.of_rates(megabits) + beacons
+            states, commands = (
+                (row in self.states) / PERIOD,
+                commanded[row] * (robot.drive != "external"),
+            )
+            plans = states * PERIOD / _plan_period(settings)
+            packets[row, host], packets[host, row] = poses + states, commands + plans
+            megabits[row, host] = poses * (ODOMETRY if is_long else SHORT) + states * STATE
+            megabits[host, row] = commands * SHORT + plans * STATE
+        tests = self._pinged.sum(axis=1) / PING_PERIOD + 1 / BEACON_PERIOD
+        for between, pair in self.forwarders.witnesses.items():
+            tests[[*pair, between]] += np.array([1, 1, 2]) / PROBE_PERIOD
+        beacons = hearing[:, list(self.states)] @ tests[list(self.states)] * PER_PACKET
+        shares = use.of_fixed_costs(packets * PER_PACKET) + use.of_rates(megabits) + beacons
         return min(float(shares.max()), 0.9)
 
-    def _plan_of(self, settings: Settings, row: int) -> NetworkPlan:
-        addresses, limits = self._addresses, self.rates.limits[row].tolist()
-        hops = self.routes.hops[row].tolist()
-        gateway = settings.planner_host or settings.access_point or settings.names[0]
+    def _plan_of(
+        self, settings: Settings, snapshot: Snapshot, row: int, streams: Bools
+    ) -> NetworkPlan:
+        addresses, hops, limits = self._addresses, self.routes.hops[row], self.rates.limits[row]
+        robot, is_moving = settings.robots[row], np.hypot(*snapshot.velocities[row]) > 0.02
         return NetworkPlan(
             address=addresses[row],
             clock=self.states[row].clock,
             sequence=self._sequence,
-            routes={
-                to: addresses[hop] for to, hop in zip(addresses, hops, strict=True) if hop != NO_HOP
-            },
+            routes={addresses[to]: addresses[hops[to]] for to in np.flatnonzero(hops != NO_HOP)},
             limits={
-                to: float(f"{limit:.3g}")
-                for to, limit in zip(addresses, limits, strict=True)
-                if to != addresses[row] and math.isfinite(limit)
+                addresses[to]: float(f"{limits[to]:.3g}")
+                for to in np.flatnonzero(streams & np.isfinite(limits))
             },
-            gateway=addresses[settings.names.index(gateway)],
-            pinged=[
-                to
-                for other, to in enumerate(addresses)
-                if other != row and (other in hops or self._should_work[row, other])
-            ],
+            gateway=addresses[_gateway(settings)],
+            pinged=[addresses[to] for to in np.flatnonzero(self._pinged[row])],
             pose_topic=self._pose_topics[row],
             path_topic=self._path_topics.get(row, ""),
-            pose_period=pose_period(settings, settings.robots[row]),
+            pose_period=pose_period(settings, robot, bool(is_moving)),
+            planner=self._started,
+            probed={
+                addresses[sum(pair) - row]: addresses[between]
+                for between, pair in self.forwarders.witnesses.items()
+                if row in pair
+            },
+            forwards=not self.forwarders.has_failed[row],
         )
+
+
+def _plan_period(settings: Settings) -> float:
+    return PERIOD * (1 if len(settings.robots) <= SMALL_FLEET else 2)
+
+
+def _gateway(settings: Settings) -> int:
+    return settings.names.index(settings.planner_host or settings.access_point or settings.names[0])
+
+
+def _streams(settings: Settings) -> Bools:
+    """Return the (N, N) pairs that get routes and limits, both ways round."""
+    count, demand = len(settings.robots), settings.demand
+    pairs = np.pad(demand.sources & (demand.weights > 0)[:, None], (0, len(settings.relays)))
+    pairs[_gateway(settings)] = True
+    return (pairs | pairs.T | (count <= SMALL_FLEET)) & ~np.eye(count, dtype=bool)
+
+
+def _ends(pairs: Bools) -> Indices:
+    return np.flatnonzero(pairs.any(axis=0))

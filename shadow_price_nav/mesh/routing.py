@@ -1,38 +1,58 @@
-"""Choose the routes between all robots, and change them in an order that makes no loop.
+"""Choose the routes between robots, and change them in an order that makes no loop.
 
 In an (N, N) table of *hops*, [i, k] is the robot to which i passes packets for k. It is -1 where
 that is left to the mesh's own protocol.
 """
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 
 NO_HOP = -1
 
+_AT_ONCE = 16  # destinations, since SciPy keeps other threads waiting while it searches
 _HYSTERESIS = 1.15
 """A route stays until it costs so many times as much as the best one."""
 
 
-def cheapest_hops(costs: Floats, obeys: Bools, present: Indices) -> Indices:
+def cheapest_hops(costs: Floats, tolls: Floats, present: Indices, destinations: Indices) -> Indices:
     """Return the hops of the cheapest routes over links of (N, N) costs, infinite for no link.
 
-    A `present` hop stays while it is nearly the best. A robot that does not obey our routes gets
-    none. It is used only as the last hop, which any protocol makes straight to the destination.
+    A link into a robot that is to pass traffic on costs its (N,) `tolls` times as much, and 0 bars
+    the robot. A `present` hop stays while it is nearly the best.
     """
-    among_obeying = shortest_path(np.where(obeys[:, None], costs, np.inf), method="D")
-    hops, robots = np.full(costs.shape, NO_HOP), np.arange(len(costs))
-    for destination in robots:
-        last_hops = np.where(robots == destination, 0.0, costs[:, destination])
-        to_go = (among_obeying + last_hops).min(axis=1)
-        totals = costs + to_go
-        best, kept = totals.argmin(axis=1), present[:, destination]
-        is_kept = (kept != NO_HOP) & (totals[robots, kept] <= _HYSTERESIS * to_go)
-        is_kept &= to_go[kept] < to_go  # Routes that only lead nearer cannot loop.
-        is_routed = obeys & np.isfinite(to_go) & (robots != destination)
-        hops[is_routed, destination] = np.where(is_kept, kept, best)[is_routed]
+    count = len(costs)
+    rows, hops = np.arange(count), np.full(costs.shape, NO_HOP)
+    # Routes are searched backwards, from a second copy of each robot that stands for it as an end.
+    backwards = np.where(np.isfinite(costs.T), costs.T, 0.0)
+    graph = sparse.csr_matrix(np.vstack([backwards * tolls[:, None], backwards]))
+    graph.resize(2 * count, 2 * count)
+    for ends in np.array_split(destinations, len(destinations) // _AT_ONCE + 1):
+        to_go, best = dijkstra(graph, indices=count + ends, return_predecessors=True)
+        to_go, best, kept = to_go[:, :count], best[:, :count] % count, present[:, ends].T
+        is_last = kept == ends[:, None]
+        onwards = np.where(is_last, 0.0, np.take_along_axis(to_go, kept, axis=1))
+        firsts = costs[rows, kept] * np.where(
+            is_last, 1.0, np.where(tolls > 0, tolls, np.inf)[kept]
+        )
+        is_kept = (kept != NO_HOP) & (firsts + onwards <= _HYSTERESIS * to_go)
+        is_kept &= onwards < to_go  # Routes that only lead nearer cannot loop.
+        is_routed = np.isfinite(to_go) & (rows != ends[:, None])
+        hops[:, ends] = np.where(is_routed, np.where(is_kept, kept, best), NO_HOP).T
     return hops
+
+
+def along(hops: Indices, pairs: Bools) -> Indices:
+    """Return the table with only those hops that the routes between these (N, N) pairs take."""
+    is_needed, (robots, ends) = np.zeros_like(pairs), np.nonzero(pairs)
+    while len(robots):
+        is_new = (hops[robots, ends] != NO_HOP) & ~is_needed[robots, ends]
+        robots, ends = robots[is_new], ends[is_new]
+        is_needed[robots, ends] = True
+        robots = hops[robots, ends]
+    return np.where(is_needed, hops, NO_HOP)
 
 
 class RouteUpdates:
@@ -62,6 +82,15 @@ class RouteUpdates:
     def is_confirmed(self, robot: int) -> bool:
         return len(self._in_force[robot]) == 1
 
+    def relied_on(self) -> Bools:
+        """Return the (N, N) robots and destinations that another robot's table may lead through."""
+        relied = np.zeros(self.hops.shape, dtype=bool)
+        for table in (table for tables in self._in_force for _, table in tables):
+            ends = np.flatnonzero(table != NO_HOP)
+            relied[table[ends], ends] = True
+        np.fill_diagonal(relied, False)
+        return relied
+
     def links_with(self, host: int) -> Indices:
         """Return the (L, 2) links that packets to or from `host` may take."""
         used = set()
@@ -71,15 +100,11 @@ class RouteUpdates:
                 used |= {(sender, hop) for hop in self._possible_hops(sender, robot)}
         return np.array([link for link in used if link[1] != NO_HOP], dtype=np.intp).reshape(-1, 2)
 
-    def advance(self, wanted: Indices, obeys: Bools, sequence: int) -> None:
+    def advance(self, wanted: Indices, sequence: int) -> None:
         """Make every change that is safe now. It goes out under this sequence number."""
         for robot, destination in np.argwhere(wanted != self.hops).tolist():
             hop = wanted.item(robot, destination)
-            if (
-                hop in (NO_HOP, destination)
-                or not obeys[hop]
-                or self._is_safe(robot, hop, destination)
-            ):
+            if hop in (NO_HOP, destination) or self._is_safe(robot, hop, destination):
                 self.hops[robot, destination] = hop
         for robot, tables in enumerate(self._in_force):
             if not np.array_equal(tables[-1][1], self.hops[robot]):

@@ -23,7 +23,7 @@ from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Interface
 
 from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.protocol import BEACON_PERIOD
+from shadow_price_nav.protocol import BEACON_PERIOD, PING_PERIOD
 
 PORT = 21360
 
@@ -32,11 +32,12 @@ _MAGIC, _PING, _ANSWER = b"SPN1", b"SPN?", b"SPN!"
 _SO_TIMESTAMP, _TIMEVAL = 29, struct.Struct("ll")
 _SHARE_TIME, _DELAY_TIME, _MEMORY = 4.0, 1.1, 60.0  # seconds
 _REBOOTED = 10.0  # seconds of sudden delay that mean that a neighbour's clock has started again
-_PING_PERIOD, _PING_PATIENCE = 2.0, 7.0  # seconds after the last ping or answer that came
+_PING_PATIENCE = 7.0  # seconds after the last ping or answer that came
 _FIRST_RETRY, _BACKOFF, _LAST_RETRY = 0.6, 1.4, 15.0  # seconds, a factor, and seconds
 _BACKGROUND = 0x20
 """Pings use the radio's background queue, so that one to a dead link holds no data back."""
 _GREY = 1e-4  # the share that is reported for a link in the grey zone
+_MOST_GREY = 11  # neighbours without a sound link that are reported
 _MOST_PER_CALL = 4000
 _LOCK_PATIENCE = 3.0  # seconds for which an earlier node's watchdog may still hold the port
 
@@ -74,10 +75,11 @@ class Beacons:
         self.socket.close()
         self._direct.close()
 
-    def exchange(self, gateway: str, pinged: Collection[str]) -> None:
+    def exchange(self, gateway: str, pinged: Collection[str]) -> list[tuple[str, bytes]]:
         """Send and take beacons, and ping one of the `pinged`. Call this every `BEACON_PERIOD`.
 
-        `gateway` is that to which this robot has a planned route, or else is empty.
+        `gateway` is that to which this robot has a planned route, or else is empty. Returns
+        the senders and data of the packets that were for this robot alone.
         """
         now, route = time.monotonic(), IPv4Address(gateway or 0).packed
         with suppress(OSError):  # The interface may be down.
@@ -85,12 +87,13 @@ class Beacons:
         for sender, data, arrived in self._received(self.socket):
             if len(data) == _BEACON.size and data.startswith(_MAGIC):
                 self._note_beacon(sender, arrived, *_BEACON.unpack(data)[1:])
-        for sender, data, _ in self._received(self._direct):
+        packets = [(sender, data) for sender, data, _ in self._received(self._direct)]
+        for sender, data in packets:
             if data == _PING:
                 self._send(_ANSWER, sender)
             if data in (_PING, _ANSWER) and (neighbour := self._neighbours.get(sender)):
                 neighbour.sound_until = now + _PING_PATIENCE + len(pinged) * BEACON_PERIOD
-                neighbour.ping_due, neighbour.retry = now + _PING_PERIOD, _FIRST_RETRY
+                neighbour.ping_due, neighbour.retry = now + PING_PERIOD, _FIRST_RETRY
         heard = [
             (n.ping_due, to) for to, n in self._neighbours.items() if to in pinged and n.share(now)
         ]
@@ -99,6 +102,7 @@ class Beacons:
             neighbour.ping_due = now + neighbour.retry
             neighbour.retry = min(neighbour.retry * _BACKOFF, _LAST_RETRY)
             self._send(_PING, to)
+        return packets
 
     def offers(self) -> list[str]:
         """Return the neighbours that have a planned route to a gateway."""
@@ -115,7 +119,10 @@ class Beacons:
                 del self._neighbours[sender]
             if recent := [offset for arrived, offset in arrivals if now - arrived < _DELAY_TIME]:
                 delays[sender] = statistics.fmean(recent) - min(offset for _, offset in arrivals)
-        return shares, delays
+        grey = [sender for sender, share in shares.items() if share == _GREY]
+        for sender in sorted(grey, key=lambda to: -len(self._neighbours[to].arrivals))[_MOST_GREY:]:
+            del shares[sender]
+        return shares, {sender: delays[sender] for sender in shares.keys() & delays}
 
     def route_to_gateway(self) -> dict[str, str]:
         """Return a route through the best neighbour that has a planned one, if there is any."""

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from collections.abc import Iterable
 
 from shadow_price_nav.errors import ShadowPriceError
 
@@ -41,3 +42,9 @@ def run(program: str, *words: str, text: str = "") -> str:
         said = done.stderr.strip().partition("\n")[0] or f"status {done.returncode}"
         raise RefusalError(f"{program} failed: {said}")
     return done.stdout
+
+
+def batch(program: str, lines: Iterable[str]) -> None:
+    """Run many commands of `ip` or `tc` in one process."""
+    if text := "".join(f"{line}\n" for line in lines):
+        run(program, "-batch", "-", text=text)

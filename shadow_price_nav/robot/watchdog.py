@@ -23,7 +23,7 @@ class Watchdog:
 
     def __init__(self, kernel: Kernel, lock: int) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-m", __name__, kernel.interface, str(kernel.index)],
+            [sys.executable, "-m", __name__, *kernel.arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             bufsize=0,
@@ -58,4 +58,4 @@ def _watch(kernel: Kernel) -> None:
 
 
 if __name__ == "__main__":
-    _watch(Kernel(sys.argv[1], int(sys.argv[2])))
+    _watch(Kernel(sys.argv[1], int(sys.argv[2]), sys.argv[3]))

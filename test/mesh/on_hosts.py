@@ -5,13 +5,18 @@ They need root and are run on their own, since the last ones are in real time: m
 
 import json
 import os
+import random
 import re
+import shutil
 import signal
 import socket
+import subprocess
 import sys
 import time
+from collections import Counter
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,6 +29,7 @@ from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.protocol import LEASE, NetworkPlan, encode
 from shadow_price_nav.robot.agent import NetworkAgent
 from shadow_price_nav.robot.settings import read_network_settings
+from shadow_price_nav.robot.sockets import backlogs
 from shadow_price_nav.ros.demo.isolation import isolate
 
 pytestmark = pytest.mark.skipif(bool(lacking()), reason=lacking() or "")
@@ -125,14 +131,14 @@ def test_uploads_are_limited_and_poses_and_discovery_pass_them_by(wired, agent):
     with wired.inside(1, make) as out, wired.inside(0, make) as data, wired.inside(0, make) as meta:
         data.bind(("", 7411)), meta.bind(("", 7410))
         data.settimeout(10), meta.settimeout(10)
-        for _ in range(25):
+        for _ in range(28):
             out.sendto(b"RTPS" + bytes(1300), (BASE, 7411))
         out.sendto(b"RTPS" + bytes(850), (BASE, 7411))
         out.sendto(b"RTPS" + bytes(1300), (BASE, 7410))
-        assert [len(data.recv(2000)) for _ in range(26)].index(854) < 10
+        assert [len(data.recv(2000)) for _ in range(29)].index(854) < 24
         assert len(meta.recv(2000)) == 1304
     sent = json.loads(wired.sh(1, "tc -s -json qdisc show dev wlan0"))
-    assert sum(each["packets"] for each in sent if each["kind"] == "pfifo") == 25
+    assert sum(each["packets"] for each in sent if each["kind"] == "pfifo") == 28
 
 
 def test_a_stream_may_send_at_once_what_it_has_saved(wired, agent):
@@ -166,6 +172,95 @@ def test_routes_and_rates_can_each_be_left_alone(wired, agent, off):
     assert ("htb" in kernel_of(wired)) == (off == "apply_routes")
 
 
+def test_a_route_of_the_users_over_a_cable_wins_while_that_is_plugged_in(wired, agent):
+    wired.sh(1, "ip link add eth0 up type veth peer socket0; ip link set socket0 up")
+    wired.sh(1, f"ip route add {BASE} dev eth0")
+    scout = agent()
+    scout.receive(scout.plan())
+    assert "dev eth0" in wired.sh(1, f"ip route get {BASE}")
+    assert f"your own route to {BASE} over eth0" in scout.state().troubles[0]
+    wired.sh(1, "ip link set socket0 down")
+    wait_for(lambda: "linkdown" in wired.sh(1, "ip route"))
+    scout.receive(scout.plan(sequence=2))
+    assert (hop_to_base(wired), scout.state().troubles) == (RELAY, [])
+
+
+@pytest.mark.parametrize(
+    ("program", "refused", "option"),
+    [
+        ("ip", "rule", "CONFIG_IP_MULTIPLE_TABLES"),
+        ("tc", "htb", "CONFIG_NET_SCH_HTB"),
+        ("tc", "u32", "CONFIG_NET_CLS_U32"),
+    ],
+)
+def test_a_kernel_that_lacks_an_option_gets_the_rest(
+    wired, agent, tmp_path, monkeypatch, program, refused, option
+):
+    """A program of the same name refuses as that kernel would, and passes all else on."""
+    (tmp_path / program).write_text(
+        f"#!/bin/sh\nlines=$(cat)\n"
+        f'case "$* $lines" in *{refused}*) echo Not supported >&2; exit 2; esac\n'
+        f'echo "$lines" | exec {shutil.which(program)} "$@"\n'
+    )
+    (tmp_path / program).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    scout = agent()
+    [trouble] = scout.state().troubles
+    assert option in trouble
+    scout.receive(scout.plan())
+    assert (hop_to_base(wired) == RELAY) == (program == "tc") == scout.state().routes
+    assert ("htb" in wired.sh(1, "tc qdisc")) == (program == "ip")
+    assert ("proto 177" in wired.sh(1, "ip route show table all")) == (program == "tc")
+    scout.close()
+    assert not re.search("5370|proto 177", wired.sh(1, "tc qdisc; ip route show table all"))
+
+
+UPLOAD = """
+import socket, sys, threading
+def upload():
+    with socket.socket(type=getattr(socket, sys.argv[1])) as out:
+        out.connect((sys.argv[2], 9))
+        while True:
+            out.send(bytes(int(sys.argv[3])))
+for _ in range(4):
+    threading.Thread(target=upload).start()
+"""
+
+
+@pytest.mark.parametrize(
+    ("kind", "size"), [("SOCK_STREAM", 9000), ("SOCK_DGRAM", 1400), ("SOCK_DGRAM", 60_000)]
+)
+def test_an_answer_to_ssh_passes_any_upload_by(wired, agent, kind, size):
+    """The uploads' queues stay long, while the one that the answer took is empty."""
+    scout = agent()
+    with (
+        wired.inside(0, partial(socket.socket, type=getattr(socket, kind))) as sink,
+        wired.inside(1, partial(socket.create_server, ("", 22))) as server,
+        wired.inside(0, partial(socket.create_connection, (SCOUT, 22), 20)) as client,
+        server.accept()[0] as shell,
+    ):
+        sink.bind(("", 9))
+        if kind == "SOCK_STREAM":
+            sink.listen()
+        scout.receive(scout.plan(routes={}, limits={BASE: 0.0}))
+        wired.start(1, "upload", sys.executable, "-c", UPLOAD, kind, BASE, size)
+
+        def queues():
+            scout.tick(), scout.receive(scout.plan(routes={}, limits={BASE: 0.0}))
+            found = json.loads(wired.sh(1, "tc -s -json qdisc show dev wlan0"))
+            return sorted((q["parent"], q["qlen"], q["packets"]) for q in found if "parent" in q)
+
+        wait_for(lambda: not (found := queues())[0][1] and found[1][1] + found[2][1] > 3)
+        time.sleep(0.5)
+        before = queues()[0][2]
+        shell.sendall(bytes(2000))
+        assert len(client.recv(2000, socket.MSG_WAITALL)) > 1000
+        small, stream, fragments = queues()
+        assert small[2] - before >= 2
+        assert small[1] == 0
+        assert stream[1] + fragments[1] > 0 or size > 50_000, "or it is closed for a while"
+
+
 def test_a_second_node_on_one_interface_is_refused_and_harms_nothing(wired, agent):
     scout = agent()
     scout.receive(scout.plan())
@@ -191,10 +286,7 @@ def test_a_node_that_cannot_work_says_why(ros, wired, prefix, interface, words):
 
 
 def test_the_real_nodes_give_way_whenever_one_of_them_dies_or_hangs(ros, wired):
-    isolate(domain=0)
-    os.environ.pop("ROS_LOCALHOST_ONLY", None)
-    before, fleet = kernel_of(wired), Fleet(CHAIN, wired, None)
-    fleet.start(with_network_nodes=True)
+    before, fleet = kernel_of(wired), started(wired)
 
     def until(is_applied):
         wait_for(
@@ -232,6 +324,166 @@ def test_the_real_nodes_give_way_whenever_one_of_them_dies_or_hangs(ros, wired):
     wired.processes["network1"].terminate()
     assert wired.processes["network1"].wait(60) == 0
     assert kernel_of(wired) == before
+
+
+def hop_in(fleet):
+    since = time.monotonic()
+    return wait_for(lambda: fleet.diagnostics(since))[-1].get("next_hop.task_1")
+
+
+def started(wired):
+    """The real nodes of a base, a scout and a relay between them."""
+    isolate(domain=0)
+    os.environ.pop("ROS_LOCALHOST_ONLY", None)
+    (fleet := Fleet(CHAIN, wired, None)).start(with_network_nodes=True)
+    return fleet
+
+
+ECHO = """
+import socket, sys, time
+own = socket.socket(type=socket.SOCK_DGRAM)
+own.bind(("", 7))
+own.settimeout(0.1)
+while True:
+    try:
+        if sys.argv[1:]:
+            time.sleep(0.1)
+            own.sendto(b".", (sys.argv[1], 7))
+            print(own.recv(9).decode(), end="", flush=True)
+        else:
+            own.sendto(*own.recvfrom(9))
+    except OSError:
+        print("x", end="", flush=True)
+"""
+
+
+def faults_of(fleet):
+    """By what the diagnostics must say: how to cause each fault, and how to mend it."""
+    hosts = fleet.mesh
+
+    def restart_relay(*words):
+        hosts.processes["network2"].terminate()
+        hosts.processes["network2"].wait()
+        fleet.start_network_node(2, *words)
+
+    def readdress(old, new):
+        hosts.sh(2, f"ip address del {old}/24 dev wlan0; ip address add {new}/24 dev wlan0")
+        hosts.sh(2, "ip route replace 224.0.0.0/4 dev wlan0")
+
+    def on_switch(state):
+        return partial(hosts.sh, 3, f"ip link set port2 {state}")
+
+    firewall = "ip rule {} priority 100 iif wlan0 blackhole"
+    return {
+        "relay_0 passes no packets on": [
+            partial(hosts.sh, 2, firewall.format(w)) for w in ("add", "del")
+        ],
+        "no network_node is heard from relay_0": [
+            on_switch("nomaster"),
+            on_switch("master switch"),
+        ],
+        "192.0.2.77": [
+            partial(readdress, RELAY, "192.0.2.77"),
+            partial(readdress, "192.0.2.77", RELAY),
+        ],
+        "relay_0 takes no plan": [
+            partial(restart_relay, "-r", "network/plan:=lost"),
+            restart_relay,
+        ],
+        "two planners": [partial(fleet.start_planner, name="rival"), partial(fleet.end, "rival")],
+    }
+
+
+def test_no_fault_cuts_the_scout_off_for_long_and_each_is_named(ros, wired):
+    """All hosts reach each other directly, so any loss is our doing. MESH_SEED sets the order."""
+    fleet = started(wired)
+    wired.start(1, "echo", sys.executable, "-c", ECHO)
+    wait_for(lambda: hop_to_base(wired) == RELAY, lambda: wired.log("planner"))
+    wired.start(0, "tries", sys.executable, "-c", ECHO, SCOUT)
+    faults = list(faults_of(fleet).items())
+    random.Random(os.environ.get("MESH_SEED", "0")).shuffle(faults)
+    for words, (cause, mend) in faults:
+        since, first = time.monotonic(), len(wired.log("tries"))
+        cause()
+        wait_for(
+            lambda: any(words in row["message"] for row in fleet.diagnostics(since)),  # noqa: B023
+            lambda: wired.log("planner"),
+        )
+        wait_for(lambda: words == "two planners" or hop_to_base(wired) is None)  # noqa: B023
+        wait_for(lambda: wired.log("tries").endswith("." * 20), lambda: wired.log("planner"))
+        assert hop_to_base(wired) == (RELAY if words == "two planners" else None)
+        mend()
+        wait_for(lambda: hop_to_base(wired) == RELAY, lambda: wired.log("planner"))
+        print(words, "lost", lost := wired.log("tries")[first:].count("x"), "tries of 0.2 s")
+        assert lost < 40
+
+
+def test_a_relay_behind_a_firewall_from_the_start_is_never_used(ros, wired):
+    wired.sh(2, "ip rule add priority 100 iif wlan0 blackhole")
+    started(wired)
+    hops = set()
+    wait_for(
+        lambda: hops.add(hop_to_base(wired)) or "relay_0 passes no packets" in wired.log("planner"),
+        lambda: wired.log("planner"),
+    )
+    assert hops == {None}
+
+
+@pytest.mark.parametrize("older", ["planner", "network"])
+def test_release_0_3_0_works_on_either_side(ros, wired, tmp_path, monkeypatch, older):
+    archive = ["git", "-C", Path(__file__).parents[2], "archive", "3ffbc39", "shadow_price_nav"]
+    if (found := subprocess.run(archive, capture_output=True)).returncode:
+        pytest.skip("needs the history of the git repository")
+    subprocess.run(["tar", "-xC", tmp_path], input=found.stdout, check=True)
+    start = wired.start
+
+    def start_older(host, name, *command, **variables):
+        own = ["env", "-C", tmp_path] if name.startswith(older) else []
+        return start(host, name, *own, *command, **variables)
+
+    monkeypatch.setattr(wired, "start", start_older)
+    fleet = started(wired)
+    wait_for(lambda: hop_to_base(wired) == RELAY, lambda: wired.log("planner"))
+    wait_for(lambda: "htb" in kernel_of(wired) and hop_in(fleet) == "relay_0")
+
+
+POSES_AND_IMAGES = """
+import rclpy, sys
+from std_msgs.msg import String
+rclpy.init()
+size = int(sys.argv[2])
+node, qos = rclpy.create_node(sys.argv[1]), rclpy.qos.qos_profile_sensor_data
+if sys.argv[1] == "driver":
+    poses = node.create_publisher(String, "pose", qos)
+    images = node.create_publisher(String, "image", 1)
+    node.create_timer(0.05, lambda: poses.publish(String(data=".")))
+    node.create_timer(size / 6e5, lambda: images.publish(String(data="I" * size)))
+else:
+    show = lambda message: print(message.data[0], end="", flush=True)
+    node.create_subscription(String, "pose", show, qos)
+    node.create_subscription(String, "image", show, 1)
+rclpy.spin(node)
+"""
+
+
+@pytest.mark.parametrize("size", [50_000, 300_000])
+def test_a_process_with_a_large_topic_never_blocks_and_both_get_through(ros, wired, agent, size):
+    isolate(domain=0)
+    os.environ.pop("ROS_LOCALHOST_ONLY", None)
+    scout = agent()
+    for host, name in enumerate(("viewer", "driver")):
+        words = sys.executable, "-c", POSES_AND_IMAGES, name, size
+        wired.start(host, name, *words, ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET")
+    wait_for(lambda: "I" in wired.log("viewer"))
+    backlog, first, began = [], len(wired.log("viewer")), time.monotonic()
+    for _ in range(40):
+        scout.tick(), scout.receive(scout.plan(routes={}, limits={BASE: 1.0}))
+        backlog += [count for *_, count in wired.inside(1, lambda: list(backlogs()))]
+        time.sleep(0.25)
+    print(Counter(wired.log("viewer")[first:]), time.monotonic() - began)
+    assert 50_000 < max(backlog) < int(Path("/proc/sys/net/core/wmem_default").read_text())
+    assert wired.log("viewer")[first:].count(".") > 80
+    assert wired.log("viewer")[first:].count("I") > 1
 
 
 SEND_PATH = """

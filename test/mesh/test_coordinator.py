@@ -25,10 +25,13 @@ PLANNED = np.array([[0, 0, 0], [8.0, 0, 0], [0, 0, 0]])
 
 
 class Mesh:
+    """Nodes that take their plans, and report as real ones would."""
+
     def __init__(self, **values):
         self.settings = read_settings(VALUES | values)
         self.coordinator = MeshCoordinator(self.settings, ["", "/scout/odom", "/relay/odom"])
         self.poses, self.plans, self.time = PoseStore(self.settings, steering=True), {}, 0.0
+        self.planned, self.forwards, self.changes, self.hops = PLANNED, True, {}, []
 
     def run(self, seconds, scout, speed=0.0, nodes=(0, 1, 2), deaf=(), corrections=0.0, **state):
         """The scout's next hop to the base. The pairs in `deaf` miss each other's beacons."""
@@ -40,16 +43,27 @@ class Mesh:
             beacons = {*nodes, 1}
             for row in nodes:
                 heard = {ADDRESSES[n]: 1.0 for n in beacons if n != row and {n, row} not in deaf}
-                sequence = self.plans[row].sequence if row in self.plans else 0
+                plan = self.plans.get(row)
                 own = NetworkState(
-                    ADDRESSES[row], self.time, sequence, True, {}, {}, False, heard, {}
+                    ADDRESSES[row], self.time, 0, True, {}, {}, False, heard, {}, True
                 )
-                self.coordinator.receive(row, encode(replace(own, **state)), self.time)
+                if plan:
+                    forwards = {via: self.forwards or via != RELAY for via in plan.probed.values()}
+                    own = replace(
+                        own, sequence=plan.sequence, planner=plan.planner, forwards=forwards
+                    )
+                own = replace(own, **state | self.changes.get(row, {}))
+                self.coordinator.receive(row, encode(own), self.time)
             snapshot = self.poses.snapshot(self.time)
             self.plans |= self.coordinator.update(
-                self.settings, snapshot, PLANNED, corrections, self.time
+                self.settings, snapshot, self.planned, corrections, self.time
             )
-        return self.plans[1].routes.get(BASE) if 1 in self.plans else None
+            self.hops.append(self.plans[1].routes.get(BASE) if 1 in self.plans else None)
+        return self.hops[-1]
+
+    @property
+    def warnings(self):
+        return "; ".join(mesh_health(self.settings, self.coordinator, self.planned)[0])
 
 
 @pytest.mark.parametrize(("metres", "hop"), [(30, BASE), (70, RELAY)])
@@ -88,16 +102,76 @@ def test_learnt_signals_count():
     assert Mesh().run(3, 30, corrections=corrections) == RELAY
 
 
-def test_a_robot_whose_node_has_gone_gets_no_plans_and_is_named():
+def test_a_robot_whose_node_has_gone_gets_no_plans_carries_nothing_and_is_named():
     mesh = Mesh()
     mesh.run(3, 70)
+    assert mesh.run(1, 70, nodes=(0, 1)) == BASE
     mesh.run(6, 70, nodes=(0, 1))
     last = mesh.plans[2]
-    assert mesh.run(2, 70, nodes=(0, 1)) == RELAY  # as the last hop, which any protocol can do
+    mesh.run(2, 70, nodes=(0, 1))
     assert mesh.plans[2] is last
+    assert mesh.coordinator.routes.hops[2].max() == -1
+    assert RELAY not in mesh.plans[0].routes, "it is left to the mesh's own protocol"
     warnings, values = mesh_health(mesh.settings, mesh.coordinator, PLANNED)
     assert warnings == ["no network_node is heard from relay"]
-    assert (values["planned_rate.scout"], values["next_hop.scout"]) == ("8", "relay")
+    assert (values["planned_rate.scout"], values["next_hop.scout"]) == ("8", "base")
+
+
+def test_a_relay_carries_nothing_until_probes_pass_it_and_only_while_they_do():
+    mesh = Mesh()
+    mesh.forwards = False
+    mesh.run(60, 70)
+    assert RELAY not in mesh.hops
+    assert "relay passes no packets on" in mesh.warnings
+    assert not mesh.plans[2].forwards
+    mesh.forwards = True
+    assert (mesh.run(2, 70), mesh.warnings) == (RELAY, "")
+    mesh.forwards = False
+    assert mesh.run(1, 70) == BASE
+
+
+def test_a_relay_whose_witnesses_fall_silent_becomes_a_last_resort():
+    mesh = Mesh()
+    assert mesh.run(3, 70) == RELAY
+    assert mesh.run(4, 70, forwards={}) == BASE
+    assert mesh.run(3, 70, forwards={}, deaf=[{0, 1}]) == RELAY
+
+
+def test_older_nodes_get_the_same_routes_without_probes():
+    mesh = Mesh()
+    assert mesh.run(3, 70, probes=False, planner=0) == RELAY
+    assert not any(plan.probed for plan in mesh.plans.values())
+
+
+@pytest.mark.parametrize("change", [{"sequence": 0}, {"planner": 12.5}])
+def test_a_node_that_takes_no_plan_of_ours_carries_nothing_and_is_named(change):
+    mesh = Mesh()
+    mesh.changes = {2: change}
+    mesh.run(8, 70)
+    assert RELAY not in mesh.hops
+    assert "the network_node of relay takes no plan" in mesh.warnings
+
+
+def test_a_nodes_troubles_and_a_strange_address_reach_the_diagnostics():
+    mesh = Mesh()
+    mesh.run(2, 30, nodes=(0, 1), troubles=["no htb"], heard={"192.0.2.77": 1.0})
+    assert "on base, scout: no htb" in mesh.warnings
+    assert "from relay, but one at 192.0.2.77 is" in mesh.warnings
+
+
+def test_long_queues_lower_the_budget():
+    calm, queued = Mesh(), Mesh()
+    calm.run(8, 30, sent={BASE: 50})
+    queued.run(8, 30, sent={BASE: 50}, delays={SCOUT: 0.3})
+    assert queued.coordinator.delay == pytest.approx(0.3, rel=0.6)
+    assert queued.coordinator.rates.budget < 0.42 < calm.coordinator.rates.budget
+
+
+def test_the_limits_are_in_proportion_to_the_planned_rates():
+    mesh = Mesh()
+    mesh.planned = np.array([[0, 2.0, 0], [8, 0, 0], [0, 0, 0]])
+    mesh.run(2, 30)
+    assert mesh.plans[1].limits[BASE] / mesh.plans[0].limits[SCOUT] == pytest.approx(4, rel=0.02)
 
 
 def test_a_mesh_that_routes_below_ip_gets_limits_alone():
@@ -118,7 +192,7 @@ def test_the_limits_follow_the_needs_while_another_robot_is_cut_off():
         for row in range(3):
             own = NetworkState(settings.robots[row].address, time, 0, False, {}, {}, False, {}, {})
             mesh.receive(row, encode(own), time)
-        loop.supervisor.network_plans(time)
+        loop.supervisor.mesh_update(time)()
     assert loop.supervisor.report.utility == 0 < loop.supervisor.report.streams[1, 0]
     assert mesh.rates.limits[1, 0] / mesh.rates.limits[2, 0] == pytest.approx(40, rel=0.02)
 

@@ -53,10 +53,10 @@ def test_a_relay_is_foreseen_by_its_plan_before_its_poses_show_any_motion():
 
 
 def test_a_link_counts_as_used_until_the_robot_has_confirmed_its_new_route():
-    routes, obeys, hops = RouteUpdates(3), np.ones(3, bool), np.full((3, 3), NO_HOP)
+    routes, hops = RouteUpdates(3), np.full((3, 3), NO_HOP)
     for sequence, hop in enumerate((0, 1), 1):
         hops[1:, 0] = 0, hop
-        routes.advance(hops, obeys, sequence)
+        routes.advance(hops, sequence)
         routes.confirm(1, sequence)
     assert sorted(routes.links_with(0).tolist()) == [[1, 0], [2, 0], [2, 1]]
     routes.confirm(2, 2)

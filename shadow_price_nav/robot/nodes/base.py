@@ -15,6 +15,8 @@ from shadow_price_nav.settings.declaration import OWNED_BY_ROS, declared_in
 
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """It matches every publisher, and no old message is sent again after a partition."""
+IN_PARTS = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""The same, with room for all parts of a plan."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """With this, a publisher keeps its last message for subscribers that start later."""
 

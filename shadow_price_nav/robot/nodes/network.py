@@ -20,7 +20,7 @@ from shadow_price_nav.protocol import (
     short_path,
 )
 from shadow_price_nav.robot.agent import NetworkAgent
-from shadow_price_nav.robot.nodes.base import LATEST, BaseNode
+from shadow_price_nav.robot.nodes.base import IN_PARTS, LATEST, BaseNode
 from shadow_price_nav.robot.settings import read_network_settings, robot_values
 from shadow_price_nav.text.yaml_file import Entry
 
@@ -44,8 +44,9 @@ class NetworkNode(BaseNode):
         self._pose_topic, self._pose_period = "", 0.0
         self._passed_at = self._state_due = -math.inf
         self._passed: tuple[float, ...] = (math.inf,) * 7
+        self._troubled: set[str] = set()
         self._agent = NetworkAgent(self._settings)
-        self.create_subscription(String, PLAN_TOPIC, self._take_plan, LATEST)
+        self.create_subscription(String, PLAN_TOPIC, self._take_plan, IN_PARTS)
         self.every(BEACON_PERIOD, self._tick)
 
     def close(self) -> None:
@@ -53,16 +54,18 @@ class NetworkNode(BaseNode):
 
     def _tick(self) -> None:
         agent = self._agent
-        agent.tick()
-        if time.monotonic() >= self._state_due:
+        if agent.tick() or time.monotonic() >= self._state_due:
             self._state_due = time.monotonic() + PERIOD - BEACON_PERIOD / 2
             self._states.publish(String(data=encode(agent.state())))
         if agent.plan:
             self.tell("state", f"applying the planner's plans to {self._settings.interface}")
         else:
             self.tell("state", "no plan is in force, so the mesh's own routes hold, with no limits")
+        for subject in self._troubled - agent.troubles.keys():
+            self.forget(subject)
         for subject, trouble in agent.troubles.items():
             self.warn(subject, trouble)
+        self._troubled = set(agent.troubles)
 
     def _take_plan(self, message: String) -> None:
         if self._agent.receive(message.data):  # Other robots' changes may wait for this one.

@@ -1,6 +1,8 @@
 """The planner's topics to and from each robot's network_node."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from time import monotonic
 from typing import Any
@@ -10,8 +12,16 @@ from std_msgs.msg import String
 
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.mesh.coordinator import UPDATE_PERIOD, MeshCoordinator
-from shadow_price_nav.protocol import PATH_TOPIC, PLAN_TOPIC, POSE_TOPIC, STATE_TOPIC, encode
-from shadow_price_nav.robot.nodes.base import LATEST
+from shadow_price_nav.protocol import (
+    PATH_TOPIC,
+    PLAN_TOPIC,
+    POSE_TOPIC,
+    STATE_TOPIC,
+    NetworkPlan,
+    encode,
+    in_parts,
+)
+from shadow_price_nav.robot.nodes.base import IN_PARTS
 from shadow_price_nav.ros.nodes.fleet_node import FleetNode, robot_topic
 from shadow_price_nav.settings.parameters import Robot
 
@@ -20,7 +30,10 @@ _BROKEN_OFF = 0.8  # seconds without a short pose, after which the odometry is a
 
 
 class MeshTopics:
-    """Listens to all robots' poses and states, and sends them their plans."""
+    """Listens to all robots' poses and states, and sends them their plans.
+
+    The coordinator works in a thread of its own, so that it never delays a command.
+    """
 
     def __init__(self, node: FleetNode, supervisor: Supervisor) -> None:
         self._supervisor = supervisor
@@ -36,15 +49,20 @@ class MeshTopics:
             node.listen(PolygonStamped, topic, partial(self._take_path, row))
         self._coordinator = supervisor.mesh = MeshCoordinator(node.settings, topics, paths)
         self._publishers = [
-            node.create_publisher(String, robot_topic(robot.name, PLAN_TOPIC), LATEST)
+            node.create_publisher(String, robot_topic(robot.name, PLAN_TOPIC), IN_PARTS)
             for robot in robots
         ]
         for row, robot in enumerate(robots):
             node.listen(String, robot_topic(robot.name, STATE_TOPIC), partial(self._take, row))
+        self._thread, self._states = ThreadPoolExecutor(1), dict[int, tuple[str, float]]()
+        self._work: Future[None] | None = None
         node.every(UPDATE_PERIOD, self._update)
 
+    def close(self) -> None:
+        self._thread.shutdown()
+
     def _take(self, row: int, message: String, _: float) -> None:
-        self._coordinator.receive(row, message.data, monotonic())
+        self._states[row] = message.data, monotonic()
 
     def _take_path(self, row: int, message: PolygonStamped, _: float) -> None:
         points = [(point.x, point.y) for point in message.polygon.points]
@@ -53,8 +71,21 @@ class MeshTopics:
     def _update(self) -> None:
         for source in self._sources:
             source.choose()
-        for row, plan in self._supervisor.network_plans(monotonic()).items():
-            self._publishers[row].publish(String(data=encode(plan)))
+        if self._work is None or self._work.done():
+            if self._work:
+                self._work.result()  # It raises whatever the thread did.
+            states, self._states = self._states, {}
+            update = self._supervisor.mesh_update(monotonic())
+            self._work = self._thread.submit(self._coordinate, states, update)
+
+    def _coordinate(
+        self, states: dict[int, tuple[str, float]], update: Callable[[], dict[int, NetworkPlan]]
+    ) -> None:
+        for row, state in states.items():
+            self._coordinator.receive(row, *state)
+        for row, plan in update().items():
+            for part in in_parts(plan) if self._coordinator.states[row].probes else [plan]:
+                self._publishers[row].publish(String(data=encode(part)))
 
 
 class OdometrySource:

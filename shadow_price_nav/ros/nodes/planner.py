@@ -26,7 +26,6 @@ from shadow_price_nav.fleet.solver_process import SolverProcess
 from shadow_price_nav.fleet.supervisor import Supervisor
 from shadow_price_nav.protocol import (
     PERMISSION_PERIOD,
-    ZERO_PERIOD,
     permission_topic,
     short_path,
     timeout_topic,
@@ -91,11 +90,10 @@ class PlannerNode(FleetNode):
         self._routing = self.create_publisher(String, "~/routing", LATEST_RELIABLE)
         self._markers = self.create_publisher(MarkerArray, "~/markers", LATEST_RELIABLE)
         self._scout_topics = ScoutTopics(self, self._supervisor)
-        self._zeros_sent = [0] * len(settings.relays)
         if settings.has_addresses:
             from shadow_price_nav.ros.nodes.mesh import MeshTopics
 
-            MeshTopics(self, self._supervisor)
+            self._mesh = MeshTopics(self, self._supervisor)
         else:
             self.listen_to_poses(settings.robots, self._supervisor.pose_store.receive)
             for row, robot in enumerate(settings.tasks):
@@ -116,6 +114,8 @@ class PlannerNode(FleetNode):
         for _ in range(_LAST_STOPS):
             self._send(np.zeros((len(self.settings.relays), 3)), stop=True)
             time.sleep(0.02)
+        if self.settings.has_addresses:
+            self._mesh.close()
 
     def _step(self) -> None:
         supervisor, now = self._supervisor, self.now()
@@ -139,6 +139,7 @@ class PlannerNode(FleetNode):
     def _send(self, commands: Floats, stop: bool = False) -> None:
         pose_store, now = self._supervisor.pose_store, self.stamp()
         may_retrace = (self._supervisor.may_retrace() & (not stop)).tolist()
+        is_due = self._supervisor.commands_due(commands)
         for row, publisher in self._command_publishers.items():
             relay = self.settings.relays[row]
             pose, frame = pose_store.poses.get(relay.name), ""
@@ -148,15 +149,9 @@ class PlannerNode(FleetNode):
                 frame = (pose and pose.frame) or pose_store.frame
             stamp = now if self._may_share_our_clock(row) else Time()
             self._permissions[row].say(may_retrace[row])
-            if stop or self._is_command_due(row, commands[row].any()):
+            if stop or is_due[row]:
                 publisher.publish(command_message(relay, commands[row].tolist(), frame, stamp))
         self._send_targets(None if stop else self._supervisor.active_plan, now)
-
-    def _is_command_due(self, row: int, moves: bool) -> bool:
-        """Whether to send this command. On a mesh, a long run of zeros is thinned out."""
-        zeros = self._zeros_sent[row] = 0 if moves else self._zeros_sent[row] + 1
-        every = max(int(ZERO_PERIOD / self.settings.command_period + 1e-6), 1)
-        return not self.settings.has_addresses or zeros <= 2 * _LAST_STOPS or zeros % every == 0
 
     def _may_share_our_clock(self, row: int) -> bool:
         """Whether to stamp a relay's commands. Its controller reads a zero stamp as its own now.
@@ -197,7 +192,7 @@ class PlannerNode(FleetNode):
         self._supervisor.hear_path(row, short_path(message.poses), message.header.frame_id)
 
     def _note_timeout(self, row: int, message: Float64) -> None:
-        self._supervisor.controller.note_timeout(row, message.data)
+        self._supervisor.note_timeout(row, message.data)
         if message.data < 2 * self.settings.command_period:
             self.get_logger().warning(
                 f"{self.settings.relays[row].name} stops {message.data:g} s after a command, so "
