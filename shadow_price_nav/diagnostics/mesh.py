@@ -45,6 +45,11 @@ def mesh_health(
             f"the network_node of {listed(disobedient)} takes no plan of this planner, so it "
             "carries no traffic; end any other planner, and check that its plan topic reaches it"
         )
+    if loss := mesh.weakening.loss:
+        warnings.append(
+            f"links fail as if they were {loss:g} dB weaker than the channel says, so that is "
+            "planned for; calibrate the channel, or set learn_channel"
+        )
     if faulty := [name for name, flag in zip(names, mesh.rates.is_faulty, strict=True) if flag]:
         warnings.append(
             f"the traffic of {listed(faulty)} stalls even at the lowest limits, so only that "

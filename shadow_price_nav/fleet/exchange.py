@@ -57,6 +57,8 @@ class PlanRequest:
     """The (L, 2) paths that task robots mean to drive, by row."""
     standing: list[int]
     """The rows of the relays that will not follow the plan."""
+    weakening: float
+    """The dB by which the mesh has found all links to be weaker than the model."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,7 @@ from shadow_price_nav.flow.solve import prepare_solver
 from shadow_price_nav.maps.grid import OccupancyMap
 from shadow_price_nav.planning.methods import method_for, steering_by
 from shadow_price_nav.planning.steering import SteeringMethod
+from shadow_price_nav.radio.links import LinkModel
 from shadow_price_nav.settings.settings import Settings
 
 _COVERAGE_PERIOD = 2.0  # seconds
@@ -49,6 +50,7 @@ class Solver:
         self._is_timed, self._method = is_timed, method
         self._coverage = LatestMap(lambda fleet: coverage_grid(*fleet))
         self._covered_at = -math.inf
+        self._weaker: tuple[object, LinkModel] | None = None
 
     def ask(self, request: Settings | PlanRequest) -> Future[PlanSummary | None]:
         """Answer at once, in the form in which a `SolverProcess` answers later."""
@@ -73,7 +75,10 @@ class Solver:
         planner = self.planner = self.planner or Planner(settings, time_limit, self._method)
         planner.settings, start = settings, time.perf_counter()
         learner = self.learner = self.learner or learner_for(settings)
+        links: LinkModel | None
         links = learner.update(settings, request.signals, snapshot.time) if learner else None
+        if request.weakening:
+            links = self._weakened(settings, request.weakening)
         plan, self.flow = planner.plan(snapshot, links, request.paths)
         fleet = settings, links or settings.links, snapshot.positions
         service = service_of(*fleet, plan.members, self.flow, settings.gap)
@@ -86,11 +91,19 @@ class Solver:
             summary = replace(summary, times_to_loss=times)
         if request.details.coverage:
             summary = replace(summary, coverage=self._new_coverage((*fleet, service.rows)))
-        if links and settings.has_addresses:
+        if links and learner and settings.has_addresses:
             at = np.nan_to_num(snapshot.positions)
             learnt = links.strengths_within(at) - settings.links.strengths_within(at)
             summary = replace(summary, corrections=learnt)
         return replace(summary, learning=learner.state if learner else None)
+
+    def _weakened(self, settings: Settings, loss: float) -> LinkModel:
+        """Return the links with this loss in dB. They are one object for as long as it lasts."""
+        made_for = dict(settings.given), settings.map, loss
+        if self._weaker is None or self._weaker[0] != made_for:
+            offsets = settings.links.gains(np.arange(len(settings.robots))) - loss / 2
+            self._weaker = made_for, replace(settings.links.in_dbm(), offsets=offsets)
+        return self._weaker[1]
 
     def _new_coverage(self, fleet: tuple[Any, ...]) -> OccupancyMap | None:
         """Return a grid if one has come ready. They are made in a thread, to delay no plan."""

@@ -251,7 +251,10 @@ class Supervisor:
         states = enumerate(self.activity.states.values(), len(settings.tasks))
         standing = [row for row, state in states if state not in ("moving", "parked")]
         heard = self._signals.take(), dict(self.paths)
-        request = PlanRequest(settings, self.snapshot, details, new_map, *heard, standing)
+        weakening = self.mesh.weakening.loss if self.mesh else 0.0
+        request = PlanRequest(
+            settings, self.snapshot, details, new_map, *heard, standing, weakening
+        )
         self._answer, self._sent_map = self._solver.ask(request), settings.live_map
         self._asked_at, self._jumped = self._wall, False
         on_time = time - self._due < settings.plan_period

@@ -22,6 +22,7 @@ from shadow_price_nav.mesh.overhead import (
 )
 from shadow_price_nav.mesh.rates import AirtimeUse, RateControl
 from shadow_price_nav.mesh.routing import NO_HOP, RouteUpdates, along, cheapest_hops
+from shadow_price_nav.mesh.weakening import Weakening
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.protocol import (
     BEACON_PERIOD,
@@ -65,6 +66,7 @@ class MeshCoordinator:
         """Why a robot's latest state was not taken."""
         self.routes, self.rates = RouteUpdates(count), RateControl(count)
         self.forwarders, self.commands = Forwarders(count), CommandThinning(len(settings.relays))
+        self.weakening = Weakening()
         self.disobedient: list[int] = []
         """The robots whose nodes have long been heard, and have no plan of ours in force."""
         self.control_links = np.zeros((0, 2), dtype=np.intp)
@@ -125,7 +127,9 @@ class MeshCoordinator:
         is_heard, streams = now - self._heard_at < OVERDUE, _streams(settings)
         shares = self.table("heard", is_heard)
         is_tested = (self._pinged_for > _TEST_TIME) & (now - self._pinged_at < _TEST_MEMORY)
-        links = mesh_links(settings, snapshot, motion, corrections, shares, is_tested)
+        links = mesh_links(
+            settings, snapshot, motion, corrections, shares, is_tested, self.weakening
+        )
         self._route(links, streams, _gateway(settings), shares, now)
         if settings.host is not None:
             self.control_links = self.routes.links_with(settings.host)

@@ -7,6 +7,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Bools, Floats
 from shadow_price_nav.control.plan import Plan, foreseen
+from shadow_price_nav.mesh.weakening import Weakening
 from shadow_price_nav.poses.store import Snapshot
 from shadow_price_nav.settings.settings import Settings
 
@@ -36,6 +37,7 @@ class MeshLinks:
     """The seconds per Mbit."""
     hearing: Bools
     should_work: Bools
+    """Whether each link works by the model, before any weakening."""
 
 
 def mesh_links(
@@ -45,16 +47,18 @@ def mesh_links(
     corrections: Floats | float,
     shares: Floats,
     is_tested: Bools,
+    weakening: Weakening,
 ) -> MeshLinks:
     """Return the links, from the `shares` of beacons that came, and the links that were pinged.
 
     A link's cost is its mean airtime with and without a margin, now or soon if that is more. The
-    links of a robot whose position is not known count as the slowest.
+    links of a robot whose position is not known count as the slowest. The `weakening` is updated.
     """
     links, age = settings.links, snapshot.time - snapshot.received
     scenes = foreseen(snapshot, motion, _LOOKAHEAD)
     here, strengths = scenes[0], links.strengths_within(scenes) + corrections
-    now, worst, peak = strengths[0], strengths.min(axis=0), math.exp(links.log_peak)
+    now, worst = strengths[0] - weakening.loss, strengths.min(axis=0) - weakening.loss
+    peak = math.exp(links.log_peak)
 
     def seconds(strengths: Floats, slowest: float) -> Floats:
         least = links.log_peak + math.log(slowest)
@@ -63,7 +67,7 @@ def mesh_links(
     is_placed, is_other = (age < OVERDUE) & (not snapshot.problem), ~np.eye(len(here), dtype=bool)
     is_known = np.outer(is_placed, is_placed) & is_other
     has_pose = np.isfinite(age) & (not snapshot.problem)
-    should_work = (links.works_at(now) | ~np.outer(has_pose, has_pose)) & is_other
+    should_work = (links.works_at(strengths[0]) | ~np.outer(has_pose, has_pose)) & is_other
     margin = np.maximum(links.spreads(here, here), _MARGIN) * settings.has_signals
     costs = seconds(worst, _SLOWEST) + seconds(worst - margin, _SLOWEST)
     costs = np.where(is_known, costs, 2 / (_SLOWEST * peak)) + _PER_HOP / peak
@@ -73,9 +77,12 @@ def mesh_links(
     shares = np.where(by_both, np.sqrt(shares * shares.T), np.maximum(shares, shares.T))
     soundness = np.minimum(shares / _GOOD_SHARE, 1.0) ** 2
     measured = np.divide(costs, soundness, out=np.full_like(costs, np.inf), where=soundness > 0)
-    is_hoped = should_work & (shares < _GREY_SHARE) & ~(is_tested & by_both)
+    works, is_tested = shares >= _GREY_SHARE, is_tested & by_both
+    if settings.has_signals and not settings.learn_channel:
+        weakening.update(links, strengths[0], works & is_known, ~works & is_tested & is_known)
+    is_hoped = should_work & ~works & ~is_tested
     return MeshLinks(
-        proven=np.where(shares >= _GREY_SHARE, measured, np.inf),
+        proven=np.where(works, measured, np.inf),
         hoped=np.where(is_hoped, costs, measured),
         times=np.where(is_known, seconds(now, _SLOWEST_COUNTED), 1 / (_SLOWEST_COUNTED * peak)),
         hearing=links.is_heard_at(now),

@@ -106,6 +106,24 @@ def test_reckless_plans_breach_nothing_even_with_rare_poses(kind, pose_every):
 
 
 @pytest.mark.parametrize("kind", DRIVES)
+def test_a_relay_that_is_sent_through_the_fence_stops_just_inside(kind):
+    settings = trio(drive=kind, fence=[-3, -3, 3, -3, 3, 3, -3, 3])
+    places, _ = drive(settings, [[0, 0]], [[9, 0]], 10)
+    assert 2.8 < places[-1, 2, 0] <= places[:, 2, 0].max() <= 3
+
+
+@pytest.mark.parametrize("a_max", [None, 0.1])
+def test_a_relay_could_always_keep_its_command_for_its_timeout_and_then_brake(a_max):
+    settings = trio(a_max=a_max, min_separation=1, v_max=1)
+    places, commands = drive(settings, [[-9, 0]], [[9, 0]], 25, lambda t: [[0, 0], [50, 50]])
+    towards = -places[:, 2] / np.linalg.norm(places[:, 2], axis=1, keepdims=True)
+    speeds = np.maximum(np.sum(commands[:, 0, :2] * towards, axis=1), 0)
+    needed = 0.5 * speeds + speeds**2 / (2 * (a_max or np.inf))
+    assert speeds.max() > 0.7
+    assert np.all(needed <= np.linalg.norm(places[:, 2], axis=1) - 1)
+
+
+@pytest.mark.parametrize("kind", DRIVES)
 def test_relays_swap_places_head_on_past_a_wall_of_robots(kind):
     settings = trio(relay_robots=["r", "s"], drive=kind, min_separation=1, w_max=2)
     ends, wall = [[-3, 0], [3, 0]], [[0, 0.8], [0, -0.8]]

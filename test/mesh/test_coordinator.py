@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.mesh import scale
 from shadow_price_nav.diagnostics.mesh import mesh_health
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.mesh.coordinator import UPDATE_PERIOD, MeshCoordinator
+from shadow_price_nav.mesh.overhead import CommandThinning
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.protocol import NetworkState, encode
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop
+from shadow_price_nav.simulation.scenario import fleet_names
 
 BASE, SCOUT, RELAY = ADDRESSES = ["192.0.2.1", "192.0.2.2", "192.0.2.3"]
 VALUES = {"task_robots": ["base", "scout"], "relay_robots": ["relay"], "v_max": 2}
@@ -21,6 +24,7 @@ VALUES |= {"channel.model": "wifi", "planner_host": "base", "robots.base.positio
 VALUES |= {
     f"robots.{n}.address": a for n, a in zip(("base", "scout", "relay"), ADDRESSES, strict=True)
 }
+SLOW = {"plan_period": 1.0, "command_period": 0.25}
 PLANNED = np.array([[0, 0, 0], [8.0, 0, 0], [0, 0, 0]])
 
 
@@ -157,6 +161,45 @@ def test_a_nodes_troubles_and_a_strange_address_reach_the_diagnostics():
     mesh.run(2, 30, nodes=(0, 1), troubles=["no htb"], heard={"192.0.2.77": 1.0})
     assert "on base, scout: no htb" in mesh.warnings
     assert "from relay, but one at 192.0.2.77 is" in mesh.warnings
+
+
+def test_links_that_fail_early_weaken_the_model_until_they_work_again():
+    mesh = Mesh()
+    mesh.run(20, 55)
+    assert mesh.coordinator.weakening.loss == 0
+    mesh.run(20, 55, deaf=[{0, 1}])
+    assert 4 < mesh.coordinator.weakening.loss < 9, "the link has 4 dB to spare, and others 9"
+    assert "dB weaker than the channel says" in mesh.warnings
+    mesh.run(30, 55)
+    assert mesh.coordinator.weakening.loss == 0
+
+
+def test_the_relays_are_steered_by_the_weakened_links():
+    def relay_after(loss):
+        loop = ClosedLoop(settings := read_settings(VALUES | SLOW), np.array([[2.0, 0]]))
+        loop.supervisor.mesh = MeshCoordinator(settings, [""] * 3)
+        loop.supervisor.mesh.weakening.loss = loss
+        return [loop.step(t, np.array([[0.0, 0], [30, 0]])) for t in range(12)][-1].positions[2, 0]
+
+    assert relay_after(0) + 5 < relay_after(12) < 20
+
+
+def test_a_large_fleets_messages_grow_with_its_size_and_all_have_routes():
+    (small, *_), (large, overhead, _, routed) = (scale.measure(count) for count in (15, 45))
+    assert large < 4 * small
+    assert (routed, overhead < 0.3) == (1, True)
+
+
+def test_commands_that_change_little_are_thinned_only_in_a_large_fleet():
+    def sent(relays, commands, timeout=math.inf):
+        settings = read_settings(fleet_names(2, relays) | {"v_max": 1, "channel.d0": 9})
+        thinning = CommandThinning(relays)
+        thinning.timeouts[:] = timeout
+        return [thinning.due(settings, np.tile([x, 0, 0], (relays, 1)))[0] for x in commands]
+
+    steady = 0.5 + np.arange(40) / 1000
+    assert (sum(sent(3, steady)), sum(sent(10, steady)), sum(sent(10, steady, 0.2))) == (40, 10, 20)
+    assert sent(10, [0.5, 0.5, 0.2, 0.2, 0.0, 0.0]) == [True, False, True, False, True, True]
 
 
 def test_long_queues_lower_the_budget():

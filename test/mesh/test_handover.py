@@ -6,6 +6,7 @@ import pytest
 import shadow_price_nav as spn
 from shadow_price_nav.control.plan import foreseen
 from shadow_price_nav.mesh.routing import NO_HOP, RouteUpdates
+from shadow_price_nav.mesh.weakening import Weakening
 from shadow_price_nav.settings.settings import read_settings
 from shadow_price_nav.simulation.loop import ClosedLoop
 
@@ -19,7 +20,7 @@ def leaving(used, metres=10.0):
     """The loop of a relay that is about to drive out of the base's range."""
     method = SimpleNamespace(targets=lambda _: [[EDGE - 1 + metres, 0]])
     loop = ClosedLoop(read_settings(VALUES), np.array([[EDGE - 1, 0]]), method=method)
-    loop.supervisor.mesh = SimpleNamespace(control_links=used, overhead=0.0)
+    loop.supervisor.mesh = SimpleNamespace(control_links=used, overhead=0.0, weakening=Weakening())
     return loop
 
 
