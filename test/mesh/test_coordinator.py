@@ -202,6 +202,14 @@ def test_commands_that_change_little_are_thinned_only_in_a_large_fleet():
     assert sent(10, [0.5, 0.5, 0.2, 0.2, 0.0, 0.0]) == [True, False, True, False, True, True]
 
 
+def test_the_links_of_a_silent_node_are_no_longer_taken_to_be_in_use():
+    mesh = Mesh()
+    assert mesh.run(3, 70) == RELAY
+    assert [2, 0] in mesh.coordinator.control_links.tolist()
+    mesh.run(10, 70, nodes=(0, 1))
+    assert 2 not in mesh.coordinator.control_links
+
+
 def test_long_queues_lower_the_budget():
     calm, queued = Mesh(), Mesh()
     calm.run(8, 30, sent={BASE: 50})
