@@ -91,7 +91,7 @@ def faults(seed, attempt, arm):
             fleet.start_planner()
             yield after(20, "4. It is started again")
         fleet.extra_loss += 5
-        yield after(15, "5. All links are 5 dB worse")
+        yield after(50, "5. All links are 5 dB worse")
         fleet.extra_loss[:] = 0
         fleet.extra_loss[relay] = fleet.extra_loss[:, relay] = DEAD
         fleet.expected.remove(fleet.names[relay])

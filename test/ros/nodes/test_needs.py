@@ -50,7 +50,7 @@ def test_coverage_reaches_a_subscriber_like_the_keepout_filter(bench):
     bench.diagnosis("steering")
     grid = OccupancyMap.from_message(bench.next_of(grids, 2)[-1])
     assert grid.frame == "map"
-    assert cells_at(grid, np.array([[0.0, -30], [130, 0], [-100, 0]])).tolist() == [0, 0, 100]
+    assert cells_at(grid, np.array([[0.0, -30], [130, 0], [-90, 0]])).tolist() == [0, 0, 100]
     assert np.all(grid.cells[[0, -1]] == 100)
 
 
