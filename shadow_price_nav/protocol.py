@@ -30,12 +30,14 @@ BASE_TIMEOUT = 0.5
 """The seconds for which a base keeps its last command, unless its onboard_node says more."""
 PERMISSION_PERIOD = 1.0
 """The seconds between the planner's permissions. One holds for commands within three of these."""
-BEACON_PERIOD, PING_PERIOD, PROBE_PERIOD = 0.25, 2.0, 1.2
+BEACON_PERIOD, PING_PERIOD, PROBE_PERIOD = 0.25, 2.5, 1.2
 """The seconds between a node's tests of its neighbours, while they succeed."""
 ZERO_PERIOD = 0.2
 """The seconds between the commands of a relay that has been told to stand for some time."""
 LEAST_LIMIT, LEAST_TO_GATEWAY = 0.04, 0.15
 """No limit is under so many Mbit/s. They carry commands and odometry at 20 Hz, even unexempted."""
+URGENT_PORT = 7448
+"""No limit applies to this TCP port, to which Zenoh sends its small messages."""
 BURST_TIME = 0.25
 """A stream may save so many seconds of its limit, and send them at once.
 
@@ -144,11 +146,11 @@ class NetworkState:
     waiting: dict[str, float] = _by_address(_is_amount)
     """The kilobytes that TCP has yet to deliver, for each destination that has many."""
     is_losing: bool = _one(_is_flag)
-    """Whether TCP has had to send anything again in the last seconds."""
+    """Whether TCP has lately had to send anything again, or was held back by the radio's queue."""
     heard: dict[str, float] = _by_address(_is_amount)
     """The share of each neighbour's beacons that arrived."""
     delays: dict[str, float] = _by_address(_is_amount)
-    """The seconds for which each neighbour's beacons waited in its radio's queue, unless short."""
+    """The seconds for which packets wait in each neighbour's radio and its own, unless short."""
     probes: bool = _one(_is_flag, default=False)
     """Whether the node exchanges probes, and takes a plan in parts."""
     planner: float = _one(_is_amount, default=0)

@@ -50,7 +50,7 @@ def measure(count):
         for row in np.flatnonzero(due <= now + 0.01).tolist():
             poses.put(names[row], Pose(places[row, 0] + 0.5 * now, places[row, 1], yaw=0.0), now)
             due[row] = now + (plans[row].pose_period if row in plans else 0.1)
-        mesh.commands.due(settings, np.tile([0.5 + 0.1 * np.sin(now), 0, 0], (count // 3, 1)))
+        mesh.commands.due(settings, np.tile([0.5 + 0.1 * np.sin(now), 0, 0], (count // 3, 1)), 0.5)
         for row in range(count) if step % round(1 / TICK) == 0 else ():
             sent.append(encode(state_of(addresses[row], now, plans.get(row), neighbours[row])))
             mesh.receive(row, sent[-1], now)

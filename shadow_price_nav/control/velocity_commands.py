@@ -58,8 +58,8 @@ class VelocityController:
 
     def note_timeout(self, row: int, seconds: float) -> None:
         """Take the `timeout` of a relay's onboard_node."""
-        if math.isfinite(seconds):
-            self.timeouts[row] = max(seconds, BASE_TIMEOUT)
+        if 0 < seconds < math.inf:
+            self.timeouts[row] = seconds
 
     def commands(self, snapshot: Snapshot, plan: Plan | None, may_move: bool = False) -> Floats:
         """Return (R, 3) rows of linear x, linear y and angular z, each in its relay's frame.
@@ -111,7 +111,8 @@ class VelocityController:
         if settings.fence or settings.map or self._kept.any():
             unseen = self.monitor.unseen(snapshot)
             kept = self._kept * np.isfinite(obstacles(snapshot, plan.vacated if plan else ())[:, 0])
-            safety = SafetyFilter(settings, kept, snapshot, unseen, headings, self.timeouts)
+            timeouts = np.maximum(self.timeouts, BASE_TIMEOUT)
+            safety = SafetyFilter(settings, kept, snapshot, unseen, headings, timeouts)
             aims = safety.best_velocities(aims)
             aims += _HOLDING_GAIN * safety.retreats(margins) * (margins > 0)[:, None]
         commands = np.zeros((len(aims), 3))

@@ -215,15 +215,9 @@ class Supervisor:
 
     def commands_due(self, commands: Floats) -> list[bool]:
         """Return whether to send each of a round's commands. On a mesh, some are left out."""
-        return (
-            self.mesh.commands.due(self.settings, commands) if self.mesh else [True] * len(commands)
-        )
-
-    def note_timeout(self, row: int, seconds: float) -> None:
-        """Take the `timeout` of a relay's onboard_node."""
-        self.controller.note_timeout(row, seconds)
-        if self.mesh and seconds > 0:
-            self.mesh.commands.timeouts[row] = seconds
+        if not self.mesh:
+            return [True] * len(commands)
+        return self.mesh.commands.due(self.settings, commands, self.controller.timeouts)
 
     def _is_reached(self, measured: Snapshot) -> Bools | bool:
         """Whether commands can get through. With planner_host, they are lost along with poses."""

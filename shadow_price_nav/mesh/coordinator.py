@@ -42,7 +42,7 @@ _WEIGHTS = 0.1, 10.0
 _FRESH = 1.5 * PERIOD  # for which a witness's report counts
 _TEST_TIME, _TEST_MEMORY = 3.0, 30.0
 """The seconds that pings get to prove a link, and for which a link that they did not is avoided."""
-_SPARE_LINKS = 2
+_SPARE_LINKS = 1
 """In a large fleet, each robot's best so many links are tested besides those that routes need."""
 
 
@@ -130,7 +130,7 @@ class MeshCoordinator:
         links = mesh_links(
             settings, snapshot, motion, corrections, shares, is_tested, self.weakening
         )
-        self._route(links, streams, _gateway(settings), shares, now)
+        self._route(links, streams, settings.gateway, shares, now)
         if settings.host is not None:
             self.control_links = self.routes.links_with(settings.host)
         # Where our routes are not in force, the mesh's own are taken to be much like them.
@@ -226,9 +226,11 @@ class MeshCoordinator:
         sent = self.table("sent", is_heard)
         if now - self._corrected_at > PERIOD - UPDATE_PERIOD / 2:
             self._corrected_at = now
-            # Each robot's queue is measured by all that hear it.
+            # Each robot's queue is measured by all that hear it, and by its own radio.
             listeners = np.maximum(np.count_nonzero(self.table("heard", is_heard), axis=0), 1)
-            delays = self.table("delays", is_heard).sum(axis=0) / listeners
+            reports = self.table("delays", is_heard)
+            own = reports.diagonal()
+            delays = np.maximum((reports.sum(axis=0) - own) / listeners, own)
             self.delay = float(delays.max())
             has_route = use.sent_by(np.ones_like(is_heard))
             waiting = (self.table("waiting", is_heard) > 0) & has_route
@@ -280,7 +282,7 @@ class MeshCoordinator:
                 addresses[to]: float(f"{limits[to]:.3g}")
                 for to in np.flatnonzero(streams & np.isfinite(limits))
             },
-            gateway=addresses[_gateway(settings)],
+            gateway=addresses[settings.gateway],
             pinged=[addresses[to] for to in np.flatnonzero(self._pinged[row])],
             pose_topic=self._pose_topics[row],
             path_topic=self._path_topics.get(row, ""),
@@ -299,16 +301,10 @@ def _plan_period(settings: Settings) -> float:
     return PERIOD * (1 if len(settings.robots) <= SMALL_FLEET else 2)
 
 
-def _gateway(settings: Settings) -> int:
-    return settings.names.index(settings.planner_host or settings.access_point or settings.names[0])
-
-
 def _streams(settings: Settings) -> Bools:
     """Return the (N, N) pairs that get routes and limits, both ways round."""
-    count, demand = len(settings.robots), settings.demand
-    pairs = np.pad(demand.sources & (demand.weights > 0)[:, None], (0, len(settings.relays)))
-    pairs[_gateway(settings)] = True
-    return (pairs | pairs.T | (count <= SMALL_FLEET)) & ~np.eye(count, dtype=bool)
+    count = len(settings.robots)
+    return ~np.eye(count, dtype=bool) if count <= SMALL_FLEET else settings.talking_pairs
 
 
 def _ends(pairs: Bools) -> Indices:

@@ -1,7 +1,5 @@
 """The airtime of our own messages, and how a large fleet sends fewer of them."""
 
-import math
-
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
@@ -38,19 +36,17 @@ class CommandThinning:
     def __init__(self, relays: int) -> None:
         self.per_second = np.zeros(relays)
         """How many commands each relay has lately been sent."""
-        self.timeouts = np.full(relays, math.inf)
-        """The seconds for which each relay keeps a command, if its onboard_node has said."""
         self._sent, self._rounds = np.zeros((relays, 3)), np.zeros(relays)
         self._zeros = np.zeros(relays)
 
-    def due(self, settings: Settings, commands: Floats) -> list[bool]:
-        """Take a round's (R, 3) commands, and return whether to send each."""
+    def due(self, settings: Settings, commands: Floats, timeouts: Floats | float) -> list[bool]:
+        """Return which of a round's (R, 3) commands to send to relays that keep one so long."""
         tick, moves = settings.command_period, commands.any(axis=1)
         limits = np.array([(r.v_max, r.v_max, r.w_max) for r in settings.relays])
         self._zeros = np.where(moves, 0, self._zeros + 1)
         self._rounds += 1
         periods = np.where(moves, min(len(commands) / _COMMANDS, ZERO_PERIOD), ZERO_PERIOD)
-        is_due = (self._rounds + 1) * tick > np.minimum(periods, self.timeouts / 2) + 1e-6
+        is_due = (self._rounds + 1) * tick > np.minimum(periods, timeouts / 2) + 1e-6
         is_due |= np.any(np.abs(commands - self._sent) > _CHANGE * limits, axis=1)
         is_due |= np.where(moves, ~self._sent.any(axis=1), self._zeros <= _STOPS)
         self._sent[is_due], self._rounds[is_due] = commands[is_due], 0

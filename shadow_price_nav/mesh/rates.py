@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
-from shadow_price_nav.mesh.routing import NO_HOP
+from shadow_price_nav.mesh.routing import NO_HOP, along
 from shadow_price_nav.protocol import BURST_TIME, LEAST_LIMIT
 
 _FIRST_BUDGET, _LEAST_BUDGET, _MOST_BUDGET = 0.42, 0.12, 2.0
@@ -43,7 +43,7 @@ class AirtimeUse:
     """
 
     def __init__(self, hops: Indices, times: Floats, hearing: Bools) -> None:
-        count = len(hops)
+        self.hops, count = hops, len(hops)
         streams = np.flatnonzero(hops != NO_HOP)
         senders, steps = streams // count, [(streams[:0], streams[:0], np.zeros(0))]
         while len(streams):
@@ -92,6 +92,7 @@ class RateControl:
         self._spells = np.zeros(robots)  # steps of trouble, of which mild ones count less
         self._trial_left = 0  # steps; negative once it is over
         self._calm, self._knee = _CAUTION, 0.0
+        self._hops: Indices | None = None
 
     def correct(self, sent: Floats, waiting: Bools, is_losing: Bools, delays: Floats) -> None:
         """Move the budget towards that at which the mesh is just full.
@@ -163,6 +164,11 @@ class RateControl:
         the rate that it would have if all the expected streams were busy. What a faulty robot sends
         or passes on stays as at the least budget.
         """
+        if self._hops is not None and self.budget < _FIRST_BUDGET:
+            before, now = (along(hops, self._busy) for hops in (self._hops, use.hops))
+            if not np.array_equal(before, now):  # A bad link may have been what lowered the budget.
+                self.budget, self._calm, self._knee = _FIRST_BUDGET, _CAUTION, 0.0
+        self._hops = use.hops
         busy = np.where(self._busy, np.inf, sent)
         all_busy = np.where(expected, np.inf, busy)
         is_held = use.sent_by(self.is_faulty) | (self._trial_left > 0)

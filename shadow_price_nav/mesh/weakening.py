@@ -8,7 +8,9 @@ from shadow_price_nav.radio.links import LinkModel
 _LOSSES = np.arange(0.0, 15.5, 0.5)  # dB
 _MEMORY = 20  # updates
 _DOUBT = 0.5  # links that must speak for a change of the estimate
-_BEYOND = 2.0  # the most dB that are added to the least loss which explains the failures
+_GREY_ZONE = 2.5
+"""The dB by which pings reach further than uploads, as they are short and often sent again."""
+_BEYOND = 1.0  # the most dB that are added to the least loss which explains the failures
 
 
 class Weakening:
@@ -21,7 +23,7 @@ class Weakening:
     def update(self, links: LinkModel, signals: Floats, works: Bools, fails: Bools) -> None:
         """Take the model's (N, N) dBm, and the links that are known to work and to fail."""
         is_tested = np.triu(works | fails) & links.works_at(signals)
-        expected = links.works_at(signals[is_tested] - _LOSSES[:, None])
+        expected = links.works_at(signals[is_tested] + _GREY_ZONE - _LOSSES[:, None])
         self._errors += (np.sum(expected != works[is_tested], axis=1) - self._errors) / _MEMORY
         best = _LOSSES[self._errors < self._errors.min() + _DOUBT / 2]
         if np.interp(self.loss, _LOSSES, self._errors) > self._errors.min() + _DOUBT:

@@ -43,7 +43,7 @@ def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[
     and the line.
     """
     sections = read_sections(Path(path))
-    home = _home(sections) if namespace is None else f"/{namespace.strip('/')}".rstrip("/")
+    home = _home(sections, namespace)
     node = f"{home}/{_NODE}"
     if not any(section.is_for(node) for section in sections):
         only, *others = sections
@@ -55,6 +55,11 @@ def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[
         )
         sections = [replace(only, name=EVERY_NODE)]
     return fleet_values(entries_for(node, sections))
+
+
+def planner_namespace(path: Path, namespace: str | None) -> str:
+    """Return the namespace for which `read_parameter_file` reads. That of the root is empty."""
+    return _home(read_sections(path), namespace)
 
 
 def fleet_values(entries: Mapping[str, Entry]) -> dict[str, Any]:
@@ -80,8 +85,10 @@ def _value(name: str, entry: Entry) -> Any:
     return value_of(name, entry, parameter)
 
 
-def _home(sections: list[Section]) -> str:
-    """Return the namespace of the planner that the sections are for. That of the root is empty."""
+def _home(sections: list[Section], namespace: str | None) -> str:
+    """Return the given namespace, or else that of the planner which the sections are for."""
+    if namespace is not None:
+        return f"/{namespace.strip('/')}".rstrip("/")
     homes = {
         match[1]: section
         for section in sections

@@ -82,6 +82,19 @@ class Settings(NetworkParameters, PlanningParameters, SimulationParameters):
         return self.names.index(self.planner_host) if self.planner_host else None
 
     @property
+    def gateway(self) -> int:
+        """The row of the robot that all others talk to, and that traffic leaves the fleet by."""
+        return self.names.index(self.planner_host or self.access_point or self.names[0])
+
+    @property
+    def talking_pairs(self) -> Bools:
+        """The (N, N) pairs of the demand, and each robot with the gateway, both ways round."""
+        demand = self.demand
+        pairs = np.pad(demand.sources & (demand.weights > 0)[:, None], (0, len(self.relays)))
+        pairs[self.gateway] = True
+        return np.asarray((pairs | pairs.T) & ~np.eye(len(pairs), dtype=bool))
+
+    @property
     def has_addresses(self) -> bool:
         """Whether the planner sends the robots their routes and rate limits."""
         return all(robot.address for robot in self.robots)

@@ -194,8 +194,9 @@ def test_commands_that_change_little_are_thinned_only_in_a_large_fleet():
     def sent(relays, commands, timeout=math.inf):
         settings = read_settings(fleet_names(2, relays) | {"v_max": 1, "channel.d0": 9})
         thinning = CommandThinning(relays)
-        thinning.timeouts[:] = timeout
-        return [thinning.due(settings, np.tile([x, 0, 0], (relays, 1)))[0] for x in commands]
+        return [
+            thinning.due(settings, np.tile([x, 0, 0], (relays, 1)), timeout)[0] for x in commands
+        ]
 
     steady = 0.5 + np.arange(40) / 1000
     assert (sum(sent(3, steady)), sum(sent(10, steady)), sum(sent(10, steady, 0.2))) == (40, 10, 20)

@@ -192,7 +192,7 @@ class PlannerNode(FleetNode):
         self._supervisor.hear_path(row, short_path(message.poses), message.header.frame_id)
 
     def _note_timeout(self, row: int, message: Float64) -> None:
-        self._supervisor.note_timeout(row, message.data)
+        self._supervisor.controller.note_timeout(row, message.data)
         if message.data < 2 * self.settings.command_period:
             self.get_logger().warning(
                 f"{self.settings.relays[row].name} stops {message.data:g} s after a command, so "
