@@ -14,7 +14,7 @@ endif
 
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --quiet $(PIP_FLAGS)
 
-.PHONY: demo test lint pytest test-slow test-install test-network test-mesh test-oldest
+.PHONY: demo test lint pytest test-slow test-install test-network test-mesh test-vm test-oldest
 
 demo: $(VENV)/.demo
 ifeq ($(SCENARIO),mesh)
@@ -46,7 +46,10 @@ test-network: $(VENV)/.test
 	$(BIN)/python -m pytest -s test/ros/faulty_network.py
 
 test-mesh: $(VENV)/.test
-	$(BIN)/python -m pytest test/mesh/on_hosts.py $(ARGS)
+	$(BIN)/python -m pytest -o python_files='*.py' test/mesh/on_hosts $(ARGS)
+
+test-vm: $(VENV)/.test
+	test/mesh/vm/run.sh $(BIN)/python $(ARGS)
 
 test-oldest:
 	mkdir -p .venv-oldest

@@ -74,7 +74,7 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
     cmdclass={"build_py": BuildAndCompile, "develop": DevelopAndCompile},
-    package_data={"": ["py.typed", "*.html", "*.css", "*.js"]},
+    package_data={"": ["py.typed", "*.html", "*.css", "*.js", "templates/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -116,7 +116,7 @@ setup(
         ],
         "mosek": ["mosek"],
         "test": ["pytest", "pytest-xdist", "hypothesis", "playwright"],
-        "bench": ["ir-sim>=2.12", "rotorpy>=3.0"],
+        "bench": ["ir-sim>=2.12", "rotorpy>=3.0", "eclipse-zenoh>=1.5"],
         "dev": ["ruff~=0.17.7", "mypy~=2.4.1", "import-linter~=2.15", "types-PyYAML", "build"],
     },
     entry_points={
@@ -125,6 +125,7 @@ setup(
             f"planner_node = {PACKAGE}.ros.planner_node:main",
             f"onboard_node = {PACKAGE}.ros.onboard_node:main",
             f"network_node = {PACKAGE}.ros.network_node:main",
+            f"mesh_check = {PACKAGE}.robot.checks.main:main",
             f"task_agents_node = {PACKAGE}.ros.task_agents_node:main",
             f"relay_agents_node = {PACKAGE}.ros.relay_agents_node:main",
             f"replay_node = {PACKAGE}.ros.replay_node:main",

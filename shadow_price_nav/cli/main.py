@@ -24,6 +24,7 @@ COMMANDS = (
     "evaluate",
     "mobility",
     "calibrate",
+    "mesh",
     "reproduce",
 )
 

@@ -23,13 +23,14 @@ from shadow_price_nav.robot.kernel import Kernel
 from shadow_price_nav.robot.plans import PlanChoice
 from shadow_price_nav.robot.probes import Probes
 from shadow_price_nav.robot.programs import RefusalError
-from shadow_price_nav.robot.routes import find_interface, forwards, reached_otherwise
+from shadow_price_nav.robot.routes import carrier_of, find_interface, forwards, reached_otherwise
 from shadow_price_nav.robot.settings import NetworkNodeSettings
 from shadow_price_nav.robot.sockets import SocketPorts, backlogs, resent_by_tcp
 from shadow_price_nav.robot.watchdog import Watchdog
+from shadow_price_nav.robot.wifi import RadioQueue
 
 _HIGHEST_LIMIT = 1e4  # Mbit/s
-_SHORT_DELAY = 0.003  # seconds
+_SHORT_DELAY, _STANDING_DELAY = 0.003, 0.015  # seconds
 _LOSS_MEMORY, _STREAM_MEMORY = 4.0, 10.0  # seconds
 _MOST_STREAMS = 200
 
@@ -45,16 +46,17 @@ class NetworkAgent:
         """The plan that is in force."""
         self.troubles: dict[str, str] = {}
         """What is wrong at present, by subject, each with its fix."""
-        self._settings = settings
+        self._interface = carrier_of(settings.interface)
         self._clock_offset = random.SystemRandom().uniform(1e3, 1e8)
         self._joining: dict[str, str] = {}  # its route to the gateway, while no plan gives one
         self._verdicts: dict[str, bool] = {}
         self._counts: dict[str, int] = {}
         self._counted_at = self._ticked_at = time.monotonic()
         self._sent: dict[str, float] = {}
+        self._radio, self._delay = RadioQueue(settings.interface), 0.0
         self._streams: dict[SocketPorts, float] = {}  # when each last had a backlog
         self._resent, self._resent_at = resent_by_tcp(), -math.inf
-        self._attach(*find_interface(settings.interface))
+        self._attach(*find_interface(self._interface))
         self._may_route = settings.apply_routes and self._has("routes", self._kernel.routes.check)
         self._may_limit = settings.apply_rates and self._has("rates", self._kernel.queues.check)
 
@@ -110,9 +112,14 @@ class NetworkAgent:
                 self._counts = self._kernel.queues.bytes_sent()
             news = {to: count - earlier.get(to, count) for to, count in self._counts.items()}
             self._sent = {to: round(8e-6 * new / span, 3) for to, new in news.items() if new > 0}
-        if (resent := resent_by_tcp()) != self._resent:
+            self._delay = 0.0
+            with self._noting("radio", "the radio's queue is not measured, as "):
+                self._delay = self._radio.delay()
+        # A TCP whose own radio has a queue slows down by itself, and loses nothing.
+        if (resent := resent_by_tcp()) != self._resent or self._delay > _STANDING_DELAY:
             self._resent, self._resent_at = resent, time.monotonic()
         shares, delays = self._beacons.measure()
+        delays[self._address] = self._delay
         waiting: Counter[str] = Counter()
         for ports, to, count in backlogs() if self._counts else ():
             if ports.protocol == socket.IPPROTO_TCP and to in self._counts:
@@ -144,8 +151,8 @@ class NetworkAgent:
     def _attach(self, index: int, own: IPv4Interface) -> None:
         self._found, self._address = (index, own), str(own.ip)
         self._beacons, self._probes = Beacons(own), Probes(self._address)
-        self._kernel = Kernel(self._settings.interface, index, self._address)
-        self._choice = PlanChoice(self._settings.interface, own, self._clock)
+        self._kernel = Kernel(self._interface, index, self._address)
+        self._choice = PlanChoice(self._interface, own, self._clock)
         self._give_up_plan()
         self._watchdog = Watchdog(self._kernel, self._beacons.socket.fileno())
 
@@ -153,7 +160,7 @@ class NetworkAgent:
         """Start afresh if the interface has been made anew, or has another address."""
         found = self._found
         with self._noting("interface"):
-            found = find_interface(self._settings.interface)
+            found = find_interface(self._interface)
         if found != self._found:
             self.close()
             self._attach(*found)
@@ -184,7 +191,7 @@ class NetworkAgent:
     def _set_routes(self) -> None:
         if not self._may_route:
             return
-        kernel, interface, plan = self._kernel, self._settings.interface, self.plan
+        kernel, interface, plan = self._kernel, self._interface, self.plan
         routes = self._joining | (plan.routes if plan else {})
         with self._noting("routes"):
             if not (routes or plan) or not forwards(interface):

@@ -7,9 +7,10 @@ from collections.abc import Iterable
 
 from shadow_price_nav.errors import ShadowPriceError
 
-_PACKAGES = {"ip": "iproute2", "tc": "iproute2"}
+_PACKAGES = {"ip": "iproute2", "tc": "iproute2", "ping": "iputils-ping"}
+_PACKAGES |= {"wpa_supplicant": "wpasupplicant"}
 _PATIENCE = 3.0  # seconds
-_NO_PRIVILEGE = (
+NO_PRIVILEGE = (
     "routes and queues need the capability CAP_NET_ADMIN; start the node as root, or in a systemd "
     "service with AmbientCapabilities=CAP_NET_ADMIN, or see docs/mesh.md for setpriv and Docker"
 )
@@ -19,15 +20,24 @@ class RefusalError(ShadowPriceError):
     """A program ran, and refused what it was asked. The message holds its first line."""
 
 
-def run(program: str, *words: str, text: str = "") -> str:
-    """Return a program's output. Raises ShadowPriceError if it is missing, fails or hangs."""
+class MissingProgramError(ShadowPriceError):
+    """A program is not installed."""
+
+
+def find_program(program: str) -> str:
+    """Return a program's path, also if only root has it on the PATH. Raises MissingProgramError."""
     folders = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
     if not (path := shutil.which(program, path=folders)):
         package = _PACKAGES.get(program, program)
-        raise ShadowPriceError(f"{program} is not installed; run apt install {package}")
+        raise MissingProgramError(f"{program} is not installed; run apt install {package}")
+    return path
+
+
+def run(program: str, *words: str, text: str = "") -> str:
+    """Return a program's output. Raises ShadowPriceError if it is missing, fails or hangs."""
     try:
         done = subprocess.run(
-            [path, *words],
+            [find_program(program), *words],
             input=text,
             capture_output=True,
             errors="replace",
@@ -37,7 +47,7 @@ def run(program: str, *words: str, text: str = "") -> str:
     except (OSError, subprocess.TimeoutExpired) as error:
         raise ShadowPriceError(f"{program} gave no answer: {error}") from None
     if "Operation not permitted" in done.stderr:
-        raise ShadowPriceError(_NO_PRIVILEGE)
+        raise ShadowPriceError(NO_PRIVILEGE)
     if done.returncode:
         said = done.stderr.strip().partition("\n")[0] or f"status {done.returncode}"
         raise RefusalError(f"{program} failed: {said}")

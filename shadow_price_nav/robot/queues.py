@@ -13,7 +13,7 @@ from socket import IPPROTO_UDP
 from typing import Any
 
 from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.protocol import BURST_TIME
+from shadow_price_nav.protocol import BURST_TIME, URGENT_PORT
 from shadow_price_nav.robot.programs import RefusalError, batch, run
 from shadow_price_nav.robot.sockets import SocketPorts
 
@@ -34,6 +34,7 @@ _EXEMPT = (
     "match u16 0 0xff80 at 2",  # under 128 bytes, as TCP's acknowledgements are
     f"{_RTPS} {_WHOLE} match u16 0 0xfc00 at 2",  # DDS under 1024 bytes: poses, commands and plans
     f"{_RTPS} {_WHOLE} match ip dport 0 1",  # DDS to an even port: discovery
+    *(f"match ip protocol 6 0xff match ip {end}port {URGENT_PORT} 0xffff" for end in "sd"),
 )
 
 

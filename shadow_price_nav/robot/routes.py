@@ -97,6 +97,12 @@ def reached_otherwise(interface: str, addresses: Collection[str]) -> dict[str, s
     return {address: device for address, device in found.items() if device != interface}
 
 
+def carrier_of(name: str) -> str:
+    """Return the interface that has a radio's address: itself, or its master such as bat0."""
+    links = json.loads(run("ip", "-json", "link"))
+    return next((link.get("master", name) for link in links if link["ifname"] == name), name)
+
+
 def find_interface(name: str) -> tuple[int, IPv4Interface]:
     """Return an interface's index, and its first address in a subnet. Raises InputError if none."""
     found = [each for each in json.loads(run("ip", "-json", "address")) if each["ifname"] == name]

@@ -1,0 +1,1 @@
+"""The files that set up an encrypted mesh on each robot of a fleet."""

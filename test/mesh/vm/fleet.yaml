@@ -1,0 +1,12 @@
+/**:
+  ros__parameters:
+    task_robots: [base, scout]
+    relay_robots: [relay]
+    access_point: base
+    planner_host: base
+    channel: {model: wifi}
+    v_max: 0.22
+    robots:
+      base: {address: 192.0.2.1, position: [0.0, 0.0]}
+      scout: {address: 192.0.2.2}
+      relay: {address: 192.0.2.3}
