@@ -28,6 +28,8 @@
   <exec_depend>iw</exec_depend>
 
   <!-- The rest of setup.py's requirements come from pip, Numba among them: see docs/install.md. -->
+  <exec_depend>python3-bs4</exec_depend>
+  <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

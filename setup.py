@@ -97,6 +97,8 @@ setup(
         "zstandard>=0.22",
         "lz4>=4.3.2",
         "pyyaml>=6.0.1",
+        "beautifulsoup4>=4.12",
+        "python-dateutil>=2.8.2",
         "pymap3d>=3.0.1",
         "gpxpy>=1.6",
         "tqdm>=4.66.2",
@@ -117,7 +119,14 @@ setup(
         "mosek": ["mosek"],
         "test": ["pytest", "pytest-xdist", "hypothesis", "playwright"],
         "bench": ["ir-sim>=2.12", "rotorpy>=3.0", "eclipse-zenoh>=1.5"],
-        "dev": ["ruff~=0.17.7", "mypy~=2.4.1", "import-linter~=2.15", "types-PyYAML", "build"],
+        "dev": [
+            "ruff~=0.17.7",
+            "mypy~=2.4.1",
+            "import-linter~=2.15",
+            "build",
+            "types-PyYAML",
+            "types-python-dateutil",
+        ],
     },
     entry_points={
         "console_scripts": [

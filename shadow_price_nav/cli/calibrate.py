@@ -4,8 +4,9 @@ DATA is the output of iperf3 or iw, with one file for each distance, named like 
 20m_iw.txt. That fits the wifi channel.
 
 Or DATA is a CSV file with a column distance, in metres, and a column throughput or rssi, in dBm.
-Positions may stand for the distance, with --other-radio. Throughput fits the exponential channel
-unless told otherwise, and RSSI fits log_distance. For Wi-Fi, give --model wifi.
+Positions may stand for the distance, with --other-radio, and so may the names of several tables.
+Throughput fits the exponential channel unless told otherwise, and RSSI fits log_distance. For
+Wi-Fi, give --model wifi.
 
 Or DATA is a bag with the robots' poses and their <robot>/signal topics. That fits path loss, each
 radio's offset and, with --map, the walls; the model is wifi unless told otherwise.
@@ -107,11 +108,9 @@ def _fitted(
             raise InputError("--columns and --other-radio are for a table; leave them out")
         given = {"channel.model": "wifi"} | given
         measured = read_tool_output(files, given["channel.model"] == "wifi")
-    elif files == [first]:
-        is_wifi = given.get("channel.model") == "wifi"
-        measured = read_measurements(first, arguments.columns, is_wifi, other)
     else:
-        raise InputError(f"{first} is no bag, and tables are fitted one at a time; give one")
+        is_wifi = given.get("channel.model") == "wifi"
+        measured = read_measurements(files, arguments.columns, is_wifi, other)
     try:
         return calibrate(measured, given), measured.usage, measured.readings
     except InputError as error:

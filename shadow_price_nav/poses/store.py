@@ -125,7 +125,7 @@ class PoseStore:
             self._faulty[row] = True
             return
         shared = to_shared_frame(pose, robot)
-        if self._steering and (doubt := self._doubt_about(row, shared, pose, time)):
+        if self._steering and (doubt := self.doubt_about(row, shared, pose, time)):
             self._complaints[row] = doubt
             self._faulty[row] |= row in self.restarted
             return
@@ -211,7 +211,7 @@ class PoseStore:
             return "its quaternion gives no heading, which commands in its own axes need"
         return None
 
-    def _doubt_about(self, row: int, shared: Pose, pose: Pose, time: float) -> str | None:
+    def doubt_about(self, row: int, shared: Pose, pose: Pose, time: float) -> str | None:
         """Return why a finite pose is not to be steered by, or None."""
         last = self._last_heard.get(row, pose)
         self._last_heard[row] = pose

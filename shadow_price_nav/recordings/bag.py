@@ -6,10 +6,11 @@ Only the storage files are needed, so a folder's metadata.yaml may be missing or
 import re
 import shlex
 import struct
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,10 @@ import zstandard
 from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from shadow_price_nav.errors import InputError
+from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.poses.pose import Pose, PoseReader
 from shadow_price_nav.progress import with_progress
+from shadow_price_nav.recordings.checks import SteadyClock, checked_poses
 from shadow_price_nav.recordings.recording import Stream, thinned
 from shadow_price_nav.recordings.storage import DamageError, Message, Topic, starts_with, storage_of
 from shadow_price_nav.recordings.tf_frames import TfFrames
@@ -47,7 +49,7 @@ class Bag:
     def __init__(self, files: Sequence[Path], scratch: Path, stamps: bool = False) -> None:
         self.notes: list[str] = []
         self.columns: dict[str, Usage] = {}
-        self._stamps = stamps
+        self._stamps, self._steps = stamps, list[float]()
         self._files = {path: _decompressed(path, scratch / str(n)) for n, path in enumerate(files)}
         counts: Counter[Topic] = Counter()
         for path, plain in self._files.items():
@@ -75,20 +77,33 @@ class Bag:
     ) -> Iterator[tuple[str, float, Pose]]:
         """Yield stream, time and pose. With `stamps`, raises InputError if a topic has none."""
         topics = [name for name in robots if name in self.streams and self.streams[name].pose_type]
+        sources = self._chosen_sources({topic: robots[topic] for topic in topics}, settings)
         reader, packed = PoseReader(settings.datum), self._serialised(topics, _POSE_TYPE_OF)
-        if self._stamps:
-            timed = thinned(_by_stamp(self._decoded(packed)), settings)
-        else:
-            timed = self._decoded(thinned(packed, settings))
-        yield from ((name, time, reader.read(message)) for name, time, message in timed)
+        # Decoding is slow, so what the contents do not decide is left out before.
+        items = self._decoded(packed if self._stamps or sources else thinned(packed, settings))
+        items = (
+            each for each in items if each[0] not in sources or _body(each[2]) == sources[each[0]]
+        )
+        items = thinned(_by_stamp(items, self.notes) if self._stamps else items, settings)
+        poses: Iterable[_Item] = (
+            (name, time, reader.read(message)) for name, time, message in items
+        )
         by_name = dict(zip(settings.names, settings.robots, strict=True))
         if frames := {name: by_name[robots[name]] for name in robots if name not in topics}:
             messages = self.messages(self._tf.topics(frames), _TF)
-            yield from self._tf.poses(messages, frames, settings, self._stamps)
+            poses = chain(poses, self._tf.poses(messages, frames, settings, self._stamps))
+        yield from checked_poses(poses, robots, settings, self.notes)
 
     def messages(self, topics: Collection[str], kind: str) -> Iterator[_Item]:
         """Yield topic, receive time and message for those `topics` of the standard type `kind`."""
         return self._decoded(self._serialised(topics, [kind]))
+
+    def _chosen_sources(self, robots: Mapping[str, str], settings: Settings) -> dict[str, str]:
+        """Return the base_frame of each topic's robot, if that is set and the topic has it."""
+        frames = {robot.name: robot.base_frame for robot in settings.robots}
+        wanted = {topic: frames[robot] for topic, robot in robots.items() if frames[robot]}
+        items = self._decoded(self._serialised(wanted, _POSE_TYPE_OF))
+        return {name: wanted[name] for name, _, message in items if _body(message) == wanted[name]}
 
     @cached_property
     def _tf(self) -> TfFrames:
@@ -99,9 +114,12 @@ class Bag:
         if not (total := sum(self.streams[name].count for name in topics if name in self.streams)):
             return
         messages = (message for path in self._files for message in self._messages(path, topics))
+        clock = SteadyClock(self._steps)
         for topic, time, data in with_progress(messages, "reading", total):
             if _kind(topic) in kinds and topic.encoding in _ENCODINGS:
-                yield topic.name, time / 1e9, (topic, data)
+                yield topic.name, clock(topic.name, time / 1e9), (topic, data)
+        if not self._stamps:
+            _note_steps("the recorder's clock", self._steps, self.notes)
 
     def _decoded(self, items: Iterable[tuple[str, float, tuple[Topic, bytes]]]) -> Iterator[_Item]:
         unreadable: Counter[str] = Counter()
@@ -138,15 +156,27 @@ def is_bag_file(path: Path) -> bool:
     return path.suffix.lower() in _SUFFIXES or starts_with(path, _ZSTD) or bool(storage_of(path))
 
 
-def _by_stamp(items: Iterable[_Item]) -> Iterator[_Item]:
-    stamped: dict[str, bool] = {}
+def _body(message: Any) -> str:
+    return str(getattr(message, "child_frame_id", "")).lstrip("/")
+
+
+def _by_stamp(items: Iterable[_Item], notes: list[str]) -> Iterator[_Item]:
+    """Time the messages by their stamps. Each topic may have a clock of its own."""
+    clocks, names = defaultdict[str, SteadyClock](lambda: SteadyClock([])), set()
     for name, _, message in items:
-        time = message.header.stamp.sec + message.header.stamp.nanosec / 1e9
-        stamped[name] = stamped.get(name) or time != 0
-        if time:
-            yield name, time, message
-    if never := [name for name, ever in stamped.items() if not ever]:
+        names.add(name)
+        if time := message.header.stamp.sec + message.header.stamp.nanosec / 1e9:
+            yield name, clocks[name](name, time), message
+    if never := sorted(names - clocks.keys()):
         raise InputError(f"{never[0]} has only zero stamps; align by receive time instead")
+    for name, clock in clocks.items():
+        _note_steps(f"the clock of {name}", clock.steps, notes)
+
+
+def _note_steps(clock: str, steps: list[float], notes: list[str]) -> None:
+    seconds = listed([f"{step:.3g} s" for step in steps])
+    if steps and (note := f"{clock} steps back by {seconds}, and is taken to run on") not in notes:
+        notes.append(note)
 
 
 def _decompressed(path: Path, target: Path) -> Path:

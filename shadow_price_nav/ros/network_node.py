@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 from shadow_price_nav.robot.nodes.program import run_node
+from shadow_price_nav.text.encodings import read_unicode
 
 
 def _build(given: Any) -> Any:
@@ -13,7 +14,7 @@ def _build(given: Any) -> Any:
 
 
 def main() -> int:
-    return run_node("network_node", _build, needs=("nav_msgs",))
+    return run_node("network_node", _build, needs=("nav_msgs",), read=read_unicode)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ from typing import Any
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.settings.declaration import Parameter
-from shadow_price_nav.text.yaml_file import Entry, parse_yaml, read_yaml
+from shadow_price_nav.text.encodings import read_text
+from shadow_price_nav.text.yaml_file import Entry, TextReader, parse_yaml, read_yaml
 
 EVERY_NODE = "/**"
 HEADING = "ros__parameters"
@@ -37,12 +38,12 @@ class Section:
         return bool(re.fullmatch(pattern, node))
 
 
-def read_sections(path: Path) -> list[Section]:
+def read_sections(path: Path, read: TextReader = read_text) -> list[Section]:
     """Return the file's sections in order. A file that has none is one section for every node.
 
     Raises InputError with the file and the line.
     """
-    root = read_yaml(path)
+    root = read_yaml(path, read)
     sections = list(_sections(root, ""))
     if sections and (stray := next(_strays(root), None)):
         raise stray.error(f"this stands outside {HEADING}; indent it under that line")

@@ -1,11 +1,11 @@
-"""Decodes a text file into lines, in whichever encoding it was saved."""
+"""Reads a text file, whole or by lines."""
 
-import codecs
+import json
 import logging
 import re
 import unicodedata
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 from shadow_price_nav.errors import InputError
@@ -13,21 +13,11 @@ from shadow_price_nav.errors import InputError
 MAX_LINE = 1 << 20
 """The limit on the number of characters in one line."""
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 _BINARY_FORMATS = {
     (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "a workbook or an archive; save the sheet as CSV",
     (b"\xa3\x95",): "an ArduPilot log; convert it with pymavlink: "
     "mavlogdump.py --format csv --types GPS LOG.BIN > LOG.csv",
     (b"ULog\x01",): "a PX4 log; convert it with pyulog: ulog2csv -m vehicle_gps_position LOG.ulg",
-}
-_CP1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte)
-    for byte in range(128, 256)
 }
 _ODD_SPACES = str.maketrans(
     {"\ufeff": None, "\u200b": None, "\u00a0": " ", "\u202f": " ", "\u2009": " "}
@@ -38,66 +28,66 @@ _CURLY_QUOTES = re.compile(
 )
 
 
-def read_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
-    """Yield each line's number, counted from 1, and its text without the line end.
+def read_text(path: Path, max_bytes: int, length: int = -1) -> str:
+    """Return the text, or its first `length` characters, from Unicode or Windows-1252.
 
-    Reads UTF-8, UTF-16 and UTF-32, and takes bytes that are not UTF-8 as Windows-1252, with a
-    warning. Raises InputError for a file that is missing, not text, or larger than `max_bytes`.
+    Raises InputError for a file that is missing, not text, or larger than `max_bytes`.
     """
-    encoding = _encoding(path, max_bytes)
-    errors = "surrogateescape" if encoding == "utf-8" else "replace"
-    guessed = False
-    with path.open(encoding=encoding, errors=errors) as file:
+    with path.open(encoding=_encoding(path, *_checked(path, max_bytes)), errors="replace") as file:
+        return file.read(length).lstrip("\ufeff")
+
+
+def read_unicode(path: Path, max_bytes: int) -> str:
+    """Return the text of a file in Unicode. This needs no library, so a robot's nodes use it."""
+    _checked(path, max_bytes)
+    return path.read_text(json.detect_encoding(path.read_bytes()), "replace")
+
+
+def read_lines(path: Path, max_bytes: int) -> Iterator[tuple[int, str]]:
+    """Yield each line's number, counted from 1, and its plain text. Raises InputError."""
+    with path.open(encoding=_encoding(path, *_checked(path, max_bytes)), errors="replace") as file:
         for number, line in enumerate(iter(lambda: file.readline(MAX_LINE), ""), 1):
             if len(line) >= MAX_LINE:
                 raise InputError(
                     f"{path}, line {number} is over {MAX_LINE} characters long; give one row a line"
                 )
-            if not line.isascii():
-                if not guessed and not _CP1252.keys().isdisjoint(map(ord, line)):
-                    guessed = True
-                    _warn_of_code_page(path, number)
-                line = unicodedata.normalize("NFC", line.translate(_CP1252).translate(_ODD_SPACES))
-                line = _CURLY_QUOTES.sub(r'"\1"', line)
-            is_fence = line.startswith("```")  # a Markdown code fence, pasted with the text
-            yield number, "" if is_fence else line.rstrip("\n\x00\x1a")
+            yield number, plain(line)
 
 
-def read_text(path: Path, max_bytes: int, length: int = -1) -> str:
-    """Return the whole text, or its first `length` characters, with no limit on line length."""
-    with path.open(encoding=_encoding(path, max_bytes), errors="replace") as file:
-        return file.read(length).lstrip("\ufeff")
+def plain(line: str) -> str:
+    """Return a line without its end, and without what pasting from a page or a document adds."""
+    if not line.isascii():
+        line = unicodedata.normalize("NFC", line.translate(_ODD_SPACES))
+        line = _CURLY_QUOTES.sub(r'"\1"', line)
+    return "" if line.startswith("```") else line.rstrip("\n\x00\x1a")
 
 
-def _encoding(path: Path, max_bytes: int) -> str:
+def _checked(path: Path, max_bytes: int) -> tuple[int, int]:
+    """Return the file's size and the time of its last change. Raises InputError."""
     if not path.is_file():
         state = "is not a plain file" if path.exists() else "does not exist"
         raise InputError(f"{path} {state}; check the path")
-    if (size := path.stat().st_size) > max_bytes:
+    if (status := path.stat()).st_size > max_bytes:
         raise InputError(
-            f"{path} has {size / 1e6:.1f} MB, and the limit is {max_bytes / 1e6:g} MB; "
+            f"{path} has {status.st_size / 1e6:.1f} MB, and the limit is {max_bytes / 1e6:g} MB; "
             "check that it is the right file, or split it"
         )
-    with path.open("rb") as file:
-        head = file.read(1024)
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
-            return encoding
+    return status.st_size, status.st_ctime_ns
+
+
+@lru_cache(maxsize=1024)  # A table is read many times.
+def _encoding(path: Path, *_version: int) -> str:
+    from bs4 import UnicodeDammit
+
+    data = path.read_bytes()
     for marks, what in _BINARY_FORMATS.items():
-        if head.startswith(marks):
+        if data.startswith(marks):
             raise InputError(f"{path} is {what}")
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if b"\0" in head.rstrip(b"\0"):
+    text = UnicodeDammit(data, [json.detect_encoding(data), "cp1252", "latin-1"])
+    if "\0" in (text.unicode_markup or "")[:1024].rstrip("\0"):
         raise InputError(f"{path} is not a text file; check that it is the right one")
-    return "utf-8"
-
-
-@cache  # warns only once, although a file may be read several times
-def _warn_of_code_page(path: Path, line: int) -> None:
-    logging.getLogger(__name__).warning(
-        "%s, line %d is not UTF-8 and is read as Windows-1252; if names look wrong, save as UTF-8",
-        path,
-        line,
-    )
+    if not (encoding := text.original_encoding or "utf-8").startswith("utf"):
+        logging.getLogger(__name__).warning(
+            "%s is not UTF-8 and is read as %s; if names look wrong, save as UTF-8", path, encoding
+        )
+    return encoding

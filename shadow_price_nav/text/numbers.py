@@ -25,8 +25,10 @@ class NumberStyle:
     group_marks: str = ""
 
     @classmethod
-    def of(cls, cells: Iterable[str], delimiter: str = "") -> "NumberStyle":
-        """Infer the style from a file's unambiguous numbers, or else from its delimiter."""
+    def of(
+        cls, cells: Iterable[str], delimiter: str = "", others: Iterable[str] = ()
+    ) -> "NumberStyle":
+        """Infer the style from unambiguous cells, or else from the delimiter and `others`."""
         decimal, group, doubtful = set(), set(), set()
         for cell in map(_unquoted, cells):
             if match := _AMBIGUOUS.fullmatch(cell):
@@ -41,7 +43,10 @@ class NumberStyle:
         decimal -= {""}
         if delimiter == "," and decimal == {"."}:
             group.add(",")
-        decimal = decimal or {usual}
+        if not decimal:
+            numbers = (_PLAIN.fullmatch(cell) for cell in others if not _AMBIGUOUS.fullmatch(cell))
+            marks = {number[1] for number in numbers if number and number[1]}
+            decimal = {usual, *(marks if len(marks) == 1 and not marks & group else ())}
         return cls("".join(sorted(decimal - group)), "".join(sorted(group - decimal)))
 
     def parse(self, text: str) -> float:

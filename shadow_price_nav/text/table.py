@@ -96,7 +96,8 @@ class Table:
         sample = self.sample()
         self._check_columns(columns, sample)
         cells = (row.text(heading) for row in sample for heading in self.candidates)
-        self.style = NumberStyle.of(cells, self.header.delimiter)
+        others = (cell for row in sample for cell in row.cells)
+        self.style = NumberStyle.of(cells, self.header.delimiter, others)
         self.hemisphere_of = {h: self._letters_of(h, sample) for h in self.candidates}
         """For a heading of degrees, any column that holds its N or S, or its E or W."""
 
@@ -257,6 +258,10 @@ class Table:
     def _check_columns(self, columns: Iterable[Column], sample: list["Row"]) -> None:
         width = len(self.header.cells)
         is_spaced = self.header.delimiter == " " and not self._may_overflow
+        # Rows may lack the last columns, if no heading before these can be two words of one.
+        places = sorted({heading.role: heading.index for heading in self.candidates}.values())
+        if places == list(range(len(places))) and len({len(row.cells) for row in sample}) == 1:
+            is_spaced &= len(sample[0].cells) < len(places)
         bad_rows = [row for row in sample if row.fault or (is_spaced and len(row.cells) < width)]
         lacking = [c.name for c in columns if c.required and not self.fitting(c.name)]
         if lacking and not self.header.cells:

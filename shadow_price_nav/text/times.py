@@ -4,8 +4,10 @@ import math
 import re
 import statistics
 from contextlib import suppress
-from datetime import datetime, timezone
+from datetime import datetime
 from itertools import pairwise
+
+from dateutil.parser import parse
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.text.columns import Column, Heading
@@ -19,17 +21,13 @@ _SECONDS |= dict.fromkeys(("ns", "nanoseconds"), 1e-9)
 _SECONDS |= dict.fromkeys(("dmy", "mdy"), 1.0)  # the order of a date such as 01/02/2024
 _ALIASES = ("t", "timestamp", "stamp", "datetime", "seconds", "sec", "secs", "date")
 
-_DAY = 86_400.0
+_DAY, _EPOCH = 86_400.0, datetime(1970, 1, 1)
 _MAX_UNIX_SECONDS = 1e11  # larger times are in a smaller unit: milliseconds passed it in 1973
 _EARLIEST_UTC = 9e8  # 1998; a smaller time counts from a start of its own
 _MAX_STEP = 1000.0  # seconds from row to row; no robot's position is logged so rarely
-_DATE_TIME = re.compile(
-    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _/-]+|(\d\d?)\.(\d\d?)\.(\d{4}),? +)?"
-    r"(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?",
-    re.IGNORECASE,
-)
-_YEAR_LAST = re.compile(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4}),?")
-_AM_PM = re.compile(r"(?<![\d:])(\d\d?)(:[\d:.,]+) ?([AP])M", re.IGNORECASE)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.]\d{2,4}\b")
+_JOINT = re.compile(r"(?<=\d)[_/-]+(?=\d\d?:\d\d:)|(GMT|UTC)(?=[+-])")
+"""What stands between a date and its time, or before an offset, and would mislead dateutil."""
 
 
 class Clock:
@@ -55,7 +53,8 @@ class Clock:
         self._nanoseconds = table.heading("nanosec") if is_whole else None
         self._date = table.heading("date")
         day = sample[0].text(self._date) if sample and self._date else ""
-        if not (day and _DATE_TIME.fullmatch(_normalised(f"{day} {self._example}", heading.unit))):
+        is_time_of_day = re.match(r"\d\d?:", self._example)
+        if not (is_time_of_day and (_seconds(f"{day} {self._example}", heading.unit) or 0) > _DAY):
             self._date = None
         self._last_time_of_day: float | None = None
         times = [(row, time) for row in sample if not math.isnan(time := self._try_to_read(row))]
@@ -125,30 +124,30 @@ def clock_seconds(text: str, order: str = "") -> float:
     `order` is `dmy` or `mdy` for a date with the year last. Raises InputError, whose message
     completes "time is ...", if the text is invalid or ambiguous.
     """
-    if not (found := _DATE_TIME.fullmatch(_normalised(text, order))):
-        raise InputError(
-            f"{text!r}; give seconds, a date with the year first (2024-01-31 12:00:00.5), or the "
-            "date's order with --columns time=COLUMN:dmy or :mdy"
-        )
-    date = found.group(1, 2, 3) if found[1] else found.group(6, 5, 4)
-    year, month, day = map(int, date) if date[0] else (1970, 1, 1)
-    hours, minutes, seconds, sign, zone_hours, zone_minutes = found.groups("0")[6:]
-    if not date[0] and not found[9]:
+    year_last = _YEAR_LAST.match(text)
+    order = order if order in ("dmy", "mdy") else "dmy" if year_last and year_last[2] == "." else ""
+    if re.fullmatch(r"\d+:\d+", text):
         raise InputError(f"{text!r}, which may be hours or minutes; give hh:mm:ss")
-    zone = (int(zone_hours) * 60 + int(zone_minutes)) * (-1 if sign == "-" else 1)
-    since_midnight = (int(hours) * 60 + int(minutes) - zone) * 60
     try:
-        midnight = datetime(year, month, day, tzinfo=timezone.utc).timestamp()
-    except ValueError as error:
-        raise InputError(f"{text!r}, where {error}; correct it") from None
-    return midnight + since_midnight + float(seconds.replace(",", "."))
+        if year_last and not order:
+            raise ValueError("the day or the month may come first")
+        if year_last and int(year_last[3 if order == "dmy" else 1]) > 12:
+            raise ValueError("there is no such month")
+        is_day_first = bool(year_last) and order == "dmy"
+        time = parse(_JOINT.sub(" ", text), default=_EPOCH, dayfirst=is_day_first, tzinfos=_zone)
+    except (ValueError, ArithmeticError) as error:
+        raise InputError(
+            f"{text!r} ({str(error).partition(': ')[0]}); give seconds, a date with the year first "
+            "(2024-01-31 12:00:00.5), or the date's order with --columns time=COLUMN:dmy or :mdy"
+        ) from None
+    return time.timestamp()
 
 
-def _normalised(text: str, order: str) -> str:
-    """Rewrite a date with the year first, and an AM or PM time on the 24-hour clock."""
-    if order in ("dmy", "mdy"):
-        text = _YEAR_LAST.sub(r"\3-\2-\1" if order == "dmy" else r"\3-\1-\2", text)
-    return _AM_PM.sub(lambda m: f"{int(m[1]) % 12 + 12 * (m[3] in 'Pp')}{m[2]}", text)
+def _zone(name: str | None, offset: int | None) -> int:
+    """Return a zone's seconds east of UTC. Names such as CST mean several zones."""
+    if abs(offset or 0) >= _DAY or (name and offset is None):
+        raise ValueError("the zone is no offset such as +01:00")
+    return offset or 0
 
 
 def _in_seconds(number: float) -> float:

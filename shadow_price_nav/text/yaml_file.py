@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
@@ -10,7 +10,7 @@ from pathlib import Path
 import yaml
 
 from shadow_price_nav.errors import InputError
-from shadow_price_nav.text.encodings import read_lines
+from shadow_price_nav.text.encodings import plain, read_text
 from shadow_price_nav.text.numbers import NumberStyle
 
 MAX_BYTES = 1_000_000
@@ -20,7 +20,9 @@ _STRUCTURE = re.compile(r"\s*([-\[{%]|[^#]*:(\s|$))")
 _SETTING = re.compile(r"\s*[\w.-]+\s*[:=\uff1a]")
 _NAME = re.compile(r"\s*[a-z]\w*[_.][a-z]\w*\s+\S+\s*(#|$)")
 _MISTYPED = "is no `name: value` line; put a colon and a space after the name, or # before the line"
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
+TextReader = Callable[[Path, int], str]
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,26 +54,35 @@ class Entry:
         return InputError(f"{self.where}: {cause}")
 
 
-def read_yaml(path: Path) -> Entry:
-    """Read the file's one document. Tabs count as spaces, and a title gets a warning.
+def read_yaml(path: Path, read: TextReader = read_text) -> Entry:
+    """Read the file's one document. Tabs count as four spaces, and a title gets a warning.
 
     Raises InputError, with the line, for broken syntax and for a key that is given twice.
     """
-    lines = _without_title(path, [text for _, text in read_lines(path, MAX_BYTES)])
-    tabbed = [number for number, line in enumerate(lines, 1) if re.match(r" *\t\s*[^#\s]", line)]
-    readings, errors = [], []
-    for width in (4, 8, 2) if tabbed else (4,):
-        try:
-            readings.append(_parse(path, [_expand_tabs(line, width) for line in lines]))
-        except InputError as error:
-            errors.append(error)
-    if not readings:
-        raise errors[0]
-    if any(reading != readings[0] for reading in readings):
+    lines = _without_title(path, [plain(line) for line in read(path, MAX_BYTES).split("\n")])
+    text = "\n".join(lines).rstrip()
+    if re.search(r"(?m)^ *\t\s*[^#\s]", text) and re.search(r"(?m)^\t* +[^#\s]", text):
+        _log.warning("%s is indented by tabs and spaces, and a tab counts as 4; use spaces", path)
+    try:
+        nodes = [n for n in yaml.compose_all(text.expandtabs(4), yaml.SafeLoader) if n.value != ""]
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
         raise InputError(
-            f"{path}, line {tabbed[0]}: the nesting depends on a tab's width; indent with spaces"
-        )
-    return readings[0]
+            f"{path}, line {mark.line + 1 if mark else 1}: {error.problem}; check the indentation, "
+            "colons and brackets"
+        ) from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(
+            f"{path} holds control characters or is nested too deep; check it"
+        ) from None
+    if not nodes:
+        raise InputError(f"{path} holds no `name: value` lines; check that it is the right file")
+    if len(nodes) > 1:
+        line = nodes[1].start_mark.line + 1
+        raise InputError(f"{path}, line {line}: a second document starts; keep one in a file")
+    style = NumberStyle.of(re.findall(r": +[\"']?([-+\d.,]*\d)[\"']? *$", text, re.MULTILINE))
+    style = NumberStyle(style.decimal_marks + ".")  # in YAML, 1.234 is never a thousand
+    return _entry(nodes[0], path, style, count(), 0)
 
 
 def parse_yaml(text: str, where: str) -> Entry:
@@ -94,48 +105,10 @@ def _without_title(path: Path, lines: list[str]) -> list[str]:
         if _SETTING.match(line) or _NAME.match(line):
             raise InputError(f"{path}, line {number}: {line.strip()!r} {_MISTYPED}")
         if re.match(r"[^#]*\w", line) and len(above) < len(lines):
-            logging.getLogger(__name__).warning(
+            _log.warning(
                 "%s, line %d: %r is taken for a title; put # before it", path, number, line.strip()
             )
     return [""] * len(above) + lines[len(above) :]
-
-
-def _parse(path: Path, lines: list[str]) -> Entry:
-    text = "\n".join(lines)
-    try:
-        _check_depth(path, text)
-        nodes = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
-    except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        line = min(mark.line + 1, len(lines)) if mark else 1
-        raise InputError(
-            f"{path}, line {line}: {error.problem}; check the indentation, colons and brackets"
-        ) from None
-    except yaml.YAMLError:
-        raise InputError(f"{path} holds control characters; save it as plain text") from None
-    if not nodes:
-        raise InputError(f"{path} holds no `name: value` lines; check that it is the right file")
-    if len(nodes) > 1:
-        line = nodes[1].start_mark.line + 1
-        raise InputError(f"{path}, line {line}: a second document starts; keep one in a file")
-    style = NumberStyle.of(re.findall(r": +[\"']?([-+\d.,]*\d)[\"']? *$", text, re.MULTILINE))
-    style = NumberStyle(style.decimal_marks + ".")  # in YAML, 1.234 is never a thousand
-    return _entry(nodes[0], path, style, count(), 0)
-
-
-def _expand_tabs(line: str, width: int) -> str:
-    rest = line.lstrip(" \t")
-    return line[: len(line) - len(rest)].expandtabs(width) + rest.replace("\t", " ")
-
-
-def _check_depth(path: Path, text: str) -> None:
-    """Refuse nesting that would overflow the composer's stack."""
-    depth = 0
-    for event in yaml.parse(text, _LOADER):
-        depth += isinstance(event, yaml.CollectionStartEvent)
-        depth -= isinstance(event, yaml.CollectionEndEvent)
-        if depth > _MAX_DEPTH:
-            raise InputError(f"{path} is nested over {_MAX_DEPTH} deep; check its brackets")
 
 
 def _entry(

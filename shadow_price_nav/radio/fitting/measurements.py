@@ -2,10 +2,10 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
@@ -57,6 +57,9 @@ _SNR = Column("snr", ("sinr",), False, {"db": 1.0}, ("snr", "sinr"), _SPREADS)
 _RATE_UNIT = re.compile(
     r"(?<![A-Za-z])([kKmMgG]?)((?i:bits?|bytes?|b))[ _]?(?i:/s(ec)?|ps|per[ _]sec(ond)?)(?![a-z])"
 )
+_NUMBER = r"(?<![\d.,])(\d+(?:[.,p]\d+)?)"
+_WITH_UNIT = rf"{_NUMBER}[ _-]?({'|'.join(LENGTHS)})(?![A-Za-z])"
+_BARE = re.compile(rf"(?:d|dist|distance|iperf3?[ _-]|iw)?[ _-]?{_NUMBER}(?:[ _-][a-z]+)?")
 _FARTHEST, _LARGEST = 1e9, 1e13
 _NEAREST = 0.3
 """Within so many metres a signal is saturated, or its distance is only a placeholder."""
@@ -103,12 +106,16 @@ class Measurements:
 
 
 def read_measurements(
-    path: Path, choices: Choices = NO_CHOICES, wifi: bool = False, other_radio: Sequence[float] = ()
+    paths: Sequence[Path],
+    choices: Choices = NO_CHOICES,
+    wifi: bool = False,
+    other_radio: Sequence[float] = (),
 ) -> Measurements:
-    """Return the throughput if the table has it, else the signal. With `wifi` both, and in Mbit/s.
+    """Return the throughput if the tables have it, else the signal. With `wifi` both, in Mbit/s.
 
-    Given where the `other_radio` stands, the distances come from the table's positions. Blank rows
-    and a few impossible ones are left out, with a note. Raises InputError.
+    Given where the `other_radio` stands, the distances come from the tables' positions. One of
+    several tables may have its distance in its name. Blank rows and a few impossible ones are left
+    out, with a note. Raises InputError.
     """
     rate = replace(_THROUGHPUT, units=BIT_RATES) if wifi else _THROUGHPUT
     columns = (_DISTANCE, rate, _RSSI, _SNR, X, Y, Z, LATITUDE, LONGITUDE)
@@ -116,31 +123,39 @@ def read_measurements(
         *(("x|latitude", "y|longitude") if other_radio else ["distance"]),
         "throughput|rssi|snr",
     )
-    table = Table(path, columns, MAX_BYTES, choices, usual=usual)
-    ruler = _Ruler(table, other_radio)
-    wants_signal = not wifi and table.chosen & {"rssi", "snr"} and "throughput" not in table.chosen
-    throughput = None if wants_signal else _throughput_heading(table, rate)
-    signal = _signal_heading(table) if wifi or not throughput else None
-    if not (throughput or signal):
-        raise table.error("no column throughput or rssi (name a signal rssi or snr)")
-    notes: list[str] = []
-    main = _series(table, ruler, cast(Heading, throughput or signal), notes)
-    if not main.has_enough_distances:
-        count = len(np.unique(main.distances))
-        cause = f"{main.quantity} has values at {count} distance(s); measure at three or more"
-        raise table.error(cause, *ruler.headings, cast(Heading, throughput or signal))
-    signals = None if throughput else main
-    try:
-        signals = _series(table, ruler, signal, notes) if throughput and signal else signals
-    except InputError as error:
-        notes.append(f"the signal is not used: {str(error).partition('; ')[0]}")
-    if signals is None or not len(signals.values):
-        signal = signals = None
-    usage = usage_of(table, [*ruler.headings, throughput, signal])
-    has_others = len(table.header.cells) > len(usage)
+    pairs, notes, usage = defaultdict[str, list[tuple[float, float]]](list), list[str](), {}
+    for path in paths:
+        table = Table(path, columns, MAX_BYTES, choices, usual=usual)
+        ruler = _Ruler(table, other_radio, len(paths) > 1)
+        main, *more = _measured_headings(table, rate, wifi)
+        pairs[main.column.name] += _pairs(table, ruler, main, notes)
+        used = [*ruler.headings, main]
+        for signal in more:
+            try:
+                if found := _pairs(table, ruler, signal, notes):
+                    pairs[signal.column.name] += found
+                    used.append(signal)
+            except InputError as error:
+                notes.append(f"the signal is not used: {str(error).partition('; ')[0]}")
+        usage[str(path)] = usage_of(table, used)
+    if {"rssi", "snr"} <= pairs.keys():
+        raise InputError("some tables give rssi and others snr; fit those of one kind")
+    rates = (
+        series_of("throughput", pairs.pop("throughput"), notes) if "throughput" in pairs else None
+    )
+    signals = next((series_of(*each, notes) for each in pairs.items()), None)
+    result = Measurements(rates, signals, usage, tuple(notes))
+    if not result.main.has_enough_distances:
+        count = len(np.unique(result.main.distances))
+        cause = (
+            f"{result.main.quantity} has values at {count} distance(s); measure at three or more"
+        )
+        raise table.error(cause, *ruler.headings, main)
+    has_others = len(table.header.cells) > len(used)
     advice = table.advice(*ruler.headings, "rssi|snr|throughput") if has_others else ""
-    rates = main if throughput else None
-    return Measurements(rates, signals, {str(path): usage}, tuple(notes), advice)
+    return replace(
+        result, signal=signals if signals and len(signals.values) else None, advice=advice
+    )
 
 
 def series_of(quantity: str, pairs: Sequence[tuple[float, float]], notes: list[str]) -> Series:
@@ -163,16 +178,32 @@ def series_of(quantity: str, pairs: Sequence[tuple[float, float]], notes: list[s
     return Series(quantity, distances[~silent], values[~silent], distances[silent])
 
 
+def distance_in_name(path: Path) -> float:
+    """Return the metres in a file's name, or else in its folder's. A bare number is in metres."""
+    for name in re.sub(r"\.[A-Za-z]\w*$", "", path.name), path.parent.name:
+        # The M of `-b 100M` counts only where no distance is written in lower case.
+        found = re.findall(_WITH_UNIT, name) or re.findall(_WITH_UNIT, name.lower())
+        found = found or [(bare[1], "m") for bare in [_BARE.fullmatch(name.lower())] if bare]
+        metres = {float(re.sub("[,p]", ".", number)) * LENGTHS[unit] for number, unit in found}
+        if len(metres) == 1:
+            return metres.pop()
+        if metres:
+            break
+    raise InputError(f"{path} has no single distance in its name; name it like 20m{path.suffix}")
+
+
 class _Ruler:
     """Gives each row's metres from the other radio. Raises InputError if no columns show them."""
 
-    def __init__(self, table: Table, other_radio: Sequence[float]) -> None:
-        self._other = tuple(other_radio)
+    def __init__(self, table: Table, other_radio: Sequence[float], is_one_of_many: bool) -> None:
+        self._other, self._named = tuple(other_radio), math.nan
         pairs = ("x", "y"), ("latitude", "longitude")
         pair = next((p for p in pairs if table.chosen & set(p)), None)
         pair = pair or next((p for p in pairs if all(map(table.fitting, p))), None)
         names = [*(pair or pairs[0]), "z"][: len(self._other)] if self._other else ["distance"]
-        if pair and not self._other and not table.fitting("distance"):
+        if is_one_of_many and not self._other and not table.fitting("distance"):
+            names, self._named = [], distance_in_name(table.path)
+        elif pair and not self._other and not table.fitting("distance"):
             raise table.error(
                 "no column distance, but there are positions; say where the other radio stands "
                 f"with --other-radio {' '.join(pair).upper()}"
@@ -186,6 +217,8 @@ class _Ruler:
 
     def metres(self, row: Row) -> float:
         """Return the distance, or NaN if the row has none. Raises RowError."""
+        if not self.headings:
+            return self._named
         here = [row.number(heading, math.nan) for heading in self.headings]
         if self.headings[0].column is not LATITUDE:
             return math.dist(here, self._other) if self._other else here[0]
@@ -195,6 +228,16 @@ class _Ruler:
             raise row.error(problem)
         ends = (geodetic2ecef(*(*point, 0.0)[:3]) for point in (here, self._other))
         return math.dist(*ends) if any(here[:2]) else math.nan  # A receiver without a fix logs 0.
+
+
+def _measured_headings(table: Table, rate: Column, wifi: bool) -> list[Heading]:
+    """Return the throughput's heading, the signal's, or with `wifi` both. Raises InputError."""
+    wants_signal = not wifi and table.chosen & {"rssi", "snr"} and "throughput" not in table.chosen
+    throughput = None if wants_signal else _throughput_heading(table, rate)
+    signal = _signal_heading(table) if wifi or not throughput else None
+    if not (throughput or signal):
+        raise table.error("no column throughput or rssi (name a signal rssi or snr)")
+    return [heading for heading in (throughput, signal) if heading]
 
 
 def _throughput_heading(table: Table, column: Column) -> Heading | None:
@@ -238,7 +281,9 @@ def _signal_heading(table: Table) -> Heading | None:
     return table.sole_heading(names[0]) or table.sole_heading(names[1])
 
 
-def _series(table: Table, ruler: _Ruler, measured: Heading, notes: list[str]) -> Series:
+def _pairs(
+    table: Table, ruler: _Ruler, measured: Heading, notes: list[str]
+) -> list[tuple[float, float]]:
     quantity, tally, pairs = measured.column.name, RowTally(table), []
     for row in table.rows():
         try:
@@ -250,7 +295,7 @@ def _series(table: Table, ruler: _Ruler, measured: Heading, notes: list[str]) ->
         tally.good += pair is not None
         pairs += [pair] if pair else []
     notes += tally.notes(f"distance or {quantity}")
-    return series_of(quantity, pairs, notes)
+    return pairs
 
 
 def _pair(row: Row, ruler: _Ruler, measured: Heading) -> tuple[float, float] | None:

@@ -15,12 +15,12 @@ from rclpy.signals import SignalHandlerOptions
 
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.settings.sections import Section, entries_for, read_sections, typed_section
-from shadow_price_nav.text.yaml_file import Entry
+from shadow_price_nav.text.yaml_file import Entry, TextReader
 
 _FILE = "--params-file"
 
 
-def start_ros(arguments: Sequence[str], name: str) -> dict[str, Entry]:
+def start_ros(arguments: Sequence[str], name: str, read: TextReader) -> dict[str, Entry]:
     """Call `rclpy.init` without its signal handlers, and return what this node is given.
 
     Raises InputError if the arguments or their files cannot be used.
@@ -39,17 +39,17 @@ def start_ros(arguments: Sequence[str], name: str) -> dict[str, Entry]:
     node = _remapped(name)
     sections: list[Section] = []
     for flag, value in sources:
-        sections += _file(Path(value)) if flag == _FILE else [typed_section(value, node)]
+        sections += _file(Path(value), read) if flag == _FILE else [typed_section(value, node)]
     return entries_for(node, sections)
 
 
-def _file(path: Path) -> list[Section]:
+def _file(path: Path, read: TextReader) -> list[Section]:
     """Read a parameter file, or a pipe such as the shell's `<(...)`, which ROS accepts too."""
     if not path.is_fifo():
-        return read_sections(path)
+        return read_sections(path, read)
     with NamedTemporaryFile(buffering=0) as copy:
         copy.write(path.read_bytes())
-        return read_sections(Path(copy.name))
+        return read_sections(Path(copy.name), read)
 
 
 def _remapped(name: str) -> str:

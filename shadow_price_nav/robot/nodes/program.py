@@ -15,6 +15,7 @@ from typing import Any
 
 from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.interrupts import interrupt
+from shadow_price_nav.text.encodings import read_text
 
 _MESSAGES = ("nav_msgs", "sensor_msgs", "std_srvs", "visualization_msgs", "diagnostic_msgs")
 
@@ -59,12 +60,13 @@ def run_node(
     build: Callable[[Any], Any],
     arguments: Sequence[str] | None = None,
     needs: Sequence[str] = _MESSAGES,
+    read: Callable[[Path, int], str] = read_text,
 ) -> int:
     """Spin the node that `build` makes until it finishes or a signal comes; return the status.
 
     `build` gets the parameters of the command line, as `start_ros` returns them. It does the
     importing, so that a lack of ROS, or of the packages that it `needs`, is reported in one line.
-    The node is named `program`, and is a `BaseNode`.
+    The node is named `program`, and is a `BaseNode`. `read` gives the text of a parameter file.
     """
     logging.basicConfig(format=f"{program}: warning: %(message)s")
     signals = _Signals()
@@ -72,7 +74,7 @@ def run_node(
         end_with_owner()
         if missing := missing_ros(needs):
             raise ShadowPriceError(missing)
-        _spin(program, build, sys.argv if arguments is None else arguments, signals)
+        _spin(program, build, sys.argv if arguments is None else arguments, read, signals)
     except KeyboardInterrupt:
         pass
     except ShadowPriceError as error:
@@ -89,14 +91,14 @@ def run_node(
 
 
 def _spin(
-    name: str, build: Callable[[Any], Any], arguments: Sequence[str], signals: _Signals
+    name: str, build: Callable[[Any], Any], arguments: Sequence[str], read: Any, signals: _Signals
 ) -> None:
     import rclpy
 
     from shadow_price_nav.robot.nodes.arguments import start_ros
 
     try:
-        node = build(start_ros(arguments, name))
+        node = build(start_ros(arguments, name, read))
         signals.interrupt = False
         try:
             executor = _executor()

@@ -23,8 +23,8 @@ BASE, SCOUT, RELAY = (f"192.0.2.{number}" for number in (1, 2, 3))
 BOOT = """
 mount -t proc none /proc; mount -t cgroup2 none /sys/fs/cgroup
 for folder in /run /var /dev/shm; do mount -t tmpfs -o mode=755 none $folder; done
-chmod 1777 /dev/shm; mount --bind "$0" /etc
-container=test exec /lib/systemd/systemd --unit=multi-user.target --log-target=journal --show-status=0
+chmod 1777 /dev/shm; install -d -o 1000 /var/robot; mount --bind "$0" /etc
+container=test exec /lib/systemd/systemd --unit=multi-user.target --show-status=0
 """
 WANTED = "systemd-journald", "systemd-sysctl", "systemd-udev"
 
@@ -35,7 +35,7 @@ def sh(script, check=True):
     return done.stdout
 
 
-def wait_for(condition, explain=lambda: "", seconds=240):
+def wait_for(condition, explain=lambda: "", seconds=150):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, explain()
@@ -53,7 +53,8 @@ class Robot:
             mkdir -p {units}; cp -a /etc/{{ld.so.cache,protocols,alternatives,iproute2}} {self.etc}
             cp -r {folder}/etc {home}; systemctl --root {home} enable robot-mesh
         """)
-        (self.etc / "passwd").write_text("root:x:0:0::/:/bin/sh\nrobot:x:1000:1000::/var:/bin/sh\n")
+        users = "root:x:0:0::/dev/shm:/bin/sh\nrobot:x:1000:1000::/var/robot:/bin/sh\n"
+        (self.etc / "passwd").write_text(users)
         (self.etc / "group").write_text("root:x:0:\nrobot:x:1000:\n")
         (self.etc / "machine-id").write_text(f"{host + 1:032x}\n")
         # An emulated processor is slow, so nothing else of the system starts.
@@ -62,8 +63,9 @@ class Robot:
                 (units / unit.name).symlink_to("/dev/null")
         trigger = "[Service]\nExecStart=\nExecStart=udevadm trigger -s net -c add\n"
         self._drop_in("systemd-udev-trigger", trigger)
-        if not with_node:
-            self._drop_in("robot-mesh-node", "[Unit]\nConditionPathExists=/nowhere\n")
+        reader = "[Service]\nAmbientCapabilities=CAP_DAC_READ_SEARCH\n"  # Python may be in a home.
+        absent = "[Unit]\nConditionPathExists=/nowhere\n"
+        self._drop_in("robot-mesh-node", reader if with_node else absent)
         self.switch_on()
 
     def switch_on(self):
@@ -71,7 +73,9 @@ class Robot:
         enter = f'mkdir {group}; echo $$ >{group}/cgroup.procs; exec "$@"'
         alone = "unshare", "--pid", "--mount", "--cgroup", "--ipc", "--fork", "--kill-child"
         words = "ip", "netns", "exec", f"host{self.host}", *alone, "sh", "-ec", BOOT, self.etc
-        self._outer = subprocess.Popen(["sh", "-ec", enter, "sh", *words], stdin=subprocess.DEVNULL)
+        self._outer = subprocess.Popen(
+            ["sh", "-ec", enter, "sh", *words], stdin=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
         self._init = wait_for(lambda: sh(f"pgrep -P {self._outer.pid} systemd", False)).strip()
 
     def switch_off(self):
@@ -85,14 +89,14 @@ class Robot:
 
     def command(self, script):
         """Return the words that run a script in a shell which has read ros.env."""
-        script = f"set -a; source /etc/robot-mesh/ros.env; {script}"
+        script = f"set -a; HOME=/dev/shm; source /etc/robot-mesh/ros.env; {script}"
         return ["nsenter", "--all", "--target", self._init, "bash", "-c", script]
 
     def sh(self, script):
         return subprocess.run(self.command(script), text=True, capture_output=True).stdout
 
     def log(self):
-        return self.sh("systemctl list-jobs; journalctl -n 60 --no-pager")
+        return self.sh("systemctl list-jobs; journalctl -n 30 --no-pager")
 
     def reaches(self, address):
         return "ttl=" in self.sh(f"ping -c 1 -w 3 {address}")
