@@ -113,11 +113,13 @@ class Bag:
     def _serialised(self, topics: Collection[str], kinds: Collection[str]) -> Iterator[_Item]:
         if not (total := sum(self.streams[name].count for name in topics if name in self.streams)):
             return
-        messages = (message for path in self._files for message in self._messages(path, topics))
+        messages = (
+            (str(path), *each) for path in self._files for each in self._messages(path, topics)
+        )
         clock = SteadyClock(self._steps)
-        for topic, time, data in with_progress(messages, "reading", total):
+        for file, topic, time, data in with_progress(messages, "reading", total):
             if _kind(topic) in kinds and topic.encoding in _ENCODINGS:
-                yield topic.name, clock(topic.name, time / 1e9), (topic, data)
+                yield topic.name, clock(topic.name, time / 1e9, file), (topic, data)
         if not self._stamps:
             _note_steps("the recorder's clock", self._steps, self.notes)
 

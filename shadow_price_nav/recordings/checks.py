@@ -1,5 +1,6 @@
 """Hold a bag's clocks and sources to what the live planner expects of them."""
 
+import math
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,6 +12,7 @@ from shadow_price_nav.settings.settings import Settings
 
 _STEP = 0.5  # seconds by which a time must fall, for a clock that was set back
 _IN_ORDER = 10  # messages that must have come in order before, unlike those of a shuffled file
+_SPLIT = 5.0  # seconds between two parts of one recording
 _FEW = 5  # poses
 _WINDOW, _PACE = 2.0, 1.1  # seconds over which clocks are compared, and the ratio that is noted
 _REFUSED = 0.05  # the share of doubtful poses that is noted
@@ -26,10 +28,14 @@ class SteadyClock:
     def __init__(self, steps: list[float]) -> None:
         self.steps, self._passed = steps, 0
         self._latest: dict[str, float] = {}
-        self._in_order = 0
+        self._in_order, self._first, self._file = 0, 0, ""
 
-    def __call__(self, topic: str, time: float) -> float:
-        """Take the messages in the order in which they were written."""
+    def __call__(self, topic: str, time: float, file: str = "") -> float:
+        """Take each file's messages in the order in which they were written."""
+        if file != self._file:
+            if abs(time - max(self._latest.values(), default=time)) > _SPLIT:
+                self._first = self._passed  # This file does not go on where the last one ended.
+            self._file, self._latest, self._in_order = file, {}, 0
         before = self._latest.get(topic, time)
         if time < before - _STEP and self._in_order >= _IN_ORDER:
             if self._passed == len(self.steps):
@@ -37,7 +43,7 @@ class SteadyClock:
             self._passed, self._latest = self._passed + 1, {}
         self._in_order = self._in_order + 1 if time >= before - _STEP else 0
         self._latest[topic] = time
-        return time + sum(self.steps[: self._passed])
+        return time + sum(self.steps[self._first : self._passed])
 
 
 def checked_poses(
@@ -50,7 +56,7 @@ def checked_poses(
     store, rows = PoseStore(settings), {s: settings.names.index(r) for s, r in robots.items()}
     counts, changes = Counter[str](), Counter[str]()
     doubts, paces = defaultdict[str, Counter[str]](Counter), defaultdict[str, list[float]](list)
-    bodies: dict[str, str] = {}
+    bodies, latest = dict[str, str](), dict[str, float]()
     marks: dict[str, tuple[float, float]] = {}
     for stream, time, pose in poses:
         yield stream, time, pose
@@ -63,6 +69,9 @@ def checked_poses(
                 f"{stream} mixes the poses of {other!r} and {pose.body_frame!r}; choose one with "
                 f"--set robots.{robots[stream]}.base_frame=FRAME"
             )
+        if time <= latest.get(stream, -math.inf):  # Files and their messages may be in any order.
+            continue
+        latest[stream] = time
         shared = to_shared_frame(pose, settings.robots[rows[stream]])
         counts[stream] += 1
         if doubt := store.doubt_about(rows[stream], shared, pose, time):

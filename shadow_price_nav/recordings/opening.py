@@ -38,7 +38,7 @@ def open_recording(
     if choices:
         raise InputError(f"{paths[0]} is a bag, which has no columns; leave --columns out")
     with TemporaryDirectory() as scratch:
-        bag = Bag(files, Path(scratch), stamps)
+        bag = Bag(sorted(files, key=_natural_sort_key), Path(scratch), stamps)
         bag.notes += [note for path in paths for note in _missing_file_notes(path)]
         yield bag
 

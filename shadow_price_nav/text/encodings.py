@@ -87,7 +87,9 @@ def _encoding(path: Path, *_version: int) -> str:
     if "\0" in (text.unicode_markup or "")[:1024].rstrip("\0"):
         raise InputError(f"{path} is not a text file; check that it is the right one")
     if not (encoding := text.original_encoding or "utf-8").startswith("utf"):
+        line = next(n for n, each in enumerate(data.splitlines(), 1) if not each.isascii())
         logging.getLogger(__name__).warning(
-            "%s is not UTF-8 and is read as %s; if names look wrong, save as UTF-8", path, encoding
+            "%s, line %d is not UTF-8 and is read as %s; if names look wrong, save as UTF-8",
+            *(path, line, encoding),
         )
     return encoding

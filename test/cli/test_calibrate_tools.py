@@ -190,3 +190,17 @@ def test_signals_that_were_heard_under_the_noise_floor_are_named():
     (note,) = answer("calibrate", RADIO / "heard_under_noise.csv")["notes"]
     assert "heard down to -92 dBm, far under that floor" in note
     assert "overstate" not in note
+
+
+def test_one_table_for_each_distance_is_one_measurement(tmp_path):
+    for metres in (2, 8, 32):
+        level = -40 - 30 * np.log10(metres)
+        (tmp_path / f"walk_{metres}m.csv").write_text(f"time,rssi\n0,{level - 1}\n1,{level + 1}\n")
+    assert channel_of(answer("calibrate", tmp_path)).exponent == pytest.approx(3, abs=0.01)
+    (tmp_path / "notes.csv").write_text("time,rssi\n0,-50\n")
+    assert "notes.csv has no single distance" in refusal("calibrate", tmp_path)
+
+
+def test_text_with_timestamps_is_known_for_iperf3s(beside):
+    lines = (RADIO / "iperf" / "20m.txt").read_text().splitlines(keepends=True)
+    assert beside("21m.txt", "".join(f"10:01:00 {line}" for line in lines))[0].startswith("35 Mbit")

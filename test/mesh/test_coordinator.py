@@ -297,3 +297,10 @@ def test_an_upload_to_a_robot_that_no_route_reaches_lowers_no_limit():
     before = mesh.coordinator.rates.budget
     mesh.run(25, 300, nodes=(0, 2), deaf=[{0, 1}, {1, 2}], waiting={SCOUT: 500}, is_losing=True)
     assert mesh.coordinator.rates.budget == before
+
+
+def test_a_queue_that_only_the_robots_own_radio_shows_lowers_the_budget():
+    mesh = Mesh()
+    mesh.changes = {1: {"delays": {SCOUT: 0.3}}}
+    mesh.run(8, 30, sent={BASE: 50})
+    assert (mesh.coordinator.delay, mesh.coordinator.rates.budget < 0.42) == (0.3, True)

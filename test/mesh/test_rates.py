@@ -177,3 +177,12 @@ def test_long_queues_lower_the_limits_of_streams_that_use_half_of_them():
 def test_a_queue_lowers_the_limits_only_if_it_lasts():
     steps = np.diff(limits_after([0, 0.2, 0, 0.2, 0.2, 0], share=1))
     assert np.sign(steps).tolist() == [1, 0, 1, 0, -1]
+
+
+def test_a_budget_that_a_bad_link_has_lowered_returns_with_another_route():
+    control, _ = settled(0.2, (99, 99))
+    assert control.budget < 0.3
+    direct = np.array([[-1, 1, 2], [0, -1, 2], [0, 1, -1]])
+    use = AirtimeUse(direct, np.full((3, 3), 1 / 30), np.ones((3, 3), dtype=bool))
+    control.share(use, control.limits * UPLOADS, np.ones((3, 3)), UPLOADS)
+    assert control.budget == RateControl(3).budget

@@ -3,8 +3,8 @@
 import pytest
 
 from shadow_price_nav.errors import ShadowPriceError
-from shadow_price_nav.radio.station_dump import parse_station_dump
-from shadow_price_nav.robot.wifi import read_signals
+from shadow_price_nav.radio.station_dump import parse_station_dump, refused_stations, upload_queues
+from shadow_price_nav.robot.wifi import queue_delay, read_signals
 
 OTHERS = ["beacon signal avg:\t-11 dBm", "last ack signal:-12 dBm", "avg ack signal:\t-13 dBm"]
 
@@ -43,3 +43,27 @@ def test_a_failure_of_iw_is_not_taken_for_silence(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(ShadowPriceError, match="command failed: dev wlan7 station dump"):
         read_signals("wlan7")
+
+
+def verbose(waiting, dropped, sent, authorized="yes"):
+    return (
+        f"Station 02:00:00:00:01:00 (on wlan0)\n\tsignal:  \t-50 dBm\n\tauthorized:\t{authorized}\n"
+        "\tTXQs:\n\t\tTID\tqsz-byt\tqsz-pkt\tflows\tdrops\tmarks\toverlmt\thashcol\ttx-bytes"
+        f"\ttx-packets\n\t\t0\t9\t{waiting}\t5\t{dropped}\t0\t0\t0\t99\t\t{sent}\n"
+        "\t\t1\t9\t500\t5\t0\t0\t0\t0\t99\t\t7\n"
+    )
+
+
+def test_a_neighbour_that_was_refused_counts_for_nothing():
+    assert parse_station_dump(verbose(0, 0, 0)) == {"02:00:00:00:01:00": -50}
+    assert parse_station_dump(verbose(0, 0, 0, "no")) == {}
+    assert refused_stations(verbose(0, 0, 0, "no")) == ["02:00:00:00:01:00"]
+
+
+@pytest.mark.parametrize(
+    ("now", "delay"),
+    [((0, 5, 3000), 0), ((20, 5, 3000), 0.02), ((20, 105, 3000), 0.12), ((2, 0, 0), 0.02)],
+)
+def test_the_uploads_delay_counts_what_waits_and_what_was_dropped(now, delay):
+    counts = (upload_queues(verbose(*each)) for each in ((0, 5, 1000), now))
+    assert queue_delay(*counts, 2.0) == pytest.approx(delay)

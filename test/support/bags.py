@@ -21,7 +21,7 @@ def poses(topic, track, start=0.0, end=4.0, rate=20, **details):
     """(time, topic, position, details) entries. `track` is a point, or a function of time.
 
     Details: `kind` (a pose_type), `frame`, `stamp` (a function of the receive time), a fix's
-    `status`, a transform's `child` and `yaw`, and `data`, bytes to write instead. Of the kind
+    `status`, the `child` frame, `yaw`, and `data`, bytes to write instead. Of the kind
     `text`, the track is the text.
     """
     times = [start + n / rate for n in range(round((end - start) * rate) + 1)]
@@ -62,7 +62,7 @@ def serialised(time, point, details, ros1=False):
     twist = make("geometry_msgs/TwistWithCovariance", still, np.zeros(36))
     status = make("sensor_msgs/NavSatStatus", details.get("status", 0), 1)
     fields = {
-        "odometry": (header, "base_link", vague, twist),
+        "odometry": (header, details.get("child", "base_link"), vague, twist),
         "pose": (header, pose),
         "pose_with_covariance": (header, vague),
         "nav_sat_fix": (header, status, x, y, z, np.zeros(9), 0),

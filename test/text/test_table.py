@@ -53,6 +53,8 @@ SAVED = {
     "units": "name,X (km),y_cm\nMüller,1,-250\nb c,0.000125,400\n",
     "units row": "name,x,y\n,[km],m\nMüller,1,-2.5\nb c,0.000125,4\n",
     "units in cells": "name,x,y\nMüller,1 km,-2.5m\nb c,125 mm,4\n",
+    "points shown by another column": "at;name;x;y\n1.5;Müller;1000;-2.500\n2;b c;125 mm;4\n",
+    "rows without the last columns": '# name x y cxx cyy\nMüller 1000 -2.5\n"b c" 0.125 4\n',
     "pasted": f"```csv\n{CLEAN}```\n",
 }
 
@@ -84,6 +86,7 @@ def test_a_code_page_is_read_and_the_guess_is_named(tmp_path, caplog):
         ("name,x,X,y\na,1,2,3\n", "line 1: several columns may be the x"),
         ("name,x (deg),y\na,1,2\n", "line 1: x is in 'deg'"),
         ("a,1,2\n", "line 1: no header"),
+        ("serial no name x y note\n1 a 2 3 4\n", "5 cells stand under 6 headings"),
         ("\n# nothing\n", "holds no rows"),
         (b"PK\x03\x04....", "save the sheet as CSV"),
         (bytes(range(256)), "not a text file"),

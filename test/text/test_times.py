@@ -18,6 +18,10 @@ NOON = datetime(2024, 2, 1, 12, tzinfo=timezone.utc).timestamp()
         ("2024-02-01 12:00:00", "dmy", 0),
         ("2/1/2024 12:30:00 PM", "mdy", 0.5),
         ("2/1/2024 12:30:00 AM", "mdy", -11.5),
+        ("01 Feb 2024 12:00:00", "", 0),
+        ("Thu, February 1, 2024 1:00:00.0 PM GMT+0100", "", 0),
+        ("2024/02/01/12:00:00", "", 0),
+        ("2024-02-01_12:00:00,0 UTC", "", 0),
     ],
 )
 def test_zones_date_orders_and_the_12_hour_clock(text, order, hours_after_noon):
@@ -26,7 +30,11 @@ def test_zones_date_orders_and_the_12_hour_clock(text, order, hours_after_noon):
 
 @pytest.mark.parametrize(
     ("text", "order", "cause"),
-    [("01/13/2024 12:00:00", "dmy", "month"), ("2024-02-01 12:00:00 CET", "", "give seconds")],
+    [
+        ("01/02/2024 12:00:00", "", "may come first"),
+        ("01/13/2024 12:00:00", "dmy", "month"),
+        ("2024-02-01 12:00:00 CET", "", "give seconds"),
+    ],
 )
 def test_a_wrong_order_or_a_named_zone_is_not_guessed(text, order, cause):
     with pytest.raises(InputError, match=cause):

@@ -113,8 +113,8 @@ def read_measurements(
 ) -> Measurements:
     """Return the throughput if the tables have it, else the signal. With `wifi` both, in Mbit/s.
 
-    Given where the `other_radio` stands, the distances come from the tables' positions. One of
-    several tables may have its distance in its name. Blank rows and a few impossible ones are left
+    Given where the `other_radio` stands, the distances come from the tables' positions. Each of
+    several tables has its distance in its name. Blank rows and a few impossible ones are left
     out, with a note. Raises InputError.
     """
     rate = replace(_THROUGHPUT, units=BIT_RATES) if wifi else _THROUGHPUT
@@ -124,9 +124,9 @@ def read_measurements(
         "throughput|rssi|snr",
     )
     pairs, notes, usage = defaultdict[str, list[tuple[float, float]]](list), list[str](), {}
-    for path in paths:
+    for path, named in zip(paths, _distances_in_names(paths), strict=True):
         table = Table(path, columns, MAX_BYTES, choices, usual=usual)
-        ruler = _Ruler(table, other_radio, len(paths) > 1)
+        ruler = _Ruler(table, other_radio, named)
         main, *more = _measured_headings(table, rate, wifi)
         pairs[main.column.name] += _pairs(table, ruler, main, notes)
         used = [*ruler.headings, main]
@@ -192,17 +192,25 @@ def distance_in_name(path: Path) -> float:
     raise InputError(f"{path} has no single distance in its name; name it like 20m{path.suffix}")
 
 
+def _distances_in_names(paths: Sequence[Path]) -> list[float]:
+    """Return the metres of each of several tables, or NaN for a single one. Raises InputError."""
+    try:
+        return [*map(distance_in_name, paths)] if len(paths) > 1 else [math.nan]
+    except InputError as error:
+        raise InputError(f"tables are fitted one at a time, or one a distance: {error}") from None
+
+
 class _Ruler:
     """Gives each row's metres from the other radio. Raises InputError if no columns show them."""
 
-    def __init__(self, table: Table, other_radio: Sequence[float], is_one_of_many: bool) -> None:
-        self._other, self._named = tuple(other_radio), math.nan
+    def __init__(self, table: Table, other_radio: Sequence[float], named: float) -> None:
+        self._other, self._named = tuple(other_radio), named
         pairs = ("x", "y"), ("latitude", "longitude")
         pair = next((p for p in pairs if table.chosen & set(p)), None)
         pair = pair or next((p for p in pairs if all(map(table.fitting, p))), None)
         names = [*(pair or pairs[0]), "z"][: len(self._other)] if self._other else ["distance"]
-        if is_one_of_many and not self._other and not table.fitting("distance"):
-            names, self._named = [], distance_in_name(table.path)
+        if not (math.isnan(named) or self._other or table.fitting("distance")):
+            names = []
         elif pair and not self._other and not table.fitting("distance"):
             raise table.error(
                 "no column distance, but there are positions; say where the other radio stands "

@@ -4,7 +4,6 @@ import os
 import re
 from argparse import Namespace
 from collections.abc import Iterator
-from pathlib import Path
 
 from shadow_price_nav.errors import ShadowPriceError, listed
 from shadow_price_nav.robot.checks.files import FOLDER, text_of
@@ -47,5 +46,5 @@ def _fast_dds(flags: Namespace) -> Iterator[str]:
     known = re.findall(r"\d+(?:\.\d+){3}", named)
     if lacking := [str(peer) for peer in flags.peers if str(peer) not in known]:
         yield f"{name} does not list {listed(lacking)}, so it is found only as a neighbour; {_FIX}"
-    if Path("/.dockerenv").exists() and "\nshm /dev/shm " in text_of("/proc/mounts"):
+    if "\nshm /dev/shm " in text_of("/proc/mounts"):  # Docker gives that name to a private one.
         yield "this container has its own shared memory, so topics stay empty; add --ipc host"

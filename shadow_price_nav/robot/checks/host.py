@@ -37,14 +37,19 @@ def address(flags: Namespace) -> Iterator[str]:
 
 def kernel(flags: Namespace) -> Iterator[str]:
     """Check the kernel's build options. Trying them out would change routes and queues."""
-    options = text_of(path := f"/boot/config-{os.uname().release}")
-    with suppress(OSError):
-        options = gzip.decompress(Path("/proc/config.gz").read_bytes()).decode()
-    if not options:
-        raise ShadowPriceError(f"{path} and /proc/config.gz are missing; run sudo modprobe configs")
+    options = kernel_options()
     for option, use in _OPTIONS.items():
         if not re.search(rf"(?m)^{option}=[ym]", options):
             yield f"it lacks {option}, so the planner's {use} are not applied; build it with that"
+
+
+def kernel_options() -> str:
+    """Return the running kernel's configuration. Raises ShadowPriceError if it is not at hand."""
+    with suppress(OSError):
+        return gzip.decompress(Path("/proc/config.gz").read_bytes()).decode()
+    if not (options := text_of(path := f"/boot/config-{os.uname().release}")):
+        raise ShadowPriceError(f"{path} and /proc/config.gz are missing; run sudo modprobe configs")
+    return options
 
 
 def forwarding(flags: Namespace) -> Iterator[str]:
