@@ -68,7 +68,7 @@ class DevelopAndCompile(develop):
 
 setup(
     name=PACKAGE,
-    version="0.3.0",
+    version="0.4.0",
     description="Steers relay robots by shadow prices to keep a team's radio network fast",
     license="Apache-2.0",
     python_requires=">=3.10",

@@ -15,7 +15,8 @@ _IN_ORDER = 10  # messages that must have come in order before, unlike those of 
 _SPLIT = 5.0  # seconds between two parts of one recording
 _FEW = 5  # poses
 _WINDOW, _PACE = 2.0, 1.1  # seconds over which clocks are compared, and the ratio that is noted
-_REFUSED = 0.05  # the share of doubtful poses that is noted
+_DOUBTFUL = 0.08  # the share of such poses that is noted
+_LEAP, _TO_AND_FRO = 0.5, "its poses leap between two tracks"  # metres
 
 
 class SteadyClock:
@@ -57,6 +58,7 @@ def checked_poses(
     counts, changes = Counter[str](), Counter[str]()
     doubts, paces = defaultdict[str, Counter[str]](Counter), defaultdict[str, list[float]](list)
     bodies, latest = dict[str, str](), dict[str, float]()
+    recent = defaultdict[str, list[Pose]](list)
     marks: dict[str, tuple[float, float]] = {}
     for stream, time, pose in poses:
         yield stream, time, pose
@@ -74,17 +76,19 @@ def checked_poses(
         latest[stream] = time
         shared = to_shared_frame(pose, settings.robots[rows[stream]])
         counts[stream] += 1
-        if doubt := store.doubt_about(rows[stream], shared, pose, time):
+        doubt = store.doubt_about(rows[stream], shared, pose, time)
+        if doubt := _TO_AND_FRO if _leaps_back(pose, recent[stream]) else doubt:
             doubts[stream][doubt.partition(";")[0]] += 1
+        recent[stream] = [*recent[stream][-3:], pose]
         then, stamp = marks.setdefault(stream, (time, pose.stamp))
         if time > then + _WINDOW:
             marks[stream] = time, pose.stamp
             paces[stream] += [(pose.stamp - stamp) / (time - then)] if pose.stamp > stamp else []
     for stream, own in doubts.items():
         [(doubt, count)] = own.most_common(1)
-        if count > max(_FEW, _REFUSED * counts[stream]):
+        if count > max(_FEW, _DOUBTFUL * counts[stream]):
             notes.append(
-                f"the live planner would refuse {count / counts[stream]:.0%} of {stream}, as "
+                f"{count / counts[stream]:.0%} of {stream} cannot be trusted, as "
                 f"{doubt}; check its source, and that only one node publishes there"
             )
     usual = [statistics.median(own) for own in paces.values() if len(own) > 1]
@@ -93,3 +97,9 @@ def checked_poses(
             f"the stamps run {pace:.2g} times as fast as the recorder's clock, as in a simulation "
             "or a replay; for the robots' own times and speeds, give --stamps"
         )
+
+
+def _leaps_back(pose: Pose, recent: list[Pose]) -> bool:
+    """Whether a pose lies far from the last one, and next to an earlier one."""
+    steps = [math.hypot(pose.x - each.x, pose.y - each.y) for each in recent]
+    return bool(steps) and steps[-1] > max(_LEAP, 10 * min(steps))

@@ -51,6 +51,13 @@ def assert_places_a_relay(setup, folder):
     assert utility == pytest.approx(MIDWAY, rel=0.005)
 
 
+def assert_writes_and_checks_a_mesh(setup, folder):
+    fleet = ROOT / "test" / "mesh" / "vm" / "fleet.yaml"
+    sh(f"{setup}; shadow-price-nav mesh '{fleet}' --country DE --channel 6", folder)
+    assert len(list((folder / "mesh" / "scout").rglob("*.service"))) == 3
+    assert "--peer" in sh(f"{setup}; mesh_check --help", folder)
+
+
 def assert_demo_runs(setup, folder, words):
     assert words in sh(f"{setup}; {DEMO}", folder)
     assert "<script" in (folder / "results/demo/report.html").read_text("utf-8")
@@ -85,6 +92,7 @@ def test_pip_without_ros_and_then_with_it(kind, source, built, tmp_path):
     sh(f"{setup}; pip install '{PACKAGE} @ {url}'", tmp_path)
     assert all((tmp_path / "venv/share" / PACKAGE / name).is_file() for name in SHARED)
     assert_places_a_relay(setup, tmp_path)
+    assert_writes_and_checks_a_mesh(setup, tmp_path)
     assert_demo_runs(setup, tmp_path, "in one process instead")
     for node in NODES:
         (line,) = sh(f"{setup}; {node}", tmp_path, status=2).splitlines()

@@ -12,7 +12,7 @@ import pytest
 
 import shadow_price_nav as spn
 from shadow_price_nav.cli.main import build_parser
-from shadow_price_nav.robot.settings import ONBOARD_PARAMETERS
+from shadow_price_nav.robot.settings import NETWORK_PARAMETERS, ONBOARD_PARAMETERS
 from shadow_price_nav.ros.launching import processes
 from shadow_price_nav.ros.launching.onboard import ONBOARD
 from shadow_price_nav.settings.parameters import PARAMETERS
@@ -81,6 +81,11 @@ def test_a_parameter_keeps_its_kind_default_and_reach(name, released):
 @each_released("onboard_parameters")
 def test_an_onboard_parameter_does_too(name, released):
     assert_keeps(ONBOARD_PARAMETERS[name], *released)
+
+
+@each_released("network_parameters")
+def test_a_parameter_of_network_node_does_too(name, released):
+    assert_keeps(NETWORK_PARAMETERS[name], *released)
 
 
 def assert_keeps(now, kind, default, scope, live, choices):

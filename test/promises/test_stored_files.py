@@ -7,11 +7,13 @@ from pathlib import Path
 import pytest
 from support.commands import answer
 
-FIRST, SECOND = (Path(__file__).parent / name for name in ("033be88", "3b5fb12"))
+from shadow_price_nav.protocol import NetworkPlan, NetworkState, decode, encode
+
+FIRST, SECOND, THIRD = (Path(__file__).parent / name for name in ("033be88", "3b5fb12", "3ffbc39"))
 MAY_IMPROVE = {"solves", "files", "notes", "relays", "bottlenecks", "d0_error"}
 
 
-@pytest.fixture(params=[FIRST, SECOND], ids=lambda folder: folder.name)
+@pytest.fixture(params=[FIRST, SECOND, THIRD], ids=lambda folder: folder.name)
 def release(request, monkeypatch):
     """The folder of a release, which is the working folder during the test."""
     monkeypatch.chdir(request.param)
@@ -49,7 +51,7 @@ def test_a_bag_and_its_parameters(release):
 
 
 def test_a_fleet(release):
-    radio = {FIRST: ("--d0", 1000), SECOND: ("--model", "wifi")}[release]
+    radio = ("--d0", 1000) if release == FIRST else ("--model", "wifi")
     now, then = answer("place", "placement.csv", *radio), stored("place.json")
     assert_holds(now, then)
 
@@ -57,7 +59,8 @@ def test_a_fleet(release):
 def test_measurements_and_the_channel_fitted_to_them(release):
     assert_holds(answer("calibrate", "iperf.csv"), stored("calibrate.json"))
     used = answer("mobility", "--params", "channel.yaml", "--duration", 0.2, "--compare")
-    assert used["channel"]["d0"] == pytest.approx({FIRST: 30.43, SECOND: 87.33}[release], abs=0.005)
+    d0 = {FIRST: 30.43, SECOND: 87.33, THIRD: 85.04}[release]
+    assert used["channel"]["d0"] == pytest.approx(d0, abs=0.005)
 
 
 def test_fits_of_wifi_and_of_signals(monkeypatch):
@@ -90,3 +93,16 @@ def test_results_keep_their_keys_and_columns(release, tmp_path):
     for name in ("samples.csv", "robots.csv"):
         released = headings(release / name)
         assert headings(tmp_path / name)[: len(released)] == released
+
+
+def test_the_third_releases_wifi_fit_and_mesh_parameters(monkeypatch, tmp_path):
+    monkeypatch.chdir(THIRD)
+    assert_holds(answer("calibrate", "iperf.csv", "--model", "wifi"), stored("calibrate_wifi.json"))
+    made = answer("mesh", "mesh.yaml", "--country", "DE", "--channel", 6, "--out", tmp_path)
+    assert (len(made["files"]), made["notes"]) == (3, [])
+
+
+@pytest.mark.parametrize(("kind", "name"), [(NetworkPlan, "plan"), (NetworkState, "state")])
+def test_the_meshs_messages_are_read_whole_and_written_alike(kind, name):
+    text = (THIRD / f"{name}.json").read_text().strip()
+    assert encode(decode(kind, text)) == text

@@ -38,6 +38,18 @@ def test_learning_and_the_onboard_node_keep_their_topics(bench):
     assert bench.until(lambda: released.items() <= graph(bench.node).items())
 
 
+def test_the_planner_keeps_the_meshs_topics(bench):
+    fleet = {"task_robots": ["a", "b"], "relay_robots": ["r"], "v_max": 1, "channel.model": "wifi"}
+    addresses = {f"robots.{name}.address": f"192.0.2.{n}" for n, name in enumerate("abr", 1)}
+    bench.start("planner_node", fleet | addresses)
+    released = {
+        "/r/network/plan": "std_msgs/msg/String",
+        "/r/network/state": "std_msgs/msg/String",
+        "/r/network/pose": "geometry_msgs/msg/TransformStamped",
+    }
+    assert bench.until(lambda: released.items() <= graph(bench.node).items())
+
+
 def graph(node):
     found = node.get_topic_names_and_types() + node.get_service_names_and_types()
     return {name: kinds[0] for name, kinds in found}

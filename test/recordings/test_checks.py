@@ -77,10 +77,10 @@ def test_a_base_frame_that_the_topic_lacks_leaves_its_poses(tmp_path, clean):
 @pytest.mark.parametrize(
     ("more", "cause"),
     [
-        (poses("/r/odom", (3, 4), 0.01, 4, rate=17), "leap about"),
+        (poses("/r/odom", (3, 4), 0.01, 4, rate=17), "between two tracks"),
         (poses("/r/odom", (10, 0), 4.05, 8, stamp=lambda _: EPOCH + 4), "frozen"),
     ],
 )
-def test_poses_that_the_live_planner_would_refuse_are_named(tmp_path, more, cause):
+def test_poses_that_cannot_be_trusted_are_named(tmp_path, more, cause):
     notes = recorded(write_bag(tmp_path / "b", line_fleet() + more), *LINE_FLEET)["notes"]
-    assert any("would refuse" in note and cause in note for note in notes)
+    assert any("cannot be trusted" in note and cause in note for note in notes)
