@@ -1,4 +1,4 @@
-"""Time the solver for shared airtime beside that for independent links, and beside HiGHS.
+"""Time the solver for shared airtime beside HiGHS.
 
     python -m benchmarks.airtime
 
@@ -16,7 +16,6 @@ from benchmarks.program import highs_model, optimum
 TASKS, FLEETS = 30, 5
 PAPER = spn.link_model(spn.ExponentialChannel(D0))
 MODELS = {
-    "independent": (PAPER, "weighted_min"),
     "shared, exponential": (spn.link_model(PAPER.channel, "shared"), "max_min"),
     "shared, wifi": (spn.link_model(spn.WifiChannel()), "max_min"),
 }

@@ -1,4 +1,4 @@
-"""Time a whole `Tracker.step`, in units of HiGHS's time for one solve at 30 task robots.
+"""Time a whole `Tracker.step`, in ms and over HiGHS's time for one solve at 30 task robots.
 
     python -m benchmarks.steps
 
@@ -59,7 +59,8 @@ def main():
         for model in arguments.models:
             values = fleet_names(count, count // 2) | MODELS[model]
             times = (list(step_times(values | {"access_point": name})) for name in ("task_0", ""))
-            cells.append(" / ".join(f"{np.percentile(each, 90) / seconds:.3f}" for each in times))
+            slow = (np.percentile(each, 90) for each in times)
+            cells.append(" / ".join(f"{1000 * each:.0f} ({each / seconds:.2g})" for each in slow))
         print(f"| {count} | " + " | ".join(cells) + " |", flush=True)
 
 

@@ -66,7 +66,7 @@ def measure(count):
 
 def main():
     print("| Robots | Plans and states, kB/s | airtime_overhead | One update, ms | Routed |")
-    for count in map(int, sys.argv[1:] or (10, 30, 100, 300)):
+    for count in map(int, sys.argv[1:] or (10, 30, 50, 100, 300)):
         print("| {} | {:.0f} | {:.1%} | {:.0f} | {:.0%} |".format(count, *measure(count)))
 
 

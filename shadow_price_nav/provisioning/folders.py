@@ -75,6 +75,7 @@ def _values(mesh: Mesh, computer: Computer) -> dict[str, object]:
         **asdict(computer),
         "ssid": f"robots-{digest[:4].hex()}",
         "security": "\n".join(f"\t{line}" for line in security.splitlines()),
+        "ap_scan": 2 if mesh.mode == "ibss" else 1,  # Only with 2 is the fixed cell used.
         "frequency": FREQUENCIES[mesh.channel],
         "prefix": mesh.subnet.prefixlen,
         "escaped_interface": escaped,

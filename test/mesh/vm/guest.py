@@ -90,7 +90,17 @@ class Robot:
     def command(self, script):
         """Return the words that run a script in a shell which has read ros.env."""
         script = f"set -a; HOME=/dev/shm; source /etc/robot-mesh/ros.env; {script}"
-        return ["nsenter", "--all", "--target", self._init, "bash", "-c", script]
+        return [
+            "nsenter",
+            "--all",
+            "--root",
+            "--wdns=/",
+            "--target",
+            self._init,
+            "bash",
+            "-c",
+            script,
+        ]
 
     def sh(self, script):
         return subprocess.run(self.command(script), text=True, capture_output=True).stdout
@@ -126,10 +136,10 @@ def fleet(request, tmp_path_factory):
         Robot(host, f"{request.param}-right/{name}", tmp_path_factory.mktemp(name), name == "scout")
         for host, name in enumerate(("base", "scout", "relay"))
     ]
-    wait_for(lambda: robots[1].reaches(BASE), robots[1].log)
-    yield request.param, *robots
     for robot in robots:
-        robot.switch_off()
+        request.addfinalizer(robot.switch_off)
+    wait_for(lambda: robots[1].reaches(BASE), robots[1].log)
+    return request.param, *robots
 
 
 def test_the_right_key_joins_at_boot_and_again_after_a_power_cut(fleet):
