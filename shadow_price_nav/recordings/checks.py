@@ -11,12 +11,12 @@ from shadow_price_nav.poses.store import PoseStore
 from shadow_price_nav.settings.settings import Settings
 
 _STEP = 0.5  # seconds by which a time must fall, for a clock that was set back
-_IN_ORDER = 10  # messages that must have come in order before, unlike those of a shuffled file
+_IN_ORDER = 10  # messages of a topic that must have come in order, unlike in a shuffled file
 _SPLIT = 5.0  # seconds between two parts of one recording
 _FEW = 5  # poses
 _WINDOW, _PACE = 2.0, 1.1  # seconds over which clocks are compared, and the ratio that is noted
 _DOUBTFUL = 0.08  # the share of such poses that is noted
-_LEAP, _TO_AND_FRO = 0.5, "its poses leap between two tracks"  # metres
+_LEAP = 0.5  # metres
 
 
 class SteadyClock:
@@ -29,20 +29,20 @@ class SteadyClock:
     def __init__(self, steps: list[float]) -> None:
         self.steps, self._passed = steps, 0
         self._latest: dict[str, float] = {}
-        self._in_order, self._first, self._file = 0, 0, ""
+        self._in_order, self._first, self._file = Counter[str](), 0, ""
 
     def __call__(self, topic: str, time: float, file: str = "") -> float:
         """Take each file's messages in the order in which they were written."""
         if file != self._file:
             if abs(time - max(self._latest.values(), default=time)) > _SPLIT:
                 self._first = self._passed  # This file does not go on where the last one ended.
-            self._file, self._latest, self._in_order = file, {}, 0
+            self._file, self._latest = file, {}
         before = self._latest.get(topic, time)
-        if time < before - _STEP and self._in_order >= _IN_ORDER:
+        if time < before - _STEP and self._in_order[topic] >= _IN_ORDER:
             if self._passed == len(self.steps):
                 self.steps.append(max(self._latest.values()) - time)
             self._passed, self._latest = self._passed + 1, {}
-        self._in_order = self._in_order + 1 if time >= before - _STEP else 0
+        self._in_order[topic] = self._in_order[topic] + 1 if time >= before - _STEP else 0
         self._latest[topic] = time
         return time + sum(self.steps[self._first : self._passed])
 
@@ -77,7 +77,9 @@ def checked_poses(
         shared = to_shared_frame(pose, settings.robots[rows[stream]])
         counts[stream] += 1
         doubt = store.doubt_about(rows[stream], shared, pose, time)
-        if doubt := _TO_AND_FRO if _leaps_back(pose, recent[stream]) else doubt:
+        if _leaps_back(pose, recent[stream]):
+            doubts[stream]["its poses leap between two tracks"] += 1
+        elif doubt:
             doubts[stream][doubt.partition(";")[0]] += 1
         recent[stream] = [*recent[stream][-3:], pose]
         then, stamp = marks.setdefault(stream, (time, pose.stamp))

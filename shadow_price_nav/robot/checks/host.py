@@ -87,10 +87,10 @@ def peers(flags: Namespace) -> Iterator[str]:
     with ThreadPoolExecutor(32) as pool:
         answers = dict(zip(addresses, pool.map(_answers, addresses), strict=True))
     if silent := [address for address in addresses if not answers[address]]:
-        others = listed([address for address in addresses if answers[address]]) or "none"
+        others = listed([address for address in addresses if answers[address]])
         yield (
-            f"no answer comes from {listed(silent, 30)}, and one from {others}; bring the robots "
-            "near each other, and run this check on them and on those in between"
+            f"no answer comes from {listed(silent, 30)}{f', but from {others}' * bool(others)}; "
+            "bring the robots nearer, and run this check on them and on those in between"
         )
 
 

@@ -136,10 +136,12 @@ def fleet(request, tmp_path_factory):
         Robot(host, f"{request.param}-right/{name}", tmp_path_factory.mktemp(name), name == "scout")
         for host, name in enumerate(("base", "scout", "relay"))
     ]
-    for robot in robots:
-        request.addfinalizer(robot.switch_off)
-    wait_for(lambda: robots[1].reaches(BASE), robots[1].log)
-    return request.param, *robots
+    try:
+        wait_for(lambda: robots[1].reaches(BASE), robots[1].log)
+        yield request.param, *robots
+    finally:
+        for robot in robots:
+            robot.switch_off()
 
 
 def test_the_right_key_joins_at_boot_and_again_after_a_power_cut(fleet):
@@ -224,7 +226,7 @@ def test_a_planned_route_and_a_limit_take_effect(fleet):
     wait_for(lambda: "htb" not in scout.sh("tc qdisc"))
     assert "ttl=64" in base.sh(f"ping -c 3 {SCOUT}")
     print(f"{limited:.2f} Mbit/s under the limit, and {(free := upload()):.2f} without")
-    assert 0.3 < limited < 0.6 < free / 2
+    assert 0.3 < limited < 0.6 < free / 2, scout.log()
 
 
 QUEUE = f"""
@@ -260,6 +262,7 @@ def test_each_fault_of_the_radio_is_named(fleet):
     assert "other users can read the key" in said_after(f"chmod 644 {key}")
     assert "has joined no mesh" in said_after(f"chmod 600 {key}; systemctl stop robot-mesh")
     said = said_after("iw reg set 00")
+    relay.sh("iw reg set DE")  # The robots share one kernel, which would soon end the others' mesh.
     assert "the country is not set" in said
     assert "may not start a network on channel 36" in said
     switch = "tee /sys/class/net/wlan0/phy80211/rfkill*/soft <<<"
