@@ -234,10 +234,10 @@ import socket, subprocess, time
 from shadow_price_nav.robot.wifi import RadioQueue
 queue, out = RadioQueue("wlan0"), socket.socket(type=socket.SOCK_DGRAM)
 print(queue.delay())
-scan = subprocess.Popen("iw dev wlan0 offchannel 2412 4000".split())
-time.sleep(1)
+subprocess.run("ping -c 1 {RELAY} >&2; iw dev wlan0 roc start 2412 5000", shell=True, check=True)
+time.sleep(0.5)
 for _ in range(60):
-    out.sendto(bytes(1000), ("{RELAY}", 9))
+    out.sendto(bytes(100), socket.MSG_DONTWAIT, ("{RELAY}", 9))
 print(queue.delay())
 """
 

@@ -59,7 +59,7 @@ for n in 0 1 2 3; do
 done
 cd /run/job && mount -t tmpfs none /tmp
 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $python -B -m pytest --noconftest -p no:cacheprovider \\
-  --tb=short --color=no -v $here/guest.py ${*:2} && echo "The guest's tests have passed."
+  --tb=short --color=no $here/guest.py $(printf '%q ' "${@:2}" -v) && echo "The guest's tests have passed."
 SECOND
 (cd initrd && find . | cpio --create --format newc --quiet) >initrd.cpio
 timeout 2400 qemu-system-x86_64 -accel tcg -cpu max -smp 2 -m 3G -nic none -display none -serial stdio \
