@@ -75,7 +75,7 @@ class Figures:
     def worst(self):
         """The least that a robot's streams got on average, over the promise."""
         robots = [self.goodputs[self.sources == source].mean() for source in set(self.sources)]
-        return min(robots) / self.promise
+        return min(robots) / self.promise if self.promise else 0.0
 
     def __str__(self):
         return (

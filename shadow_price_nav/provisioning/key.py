@@ -19,6 +19,7 @@ def kept_key(folder: Path) -> str:
             f"{path} holds no key of 20 to 63 letters and digits; restore it, or delete it to get "
             "a new key for all robots"
         )
-    write_file(folder / ".gitignore", "*\n")
+    if not (folder / ".gitignore").exists():
+        write_file(folder / ".gitignore", f"{KEY_FILE}\nwpa_supplicant.conf\n")
     write_file(path, f"{key}\n", is_secret=True)
     return key

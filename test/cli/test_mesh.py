@@ -52,6 +52,14 @@ def test_the_key_is_random_secret_and_kept(fleet):
     assert Path("other/mesh.key").read_text().strip() != key
 
 
+def test_git_is_told_to_leave_the_key_out_and_a_users_own_list_stays(fleet):
+    Path(".gitignore").write_text("build\n")
+    answer(*fleet(), "--out", ".")
+    answer(*fleet())
+    assert Path(".gitignore").read_text() == "build\n"
+    assert Path("mesh/.gitignore").read_text().split() == ["mesh.key", "wpa_supplicant.conf"]
+
+
 def test_a_spoilt_key_is_refused_and_left(fleet):
     answer(*fleet())
     Path("mesh/mesh.key").write_text('short"\n')
