@@ -1,1 +1,1 @@
-"""Keep robots in contact with the planner's host, and search for lost ones. Start at routes.py."""
+"""Keep robots in contact with the planner's host. Start at routes.py."""

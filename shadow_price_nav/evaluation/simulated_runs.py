@@ -98,7 +98,7 @@ def _starts(settings: Settings, tasks: Floats, recorded: Floats, from_base: bool
         workspace = workspace.among(np.arange(len(recorded), len(settings.relays)))
         return np.vstack([recorded, workspace.leaving_from(added).allowed(fleet, added)])
     points = relay_starts(settings, tasks)
-    taken = assign(distances(recorded, points))[1]
+    taken = assign(distances(recorded, points))
     return np.vstack([recorded, np.delete(points, taken, axis=0)])
 
 

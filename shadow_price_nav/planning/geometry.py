@@ -70,7 +70,7 @@ def involved(tasks: Floats, demand: Demand) -> Floats:
 
 def matched(relays: Floats, positions: Floats) -> Floats:
     """Return the positions in the order in which relays on an open floor should take them."""
-    return np.asarray(positions[assign(distances(relays, positions))[1]])
+    return np.asarray(positions[assign(distances(relays, positions))])
 
 
 def strays_recalled(tasks: Floats, relays: Floats, d0: float) -> Floats:

@@ -1,4 +1,4 @@
-"""The method "bundle" among obstacles, for links that each have their own airtime.
+"""The method "bundle" among obstacles or in a search, for links that each have their own airtime.
 
 The candidate search judges by airtime, which is then only a stand-in. So it gets half of the
 solves, and the bundle's ascent on link prices refines its answer.

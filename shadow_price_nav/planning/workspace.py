@@ -163,7 +163,7 @@ class Workspace:
 
     def assigned(self, relays: Floats, positions: Floats) -> Floats:
         """Return where each relay goes if they share out these R positions so as to drive least."""
-        order = assign(self._driving_lengths(relays, positions))[1]
+        order = assign(self._driving_lengths(relays, positions))
         return np.where(self.movable(relays) > 0, positions[order], relays)
 
     def exchanged(
@@ -180,7 +180,7 @@ class Workspace:
         is_alike &= (radii[:, None] == radii) & (np.abs(gains[:, None] - gains) < _SAME_GAIN)
         seconds = self._driving_lengths(goals, relays).T / np.maximum(speeds, 1e-9).reshape(-1, 1)
         seconds[np.diag_indices_from(seconds)] *= _LOYALTY
-        order = assign(np.where(is_alike, seconds, np.inf))[1]
+        order = assign(np.where(is_alike, seconds, np.inf))
         return np.where(movable & is_alike[np.arange(len(order)), order].all(), goals[order], goals)
 
     def recalled(self, tasks: Floats, relays: Floats) -> Floats:

@@ -285,7 +285,8 @@ class PathLossLinks(LinkModel):
         return super().gains_between(first, second) if len(self.offsets) else 0.0
 
     def among(self, members: Indices) -> LinkModel:
-        return replace(self, offsets=self.gains(members)) if len(self.offsets) else self
+        is_same = not len(self.offsets) or np.array_equal(members, np.arange(len(self.offsets)))
+        return self if is_same else replace(self, offsets=self.gains(members))
 
     def margins(self, first: Floats, second: Floats, gains: Floats | float = 0.0) -> Floats:
         """Count a link as safe if it works with a tenth of the range, or its spread, to spare."""

@@ -38,8 +38,9 @@ class SteadyClock:
                 self._first = self._passed  # This file does not go on where the last one ended.
             self._file, self._latest = file, {}
         before = self._latest.get(topic, time)
-        if time < before - _STEP and self._in_order[topic] >= _IN_ORDER:
-            if self._passed == len(self.steps):
+        is_known = self._passed < len(self.steps)
+        if time < before - _STEP and (is_known or self._in_order[topic] >= _IN_ORDER):
+            if not is_known:
                 self.steps.append(max(self._latest.values()) - time)
             self._passed, self._latest = self._passed + 1, {}
         self._in_order[topic] = self._in_order[topic] + 1 if time >= before - _STEP else 0

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes: the only layer that imports rclpy."""
+"""The planner's and the simulation's ROS 2 nodes, and the entry point of every node."""

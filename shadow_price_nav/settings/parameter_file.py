@@ -29,20 +29,23 @@ from shadow_price_nav.settings.settings import (
     overridden,
     parse_parameters,
 )
-from shadow_price_nav.text.yaml_file import Entry
+from shadow_price_nav.text.encodings import read_text
+from shadow_price_nav.text.yaml_file import Entry, TextReader
 
 _NODE = "planner_node"
 _log = logging.getLogger(__name__)
 
 
-def read_parameter_file(path: Path | str, namespace: str | None = None) -> dict[str, Any]:
+def read_parameter_file(
+    path: Path | str, namespace: str | None = None, read: TextReader = read_text
+) -> dict[str, Any]:
     """Return what the file gives the planner in this namespace, by flat names such as `channel.d0`.
 
     Without `namespace`, the planner is the one that the file is written for. A file's only section
     counts whatever its name, unless it is for another namespace. Raises InputError with the file
     and the line.
     """
-    sections = read_sections(Path(path))
+    sections = read_sections(Path(path), read)
     home = _home(sections, namespace)
     node = f"{home}/{_NODE}"
     if not any(section.is_for(node) for section in sections):

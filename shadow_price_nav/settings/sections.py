@@ -104,6 +104,8 @@ def value_of(name: str, entry: Entry, parameter: Parameter) -> Any:
     items = entry.value if isinstance(entry.value, list) else [entry]
     if not all(isinstance(item.value, str) for item in items):
         raise entry.error(f"{name} holds an empty or nested item; give one flat list")
+    if any("\ufffd" in str(item.value) for item in items):
+        raise entry.error(f"{name} has a letter that is not UTF-8; save the file as UTF-8")
     is_number = parameter.kind in ("real", "reals", "integer")
     values = [item.number(name) if is_number else item.value for item in items]
     try:

@@ -22,9 +22,6 @@ _RULES: tuple[_Rule, ...] = (
      "without map or map_topic"),
     (("gap",), lambda s, _: s.solver.lower() == "native", "unless solver is native"),
     (("on_loss",), lambda s, _: s.method != "hold", "with method hold"),
-    (("path_topic",), lambda s, _: s.searches or (s.method == "bundle" and (
-        s.links.shares_air or s.map_file or s.map_topic or s.space.has_obstacles)),
-     "unless method bundle has shared airtime or a map, or a robot is searched for"),
     (("search_timeout",), lambda s, _: s.searches, "while no lost robot is searched for"),
     (("task_acceleration",), lambda s, _: not s.map_file or not s.task_acceleration,
      "on a map, unless it is 0"),

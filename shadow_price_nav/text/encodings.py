@@ -38,7 +38,7 @@ def read_text(path: Path, max_bytes: int, length: int = -1) -> str:
 
 
 def read_unicode(path: Path, max_bytes: int) -> str:
-    """Return the text of a file in Unicode. This needs no library, so a robot's nodes use it."""
+    """Return the text of a file in Unicode. Launch files and robots have no library for more."""
     _checked(path, max_bytes)
     return path.read_text(json.detect_encoding(path.read_bytes()), "replace")
 

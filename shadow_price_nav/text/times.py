@@ -5,6 +5,7 @@ import re
 import statistics
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 from itertools import pairwise
 
 from dateutil.parser import parse
@@ -25,9 +26,9 @@ _DAY, _EPOCH = 86_400.0, datetime(1970, 1, 1)
 _MAX_UNIX_SECONDS = 1e11  # larger times are in a smaller unit: milliseconds passed it in 1973
 _EARLIEST_UTC = 9e8  # 1998; a smaller time counts from a start of its own
 _MAX_STEP = 1000.0  # seconds from row to row; no robot's position is logged so rarely
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)[-/.]\d{2,4}\b")
-_JOINT = re.compile(r"(?<=\d)[_/-]+(?=\d\d?:\d\d:)|(GMT|UTC)(?=[+-])")
-"""What stands between a date and its time, or before an offset, and would mislead dateutil."""
+_YEAR_LAST = re.compile(r"(?<![\d/.-])(\d\d?)([-/.])(\d\d?)[-/.]\d{2,4}\b")
+_CLOCK = re.compile(r"(?<![\d:+])(\d\d?):(\d\d)(?::(\d\d?(?:[.,]\d+)?))?(?: ?([AP])M)?")
+"""This may also be a time that has elapsed, such as 25:10:00, which no calendar takes."""
 
 
 class Clock:
@@ -124,22 +125,38 @@ def clock_seconds(text: str, order: str = "") -> float:
     `order` is `dmy` or `mdy` for a date with the year last. Raises InputError, whose message
     completes "time is ...", if the text is invalid or ambiguous.
     """
-    year_last = _YEAR_LAST.match(text)
-    order = order if order in ("dmy", "mdy") else "dmy" if year_last and year_last[2] == "." else ""
-    if re.fullmatch(r"\d+:\d+", text):
+    if not (clock := _CLOCK.search(text.upper())):
+        raise InputError(f"{text!r}; give seconds, or hh:mm:ss")
+    day, rest = text[: clock.start()].rstrip("Tt _/-,"), text[clock.end() :].upper()
+    if not day and not clock[3]:
         raise InputError(f"{text!r}, which may be hours or minutes; give hh:mm:ss")
     try:
-        if year_last and not order:
-            raise ValueError("the day or the month may come first")
-        if year_last and int(year_last[3 if order == "dmy" else 1]) > 12:
-            raise ValueError("there is no such month")
-        is_day_first = bool(year_last) and order == "dmy"
-        time = parse(_JOINT.sub(" ", text), default=_EPOCH, dayfirst=is_day_first, tzinfos=_zone)
+        midnight = _midnight(day.replace(":", "-"), rest, order)
     except (ValueError, ArithmeticError) as error:
         raise InputError(
             f"{text!r} ({str(error).partition(': ')[0]}); give seconds, a date with the year first "
             "(2024-01-31 12:00:00.5), or the date's order with --columns time=COLUMN:dmy or :mdy"
         ) from None
+    hours = int(clock[1]) % 12 + 12 * (clock[4] == "P") if clock[4] else int(clock[1])
+    return midnight + (hours * 60 + int(clock[2])) * 60 + float((clock[3] or "0").replace(",", "."))
+
+
+@lru_cache(maxsize=64)
+def _midnight(day: str, rest: str, order: str) -> float:
+    """Return the start of the day, from what stands before and after the clock.
+
+    Raises ValueError where dateutil would guess. It also reads GMT+1 as west of Greenwich.
+    """
+    text = f"{day} 00:00:00 {re.sub(r'(GMT|UTC)(?=[+-])', '', rest)}"
+    if year_last := _YEAR_LAST.search(text):
+        order = order if order in ("dmy", "mdy") else "dmy" if year_last[2] == "." else ""
+        if not order:
+            raise ValueError("the day or the month may come first")
+        if int(year_last[3 if order == "dmy" else 1]) > 12:
+            raise ValueError("there is no such month")
+    time = parse(text, default=_EPOCH, dayfirst=bool(year_last) and order == "dmy", tzinfos=_zone)
+    if time.year == _EPOCH.year and (day or time.date() != _EPOCH.date()) and "1970" not in text:
+        raise ValueError("the year is missing")
     return time.timestamp()
 
 

@@ -69,6 +69,7 @@ RUNS = {
     "UDP received until a timeout": (CONNECTED + steps(UDP, 12, 8) + TIMEOUT, [10]),
     "UDP sent until a timeout": (CONNECTED + steps("Total Datagrams", 60, 60) + TIMEOUT, []),
     "a run and a failure": (WHOLE + "iperf3: error - unable to connect: No route to host", [10, 0]),
+    "a run and a dead link": (WHOLE + TIMEOUT, [10, 0]),
     "3.9 both ways": (BOTH_WAYS.replace("other", "sum_received"), [10]),
     "3.12 both ways": (BOTH_WAYS.replace("other", "sum_received_bidir_reverse"), [10]),
     "3.9 UDP server": (report(True, [rate(12), rate(8, 1)], "UDP", end={"sum": rate(0)}), [10]),

@@ -1,11 +1,11 @@
-"""The checks of mesh_check whose faults no test can cause: a card, a kernel and a container."""
+"""The faults that no test can cause for mesh_check: a card, a kernel, ufw and a container."""
 
 import os
 from argparse import Namespace
 
 import pytest
 
-from shadow_price_nav.robot.checks import dds, host, radio
+from shadow_price_nav.robot.checks import dds, firewall, host, radio
 
 FLAGS = Namespace(interface="wlan9", mode="802.11s", peers=[], domain=None)
 
@@ -42,3 +42,17 @@ def test_a_container_with_its_own_shared_memory_is_named(monkeypatch, source, co
     monkeypatch.setattr(os, "environ", {})
     monkeypatch.setattr(dds, "text_of", lambda path: mounts * (path == "/proc/mounts"))
     assert ["--ipc host" in problem for problem in dds.settings(FLAGS)] == [True] * count
+
+
+@pytest.mark.parametrize("is_allowed", [False, True])
+def test_the_rules_of_ufw_are_followed_to_the_users_own(monkeypatch, is_allowed):
+    rules = ["-P INPUT DROP", "-A INPUT -j before", "-A before -j not-local", "-A before -j user"]
+    rules += ["-A not-local -m addrtype --dst-type LOCAL -j RETURN", "-A not-local -j DROP"]
+    rules += ['-A user -i wlan9 -m comment --comment "our mesh" -j ACCEPT'] * is_allowed
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    monkeypatch.setattr(firewall, "carrier_of", str)
+    monkeypatch.setattr(
+        firewall, "_listing", lambda name, *_: "\n".join(rules) * (name == "iptables")
+    )
+    problems = list(firewall.firewall(FLAGS))
+    assert ["ufw allow in on wlan9" in problem for problem in problems] == [True] * (not is_allowed)

@@ -39,3 +39,21 @@ def test_zones_date_orders_and_the_12_hour_clock(text, order, hours_after_noon):
 def test_a_wrong_order_or_a_named_zone_is_not_guessed(text, order, cause):
     with pytest.raises(InputError, match=cause):
         clock_seconds(text, order)
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        *[("25:10:00", 90600), ("23:59:60", 86400), ("9:05:3,25", 32703.25)],
+        *[("2024-02-01_12:00 utc", NOON), ("2024:02:01 12:00:00", NOON)],
+        *[("Thu Feb  1 12:00:00 2024", NOON), ("2024-01-31 36:00:00", NOON)],
+    ],
+)
+def test_elapsed_times_and_what_loggers_write(text, seconds):
+    assert clock_seconds(text) == seconds
+
+
+@pytest.mark.parametrize("text", ["05:03.5", "1:05 PM", "Jan 31 12:00:00", "Mon 12:00:00", "a:1"])
+def test_a_time_that_lacks_a_part_is_refused(text):
+    with pytest.raises(InputError, match="give"):
+        clock_seconds(text)

@@ -195,7 +195,7 @@ class RelayPaths:
         metres = self._table.sites.lengths[np.ix_(self._starts[self._movable], posts)]
         barred = [self._open_to(relay)[0][posts] for relay in self._movable.tolist()]
         paths = self._paths.copy()
-        paths[self._movable] = posts[assign(np.add(metres, barred, dtype=float))[1]][:, None]
+        paths[self._movable] = posts[assign(np.add(metres, barred, dtype=float))][:, None]
         for relay in np.tile(self._random.permutation(self._movable), 2):
             yield True
             costs = self._improve(paths, relay)

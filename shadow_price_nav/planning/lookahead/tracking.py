@@ -13,6 +13,7 @@ import numpy as np
 
 from shadow_price_nav.arrays import Floats
 from shadow_price_nav.navigation.navigator import Goals
+from shadow_price_nav.navigation.paths import rest_of
 from shadow_price_nav.planning.candidates.large_fleet import LargeFleetGoals
 from shadow_price_nav.planning.candidates.model import CandidateModel
 from shadow_price_nav.planning.candidates.placement import CandidateSearch
@@ -85,10 +86,11 @@ class LookaheadMethod(Method):
     def _has_news(self, step: Step) -> bool:
         """Count the time at rest, and return whether the placement for that is out of date."""
         has_moved = self._rest.update(step)
-        paths = step.motion.paths.items()
-        to_go = [math.dist(path[-1], step.tasks[row, :2]) for row, path in paths if len(path)]
+        near, paths = 0.1 * self._reach, step.motion.paths.items()
+        rests = [(row, rest_of(path, step.tasks[row, :2], near)) for row, path in paths]
+        to_go = [math.dist(rest[-1], step.tasks[row, :2]) for row, rest in rests if len(rest)]
         is_still = self._rest.at_rest and not step.motion.silences.any()
-        is_still &= max(to_go, default=0.0) < 0.1 * self._reach
+        is_still &= max(to_go, default=0.0) < near
         self._still = (self._still + step.elapsed) * is_still
         world, self._world = self._world, (step.sampler, step.workspace.space, step.workspace.radii)
         if world != self._world:

@@ -18,7 +18,10 @@ _LINE = re.compile(
     r"(?P<end>sender|receiver|\(omitted\))? *$",
     re.MULTILINE,
 )
-_NEXT_RUN = r"(?m)^(?=Connecting to host |Accepted connection |iperf3: error - unable to connect)"
+_NEXT_RUN = re.compile(
+    r"^(?=Connecting to host |Accepted connection |iperf3: error - unable to connect|iperf Done)",
+    re.MULTILINE,
+)
 _NO_LINK = re.compile(r"no route to host|timed out|unreachable|host is down", re.IGNORECASE)
 _BACK = "_bidir_reverse"
 _AS_ASKED = 0.97  # of the rate that iperf3 was told to send

@@ -61,8 +61,6 @@ class ChannelFit:
     errors: dict[str, float]
     """The standard error of each of `TERMS`."""
     offset_errors: Floats
-    scatter: float
-    """The standard deviation in dB of the heard samples about `expected`."""
     at_bounds: tuple[str, ...]
     """Those of `TERMS` that the samples would push beyond what is physical."""
     samples: Samples
@@ -162,7 +160,6 @@ class ChannelEstimator:
             links=self._links(posterior.means, place),
             errors=self._errors(posterior),
             offset_errors=np.sqrt(posterior.variances[len(TERMS) :]),
-            scatter=_robust_deviation(samples.signals - expected),
             at_bounds=tuple(np.array(TERMS)[posterior.at_bounds[: len(TERMS)]].tolist()),
             samples=samples,
             independent=float(worth.sum()),
@@ -243,11 +240,6 @@ def fit_recording(
     for report in reports:
         estimator.add(*report)
     return estimator.fit(rounds=20)
-
-
-def _robust_deviation(errors: Floats) -> float:
-    errors = errors[np.isfinite(errors)]
-    return 1.4826 * float(np.median(np.abs(errors))) if len(errors) else math.nan
 
 
 class OffsetPrior:

@@ -7,12 +7,14 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 
 from shadow_price_nav.errors import ShadowPriceError
 from shadow_price_nav.robot.programs import MissingProgramError, RefusalError, run
 from shadow_price_nav.robot.routes import carrier_of
 
+_ALWAYS_TRUE = r' -m addrtype --dst-type LOCAL| -m comment --comment (?:"[^"]*"|\S+)'
 _EFFECTS = {"input": "the mesh's packets to this computer", "forward": "the packets to pass on"}
 
 
@@ -53,8 +55,10 @@ def _listing(*command: str) -> str:
 def _iptables_drops(lines: list[str], chain: str, interface: str) -> bool:
     def verdict(chain: str) -> str | None:
         """Return the target of the first rule that takes all of the radio's packets."""
-        rule = rf"-A {re.escape(chain)}(?: -[io] {re.escape(interface)})* -j (\S+).*"
-        targets = (found[1] for line in lines if (found := re.fullmatch(rule, line)))
+        side = f" -[io] {re.escape(interface)}|{_ALWAYS_TRUE}"
+        rule = rf"-A {re.escape(chain)}(?:{side})* -j (\S+).*"
+        found = filter(None, map(re.compile(rule).fullmatch, lines))
+        targets = takewhile(lambda target: target != "RETURN", (each[1] for each in found))
         ends = (t if t in ("ACCEPT", "DROP", "REJECT") else verdict(t) for t in targets)
         return next(filter(None, ends), None)
 

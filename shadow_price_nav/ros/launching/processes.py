@@ -18,6 +18,7 @@ from shadow_price_nav.settings.parameter_file import read_parameter_file
 from shadow_price_nav.settings.parameters import GROUPS, PARAMETERS
 from shadow_price_nav.settings.settings import Settings, overridden, read_settings
 from shadow_price_nav.simulation.scenario import experiment_parameters
+from shadow_price_nav.text.encodings import read_unicode
 
 # fmt: off
 _OWN = (
@@ -92,6 +93,7 @@ def _processes(
 def _topics(settings: Settings) -> list[str]:
     """Return the names of the planner's topics and services."""
     topics = [*_OWN_TOPICS, "/diagnostics", "/clock", *filter(None, [settings.map_topic])]
+    topics += ["~/coverage", *(f"~/{r.name.lstrip('/')}/time_to_loss" for r in settings.tasks)]
     for robot in settings.robots:
         topics += [*robot.pose_topics, *filter(None, [robot.path_topic])]
         ends = "signal", PLAN_TOPIC, POSE_TOPIC, PATH_TOPIC, STATE_TOPIC
@@ -101,7 +103,7 @@ def _topics(settings: Settings) -> list[str]:
 
 def _from_file(arguments: dict[str, Any]) -> dict[str, Any]:
     return read_parameter_file(
-        existing_path(arguments, "params_file"), arguments.get("namespace", "")
+        existing_path(arguments, "params_file"), arguments.get("namespace", ""), read_unicode
     )
 
 

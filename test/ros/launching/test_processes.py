@@ -152,6 +152,20 @@ def test_a_bad_argument_is_named(launch, given, words):
         launch.processes(given)
 
 
+@pytest.mark.parametrize("topic", ["~/coverage", "~/scout/time_to_loss"])
+def test_the_scouts_topics_can_be_remapped(lab, topic):
+    assert [*FLEET.processes({"params_file": lab, topic: "/mine"}).remappings.values()] == ["/mine"]
+
+
+def test_a_code_page_may_stand_in_comments_and_is_named_in_values(tmp_path):
+    text = "task_robots: [a, b]  # at 90\xb0\nrelay_robots: [r]\nv_max: 1\nchannel.d0: 3\n"
+    (path := tmp_path / "p.yaml").write_text(text, "cp1252")
+    assert FLEET.processes({"params_file": str(path)}).parameters["v_max"] == 1
+    path.write_text(f"{text}map: b\xfcro.yaml", "cp1252")
+    with pytest.raises(InputError, match="line 5: map has a letter that is not UTF-8"):
+        FLEET.processes({"params_file": str(path)})
+
+
 def test_arguments_remap_the_nodes_topics(lab):
     remaps = {"/mocap/scout": "/r1/odom", "planner_node/utility": "rate"}
     assert FLEET.processes({"params_file": lab, "namespace": "lab"} | remaps).remappings == {
