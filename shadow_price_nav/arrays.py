@@ -1,6 +1,7 @@
 """Array types, and the checks that turn a caller's numbers into them."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from shadow_price_nav.errors import FARTHEST, InputError
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Bools = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
@@ -38,6 +40,16 @@ def as_positions(name: str, values: ArrayLike, dimensions: int | None = None) ->
     if np.any(np.abs(array) > FARTHEST):
         raise InputError(f"{name} has a coordinate over {FARTHEST:g} m; check its unit")
     return array
+
+
+def as_paths(paths: Mapping[int, ArrayLike], tasks: int) -> dict[int, Floats]:
+    """Copy the paths of task robots into (L, 2) arrays, by row, or raise InputError."""
+    if strangers := [row for row in paths if row not in range(tasks)]:
+        raise InputError(
+            f"paths has the key {strangers[0]!r}; give a task robot's row, from 0 to {tasks - 1}"
+        )
+    points = {int(row): as_floats("paths", path) for row, path in paths.items()}
+    return {row: as_positions("paths", path)[:, :2] for row, path in points.items() if path.size}
 
 
 def as_positive(name: str, value: float) -> float:

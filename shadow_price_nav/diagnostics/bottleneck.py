@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
+from shadow_price_nav.diagnostics import MOST_NAMED
 from shadow_price_nav.errors import listed
 
 if TYPE_CHECKING:
     from shadow_price_nav.flow.result import Flow
 
-_MOST_NAMES = 3
 _LEAST_SHARE = 1e-3
 
 
@@ -71,9 +71,9 @@ def ranked(shares: Floats) -> list[tuple[int, float]]:
 
 def whose_airtime(names: Sequence[str], is_everyone: bool) -> str:
     """Name the first few of the robots whose airtime is full."""
-    return "everyone" if is_everyone else listed(names, _MOST_NAMES)
+    return "everyone" if is_everyone else listed(names, MOST_NAMED)
 
 
 def shares_in_words(shares: Iterable[tuple[str, float]]) -> str:
     """Name the first few senders and their shares, as in "relay_0 48 %, scout 31 %"."""
-    return listed([f"{name} {100 * share:.0f} %" for name, share in shares], _MOST_NAMES)
+    return listed([f"{name} {100 * share:.0f} %" for name, share in shares], MOST_NAMED)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from shadow_price_nav.diagnostics import MOST_NAMED
 from shadow_price_nav.diagnostics.mesh import mesh_health
 from shadow_price_nav.errors import InputError, listed
 from shadow_price_nav.maps.grid import FREE
@@ -14,8 +15,6 @@ from shadow_price_nav.settings.settings import Settings
 
 if TYPE_CHECKING:
     from shadow_price_nav.fleet.supervisor import Supervisor
-
-_MOST = 3  # robots whose troubles the message spells out; the values have them all
 
 
 @dataclass(frozen=True)
@@ -205,4 +204,4 @@ def _in(wanted: str, states: Mapping[str, str]) -> str:
 
 
 def _some(notes: list[str]) -> list[str]:
-    return notes[:_MOST] + [f"and {len(notes) - _MOST} more"] * (len(notes) > _MOST)
+    return notes[:MOST_NAMED] + [f"and {len(notes) - MOST_NAMED} more"] * (len(notes) > MOST_NAMED)

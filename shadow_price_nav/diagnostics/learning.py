@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from shadow_price_nav.diagnostics import MOST_NAMED
 from shadow_price_nav.errors import listed
 from shadow_price_nav.radio.signal_reports import SignalReader
 
@@ -13,7 +14,6 @@ if TYPE_CHECKING:  # The planner node must not wait for the estimator's librarie
     from shadow_price_nav.radio.learning.estimator import ChannelFit
 
 _RECENT = 10.0  # seconds
-_MOST = 3  # robots whose troubles are spelled out
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class ReportLog:
                 f"{self.names[-1]}/signal and the like, as onboard_node does"
             ]
         faults = [why for row, (_, why) in self._faults.items() if self._is_at_fault(row, time)]
-        return faults[:_MOST]
+        return faults[:MOST_NAMED]
 
     def _is_at_fault(self, row: int, time: float) -> bool:
         return row in self._faults and abs(time - self._faults[row][0]) <= _RECENT
@@ -76,7 +76,7 @@ def learning_state(
         )
     if fit is None:
         return LearningState(values, tuple(warnings))
-    for row, offset in list(fit.far_off().items())[:_MOST]:
+    for row, offset in list(fit.far_off().items())[:MOST_NAMED]:
         how = "weaker" if offset < 0 else "stronger"
         warnings.append(f"the radio of {names[row]} is far {how} than the rest; check its antenna")
     parameters = fit.parameters(names)

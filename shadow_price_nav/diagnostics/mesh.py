@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from shadow_price_nav.arrays import Floats
+from shadow_price_nav.diagnostics import MOST_NAMED
 from shadow_price_nav.errors import listed
 from shadow_price_nav.settings.settings import Settings
 
 if TYPE_CHECKING:
     from shadow_price_nav.mesh.coordinator import MeshCoordinator
-
-_MOST = 3  # warnings of one kind
 
 
 def mesh_health(
@@ -24,7 +23,7 @@ def mesh_health(
     warnings = [
         f"{names[row]} passes no packets on, so no route leads through it; check its firewall, as "
         "Docker's and ufw's drop forwarded packets"
-        for row in failed[:_MOST]
+        for row in failed[:MOST_NAMED]
     ]
     if absent:
         known = {robot.address for robot in settings.robots}
@@ -37,9 +36,11 @@ def mesh_health(
     ]
     troubled: dict[str, list[str]] = {}
     for row, state in states.items():
-        for trouble in state.troubles[:_MOST]:
+        for trouble in state.troubles[:MOST_NAMED]:
             troubled.setdefault(trouble, []).append(names[row])
-    warnings += [f"on {listed(robots)}: {text}" for text, robots in list(troubled.items())[:_MOST]]
+    warnings += [
+        f"on {listed(robots)}: {text}" for text, robots in list(troubled.items())[:MOST_NAMED]
+    ]
     if disobedient := [names[row] for row in mesh.disobedient]:
         warnings.append(
             f"the network_node of {listed(disobedient)} takes no plan of this planner, so it "

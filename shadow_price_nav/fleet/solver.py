@@ -63,7 +63,8 @@ class Solver:
         if isinstance(request, Settings):
             prepare_solver(request.solver)
             prepare_map(request)
-            method_for(request.method, request.links, request.space)
+            for is_seeking in False, request.searches or bool(request.map_topic):
+                method_for(request.method, request.links, request.space, is_seeking)
             steering_by(request.method)
             self.learner = learner_for(request)
             return None

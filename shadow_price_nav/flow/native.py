@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.arrays import Floats, Indices, Singles
 from shadow_price_nav.compiled import entry, inner
 from shadow_price_nav.flow.kernel.bounds import (
     NO_LINK,
@@ -19,7 +19,7 @@ from shadow_price_nav.flow.kernel.bounds import (
     distances_to_sinks,
     scaled_utility,
 )
-from shadow_price_nav.flow.kernel.problem import THROUGHPUT, Problem, Singles
+from shadow_price_nav.flow.kernel.problem import THROUGHPUT, Problem
 from shadow_price_nav.flow.kernel.simd import (
     LANES,
     double,

@@ -14,7 +14,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shadow_price_nav.arrays import Floats, as_floats, as_positions, as_positive, clip_norms
+from shadow_price_nav.arrays import (
+    Floats,
+    as_floats,
+    as_paths,
+    as_positions,
+    as_positive,
+    clip_norms,
+)
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.flow.demand import Demand
 from shadow_price_nav.flow.result import Flow
@@ -99,11 +106,11 @@ class GoalPlanner:
         return scenes
 
     def _method_at(self, step: Step) -> Method:
-        """Return the method. It starts afresh if another class suits, or other relays can move."""
+        """Return the method. It starts afresh for another class, walls or movable relays."""
         links, workspace = step.sampler.links, step.workspace
         name = self._name if step.speeds.any() else "hold"
         kind = method_for(name, links, workspace.space, bool(step.motion.silences.any()))
-        situation = kind, workspace.pinned
+        situation = kind, links.has_walls, workspace.pinned
         if self._method is None or situation != self._made_for:
             self._method, self._made_for = kind(step), situation
         return self._method
@@ -243,9 +250,10 @@ class Tracker:
         velocities, means = (np.column_stack([each.real, each.imag]) for each in planar.T)
         noise = np.array([each.likely_noise for each in self._estimates[: len(positions)]])
         velocities = np.hstack([velocities, climbs])
-        paths = {row: as_positions("paths", path)[:, :2] for row, path in self.paths.items()}
         means = np.hstack([means, positions[:tasks, 2:]])
-        return Motion(velocities, means, noise, np.zeros(len(positions)), paths)
+        return Motion(
+            velocities, means, noise, np.zeros(len(positions)), as_paths(self.paths, tasks)
+        )
 
     def _speeds(self, relays: int) -> Floats:
         speeds = as_floats("v_max", self.v_max)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shadow_price_nav.arrays import Bools, Floats, as_floats, as_positions
+from shadow_price_nav.arrays import Bools, Floats, as_floats, as_paths, as_positions
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.fleet.exchange import WantedDetails
 from shadow_price_nav.fleet.service import Service, service_of
@@ -92,9 +92,10 @@ class Simulation:
         self.paths: dict[int, ArrayLike] = {}
         """The (L, 2) paths that task robots send, by row. Each counts until it is left."""
         onboard = {"retrace": True} if retrace else None
-        self._loop = ClosedLoop(settings, starts, None, onboard, self._sent_paths, own)
+        self._loop = ClosedLoop(settings, starts, None, onboard, lambda _: self._sent, own)
         self._loop.details = WantedDetails(outlook=warnings)
         self._time = -np.inf
+        self._sent: dict[int, Floats] = {}
 
     def step(self, t: float, tasks: ArrayLike) -> Moment:
         """Run until `t` seconds, at which the task robots are at the (K, D) positions `tasks`.
@@ -104,6 +105,8 @@ class Simulation:
         if not (t := float(as_floats("t", t))) > self._time:
             raise InputError(f"t is {t:g} s after {self._time:g} s; give times that increase")
         count, supervisor = len(self._settings.tasks), self._loop.supervisor
+        # A robot whose path was taken away sends an empty one.
+        self._sent = dict.fromkeys(self._sent, np.zeros((0, 2))) | as_paths(self.paths, count)
         frame, self._time = self._loop.step(t, _rows("tasks", tasks, count, self._settings)), t
         return Moment(
             time=t,
@@ -124,9 +127,6 @@ class Simulation:
         if not isinstance(map, OccupancyMap):
             raise InputError(f"map is a {type(map).__name__}; give an OccupancyMap")
         self._loop.show_map(map)
-
-    def _sent_paths(self, _: float) -> dict[int, Floats]:
-        return {row: as_positions("paths", path)[:, :2] for row, path in self.paths.items()}
 
 
 def _rows(name: str, positions: ArrayLike, count: int, settings: Settings) -> Floats:

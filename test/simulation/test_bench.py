@@ -66,6 +66,23 @@ def test_a_robot_that_is_lost_keeps_its_row_and_its_last_position():
     assert (moment.sends[1], moment.time_to_loss[1]) == (0, 0)
 
 
+@pytest.mark.parametrize("is_tracker", [False, True])
+def test_a_path_counts_until_it_is_taken_away_and_a_wrong_row_is_named(is_tracker):
+    method = Fixed(*RELAYS)
+    tracker = spn.Tracker(spn.ExponentialChannel(10), spn.Demand([1, 0]), 1, method)
+    loop, relays = (
+        (tracker, [RELAYS]) if is_tracker else (spn.Simulation(FLEET, RELAYS, method), [])
+    )
+    for t, paths in enumerate([{1: [[12, 2], [20, 2]]}, {}, {1: [[12, 2], [9, 9]]}, {1: []}]):
+        loop.paths = paths
+        loop.step(t, TASKS, *relays)
+        assert np.asarray(method.views[-1].paths.get(1, [])).tolist() == paths.get(1, [])
+    for row in "scout", 2, -1:
+        loop.paths = {row: TASKS}
+        with pytest.raises(spn.InputError, match="row, from 0 to 1"):
+            loop.step(9, TASKS, *relays)
+
+
 @pytest.mark.parametrize("method", [Fixed([5, 2], [9, 2]), "spaced"])
 def test_a_tracker_takes_the_same_methods(method):
     tracker = spn.Tracker(spn.ExponentialChannel(10), spn.Demand([1, 0]), 1, method)

@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.arrays import Floats, Indices, Singles
 from shadow_price_nav.compiled import entry, inner
 from shadow_price_nav.flow.kernel.problem import (
     MAX_MIN,
@@ -24,7 +24,6 @@ from shadow_price_nav.flow.kernel.problem import (
     THROUGHPUT,
     WEIGHTED_MIN,
     Problem,
-    Singles,
 )
 from shadow_price_nav.flow.kernel.simd import (
     LANES,

@@ -3,13 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shadow_price_nav.arrays import Bools, Floats, Indices
 from shadow_price_nav.compiled import entry, inner
 from shadow_price_nav.flow.kernel.simd import LANES
-
-Singles = NDArray[np.float32]
 
 WEIGHTED_MIN, THROUGHPUT, MAX_MIN, PROPORTIONAL = range(4)
 """The values of `Problem.utility`, which are indices into `UTILITIES`."""

@@ -18,10 +18,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shadow_price_nav.arrays import Floats, Indices
+from shadow_price_nav.arrays import Floats, Indices, Singles
 from shadow_price_nav.compiled import entry, inner
 from shadow_price_nav.flow.kernel.bounds import scaled_utility
-from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem, Singles
+from shadow_price_nav.flow.kernel.problem import MAX_MIN, PROPORTIONAL, THROUGHPUT, Problem
 from shadow_price_nav.flow.kernel.simd import (
     LANES,
     larger,

@@ -65,15 +65,11 @@ class CandidateModel:
             solved = (flow.airtime.prices / flow.airtime.prices.sum() + 1 / len(self.prices)) / 2
             self.prices += (solved - self.prices) / _PRICE_MEMORY
 
-    def insertion(self, positions: Floats, row: int) -> "Insertion":
-        """Return the fleet at (N, D) positions, with the robot in this row yet to be placed."""
-        return Insertion(self, positions, row)
-
     def expected(self, tasks: Floats, sample: Sample) -> float:
         """Return a solve's score, less the loss to expect from links that differ from the model."""
         fleet = np.vstack([tasks, sample.relays])
         last = Candidates.at(fleet[-1:], self.links, fleet)
-        insertion = self.insertion(fleet, len(fleet) - 1)
+        insertion = Insertion(self, fleet, len(fleet) - 1)
         value, nominal = insertion.values(last.strengths, last.spreads)
         if 0 < (spare := headroom(self.demand, sample.flow.source_rates)) < math.inf:
             self.enough = math.exp(nominal[0]) / spare

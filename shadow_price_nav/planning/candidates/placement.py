@@ -11,7 +11,7 @@ from operator import attrgetter
 import numpy as np
 
 from shadow_price_nav.arrays import Floats, distances
-from shadow_price_nav.planning.candidates.model import CandidateModel, corrected
+from shadow_price_nav.planning.candidates.model import CandidateModel, Insertion, corrected
 from shadow_price_nav.planning.candidates.positions import Candidates, CandidateSource
 from shadow_price_nav.planning.geometry import along_spanning_tree, involved, shaken
 from shadow_price_nav.planning.interface import Problem
@@ -98,7 +98,7 @@ class CandidateSearch:
         The relay is to stay in contact there, and to waste no airtime.
         """
         row = len(self._tasks) + relay
-        insertion, links = self._model.insertion(fleet, row), self._sampler.links
+        insertion, links = Insertion(self._model, fleet, row), self._sampler.links
         candidates = self._source.offer(fleet, relay)
         if self._workspace.uncrowded(self._home[[relay]], np.delete(fleet, row, axis=0))[0]:
             candidates += Candidates.at(self._home[[relay]], links, fleet)
@@ -121,7 +121,7 @@ class CandidateSearch:
     def _best_position(self, fleet: Floats, relay: int) -> tuple[Floats, float, float]:
         """Return the relay's best candidate, its value, and its value with links as expected."""
         row, self._moves = len(self._tasks) + relay, self._moves + 1
-        insertion, candidates = self._model.insertion(fleet, row), self._source.offer(fleet, relay)
+        insertion, candidates = Insertion(self._model, fleet, row), self._source.offer(fleet, relay)
         costs = _WORTH_MOVING * (np.arange(len(candidates.points)) > 0)
         rough = insertion.rough_values(candidates.strengths, candidates.spreads) - costs
         listed = np.append(0, 1 + np.argsort(-rough[1:], kind="stable")[:_SHORTLIST])

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from shadow_price_nav.arrays import Bools, Floats, Indices, distances
+from shadow_price_nav.arrays import Bools, Floats, Indices, Singles, distances
 from shadow_price_nav.planning.interface import Step
 from shadow_price_nav.planning.lookahead.futures import FUTURES, Futures
-from shadow_price_nav.planning.lookahead.site_costs import Singles, site_costs
+from shadow_price_nav.planning.lookahead.site_costs import site_costs
 from shadow_price_nav.radio.link_table import LEVELS, STEP, LinkTable, levels_of
 
 _PER_STAGE = np.array([16] * 4 + [6] * 10 + [4] * 18)

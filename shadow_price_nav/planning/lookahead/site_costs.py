@@ -5,10 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from shadow_price_nav.arrays import Bools, Indices
+from shadow_price_nav.arrays import Bools, Indices, Singles
 from shadow_price_nav.compiled import entry, inner, warm_up
-
-Singles = NDArray[np.float32]
 
 
 @inner

@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.qos import DurabilityPolicy
 from rclpy.utilities import get_rmw_implementation_identifier
 
+from shadow_price_nav.diagnostics import MOST_NAMED
 from shadow_price_nav.diagnostics.health import health_of
 from shadow_price_nav.errors import listed
 from shadow_price_nav.fleet.supervisor import Supervisor
@@ -25,7 +26,6 @@ _LEVELS = {
 
 _STAMPED = {"geometry_msgs/msg/Twist": "false", "geometry_msgs/msg/TwistStamped": "true"}
 _POSE_TYPE = {message: value for value, message in POSE_TYPES.items()}
-_MOST = 3  # warnings of one kind
 
 
 class Diagnostics:
@@ -94,7 +94,7 @@ class GraphCheck:
         self._fetch_latched_poses()
         kinds = self._type_clashes(), self._rivals(), self._second_publishers()
         hints = self._unheard(), self._amcl(), self._undiscovered()
-        return [listed(kind, _MOST) for kind in (*kinds, *hints) if kind]
+        return [listed(kind, MOST_NAMED) for kind in (*kinds, *hints) if kind]
 
     def _type_clashes(self) -> list[str]:
         """Name the topics whose other end has another message type."""

@@ -68,6 +68,15 @@ def test_relays_come_to_rest_at_a_good_placement_under_shared_airtime(utility):
     assert utilities[-1] > 0.93 * place_relays(tasks, relays, WifiChannel(), demand).utility > 0
 
 
+def test_a_path_that_a_robot_has_left_does_not_keep_the_relays_from_parking():
+    def track(paths):
+        tracker = Tracker(WifiChannel(), PAIR, 5.0)
+        tracker.paths = paths
+        return drive(tracker, [[0, 0], [90, 0]], [[30, 9]], 40)[0]
+
+    assert (track({1: [[0, 60], [90, 60]]}) == track({})).all()
+
+
 def test_a_relay_does_not_dither_between_two_sides_of_a_wall():
     floor = floor_of((1, 1, 61, 3), (1, 3.2, 61, 5.2), (1, 1, 3, 5.2))
 
