@@ -155,7 +155,7 @@ def test_a_relay_behind_a_firewall_from_the_start_is_never_used(ros, wired):
 
 @pytest.mark.parametrize("older", ["planner", "network"])
 def test_release_0_3_0_works_on_either_side(ros, wired, tmp_path, monkeypatch, older):
-    archive = ["git", "-C", Path(__file__).parents[2], "archive", "3ffbc39", "shadow_price_nav"]
+    archive = ["git", "-C", Path(__file__).parents[3], "archive", "3ffbc39", "shadow_price_nav"]
     if (found := subprocess.run(archive, capture_output=True)).returncode:
         pytest.skip("needs the history of the git repository")
     subprocess.run(["tar", "-xC", tmp_path], input=found.stdout, check=True)
