@@ -56,3 +56,12 @@ def test_the_rules_of_ufw_are_followed_to_the_users_own(monkeypatch, is_allowed)
     )
     problems = list(firewall.firewall(FLAGS))
     assert ["ufw allow in on wlan9" in problem for problem in problems] == [True] * (not is_allowed)
+
+
+@pytest.mark.parametrize("mode", ["802.11s", "ibss"])
+def test_only_in_ibss_is_a_quick_restart_named_for_a_silent_peer(monkeypatch, mode):
+    monkeypatch.setattr(host, "_answers", lambda address: False)
+    monkeypatch.setattr(host, "find_program", str)
+    (said,) = host.peers(Namespace(mode=mode, peers=["192.0.2.1"]))
+    assert "no answer comes from 192.0.2.1" in said
+    assert ("for 90 s" in said) == (mode == "ibss")

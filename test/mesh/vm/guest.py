@@ -252,7 +252,7 @@ def test_a_queue_inside_mac80211_is_measured(fleet):
 
 
 def test_each_fault_of_the_radio_is_named(fleet):
-    *_, relay = fleet
+    mode, *others, relay = fleet
 
     def said_after(script):
         relay.sh(script)
@@ -268,5 +268,8 @@ def test_each_fault_of_the_radio_is_named(fleet):
     switch = "tee /sys/class/net/wlan0/phy80211/rfkill*/soft <<<"
     assert "the radio is blocked" in said_after(f"{switch} 1")
     assert "give --interface wifi" in said_after(f"{switch} 0; ip link set wlan0 name wifi")
+    if mode == "ibss":  # As the manual says, the neighbours must forget a robot that restarts.
+        mac = relay.sh("cat /sys/class/net/wifi/address").strip()
+        wait_for(lambda: not any(mac in each.sh("iw dev wlan0 station dump") for each in others))
     relay.sh("ip link set wifi name wlan0; systemctl start robot-mesh")
     wait_for(lambda: relay.problems() == [], relay.problems)
