@@ -63,8 +63,10 @@ class Solver:
         if isinstance(request, Settings):
             prepare_solver(request.solver)
             prepare_map(request)
-            for is_seeking in False, request.searches or bool(request.map_topic):
-                method_for(request.method, request.links, request.space, is_seeking)
+            method_for(request.method, request.links, request.space)
+            if request.searches or (request.map_topic and request.method == "bundle"):
+                # A lost robot, or the first live map, will call for the method that looks ahead.
+                method_for(request.method, request.links, request.space, is_seeking=True)
             steering_by(request.method)
             self.learner = learner_for(request)
             return None

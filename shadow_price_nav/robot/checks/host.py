@@ -87,15 +87,14 @@ def peers(flags: Namespace) -> Iterator[str]:
     with ThreadPoolExecutor(32) as pool:
         answers = dict(zip(addresses, pool.map(_answers, addresses), strict=True))
     if silent := [address for address in addresses if not answers[address]]:
-        others = listed([address for address in addresses if answers[address]])
-        # Linux keeps a neighbour's block-ack window when that restarts, and drops the new frames.
-        restart = "; if one has just restarted, stop its robot-mesh service for 90 s"
-        yield (
-            f"no answer comes from {listed(silent, 30)}{f', but from {others}' * bool(others)}; "
-            "bring the robots nearer, and run this check on them and on those in between"
-            + restart
-            * (flags.mode == "ibss")
-        )
+        cause = f"no answer comes from {listed(silent, 30)}"
+        if others := [address for address in addresses if answers[address]]:
+            cause += f", but from {listed(others)}"
+        fix = "bring the robots nearer, and run this check on them and on those in between"
+        if flags.mode == "ibss":
+            # Linux keeps the block-ack window of a neighbour that restarts, and drops its frames.
+            fix += "; if one has just restarted, stop its robot-mesh service for 90 s"
+        yield f"{cause}; {fix}"
 
 
 def _answers(address: str) -> bool:

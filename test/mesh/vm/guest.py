@@ -262,7 +262,7 @@ def test_each_fault_of_the_radio_is_named(fleet):
     assert "other users can read the key" in said_after(f"chmod 644 {key}")
     assert "has joined no mesh" in said_after(f"chmod 600 {key}; systemctl stop robot-mesh")
     said = said_after("iw reg set 00")
-    relay.sh("iw reg set DE")  # The robots share one kernel, which would soon end the others' mesh.
+    relay.sh("iw reg set DE")  # The robots share one kernel, and so one country.
     assert "the country is not set" in said
     assert "may not start a network on channel 36" in said
     switch = "tee /sys/class/net/wlan0/phy80211/rfkill*/soft <<<"
