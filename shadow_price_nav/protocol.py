@@ -124,7 +124,7 @@ class NetworkPlan:
     probed: dict[str, str] = _by_address(_is_address, default_factory=dict)
     """The robots to exchange probes with, each with the neighbour that is to pass those on."""
     forwards: bool = _one(_is_flag, default=True)
-    """False if probes have shown that this robot passes nothing on."""
+    """Whether this robot is trusted to pass packets on, and so may offer its route to others."""
     part: int = _one(_is_amount, default=0)
     parts: int = _one(_is_amount, default=1)
     """A long plan comes in so many parts, each of which is small enough to pass every queue."""
@@ -152,11 +152,11 @@ class NetworkState:
     delays: dict[str, float] = _by_address(_is_amount)
     """The seconds for which packets wait in each neighbour's radio and its own, unless short."""
     probes: bool = _one(_is_flag, default=False)
-    """Whether the node exchanges probes, and takes a plan in parts."""
+    """Whether the node exchanges probes and receipts, and takes a plan in parts."""
     planner: float = _one(_is_amount, default=0)
     """That of the plan in force."""
     forwards: dict[str, bool] = _by_address(_is_flag, default_factory=dict)
-    """Whether probes pass through each neighbour that the plan has them sent through."""
+    """Whether probes pass through each neighbour that the plan names, and by receipts itself."""
     troubles: list[str] = _one(_are_lines, default_factory=list)
     """What is wrong on the robot, each with its fix."""
 

@@ -78,6 +78,7 @@ class MeshCoordinator:
         self._addresses = [robot.address for robot in settings.robots]
         self._rows = {address: row for row, address in enumerate(self._addresses)}
         self._pose_topics, self._path_topics = pose_topics, path_topics or {}
+        self._tolls, self._is_older = np.zeros(count), np.zeros(count, dtype=bool)
         self._pinged = np.zeros((count, count), dtype=bool)
         self._pinged_for, self._pinged_at = np.zeros((count, count)), np.zeros((count, count))
         self._heard_at = np.full(count, -math.inf)
@@ -101,6 +102,7 @@ class MeshCoordinator:
         if row not in self.states or self._obeys(state):
             self._obeyed_at[row] = now
         self.states, self._heard_at[row] = self.states | {row: state}, now
+        self._is_older[row] = not state.probes
         if self._obeys(state):
             self.routes.confirm(row, state.sequence)
         self._confirmed[row] = state.sequence * self._obeys(state)
@@ -130,7 +132,7 @@ class MeshCoordinator:
         links = mesh_links(
             settings, snapshot, motion, corrections, shares, is_tested, self.weakening
         )
-        self._route(links, streams, settings.gateway, shares, now)
+        self._route(links, streams, settings.gateway, now)
         if settings.host is not None:
             self.control_links = self.routes.links_with(settings.host)
         # Where our routes are not in force, the mesh's own are taken to be much like them.
@@ -175,28 +177,39 @@ class MeshCoordinator:
             self._started,
         )
 
-    def _route(
-        self, links: MeshLinks, streams: Bools, gateway: int, shares: Floats, now: float
-    ) -> None:
+    def _route(self, links: MeshLinks, streams: Bools, gateway: int, now: float) -> None:
         """Lead the routes towards the cheapest, over proven links and through trusted robots."""
-        routes, forwarders, is_heard = self.routes, self.forwarders, now - self._heard_at < OVERDUE
-        is_routing = self._whose(lambda state: state.routes)
-        obeys, probes = (
-            is_routing & self._whose(self._obeys),
-            self._whose(lambda state: state.probes),
-        )
-        cannot_probe = self._whose(lambda state: not (state.probes and state.routes))
-        in_use = np.asarray((relied_on := routes.relied_on()).any(axis=1))
-        forwarders.judge(self.table("forwards", now - self._heard_at < _FRESH), shares, in_use, now)
-        to_probers = np.where(obeys & probes, links.proven, np.inf)
-        forwarders.choose_witnesses(obeys & is_heard, in_use, to_probers, routes.hops[:, gateway])
-        tolls = forwarders.tolls(obeys & is_heard, links.proven, cannot_probe)
+        routes = self.routes
+        is_routing = self._whose(lambda state: state.routes) & (now - self._heard_at < OVERDUE)
+        relied_on = routes.relied_on()
+        self._tolls = self._test_forwarders(links, is_routing, relied_on, gateway, now)
         pairs = streams | relied_on
-        for robot, witnesses in forwarders.witnesses.items():
+        for robot, witnesses in self.forwarders.witnesses.items():
             pairs[robot, witnesses] = True
-        pairs &= (is_heard & is_routing)[:, None]
-        wanted = along(cheapest_hops(links.proven, tolls, routes.hops, _ends(pairs)), pairs)
+        pairs &= is_routing[:, None]
+        wanted = along(cheapest_hops(links.proven, self._tolls, routes.hops, _ends(pairs)), pairs)
         routes.advance(wanted, self._sequence)
+
+    def _test_forwarders(
+        self, links: MeshLinks, is_routing: Bools, relied_on: Bools, gateway: int, now: float
+    ) -> Floats:
+        """Judge the robots, choose their next witnesses, and return their tolls."""
+        forwarders, homewards = self.forwarders, self.routes.hops[:, gateway]
+        obeys, is_fresh = is_routing & self._whose(self._obeys), now - self._heard_at < _FRESH
+        # A robot that has no route to the gateway takes that of a neighbour by itself.
+        is_routed = obeys & (homewards != NO_HOP)
+        may_join = ~is_routed & ~self._whose(lambda state: not state.routes)
+        may_join[gateway] = False
+        in_use = relied_on.any(axis=1) | is_routed & (links.proven[:, may_join] < np.inf).any(
+            axis=1
+        )
+        reports, shares = self.table("forwards", is_fresh), self.table("heard", is_fresh)
+        forwarders.judge(reports, shares, in_use, now)
+        # Older nodes send neither probes nor receipts, so a robot among those is trusted without.
+        is_mixed, can_send = self._is_older.any(), obeys & ~self._is_older
+        costs = np.where(can_send | ~is_mixed, links.proven, np.inf)
+        forwarders.choose_witnesses(obeys, in_use, costs, can_send, homewards)
+        return forwarders.tolls(obeys, is_mixed & (np.isfinite(costs).sum(axis=1) < 2))
 
     def _choose_pings(self, links: MeshLinks, hoped: Indices, now: float) -> None:
         """Choose the links to test: those that routes use or might, and each robot's best."""
@@ -293,7 +306,7 @@ class MeshCoordinator:
                 for between, pair in self.forwarders.witnesses.items()
                 if row in pair
             },
-            forwards=not self.forwarders.has_failed[row],
+            forwards=bool(self._tolls[row] == 1),
         )
 
 

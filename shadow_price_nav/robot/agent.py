@@ -75,7 +75,8 @@ class NetworkAgent:
             self._give_up_plan()
         plan, verdicts = self.plan, self._verdicts
         is_routed = plan and plan.gateway in (*plan.routes, self._address)
-        offered = plan.gateway if plan and is_routed and plan.forwards and self._is_routing else ""
+        may_offer = plan and is_routed and (plan.forwards or plan.gateway == self._address)
+        offered = plan.gateway if plan and may_offer and self._is_routing else ""
         pinged = plan.pinged if plan else self._beacons.offers()
         for sender, data in self._beacons.exchange(offered, pinged):
             self._probes.take(sender, data)
@@ -150,7 +151,7 @@ class NetworkAgent:
 
     def _attach(self, index: int, own: IPv4Interface) -> None:
         self._found, self._address = (index, own), str(own.ip)
-        self._beacons, self._probes = Beacons(own), Probes(self._address)
+        self._beacons, self._probes = Beacons(own), Probes(own)
         self._kernel = Kernel(self._interface, index, self._address)
         self._choice = PlanChoice(self._interface, own, self._clock)
         self._give_up_plan()

@@ -2,6 +2,7 @@
 
 The planner pairs two of its neighbours. Each sends the other small *probes* through it, by a route
 that only probes take. One that arrives shows that it forwards, whatever its firewall and kernel.
+A robot that has not been told of its partner sends the neighbour a *receipt* for each probe.
 """
 
 import math
@@ -10,12 +11,14 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from ipaddress import IPv4Interface
 
 from shadow_price_nav.protocol import PROBE_PERIOD
-from shadow_price_nav.robot.beacons import PORT
+from shadow_price_nav.robot.beacons import PORT, is_other_host
 from shadow_price_nav.robot.routes import PROBE_MARK
 
 _MAGIC = b"SPN>"  # The address of the neighbour follows.
+_RECEIPT = b"SPN<"
 _OVERDUE, _PATIENCE = 1.5, 2.8  # seconds
 
 
@@ -27,10 +30,10 @@ class _Pairing:
 
 
 class Probes:
-    """Sends from this robot's `address`. Call `send` at each tick, and `take` for what comes."""
+    """Sends from the robot's `own` address. Call `send` at each tick, and `take` for what comes."""
 
-    def __init__(self, address: str) -> None:
-        self._address = address
+    def __init__(self, own: IPv4Interface) -> None:
+        self._own, self._receipt_at = own, -math.inf
         self._pairings: dict[tuple[str, str], _Pairing] = {}
 
     def pair(self, hops: Mapping[str, str]) -> None:
@@ -44,22 +47,34 @@ class Probes:
         for (partner, neighbour), own in self._pairings.items():
             if now - own.sent > PROBE_PERIOD or now - own.arrived > _OVERDUE:
                 own.sent = now
-                with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as out:
-                    out.setsockopt(socket.SOL_SOCKET, socket.SO_MARK, PROBE_MARK)
-                    out.bind((self._address, 0))
-                    probe = _MAGIC + socket.inet_aton(neighbour)
-                    out.sendto(probe, socket.MSG_DONTWAIT, (partner, PORT))
+                self._send(
+                    _MAGIC + socket.inet_aton(neighbour), partner, socket.SO_MARK, PROBE_MARK
+                )
 
     def take(self, sender: str, data: bytes) -> None:
-        for (partner, neighbour), own in self._pairings.items():
-            if sender == partner and data == _MAGIC + socket.inet_aton(neighbour):
+        if data == _RECEIPT:
+            self._receipt_at = time.monotonic()
+        elif data[:-4] == _MAGIC and is_other_host(self._own, via := socket.inet_ntoa(data[-4:])):
+            if own := self._pairings.get((sender, via)):
                 own.arrived = time.monotonic()
+            else:
+                self._send(_RECEIPT, via, socket.SO_DONTROUTE, 1)
 
     def verdicts(self) -> dict[str, bool]:
-        """Return whether each neighbour forwards. One that has not had time to is left out."""
+        """Return whether each neighbour forwards. One that has not had time to is left out.
+
+        This robot itself is listed while receipts come.
+        """
         now = time.monotonic()
-        return {
+        itself = {str(self._own.ip): True} if now - self._receipt_at < _PATIENCE else {}
+        return itself | {
             neighbour: now - own.arrived < _PATIENCE
             for (_, neighbour), own in self._pairings.items()
             if own.arrived > own.since or now - own.since > _PATIENCE
         }
+
+    def _send(self, data: bytes, to: str, option: int, value: int) -> None:
+        with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as out:
+            out.setsockopt(socket.SOL_SOCKET, option, value)
+            out.bind((str(self._own.ip), 0))
+            out.sendto(data, socket.MSG_DONTWAIT, (to, PORT))

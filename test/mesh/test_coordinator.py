@@ -10,6 +10,7 @@ from benchmarks.mesh import scale
 from shadow_price_nav.diagnostics.mesh import mesh_health
 from shadow_price_nav.errors import InputError
 from shadow_price_nav.mesh.coordinator import UPDATE_PERIOD, MeshCoordinator
+from shadow_price_nav.mesh.forwarders import Forwarders
 from shadow_price_nav.mesh.overhead import CommandThinning
 from shadow_price_nav.poses.pose import Pose
 from shadow_price_nav.poses.store import PoseStore
@@ -52,7 +53,7 @@ class Mesh:
                     ADDRESSES[row], self.time, 0, True, {}, {}, False, heard, {}, True
                 )
                 if plan:
-                    forwards = {via: self.forwards or via != RELAY for via in plan.probed.values()}
+                    forwards = self.verdicts(row, nodes)
                     own = replace(
                         own, sequence=plan.sequence, planner=plan.planner, forwards=forwards
                     )
@@ -64,6 +65,18 @@ class Mesh:
             )
             self.hops.append(self.plans[1].routes.get(BASE) if 1 in self.plans else None)
         return self.hops[-1]
+
+    def verdicts(self, row, nodes):
+        """A partner that is none of the `nodes` sends no probes, and receipts for those it gets."""
+        verdicts, senders = {}, [ADDRESSES[n] for n in nodes]
+        for sender in set(nodes) & set(self.plans):
+            for partner, via in self.plans[sender].probed.items():
+                passes = self.forwards or via != RELAY
+                if sender == row:
+                    verdicts[via] = passes and partner in senders
+                elif via == ADDRESSES[row] and passes and partner not in senders:
+                    verdicts[via] = True
+        return verdicts
 
     @property
     def warnings(self):
@@ -139,6 +152,50 @@ def test_a_relay_whose_witnesses_fall_silent_becomes_a_last_resort():
     assert mesh.run(3, 70) == RELAY
     assert mesh.run(4, 70, forwards={}) == BASE
     assert mesh.run(3, 70, forwards={}, deaf=[{0, 1}]) == RELAY
+
+
+def test_a_relay_that_cannot_be_tested_yet_offers_no_route():
+    mesh = Mesh()
+    mesh.run(3, 70, nodes=(0, 2), deaf=[{0, 1}, {1, 2}])
+    assert mesh.plans[2].routes == {BASE: BASE}
+    assert not mesh.plans[2].forwards
+
+
+def test_receipts_decide_whether_a_relay_leads_to_a_robot_without_a_plan():
+    mesh = Mesh()
+    for forwards in False, True, False:
+        mesh.forwards = forwards
+        mesh.run(2, 70, nodes=(0, 2), deaf=[{0, 1}])
+        for _ in range(30):
+            mesh.run(1, 70, nodes=(0, 2), deaf=[{0, 1}])
+            assert (SCOUT in mesh.plans[0].routes) == mesh.plans[2].forwards == forwards
+            assert ("relay passes no packets on" in mesh.warnings) != forwards
+
+
+def test_a_relay_whose_receipts_are_late_is_not_blamed():
+    mesh = Mesh()
+    mesh.run(3, 70, nodes=(0, 2), deaf=[{0, 1}])
+    mesh.run(2.5, 70, nodes=(0,), deaf=[{0, 1}], heard={RELAY: 1.0})
+    assert (mesh.plans[0].routes[SCOUT], mesh.warnings.count("passes no")) == (RELAY, 0)
+
+
+def test_an_idle_relay_is_tested_again_when_a_robot_may_join_through_it():
+    mesh = Mesh()
+    assert mesh.run(5, 30) == BASE
+    assert mesh.plans[2].forwards
+    mesh.forwards = False
+    mesh.run(7, 30, nodes=(0, 2))
+    assert not mesh.plans[2].forwards
+
+
+def test_two_relays_with_the_same_witnesses_take_turns_while_they_fail():
+    forwarders, relays, tested = Forwarders(4), np.arange(4) > 1, []
+    costs = np.where(relays[:, None] != relays, 1.0, np.inf)
+    for now in range(4):
+        forwarders.judge(-np.ones((4, 4)), np.ones((4, 4)), idle := np.zeros(4, bool), now)
+        forwarders.choose_witnesses(relays, idle, costs, ~relays, np.zeros(4, int))
+        tested += forwarders.witnesses
+    assert tested == [2, 3, 2, 3]
 
 
 def test_older_nodes_get_the_same_routes_without_probes():

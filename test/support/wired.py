@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,8 +24,11 @@ def kernel_of(hosts, host=1):
     return re.sub(r"direct_packets_stat \d+", "", listing)
 
 
-def hop_to_base(hosts):
-    return json.loads(hosts.sh(1, f"ip -json route get {BASE}"))[0].get("gateway")
+def hop_to(destination, hosts, host):
+    return json.loads(hosts.sh(host, f"ip -json route get {destination}"))[0].get("gateway")
+
+
+hop_to_base = partial(hop_to, BASE, host=1)
 
 
 def started(wired):

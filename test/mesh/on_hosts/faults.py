@@ -11,10 +11,13 @@ from pathlib import Path
 
 import pytest
 from support.dds import wait_for
-from support.wired import CHAIN, RELAY, SCOUT, hop_to_base, kernel_of, started
+from support.wired import BASE, CHAIN, RELAY, SCOUT, hop_to, hop_to_base, kernel_of, started
 
 from benchmarks.mesh.fleet import Fleet, Scene
+from shadow_price_nav.robot.beacons import PORT
 from shadow_price_nav.ros.demo.isolation import isolate
+
+FIREWALL = "ip rule {} priority 100 iif wlan0 blackhole"
 
 
 def test_the_real_nodes_give_way_whenever_one_of_them_dies_or_hangs(ros, wired):
@@ -97,10 +100,9 @@ def faults_of(fleet):
     def on_switch(state):
         return partial(hosts.sh, 3, f"ip link set port2 {state}")
 
-    firewall = "ip rule {} priority 100 iif wlan0 blackhole"
     return {
         "relay_0 passes no packets on": [
-            partial(hosts.sh, 2, firewall.format(w)) for w in ("add", "del")
+            partial(hosts.sh, 2, FIREWALL.format(w)) for w in ("add", "del")
         ],
         "no network_node is heard from relay_0": [
             on_switch("nomaster"),
@@ -143,14 +145,42 @@ def test_no_fault_cuts_the_scout_off_for_long_and_each_is_named(ros, wired):
 
 
 def test_a_relay_behind_a_firewall_from_the_start_is_never_used(ros, wired):
-    wired.sh(2, "ip rule add priority 100 iif wlan0 blackhole")
+    wired.sh(2, FIREWALL.format("add"))
     started(wired)
+    assert hops_until_the_relay_is_named(wired) == {None}
+
+
+def test_a_scout_keeps_the_meshs_route_if_such_a_relay_is_its_only_neighbour(ros, wired):
+    """The base passes no pings to the scout, as if a robot without our node lay between them."""
+    wired.sh(2, FIREWALL.format("add"))
+    for host, other in (0, SCOUT), (1, BASE):
+        wired.sh(host, f"ip rule add priority 100 to {other} ipproto udp dport {PORT} blackhole")
+    fleet = started(wired)
+    assert hops_until_the_relay_is_named(wired) == {None}
+    wait_for(lambda: "htb" in kernel_of(wired) and hop_in(fleet) != "relay_0")
+
+
+def test_a_scout_that_only_the_relay_reaches_joins_once_that_forwards(ros, wired):
+    """The mesh's own route between the base and the scout is direct, and carries nothing."""
+    wired.sh(2, FIREWALL.format("add"))
+    for host in 0, 1:
+        wired.sh(3, f"bridge link set dev port{host} isolated on")
+    fleet = started(wired)
+    assert hops_until_the_relay_is_named(wired) == {None}
+    wired.sh(2, FIREWALL.format("del"))
+    wait_for(lambda: hop_in(fleet) == "relay_0", lambda: wired.log("planner"))
+
+
+def hops_until_the_relay_is_named(hosts):
+    """Every next hop that the scout and the base have to each other, until then."""
     hops = set()
-    wait_for(
-        lambda: hops.add(hop_to_base(wired)) or "relay_0 passes no packets" in wired.log("planner"),
-        lambda: wired.log("planner"),
-    )
-    assert hops == {None}
+
+    def is_named():
+        hops.update({hop_to_base(hosts), hop_to(SCOUT, hosts, 0)})
+        return "relay_0 passes no packets" in hosts.log("planner")
+
+    wait_for(is_named, lambda: f"{hops} {hosts.log('planner')}")
+    return hops
 
 
 @pytest.mark.parametrize("older", ["planner", "network"])
