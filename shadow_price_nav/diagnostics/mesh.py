@@ -19,7 +19,7 @@ def mesh_health(
     """Return warnings, and values. `planned` are the flow's rates by source and destination."""
     names, sent, states = settings.names, mesh.table("sent"), mesh.states
     absent = [name for row, name in enumerate(names) if row not in states]
-    failed = np.flatnonzero(mesh.forwarders.has_failed).tolist()
+    failed = np.flatnonzero(mesh.forwarders.is_blamed).tolist()
     warnings = [
         f"{names[row]} passes no packets on, so no route leads through it; check its firewall, as "
         "Docker's and ufw's drop forwarded packets"

@@ -12,6 +12,7 @@ from shadow_price_nav.arrays import Bools, Floats, Indices
 _LAST_RESORT = 1e3  # times its cost, for a link into a robot that has forwarded, and is in doubt
 _DOUBT = 3.0  # seconds for which a robot carries traffic without a new sign that it forwards
 _RETRY = 20.0  # seconds after which the failure of a robot that has no witnesses is forgotten
+_BLAME = 4.0  # seconds of failure before it is reported, in which a dead witness's beacons run out
 _WELL_HEARD = 0.45  # the share of a witness's beacons that rules out a broken link as the cause
 _LOYALTY, _CHOICES = 0.6, 4  # A witness's link counts as so much cheaper, among so many.
 
@@ -21,8 +22,11 @@ class Forwarders:
 
     def __init__(self, robots: int) -> None:
         self.witnesses: dict[int, tuple[int, int]] = {}
-        self.has_failed, self._is_shown, self._is_sure = np.zeros((3, robots), dtype=bool)
+        self.has_failed, self.is_blamed = np.zeros((2, robots), dtype=bool)
+        """A robot that fails is barred at once, and blamed only if the fault is surely its own."""
+        self._is_shown, self._is_sure = np.zeros((2, robots), dtype=bool)
         self._sure_at, self._tested_at, self._denied_at = np.full((3, robots), -np.inf)
+        self._failed_at = np.zeros(robots)
 
     def judge(self, reports: Floats, shares: Floats, in_use: Bools, now: float) -> None:
         """Take the (N, N) reports of witnesses on robots: 1 if it forwards, and -1 if it does not.
@@ -31,6 +35,7 @@ class Forwarders:
         beacons that each robot hears, and must be as fresh as the reports.
         """
         self._sure_at[~in_use] = now  # An idle robot is not tested, so its verdict must last.
+        self._failed_at[~self.has_failed] = now
         for robot, pair in self.witnesses.items():
             verdicts, self._tested_at[robot] = reports[[*pair, robot], robot], now
             if verdicts.max() > 0:
@@ -38,10 +43,13 @@ class Forwarders:
                 self.has_failed[robot], self._sure_at[robot] = False, now
             elif verdicts.min() < 0:
                 self._denied_at[robot] = now
-                self.has_failed[robot] |= shares[robot, pair].min() >= _WELL_HEARD
+                if shares[robot, pair].min() >= _WELL_HEARD:
+                    self.has_failed[robot] = True
+                    self.is_blamed[robot] = now - self._failed_at[robot] >= _BLAME
         self._is_shown &= ~self.has_failed
         self._is_sure &= self._is_shown & (now - self._sure_at < _DOUBT)
         self.has_failed &= now - self._tested_at < _RETRY
+        self.is_blamed &= self.has_failed
 
     def tolls(self, obeys: Bools, is_excused: Bools) -> Floats:
         """Return the factor on the cost of passing through each robot; 0 where that is barred.

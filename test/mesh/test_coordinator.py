@@ -165,18 +165,28 @@ def test_receipts_decide_whether_a_relay_leads_to_a_robot_without_a_plan():
     mesh = Mesh()
     for forwards in False, True, False:
         mesh.forwards = forwards
-        mesh.run(2, 70, nodes=(0, 2), deaf=[{0, 1}])
+        mesh.run(6, 70, nodes=(0, 2), deaf=[{0, 1}])
         for _ in range(30):
             mesh.run(1, 70, nodes=(0, 2), deaf=[{0, 1}])
             assert (SCOUT in mesh.plans[0].routes) == mesh.plans[2].forwards == forwards
             assert ("relay passes no packets on" in mesh.warnings) != forwards
 
 
-def test_a_relay_whose_receipts_are_late_is_not_blamed():
+def test_a_relay_whose_receipts_are_late_is_not_barred():
     mesh = Mesh()
     mesh.run(3, 70, nodes=(0, 2), deaf=[{0, 1}])
     mesh.run(2.5, 70, nodes=(0,), deaf=[{0, 1}], heard={RELAY: 1.0})
-    assert (mesh.plans[0].routes[SCOUT], mesh.warnings.count("passes no")) == (RELAY, 0)
+    assert mesh.plans[0].routes[SCOUT] == RELAY
+
+
+def test_a_relay_is_not_blamed_for_a_witness_that_dies():
+    """The witness's probes end at once, while the share of its beacons takes 4 s to fall."""
+    mesh = Mesh()
+    assert mesh.run(3, 70) == RELAY
+    for share in np.linspace(1, 0, 9):
+        mesh.changes = {2: {"heard": {BASE: 1.0, SCOUT: share}, "forwards": {}}}
+        mesh.run(UPDATE_PERIOD, 70, nodes=(0, 2), deaf=[{0, 1}])
+        assert "passes no packets" not in mesh.warnings
 
 
 def test_an_idle_relay_is_tested_again_when_a_robot_may_join_through_it():
